@@ -1,0 +1,97 @@
+"""An agent's state as an immutable value: its class, and the values of its fields."""
+
+import dataclasses
+import enum
+import functools
+import numbers
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spikenet.model import checks
+from spikenet.model.errors import ModelError
+
+State = tuple[type, tuple[Any, ...]]
+
+DECLARE = "declare it as a field, with an annotation, in a class decorated with @attrs.define"
+_SIMPLE = frozenset({int, float, bool, str, type(None)})
+
+
+@functools.lru_cache(maxsize=256)
+def field_names(cls: type) -> tuple[str, ...]:
+    """Return the names of the fields of an agent's class."""
+    names = tuple(field.name for field in attrs.fields(cls))
+    for base in cls.__mro__:
+        for name, member in vars(base).items():
+            undecorated = type(member) is type(attrs.field())
+            if undecorated or (name in getattr(base, "__slots__", ()) and name not in names):
+                if not name.startswith("__"):
+                    raise ModelError(f"{cls.__name__}.{name} is not a field: {DECLARE}")
+    return names
+
+
+def capture(agent: Any) -> State:
+    """Return the state of an agent, after checking that its fields are all that it has."""
+    cls: type = type(agent)
+    names = field_names(cls)
+    for name in getattr(agent, "__dict__", ()):
+        if name not in names:
+            raise ModelError(
+                f"{cls.__name__} keeps state in the attribute {name!r}, "
+                f"which is not a field: {DECLARE}"
+            )
+    values = tuple([getattr(agent, name) for name in names])
+    if not _SIMPLE.issuperset(map(type, values)):
+        values = tuple(_immutable(cls, *field) for field in zip(names, values, strict=True))
+    return cls, values
+
+
+def restore(state: State, agent: Any = None) -> Any:
+    """Put a state into an agent, or into a new one, without running its constructor."""
+    cls, values = state
+    if agent is None:
+        agent = object.__new__(cls)
+    for name, value in zip(field_names(cls), values, strict=True):
+        object.__setattr__(agent, name, value)
+    return agent
+
+
+def fields_of(state: State) -> dict[str, Any]:
+    """Return the fields of a state by name."""
+    return dict(zip(field_names(state[0]), state[1], strict=True))
+
+
+def replace(state: State, **changes: Any) -> State:
+    """Return the state with other values in some fields."""
+    return state[0], tuple((fields_of(state) | changes).values())
+
+
+def assigned(state: State, changes: dict[str, Any]) -> State:
+    """Return the state with a user's values in some fields, which its constructor checks."""
+    built = attrs.evolve(restore(state), **{name: checks.plain(v) for name, v in changes.items()})
+    values = fields_of(capture(built))
+    return replace(state, **{name: values[name] for name in changes})
+
+
+def _immutable(cls: type, name: str, value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return checks.plain(value)
+    if isinstance(value, tuple | frozenset):
+        for item in value:
+            _immutable(cls, name, item)
+        return value
+    kind: Any = type(value)
+    record = attrs.has(kind) or dataclasses.is_dataclass(kind)
+    if kind.__hash__ is not None and (
+        value is None
+        or callable(value)
+        or isinstance(value, numbers.Number | str | bytes | enum.Enum)
+        or (record and kind.__hash__ is not object.__hash__)
+    ):
+        return value
+    if "random" in kind.__module__:
+        advice = "hooks must not draw random numbers; put the chance in a @transition rate"
+    else:
+        advice = "it can change in place, so use a number, a string or a tuple"
+    raise ModelError(f"the field {cls.__name__}.{name} holds a {kind.__name__}: {advice}")

@@ -1,0 +1,28 @@
+"""One exact run of a network: the event queue, recorders and stimuli."""
+
+from spikenet.simulation.recorders import (
+    HeadCountRecorder,
+    Recorder,
+    SpikeRecorder,
+    StateRecorder,
+)
+from spikenet.simulation.scheduler import Event
+from spikenet.simulation.simulation import Simulation
+from spikenet.simulation.stimuli import assign, excite, silence
+from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
+
+__all__ = [
+    "Event",
+    "HeadCountRecorder",
+    "HeadCounts",
+    "Recorder",
+    "Simulation",
+    "SpikeRecorder",
+    "Spikes",
+    "StateRecorder",
+    "States",
+    "Trajectory",
+    "assign",
+    "excite",
+    "silence",
+]

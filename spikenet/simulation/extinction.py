@@ -1,0 +1,149 @@
+"""Notice the event at which a running network becomes extinct."""
+
+import sys
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spikenet.model.book import Book
+from spikenet.model.paper import Criterion, Parameters, choose_criterion, recognise
+from spikenet.model.roster import Roster
+from spikenet.model.state import State, fields_of, replace
+from spikenet.simulation.scheduler import Scheduler
+
+# How far to follow a neuron's own transitions in search of a spike, where they lead on without end.
+_WHOLE_STEPS = 20_000
+_FRACTIONAL_STEPS = 250
+
+
+class _Field:
+    """One field of every agent, or −1 for an agent that differs from the paper's otherwise."""
+
+    def __init__(self, roster: Roster[Any], name: str, top: int) -> None:
+        self._roster, self._name, self._top = roster, name, top
+        self._book = roster.book
+        self._blank = replace(roster.book.states[roster.numbers.item(0)], **{name: 0})
+        self._at_top = replace(self._blank, **{name: top})
+        self._values = np.empty(0, dtype=np.intp)
+
+    def at_top(self) -> NDArray[np.bool_]:
+        return np.equal(self._roster.numbers, self._roster.book.number(self._at_top))
+
+    def read(self) -> NDArray[np.intp]:
+        if self._book is not self._roster.book:
+            self._book, self._values = self._roster.book, self._values[:0]
+        if len(self._values) < len(self._book.states):
+            new = [self._value(state) for state in self._book.states[len(self._values) :]]
+            self._values = np.concatenate([self._values, new])
+        return self._values.take(self._roster.numbers)
+
+    def _value(self, state: State) -> int:
+        value = fields_of(state)[self._name]
+        whole = isinstance(value, int | float) and 0 <= value <= self._top and not value % 1
+        return int(value) if whole and replace(state, **{self._name: 0}) == self._blank else -1
+
+
+class Doom:
+    """Watches the paper's model for entry into A."""
+
+    criterion: ClassVar[Criterion] = "doomed"
+
+    def __init__(self, scheduler: Scheduler, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self._potential = _Field(scheduler.network.neurons, "potential", parameters.threshold)
+        self._facilitated = _Field(scheduler.network.synapses, "facilitated", 1)
+
+    def margin(self) -> int:
+        """Return a number of events before which the network cannot be extinct; 0 if it is."""
+        ready = np.count_nonzero(self._potential.at_top() & self._facilitated.at_top())
+        spare = int(ready) - self._parameters.threshold
+        # The margin is at least this, and a bound is enough while it is ample.
+        if spare > 8 and self._parameters.spike_rate:
+            return spare
+        return max(self._parameters.margin(self._head_counts()), 0)
+
+    def applies(self) -> bool:
+        """Say whether the network is still the one that was recognised."""
+        return bool(min(self._potential.read().min(), self._facilitated.read().min()) >= 0)
+
+    def never_ends(self) -> bool:
+        return self._parameters.never_dies(self._head_counts())
+
+    def _head_counts(self) -> NDArray[np.intp]:
+        cells = 2 * self._potential.read() + self._facilitated.read()
+        return np.bincount(cells, minlength=2 * self._parameters.threshold + 2)
+
+
+class Silence:
+    """Watches any model for the moment after which no neuron can spike."""
+
+    criterion: ClassVar[Criterion] = "silent"
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._book = scheduler.network.neurons.book
+        self._can_spike: dict[int, bool] = {}
+        self._witness = 0
+
+    def margin(self) -> int:
+        """Return 0 if no neuron can ever spike; else how long to wait while some are active."""
+        if self._scheduler.active:
+            return sys.maxsize
+        neurons = self._scheduler.network.neurons
+        if self._book is not neurons.book:
+            self._book, self._can_spike = neurons.book, {}
+        if self._wakes(neurons.numbers.item(self._witness)):
+            return 1
+        for number, first in zip(*np.unique(neurons.numbers, return_index=True), strict=True):
+            if self._wakes(int(number)):
+                self._witness = int(first)
+                return 1
+        return 0
+
+    def applies(self) -> bool:
+        return True
+
+    def never_ends(self) -> bool:
+        parameters = recognise(self._scheduler.network)
+        return parameters is not None and Doom(self._scheduler, parameters).never_ends()
+
+    def _wakes(self, number: int) -> bool:
+        """Say whether a neuron's own transitions can take it to a positive intensity."""
+        if number in self._can_spike:
+            return self._can_spike[number]
+        found, seen, effort = [number], {number}, 0.0
+        for here in found:
+            rates = self._book.rates(here)
+            if rates[0] or self._can_spike.get(here):
+                self._can_spike[number] = True
+                return True
+            new = _steps(self._book, here) - seen if here not in self._can_spike else set()
+            effort += sum(_effort(self._book, here, after) for after in new)
+            if effort > 1:
+                # The search is cut short, so the answer holds for this state alone.
+                found = [number]
+                break
+            seen |= new
+            found += sorted(new)
+        self._can_spike |= dict.fromkeys(found, False)
+        return False
+
+
+def _steps(book: Book, number: int) -> set[int]:
+    return {book.after(number, clock) for clock, rate in enumerate(book.rates(number)) if rate}
+
+
+def _effort(book: Book, before: int, after: int) -> float:
+    pairs = zip(book.states[before][1], book.states[after][1], strict=True)
+    fractional = any(isinstance(new, float) and new != old and new % 1 for old, new in pairs)
+    return 1 / (_FRACTIONAL_STEPS if fractional else _WHOLE_STEPS)
+
+
+def watch(
+    scheduler: Scheduler, parameters: Parameters | None, criterion: str | None
+) -> Doom | Silence:
+    """Return the watcher for a criterion, or for the network's default one."""
+    if choose_criterion(criterion, parameters is not None) == "doomed" and parameters:
+        return Doom(scheduler, parameters)
+    return Silence(scheduler)

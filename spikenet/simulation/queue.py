@@ -1,0 +1,61 @@
+"""The priority queue of clocks."""
+
+import math
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+#: Clocks to draw again, each as (its key less the index of its cell, its new rate).
+Redraws = tuple[tuple[int, float], ...]
+
+
+class EventQueue:
+    """Holds the time at which each clock rings next.
+
+    Setting or cancelling a clock leaves its old entry in the heap, where it counts for nothing
+    because `due` disagrees with it, until `compact` sweeps such entries out.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self.due: dict[int, float] = {}
+        self.heap: list[tuple[float, int]] = []
+        self._rng = np.random.default_rng(seed)
+        self._waits: list[float] = []
+
+    def exponential(self) -> float:
+        """Draw a waiting time of mean 1."""
+        if not self._waits:
+            self._waits += self._rng.standard_exponential(512).tolist()
+        return self._waits.pop()
+
+    def set(self, key: int, time: float) -> None:
+        """Make a clock ring at `time`, and not when it was due before."""
+        self.due[key] = time
+        heappush(self.heap, (time, key))
+
+    def redraw(self, now: float, cell: int, clocks: Redraws) -> None:
+        """Start some clocks of one cell afresh; a rate of 0 stops a clock."""
+        for key, rate in clocks:
+            key += cell
+            if rate:
+                time = now + (self._waits.pop() if self._waits else self.exponential()) / rate
+                self.due[key] = time
+                heappush(self.heap, (time, key))
+            else:
+                del self.due[key]
+
+    def peek(self) -> tuple[float, int]:
+        """Return the next time and its clock; the time is infinite if no clock runs."""
+        heap = self.heap
+        while heap:
+            first = heap[0]
+            if self.due.get(first[1]) == first[0]:
+                return first
+            heappop(heap)
+        return math.inf, 0
+
+    def compact(self) -> None:
+        """Drop the entries that count for nothing, once they are the majority."""
+        if len(self.heap) > 2 * len(self.due) + 64:
+            self.heap[:] = [(time, key) for key, time in self.due.items()]
+            heapify(self.heap)

@@ -1,0 +1,184 @@
+"""Recorders watch a simulation. They draw no random numbers, so they never change its path."""
+
+import math
+from array import array
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spikenet.model import checks
+from spikenet.model.cells import Cells
+from spikenet.model.graph import Complete
+from spikenet.model.network import Cell, Network
+from spikenet.model.paper import all_cells, recognise
+from spikenet.simulation.scheduler import Event, Fired
+from spikenet.simulation.stimuli import chosen_neurons
+from spikenet.simulation.trajectory import HeadCounts, Spikes, States
+
+
+class Recorder:
+    """Base of recorders: override the hooks that you need. They may only read the network.
+
+    Examples
+    --------
+    >>> class Losses(Recorder):
+    ...     count = 0
+    ...     def record(self, event, network):
+    ...         self.count += event.kind == "lose_facilitation"
+    """
+
+    def start(self, network: Network) -> None:
+        """See the network at time 0."""
+
+    def hold(self, until: float, network: Network) -> None:
+        """Learn that the network keeps its present state at all times before `until`."""
+
+    def record(self, event: Event, network: Network) -> None:
+        """See an event, and the network just after it."""
+
+
+class StockRecorder(Recorder):
+    """A recorder of this package: it serves one simulation, and needs no agent objects."""
+
+    _started = False
+
+    def start(self, network: Network) -> None:
+        if self._started:
+            raise ValueError(f"this {type(self).__name__} belongs to another simulation")
+        self._started = True
+
+
+class SpikeRecorder(StockRecorder):
+    """Records the time, the neuron and the efficiency of each spike, in 17 bytes."""
+
+    def __init__(self) -> None:
+        self._times, self._neurons, self._efficient = array("d"), array("q"), array("b")
+        self._result: Spikes | None = None
+
+    def record(self, event: Event, network: Network) -> None:
+        if event.neuron is not None:
+            self.extend([(event.time, event.kind, event.neuron, event.amount)])
+
+    def extend(self, events: list[Fired]) -> None:
+        """Record the spikes among several events."""
+        for time, kind, neuron, amount in events:
+            if kind == "spike":
+                self._times.append(time)
+                self._neurons.append(neuron)
+                self._efficient.append(amount != 0)
+
+    def result(self) -> Spikes:
+        """Return the spikes so far."""
+        if self._result is None or len(self._result) != len(self._times):
+            self._result = Spikes(
+                times=np.array(self._times),
+                neurons=np.array(self._neurons, dtype=np.int64),
+                efficient=np.array(self._efficient, dtype=bool),
+            )
+        return self._result
+
+
+class StateRecorder(StockRecorder):
+    """Records every change of state of the chosen `neurons`, or of all."""
+
+    def __init__(self, neurons: Any = None) -> None:
+        self._wanted = neurons
+        self._times, self._neurons, self._which = array("d"), array("q"), array("q")
+        self._cells: dict[Cell, int] = {}
+        self._last: dict[int, int] = {}
+
+    def start(self, network: Network) -> None:
+        self._chosen = chosen_neurons(self._wanted, network.size)
+        if not len(self._chosen):
+            raise ValueError("neurons must choose at least one neuron to record")
+        super().start(network)
+        self._is_chosen = np.isin(np.arange(network.size), self._chosen)
+        self._seen = np.full((2, network.size), -1)
+        self._books = network.neurons.book, network.synapses.book
+        self._note(0.0, network, self._chosen)
+
+    def record(self, event: Event, network: Network) -> None:
+        books, graph, i = (network.neurons.book, network.synapses.book), network.graph, event.neuron
+        if books != self._books:
+            self._books, self._seen[:] = books, -1
+        if i is None or (event.efficient and isinstance(graph, Complete)):
+            self._note(event.time, network, self._chosen)
+        elif event.efficient and not isinstance(graph, Complete):
+            touched = np.append(graph.targets[graph.starts[i] : graph.starts[i + 1]], i)
+            self._note(event.time, network, touched[self._is_chosen[touched]])
+        elif self._is_chosen[i]:
+            self._note(event.time, network, np.array([i]))
+
+    def result(self) -> States:
+        """Return the paths so far."""
+        return States(
+            times=np.array(self._times),
+            neurons=np.array(self._neurons, dtype=np.int64),
+            which=np.array(self._which, dtype=np.int64),
+            cells=Cells.of(self._cells),
+        )
+
+    def _note(self, time: float, network: Network, touched: NDArray[Any]) -> None:
+        neurons, synapses = network.neurons, network.synapses
+        now = np.array([neurons.numbers[touched], synapses.numbers[touched]])
+        moved = (now != self._seen[:, touched]).any(axis=0)
+        self._seen[:, touched] = now
+        for i, neuron, synapse in zip(
+            touched[moved].tolist(), *now[:, moved].tolist(), strict=True
+        ):
+            cell = neurons.book.states[neuron], synapses.book.states[synapse]
+            which = self._cells.setdefault(cell, len(self._cells))
+            if which != self._last.get(i):
+                self._last[i] = which
+                self._times.append(time)
+                self._neurons.append(i)
+                self._which.append(which)
+
+
+class HeadCountRecorder(StockRecorder):
+    """Records the head counts at the given `times`, or at 0 and `every` so often after it."""
+
+    def __init__(self, times: ArrayLike | None = None, *, every: float | None = None) -> None:
+        if (times is None) == (every is None):
+            raise TypeError("HeadCountRecorder takes either times or every")
+        self._grid = None if times is None else checks.time_grid("times", times)
+        # In decimal, three steps of 0.1 end at 0.3 and not just after it.
+        self._every = Decimal(repr(1.0 if every is None else checks.positive("every", every)))
+        self._times: list[float] = []
+        self._rows: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []
+        self._cells: dict[Cell, int] = {}
+        self._next = self._time(0)
+
+    def start(self, network: Network) -> None:
+        super().start(network)
+        parameters = recognise(network)
+        cells = all_cells(network, parameters) if parameters else network.cells()[0]
+        self._cells = {cell: k for k, cell in enumerate(cells)}
+
+    def hold(self, until: float, network: Network) -> None:
+        if self._next < until:
+            if self._grid is None:
+                points = until / float(self._every)
+                checks.fits_in_memory(f"every={self._every}", points * 8 * (len(self._cells) + 8))
+            cells, which = network.cells()
+            places = [self._cells.setdefault(cell, len(self._cells)) for cell in cells]
+            row = np.array(places), np.bincount(which)
+            while self._next < until:
+                self._times.append(self._next)
+                self._rows.append(row)
+                self._next = self._time(len(self._times))
+
+    def result(self) -> HeadCounts:
+        """Return the head counts at the times that have been reached."""
+        checks.fits_in_memory("these head counts", 8 * len(self._rows) * len(self._cells))
+        counts = np.zeros((len(self._rows), len(self._cells)), dtype=np.int64)
+        for row, (places, heads) in zip(counts, self._rows, strict=True):
+            row[places] = heads
+        return HeadCounts(times=np.array(self._times), counts=counts, cells=Cells.of(self._cells))
+
+    def _time(self, index: int) -> float:
+        if self._grid is None:
+            return float(index * self._every)
+        return float(self._grid[index]) if index < len(self._grid) else math.inf

@@ -1,0 +1,152 @@
+"""Ring clocks in order: change the agents, and draw again the clocks whose rates changed.
+
+The agents are known only through their hooks. Every hook that an event needs is asked before
+anything changes, so a hook that raises leaves the network whole.
+"""
+
+import math
+
+import attrs
+
+from spikenet.model.graph import Complete, Edges
+from spikenet.model.network import Network
+from spikenet.simulation.interrupts import HeldInterrupt
+from spikenet.simulation.plans import Change, Planner
+from spikenet.simulation.queue import EventQueue
+
+#: The fields of an `Event`, as a plain tuple.
+Fired = tuple[float, str, int, float]
+
+
+@attrs.frozen
+class Event:
+    """Something that happened.
+
+    Attributes
+    ----------
+    time
+        When.
+    kind
+        ``"spike"``, the name of a transition such as ``"lose_facilitation"``, or ``"stimulus"``.
+    neuron
+        Whose neuron or synapse it was. None for a stimulus that is not aimed at one neuron.
+    amount
+        What a spike, or one input of a drive, delivered.
+    """
+
+    time: float
+    kind: str
+    neuron: int | None
+    amount: float = 0
+
+    @property
+    def efficient(self) -> bool:
+        """Whether this is a spike that delivered something."""
+        return self.kind == "spike" and self.amount != 0
+
+
+class Scheduler:
+    """The clocks of one network, which it changes in place."""
+
+    def __init__(self, network: Network, seed: int) -> None:
+        self.network = network
+        self.queue = EventQueue(seed)
+        self.time = 0.0
+        #: How many neurons have a positive intensity.
+        self.active = 0
+        self._planner = Planner(network)
+        for side, roster in enumerate(self._planner.rosters):
+            numbers = roster.numbers.tolist()
+            starts = {number: self._planner.change(side, None, number) for number in set(numbers)}
+            self._commit([(i, starts[number]) for i, number in enumerate(numbers)])
+
+    def advance(self, end: float, most: int, fired: list[Fired], interrupt: HeldInterrupt) -> None:
+        """Fire at `most` so many events, and append them to `fired`.
+
+        It stops early before a stimulus or an event past `end`, and after an event that leaves no
+        neuron active or during which Ctrl-C was pressed.
+        """
+        self._planner.tidy()
+        self.queue.compact()
+        network, peek, redraw = self.network, self.queue.peek, self.queue.redraw
+        neurons, synapses = network.neurons.numbers.data, network.synapses.numbers.data
+        size, plans, graph = len(neurons), self._planner.plans, network.graph
+        for _ in range(most):
+            time, key = peek()
+            if time > end or time == math.inf or key < 0:
+                return
+            i = key % size
+            situation = key - i, neurons[i], synapses[i]
+            plan = plans.get(situation) or self._planner.plan(*situation)
+            kind, amount, neuron, synapse, redraws, gain = plan
+            if amount:
+                if isinstance(graph, Complete):
+                    self._reach_all(time, i, amount * graph.weight)
+                else:
+                    self._reach_targets(time, i, amount, graph)
+            self.time, neurons[i], synapses[i] = time, neuron, synapse
+            redraw(time, i, redraws)
+            self.active += gain
+            fired.append((time, kind, i, amount))
+            if not self.active or interrupt.pending:
+                return
+
+    def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None:
+        """Give each of some distinct neurons an amount."""
+        numbers, receive = self.network.neurons.numbers.data, self._planner.receive
+        changes = [(i, receive(numbers[i], amount)) for i, amount in inputs]
+        for i, change in changes:
+            numbers[i] = change[0]
+        self.time = time
+        self._commit(changes)
+
+    def take_edits(self) -> bool:
+        """Update the clocks of agents that the user changed, and say whether there were any."""
+        rosters = self._planner.rosters
+        for roster in rosters:
+            roster.absorb()
+        changes = [
+            (i, self._planner.change(side, before, roster.numbers.item(i)))
+            for side, roster in enumerate(rosters)
+            for i, before in sorted(roster.edits.items())
+        ]
+        self._commit(changes)
+        for roster in rosters:
+            roster.edits.clear()
+        return bool(changes)
+
+    def refresh(self) -> None:
+        """Bring the objects that the user holds up to date."""
+        for roster in self._planner.rosters:
+            roster.refresh()
+
+    def _reach_all(self, time: float, source: int, amount: float) -> None:
+        planner, numbers = self._planner, self.network.neurons.numbers
+        try:
+            delivery = planner.deliveries[amount]
+            notable = delivery.notable[numbers]
+        except LookupError:  # A new amount, or a state that is newer than the arrays.
+            delivery = planner.delivery(amount)
+            notable = delivery.notable[numbers]
+        changes = []
+        for j in notable.nonzero()[0].tolist():
+            if j != source:
+                state = numbers.item(j)
+                change = delivery.changes.get(state) or planner.receive(state, amount)
+                changes.append((j, change))
+        # This misplaces the source, which the caller then resets.
+        numbers[:] = delivery.after[numbers]
+        for j, (_, redraws, gain) in changes:
+            self.queue.redraw(time, j, redraws)
+            self.active += gain
+
+    def _reach_targets(self, time: float, source: int, amount: float, graph: Edges) -> None:
+        edges = slice(graph.starts.item(source), graph.starts.item(source + 1))
+        pairs = zip(graph.targets[edges].tolist(), graph.weights[edges].tolist(), strict=True)
+        self.deliver(time, [(j, amount * weight) for j, weight in pairs])
+
+    def _commit(self, changes: list[tuple[int, Change]]) -> None:
+        for i, (_, redraws, gain) in changes:
+            if redraws:
+                self.queue.redraw(self.time, i, redraws)
+                self.active += gain

@@ -1,0 +1,123 @@
+"""What recorders return."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from spikenet.model import checks
+from spikenet.model.cells import Cells
+from spikenet.model.checks import Bools, Floats, Ints
+from spikenet.model.provenance import Record, Result
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Spikes(Record):
+    """Every spike in order: its time, its neuron, and whether it delivered anything."""
+
+    times: Floats
+    neurons: Ints
+    efficient: Bools
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        return f"Spikes({len(self)}, {np.count_nonzero(self.efficient)} efficient)"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class States(Record):
+    """The full paths of some neurons, as a list of changes.
+
+    At ``times[k]``, neuron ``neurons[k]`` became the cell ``cells[which[k]]``. The list opens with
+    one entry for each recorded neuron, which gives its start.
+    """
+
+    times: Floats
+    neurons: Ints
+    which: Ints
+    cells: Cells
+
+    @property
+    def recorded(self) -> Ints:
+        """The neurons that were recorded, in increasing order."""
+        return np.unique(self.neurons)
+
+    @property
+    def potentials(self) -> NDArray[Any]:
+        """The potential after each change."""
+        return self.values("potential")
+
+    @property
+    def facilitated(self) -> Bools:
+        """The facilitation after each change."""
+        return self.values("facilitated").astype(bool)
+
+    def values(self, field: str) -> NDArray[Any]:
+        """Return any field after each change."""
+        return self.cells.column(field)[self.which]
+
+    def of(self, neuron: int) -> "States":
+        """Return the path of one neuron."""
+        own = self.neurons == checks.whole("neuron", neuron)
+        if not own.any():
+            raise ValueError(f"neuron {neuron} was not recorded")
+        return attrs.evolve(
+            self, times=self.times[own], neurons=self.neurons[own], which=self.which[own]
+        )
+
+    def at(self, time: float) -> NDArray[Any]:
+        """Return the potential and facilitation of each recorded neuron, as an (n, 2) array."""
+        end = int(np.searchsorted(self.times, checks.non_negative("time", time), side="right"))
+        last = end - 1 - np.unique(self.neurons[:end][::-1], return_index=True)[1]
+        return np.column_stack([self.potentials[last], self.facilitated[last]])
+
+    def __repr__(self) -> str:
+        size = len(self.recorded)
+        return f"States({size} neurons, {len(self.times) - size} changes)"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class HeadCounts(Record):
+    """Head counts over time: at ``times[t]``, ``counts[t, k]`` cells were in ``cells[k]``."""
+
+    times: Floats
+    counts: Ints
+    cells: Cells
+
+    def count(self, **fields: Any) -> Ints:
+        """Return, at each time, the number of cells whose fields match."""
+        return np.asarray(self.counts[:, self.cells.select(**fields)].sum(axis=1))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self.times)} times, {self.cells!r})"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Trajectory(Result):
+    """All that was recorded in one run. A part is None if its recorder was left out.
+
+    Attributes
+    ----------
+    time
+        The end of observation.
+    extinction_time
+        When the network became extinct, or None if it is alive at `time`.
+    stimuli
+        How many stimuli and edits acted. If any did, `model` and `seed` alone do not give this run.
+    """
+
+    time: float
+    extinction_time: float | None
+    stimuli: int
+    spikes: Spikes | None
+    states: States | None
+    head_counts: HeadCounts | None
+
+    def __repr__(self) -> str:
+        died = self.extinction_time
+        fate = "alive" if died is None else f"{self.criterion} at {died:.6g}"
+        parts = [repr(p) for p in (self.spikes, self.states, self.head_counts) if p is not None]
+        return f"Trajectory({', '.join([f'N={self.size} to {self.time:.6g}', fate, *parts])})"

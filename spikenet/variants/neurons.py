@@ -1,0 +1,84 @@
+"""Neurons that leak, rest after a spike, or spike at a rate that grows with the potential."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+from attrs.validators import ge, gt, lt
+
+from spikenet.model import Neuron, transition
+
+RATE = [ge(0.0), lt(math.inf)]
+
+
+@attrs.define(kw_only=True)
+class LeakyNeuron(Neuron):
+    """A neuron whose potential falls to 0 at `leak_rate`.
+
+    With threshold 1 and a `ReliableSynapse`, on a lattice, it gives the spiking model of Ferrari,
+    Galves, Grigorescu and Löcherbach.
+    """
+
+    leak_rate: float = attrs.field(default=1.0, validator=RATE)
+
+    @transition(rate=lambda self: self.leak_rate if self.potential > 0 else 0.0)
+    def leak(self) -> None:
+        self.potential = 0
+
+
+@attrs.define(kw_only=True)
+class RefractoryNeuron(Neuron):
+    """A neuron that neither listens nor spikes after a spike, until it recovers."""
+
+    recovery_rate: float = attrs.field(default=50.0, validator=RATE)
+    refractory: bool = False
+
+    def intensity(self) -> float:
+        return 0.0 if self.refractory else super().intensity()
+
+    def receive(self, amount: int) -> None:
+        if not self.refractory:
+            super().receive(amount)
+
+    def reset(self) -> None:
+        super().reset()
+        self.refractory = True
+
+    @transition(rate=lambda self: self.recovery_rate if self.refractory else 0.0)
+    def recover(self) -> None:
+        self.refractory = False
+
+
+@attrs.define(kw_only=True)
+class IntensityNeuron(Neuron):
+    """A Galves-Löcherbach neuron, which spikes at ``spike_rate * response(potential)``.
+
+    `threshold` is the level at which the potential saturates.
+    """
+
+    response: Callable[[int], float]
+
+    def intensity(self) -> float:
+        return self.spike_rate * self.response(self.potential)
+
+
+@attrs.define(kw_only=True)
+class LinearNeuron(Neuron):
+    """A neuron whose intensity rises in a straight line, from 0 to `spike_rate` at threshold."""
+
+    def intensity(self) -> float:
+        return self.spike_rate * (self.potential / self.threshold if self.threshold else 1.0)
+
+
+@attrs.define(kw_only=True)
+class SigmoidNeuron(Neuron):
+    """A neuron whose intensity follows a logistic curve, centred on half the threshold.
+
+    At potential 0 it does not spike, so that the network can fall silent.
+    """
+
+    steepness: float = attrs.field(default=2.0, validator=[gt(0.0), lt(math.inf)])
+
+    def intensity(self) -> float:
+        excess = self.steepness * (self.potential - self.threshold / 2)
+        return self.spike_rate * (1 + math.tanh(excess / 2)) / 2 if self.potential else 0.0

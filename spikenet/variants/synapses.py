@@ -1,0 +1,72 @@
+"""Synapses that never fail, depress, facilitate by degrees, or inhibit."""
+
+import numbers
+from typing import Any
+
+import attrs
+from attrs.validators import ge, instance_of
+
+from spikenet.model import Synapse, transition
+from spikenet.variants.neurons import RATE
+
+WHOLE: Any = instance_of(numbers.Integral)
+
+
+@attrs.define(kw_only=True)
+class ReliableSynapse(Synapse):
+    """A synapse that transmits every spike."""
+
+    loss_rate: float = attrs.field(default=0.0, init=False)
+    lose_facilitation = None  # type: ignore[assignment]
+
+    def transmit(self) -> int:
+        self.facilitated = True
+        return 1
+
+
+@attrs.define(kw_only=True)
+class DepressingSynapse(Synapse):
+    """A synapse that each spike depletes. `facilitated` says that it has recovered."""
+
+    recovery_rate: float = attrs.field(validator=RATE)
+    loss_rate: float = attrs.field(default=0.0, init=False)
+    lose_facilitation = None  # type: ignore[assignment]
+
+    def transmit(self) -> int:
+        amount = 1 if self.facilitated else 0
+        self.facilitated = False
+        return amount
+
+    @transition(rate=lambda self: 0.0 if self.facilitated else self.recovery_rate)
+    def recover(self) -> None:
+        self.facilitated = True
+
+
+@attrs.define(kw_only=True)
+class GradedSynapse(Synapse):
+    """A synapse with several `levels` of facilitation: a spike adds one, and a loss takes one.
+
+    It transmits while it is `facilitated`, and `reserve` counts the levels beyond the first.
+    """
+
+    levels: int = attrs.field(default=2, validator=[WHOLE, ge(1)])
+    reserve: int = attrs.field(default=0, validator=[WHOLE, ge(0)])
+
+    def transmit(self) -> int:
+        if self.facilitated and self.reserve + 1 < self.levels:
+            self.reserve += 1
+        return super().transmit()
+
+    def lose_facilitation(self) -> None:
+        if self.reserve:
+            self.reserve -= 1
+        else:
+            self.facilitated = False
+
+
+@attrs.define(kw_only=True)
+class InhibitorySynapse(Synapse):
+    """A facilitating synapse that delivers −1. The potential of its targets stops at 0."""
+
+    def transmit(self) -> int:
+        return -super().transmit()
