@@ -15,6 +15,7 @@ from spikenet.model.audit import Surroundings
 from spikenet.model.errors import ModelError
 from spikenet.model.neuron import Neuron
 from spikenet.model.state import DECLARE, State, capture, restore
+from spikenet.model.synapse import Synapse
 
 # Hooks are called twice and watched for this many questions; models without a finite table would
 # otherwise pay double for ever.
@@ -28,14 +29,15 @@ class _Hooks:
         self.cls = cls
         self.rates: dict[str, Callable[[Any], float]] = transitions_of(cls)
         self.surroundings = Surroundings(cls)
-        self.calls = 0
+        stock = cls in (Neuron, Synapse)
+        self.calls = _SUSPICIOUS_CALLS if stock else 0
         neuron = issubclass(cls, Neuron)
         for hook in (*(("intensity", "receive", "reset") if neuron else ["transmit"]), *self.rates):
             if not callable(getattr(cls, hook)):
                 raise ModelError(f"{cls.__name__}.{hook} must be a method")
-            self.surroundings.follow(hook, getattr(cls, hook))
-        for name, rate in self.rates.items():
-            self.surroundings.follow(name, rate)
+            if not stock:
+                self.surroundings.follow(hook, getattr(cls, hook))
+                self.surroundings.follow(hook, self.rates.get(hook))
         if neuron:
             self.rates = {"spike": cls.intensity} | self.rates  # type: ignore[attr-defined]
         self.kinds = tuple(self.rates)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from spikenet.model import checks
-from spikenet.model.agent import checked, transitions_of
+from spikenet.model.agent import checked
 from spikenet.model.book import Book
 from spikenet.model.cells import Cells
 from spikenet.model.errors import ModelError
@@ -60,6 +60,10 @@ def recognise(network: Network) -> Parameters | None:
     threshold = int(threshold)
     if not _alike(neurons, "potential", threshold) or not _alike(synapses, "facilitated", 1):
         return None
+    if (neuron[0], synapse[0]) == (Neuron, Synapse) and _code() == _STOCK_CODE:
+        # The very same code needs no trial at each of a million levels.
+        rates = fields_of(neuron)["spike_rate"], fields_of(synapse)["loss_rate"]
+        return Parameters(network.size, threshold, *rates)
     spike_rate, loss_rate = _spike_rate(neuron, threshold), _loss_rate(synapse)
     if spike_rate is None or loss_rate is None:
         return None
@@ -111,7 +115,9 @@ def _alike(states: list[State], name: str, top: int) -> bool:
 
 
 def _code() -> list[Any]:
-    return [Neuron.intensity, Neuron.receive, Neuron.reset, transitions_of(Neuron)]
+    return [
+        member for cls in (Neuron, Synapse) for member in vars(cls).values() if callable(member)
+    ]
 
 
 _STOCK_CODE = _code()
@@ -123,12 +129,10 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
     def level(potential: int) -> int:
         return book.number(replace(neuron, potential=min(potential, threshold)))
 
-    # The very same code needs no trial at each of a million levels.
-    stock = neuron[0] is Neuron and _code() == _STOCK_CODE
     rate = book.rates(level(threshold))[0]
     if book.after(level(threshold), 0) != level(0):
         return None
-    for potential in range(threshold, threshold - 1 if stock else -1, -1):
+    for potential in range(threshold + 1):
         here = level(potential)
         intensity, *others = book.rates(here)
         if intensity != (rate if potential == threshold else 0) or any(others):

@@ -25,9 +25,9 @@ def field_names(cls: type) -> tuple[str, ...]:
     for base in cls.__mro__:
         for name, member in vars(base).items():
             undecorated = type(member) is type(attrs.field())
-            if undecorated or (name in getattr(base, "__slots__", ()) and name not in names):
-                if not name.startswith("__"):
-                    raise ModelError(f"{cls.__name__}.{name} is not a field: {DECLARE}")
+            stray_slot = name in getattr(base, "__slots__", ()) and name not in names
+            if (undecorated or stray_slot) and not name.startswith("__"):
+                raise ModelError(f"{cls.__name__}.{name} is not a field: {DECLARE}")
     return names
 
 

@@ -27,8 +27,8 @@ class _Field:
         self._at_top = replace(self._blank, **{name: top})
         self._values = np.empty(0, dtype=np.intp)
 
-    def at_top(self) -> NDArray[np.bool_]:
-        return np.equal(self._roster.numbers, self._roster.book.number(self._at_top))
+    def count_top(self) -> int:
+        return self._roster.numbers.tolist().count(self._roster.book.number(self._at_top))
 
     def read(self) -> NDArray[np.intp]:
         if self._book is not self._roster.book:
@@ -50,16 +50,16 @@ class Doom:
     criterion: ClassVar[Criterion] = "doomed"
 
     def __init__(self, scheduler: Scheduler, parameters: Parameters) -> None:
-        self._parameters = parameters
+        self._scheduler, self._parameters = scheduler, parameters
         self._potential = _Field(scheduler.network.neurons, "potential", parameters.threshold)
         self._facilitated = _Field(scheduler.network.synapses, "facilitated", 1)
 
     def margin(self) -> int:
         """Return a number of events before which the network cannot be extinct; 0 if it is."""
-        ready = np.count_nonzero(self._potential.at_top() & self._facilitated.at_top())
-        spare = int(ready) - self._parameters.threshold
+        unfacilitated = self._parameters.size - self._facilitated.count_top()
+        spare = self._scheduler.active - unfacilitated - self._parameters.threshold
         # The margin is at least this, and a bound is enough while it is ample.
-        if spare > 8 and self._parameters.spike_rate:
+        if spare > 8:
             return spare
         return max(self._parameters.margin(self._head_counts()), 0)
 

@@ -55,6 +55,7 @@ class SpikeRecorder(StockRecorder):
 
     def __init__(self) -> None:
         self._times, self._neurons, self._efficient = array("d"), array("q"), array("b")
+        self._recent: list[Fired] = []
         self._result: Spikes | None = None
 
     def record(self, event: Event, network: Network) -> None:
@@ -63,14 +64,19 @@ class SpikeRecorder(StockRecorder):
 
     def extend(self, events: list[Fired]) -> None:
         """Record the spikes among several events."""
-        for time, kind, neuron, amount in events:
-            if kind == "spike":
-                self._times.append(time)
-                self._neurons.append(neuron)
-                self._efficient.append(amount != 0)
+        self._recent += events
+        if len(self._recent) > 512:
+            self._pack()
+
+    def _pack(self) -> None:
+        spikes, self._recent = [event for event in self._recent if event[1] == "spike"], []
+        self._times.fromlist([spike[0] for spike in spikes])
+        self._neurons.fromlist([spike[2] for spike in spikes])
+        self._efficient.frombytes(bytes([spike[3] != 0 for spike in spikes]))
 
     def result(self) -> Spikes:
         """Return the spikes so far."""
+        self._pack()
         if self._result is None or len(self._result) != len(self._times):
             self._result = Spikes(
                 times=np.array(self._times),

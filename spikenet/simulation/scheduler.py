@@ -4,11 +4,12 @@ The agents are known only through their hooks. Every hook that an event needs is
 anything changes, so a hook that raises leaves the network whole.
 """
 
-import math
+import sys
+from heapq import heappop
 
 import attrs
 
-from spikenet.model.graph import Complete, Edges
+from spikenet.model.graph import Edges
 from spikenet.model.network import Network
 from spikenet.simulation.interrupts import HeldInterrupt
 from spikenet.simulation.plans import Change, Planner
@@ -68,28 +69,36 @@ class Scheduler:
         """
         self._planner.tidy()
         self.queue.compact()
-        network, peek, redraw = self.network, self.queue.peek, self.queue.redraw
+        network, queue = self.network, self.queue
+        heap, due, redraw = queue.heap, queue.due, queue.redraw
         neurons, synapses = network.neurons.numbers.data, network.synapses.numbers.data
         size, plans, graph = len(neurons), self._planner.plans, network.graph
-        for _ in range(most):
-            time, key = peek()
-            if time > end or time == math.inf or key < 0:
+        end, weight = min(end, sys.float_info.max), getattr(graph, "weight", None)
+        while most and heap:
+            time, key = first = heap[0]
+            if due.get(key) != time:
+                heappop(heap)
+                continue
+            if time > end or key < 0:
                 return
             i = key % size
             situation = key - i, neurons[i], synapses[i]
             plan = plans.get(situation) or self._planner.plan(*situation)
             kind, amount, neuron, synapse, redraws, gain = plan
             if amount:
-                if isinstance(graph, Complete):
-                    self._reach_all(time, i, amount * graph.weight)
-                else:
+                if weight:
+                    self._reach_all(time, i, amount * weight)
+                elif isinstance(graph, Edges):
                     self._reach_targets(time, i, amount, graph)
             self.time, neurons[i], synapses[i] = time, neuron, synapse
+            if heap[0] is first:
+                heappop(heap)
             redraw(time, i, redraws)
             self.active += gain
             fired.append((time, kind, i, amount))
             if not self.active or interrupt.pending:
                 return
+            most -= 1
 
     def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None:
         """Give each of some distinct neurons an amount."""
@@ -128,14 +137,16 @@ class Scheduler:
         except LookupError:  # A new amount, or a state that is newer than the arrays.
             delivery = planner.delivery(amount)
             notable = delivery.notable[numbers]
-        changes = []
-        for j in notable.nonzero()[0].tolist():
+        changes, flags = [], notable.tobytes()
+        j = flags.find(1)
+        while j >= 0:
             if j != source:
                 state = numbers.item(j)
                 change = delivery.changes.get(state) or planner.receive(state, amount)
                 changes.append((j, change))
+            j = flags.find(1, j + 1)
         # This misplaces the source, which the caller then resets.
-        numbers[:] = delivery.after[numbers]
+        numbers[...] = delivery.after[numbers]
         for j, (_, redraws, gain) in changes:
             self.queue.redraw(time, j, redraws)
             self.active += gain

@@ -243,7 +243,7 @@ class Simulation:
         vars(self).update(pickle.loads(state))
 
     def _fire(self, end: float, batch: int, interrupt: HeldInterrupt) -> Event | None:
-        """Carry out the next stimulus, or a batch of events, and return the last."""
+        """Carry out the next stimulus, or a batch of events; return the event if it is alone."""
         time, key = self._scheduler.queue.peek()
         self._hold(time)
         if key < 0:
@@ -262,6 +262,8 @@ class Simulation:
                 self._look()
             for recorder in self._spike_recorders:
                 recorder.extend(fired)
+        if batch > 1:
+            return None
         event = Event(*fired[-1])
         self._record(event)
         return event
