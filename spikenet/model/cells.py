@@ -136,6 +136,19 @@ class Cells:
             chosen &= matches
         return chosen
 
+    def places_of(self, other: "Cells") -> NDArray[np.intp]:
+        """Return the place among these cells of each of some others."""
+        if other == self:
+            return np.arange(len(self))
+        place = {row: k for k, row in enumerate(zip(*self.columns.values(), strict=True))}
+        if len(place) < len(self):
+            raise ValueError("two cells differ only in functions of one name; give each its own")
+        rows = [tuple(other[k].get(name) for name in self.columns) for k in range(len(other))]
+        for k, row in enumerate(rows):
+            if row not in place:
+                raise ValueError(f"the cell {other[k]} does not belong to this model")
+        return np.array([place[row] for row in rows], dtype=np.intp)
+
     def groups(self, names: Iterable[str]) -> NDArray[np.intp]:
         """Number the cells so that two share a number when they agree on these fields."""
         places: dict[tuple[Any, ...], int] = {}

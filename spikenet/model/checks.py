@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from spikenet.model.errors import TooLargeError
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
+# Head counts, ranks and indices come in several widths, which numpy's stubs keep apart.
+Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
 
 

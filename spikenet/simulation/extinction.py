@@ -28,7 +28,7 @@ class _Field:
         self._values = np.empty(0, dtype=np.intp)
 
     def count_top(self) -> int:
-        return self._roster.numbers.tolist().count(self._roster.book.number(self._at_top))
+        return list.count(self._roster.numbers.tolist(), self._roster.book.number(self._at_top))
 
     def read(self) -> NDArray[np.intp]:
         if self._book is not self._roster.book:

@@ -1,0 +1,22 @@
+"""The exact head-count process Z, derived from the agents' own hooks."""
+
+from spikenet.lumping import paper
+from spikenet.lumping.chain import Blocks, Chain, Move, lump
+from spikenet.lumping.neuron_chain import NeuronChain, neuron_chain
+from spikenet.lumping.paths import Path
+from spikenet.lumping.proof import Step, connecting_path
+from spikenet.lumping.table import Table
+
+__all__ = [
+    "Blocks",
+    "Chain",
+    "Move",
+    "NeuronChain",
+    "Path",
+    "Step",
+    "Table",
+    "connecting_path",
+    "lump",
+    "neuron_chain",
+    "paper",
+]

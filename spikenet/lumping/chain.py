@@ -1,0 +1,309 @@
+"""The head-count chain Z of a network on the complete graph."""
+
+import functools
+import math
+from decimal import Decimal
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from spikenet.lumping import paper, paths
+from spikenet.lumping.classes import communicating_classes, doomed_states
+from spikenet.lumping.derive import MAX_CELLS, derive
+from spikenet.lumping.rates import rate_matrix, with_diagonal
+from spikenet.lumping.space import Space
+from spikenet.lumping.table import Table
+from spikenet.model import checks
+from spikenet.model.cells import Cells
+from spikenet.model.checks import Bools, Floats, Ints
+from spikenet.model.errors import ModelError, NotLumpableError, TooLargeError
+from spikenet.model.graph import Complete
+from spikenet.model.network import Cell, Network, require_network
+from spikenet.model.paper import Parameters, choose_criterion, recognise
+from spikenet.model.provenance import Record
+from spikenet.simulation.seeding import Rng, seed_from
+from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
+
+#: The default limit on the number of states that are enumerated.
+MAX_STATES = 20_000_000
+
+
+@attrs.frozen(eq=False)
+class Move(Record):
+    """One way out of a head count.
+
+    Attributes
+    ----------
+    kind
+        ``"spike"``, or the name of a transition.
+    cell
+        The place in `Chain.cells` of the cell that it happens to.
+    rate
+        The rate of one such cell, times their number.
+    amount
+        What a spike delivers.
+    target
+        The head counts afterwards. They can equal the ones before.
+    """
+
+    kind: str
+    cell: int
+    rate: float
+    amount: float
+    target: Ints
+
+    @property
+    def efficient(self) -> bool:
+        """Whether this is a spike that delivers something."""
+        return self.amount != 0
+
+
+@attrs.frozen(eq=False)
+class Blocks:
+    """The paper's generator on R*: the sparse block `T`, and the rates `r` into A, by `states`."""
+
+    states: Ints = attrs.field(repr=lambda states: f"<{len(states)}>")
+    T: Any = attrs.field(repr=False)
+    r: Floats = attrs.field(repr=False)
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Chain:
+    """The Markov chain of head counts. Make it with `lump`.
+
+    A state z is a vector with one count for each of `cells`. For the paper's model, an array of
+    shape (θ+1, 2) may stand for it.
+
+    Attributes
+    ----------
+    table
+        The transition table of one cell.
+    start
+        The head counts of the network.
+    parameters
+        N, θ, β and λ if the network behaves as the paper's, else None.
+    max_states
+        No larger chain is enumerated.
+    """
+
+    table: Table
+    start: Ints
+    parameters: Parameters | None
+    max_states: int = MAX_STATES
+    _agents: tuple[Network, list[Cell]] | None = None
+
+    @property
+    def cells(self) -> Cells:
+        """The states of a cell, which are the columns of a head count."""
+        return self.table.cells
+
+    @functools.cached_property
+    def space(self) -> Space:
+        """The numbering of all head counts."""
+        return Space(self.table, self.start)
+
+    @property
+    def size(self) -> int:
+        """|R|, the number of states, however large."""
+        return self.space.size
+
+    def __repr__(self) -> str:
+        return f"Chain(N={self.start.sum()}, {len(self.table)} cells, {_large(self.size)} states)"
+
+    def state(self, z: Network | ArrayLike) -> Ints:
+        """Return the head counts of a network in any state, or check given ones."""
+        if isinstance(z, Network):
+            cells, which = z.cells()
+            place = {cell: k for k, cell in enumerate(self._agents[1])} if self._agents else {}
+            if all(cell in place for cell in cells):
+                places = np.array([place[cell] for cell in cells])
+            else:
+                places = self.cells.places_of(Cells.of(cells))
+            z = np.bincount(places[which], minlength=len(self.table))
+        counts = checks.whole_array("the head counts", z)
+        shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * bool(self.parameters)]
+        if counts.shape not in shapes:
+            raise ValueError(f"head counts must have shape {shapes[-1]}, not {counts.shape}")
+        counts = counts.ravel()
+        checks.whole("each head count", counts.min())
+        heads = np.bincount(self.table.populations, weights=counts).astype(int).tolist()
+        if heads != self.space.heads:
+            raise ValueError(f"head counts must add up to {self.space.heads}, not {heads}")
+        return counts
+
+    def representative(self, z: ArrayLike) -> Network:
+        """Return one network whose head counts are z."""
+        if self._agents is None:
+            raise ModelError("this chain came from a file; lump the network to get its agents")
+        network, cells = self._agents
+        return network.with_cells(cells, np.repeat(np.arange(len(cells)), self.state(z)))
+
+    def multiplicity(self, z: ArrayLike) -> int:
+        """Return the number of network states whose head counts are z."""
+        orders = math.prod(map(math.factorial, self.space.heads))
+        return orders // math.prod(map(math.factorial, self.state(z).tolist()))
+
+    def project(self, run: Trajectory | States) -> HeadCounts:
+        """Map a run in which a `StateRecorder` saw all neurons to its path of head counts."""
+        states = run if isinstance(run, States) else run.states
+        if states is None or len(states.recorded) != self.start.sum():
+            raise ValueError("the run must have a StateRecorder() of all its neurons")
+        return paths.project(self.table, states)
+
+    def moves(self, z: Network | ArrayLike) -> list[Move]:
+        """Return every move out of z, without enumerating anything."""
+        table, counts = self.table, self.state(z)
+        return [
+            Move(
+                kind=str(table.kinds[move]),
+                cell=int(table.sources[move]),
+                rate=float(table.rates[move] * counts[table.sources[move]]),
+                amount=float(table.amounts[table.sends[move]]) if table.sends[move] >= 0 else 0.0,
+                target=table.apply(move, counts),
+            )
+            for move in np.flatnonzero(counts[table.sources]).tolist()
+        ]
+
+    def simulate(
+        self,
+        until: float | None = None,
+        *,
+        rng: Rng = None,
+        start: Network | ArrayLike | None = None,
+        criterion: str | None = None,
+        stop_at_extinction: bool = False,
+    ) -> paths.Path:
+        """Simulate one path of Z, to the time `until` or without it to extinction."""
+        counts = self.start if start is None else self.state(start)
+        rule, parameters = choose_criterion(criterion, bool(self.parameters)), self.parameters
+        if until is None and parameters and parameters.never_dies(counts):
+            raise ValueError("this network never dies, so simulate() needs a time: until=...")
+        able = self.table.can_spike
+
+        def extinct(z: Ints) -> bool:
+            return (
+                parameters.margin(z) <= 0 if parameters and rule == "doomed" else not z[able].any()
+            )
+
+        end = math.inf if until is None else checks.non_negative("until", until)
+        stop = stop_at_extinction or until is None
+        return paths.simulate(self.table, counts, end, seed_from(rng), rule, extinct, stop)
+
+    def rank(self, z: Network | ArrayLike) -> int:
+        """Return the row of z in `states`, without enumerating anything."""
+        return self.space.rank(self.state(z))
+
+    def unrank(self, rank: int) -> Ints:
+        """Return the state in a row of `states`, without enumerating anything."""
+        if checks.whole("rank", rank) >= self.size:
+            raise ValueError(f"rank must be below {_large(self.size)}, not {_large(int(rank))}")
+        return self.space.unrank(int(rank))
+
+    def enumerable(self) -> Space:
+        """Return `space`, or refuse a chain with more than `max_states` states."""
+        if self.size > self.max_states:
+            raise TooLargeError(
+                f"the chain has {_large(self.size)} states, more than max_states="
+                f"{self.max_states:,}. Use replicate, qsd(method='particles'), mean_field, or the "
+                "chain's moves and simulate; or raise max_states"
+            )
+        return self.space
+
+    @functools.cached_property
+    def states(self) -> NDArray[np.int32]:
+        """All of R, one state in each row."""
+        space = self.enumerable()
+        checks.fits_in_memory(f"{self.size:,} states", 4 * self.size * len(self.table))
+        states = np.empty((self.size, len(self.table)), dtype=np.int32)
+        for piece, counts in space.chunks():
+            states[piece] = counts.T
+        states.flags.writeable = False
+        return states
+
+    @functools.cached_property
+    def generator(self) -> Any:
+        """Q_Z as a scipy sparse array, in the order of `states`; rows are sources."""
+        return with_diagonal(rate_matrix(self.table, self.enumerable())[0])
+
+    @functools.cached_property
+    def classes(self) -> Ints:
+        """For each state, the number of its communicating class."""
+        return communicating_classes(self.generator)
+
+    @functools.cached_property
+    def doomed(self) -> Bools:
+        """The states from which only finitely many spikes can follow, found from the graph."""
+        spikes = rate_matrix(self.table, self.enumerable(), spikes=True)[0]
+        return doomed_states(abs(self.generator), spikes, self.classes)
+
+    @functools.cached_property
+    def silent(self) -> Bools:
+        """The states from which no spike can follow."""
+        able = self.table.can_spike
+        return np.concatenate([~z[able].any(axis=0) for _, z in self.enumerable().chunks()])
+
+    @functools.cached_property
+    def regions(self) -> NDArray[np.int8]:
+        """For each state of the paper's model, its place in `paper.REGIONS`: R*, R′ or A."""
+        if self.parameters is None:
+            raise ModelError("R*, R′ and A belong to the paper's model; see doomed and classes")
+        pieces = (z.reshape(-1, 2, z.shape[1]) for _, z in self.enumerable().chunks())
+        return np.concatenate([paper.region(np.moveaxis(z, 2, 0)) for z in pieces])
+
+    def extinct(self, criterion: str | None = None) -> Bools:
+        """Mark the states that are extinct by a criterion, or by the model's default one."""
+        if choose_criterion(criterion, bool(self.parameters), graph=True) == "silent":
+            return self.silent
+        return self.regions == 2 if self.parameters and self.parameters.spike_rate else self.doomed
+
+    def blocks(self) -> Blocks:
+        """Return the blocks T and r of the paper's generator."""
+        ranks = np.flatnonzero(self.regions == 0)
+        rates, leaving = rate_matrix(self.table, self.space, ranks)
+        return Blocks(self.space.states(ranks).T, with_diagonal(rates, leaving), leaving)
+
+    def projection(self, head_counts: ArrayLike) -> Any:
+        """Return V: the sparse 0-1 matrix that sends each row of head counts to its state."""
+        columns = [self.rank(z) for z in np.asarray(head_counts)]
+        shape = len(columns), self.enumerable().size
+        return sparse.csr_array((np.ones(len(columns)), (range(len(columns)), columns)), shape)
+
+
+def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX_CELLS) -> Chain:
+    """Return the exact head-count chain of a network. Nothing is enumerated until it is asked for.
+
+    Parameters
+    ----------
+    network
+        Any mix of populations with finitely many states, on the complete graph.
+    max_states
+        `Chain.states`, `Chain.generator` and their like refuse a larger chain.
+    max_cells
+        A cell that reaches this many states, plus 64 for each level of potential, counts as
+        having endlessly many.
+
+    Examples
+    --------
+    >>> import spikenet as sn
+    >>> net = sn.Network.complete(5, sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+    >>> sn.lump(net)
+    Chain(N=5, 4 cells, 56 states)
+    """
+    limits = checks.whole("max_states", max_states), checks.whole("max_cells", max_cells)
+    if not isinstance(require_network(network).graph, Complete):
+        raise NotLumpableError(
+            "head counts form a Markov chain only on a complete graph with one weight, and this "
+            "graph is not one. Use Simulation, replicate or qsd(method='particles')"
+        )
+    parameters = recognise(network)
+    derived = derive(network, parameters, limits[1])
+    start = np.bincount(derived.start, minlength=len(derived.table))
+    start.flags.writeable = False
+    return Chain(derived.table, start, parameters, limits[0], (network.copy(), derived.cells))
+
+
+def _large(number: int) -> str:
+    return f"{number:,}" if number < 10**12 else f"{Decimal(number):.2e}"

@@ -1,0 +1,95 @@
+"""Paths of Z: simulated directly, or read off a run of the network."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from spikenet.lumping.table import Table
+from spikenet.model import checks
+from spikenet.model.checks import Ints
+from spikenet.model.paper import Criterion
+from spikenet.simulation.trajectory import HeadCounts, States
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Path(HeadCounts):
+    """One path of Z. Row 0 is the start, and row k + 1 follows move ``moves[k]`` of the table.
+
+    Attributes
+    ----------
+    kinds, efficient
+        For each move, its name and whether it is a spike that delivered something.
+    time
+        The end of observation.
+    extinction_time
+        When the path became extinct by its `criterion`, or None.
+    seed
+        Pass it as `rng` to get this path again.
+    """
+
+    moves: Ints
+    kinds: NDArray[np.str_]
+    efficient: checks.Bools
+    time: float
+    extinction_time: float | None
+    criterion: Criterion
+    seed: int
+
+
+def simulate(
+    table: Table,
+    counts: Ints,
+    until: float,
+    seed: int,
+    criterion: Criterion,
+    extinct: Callable[[Ints], bool],
+    stop: bool,
+) -> Path:
+    """Run the direct method on head counts."""
+    rng = np.random.default_rng(seed)
+    time, times, rows, moves = 0.0, [0.0], [counts.astype(np.int32)], []
+    died = 0.0 if extinct(counts) else None
+    while died is None or not stop:
+        cumulative = np.cumsum(rows[-1][table.sources] * table.rates)
+        total = float(cumulative[-1]) if len(cumulative) else 0.0
+        time = time + rng.standard_exponential() / total if total else math.inf
+        if time > until or time == math.inf:
+            time = until
+            break
+        # A point of (0, total] falls in the share of a move whose rate is positive.
+        moves.append(int(np.searchsorted(cumulative, (1 - rng.random()) * total)))
+        rows.append(table.apply(moves[-1], rows[-1]))
+        times.append(time)
+        if died is None and extinct(rows[-1]):
+            died = time
+        if not len(rows) % 4096:
+            checks.fits_in_memory("this path", len(rows) * (8 * len(table) + 200))
+    made = np.array(moves, dtype=np.int64)
+    return Path(
+        times=np.array(times),
+        counts=np.array(rows),
+        cells=table.cells,
+        moves=made,
+        kinds=table.kinds[made],
+        efficient=table.sends[made] >= 0,
+        time=time,
+        extinction_time=died,
+        criterion=criterion,
+        seed=seed,
+    )
+
+
+def project(table: Table, states: States) -> HeadCounts:
+    """Return the head counts at the start of recorded paths and after each time of change."""
+    cells = table.cells.places_of(states.cells)[states.which]
+    times, moment = np.unique(states.times, return_inverse=True)
+    checks.fits_in_memory("this path", 8 * len(times) * len(table))
+    changes = np.zeros((len(times), len(table)), dtype=np.int32)
+    np.add.at(changes, (moment, cells), 1)
+    order = np.argsort(states.neurons, kind="stable")
+    again = np.flatnonzero(np.diff(states.neurons[order]) == 0)
+    np.subtract.at(changes, (moment[order[again + 1]], cells[order[again]]), 1)
+    return HeadCounts(times=times, counts=changes.cumsum(axis=0, dtype=np.int32), cells=table.cells)

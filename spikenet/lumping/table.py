@@ -1,0 +1,74 @@
+"""One cell's transition table: all that a finite model's hooks can do, as arrays."""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from spikenet.model.cells import Cells
+from spikenet.model.checks import Bools, Floats, Ints
+from spikenet.model.provenance import Record
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Table(Record):
+    """The transition table of a cell. It is plain data, and needs none of the model's classes.
+
+    Move m takes a cell from ``sources[m]`` to ``targets[m]`` at ``rates[m]``, and is named
+    ``kinds[m]``. Moves are sorted by source. If ``sends[m]`` is not −1, the move is an efficient
+    spike that delivers ``amounts[sends[m]]``, and a cell k at the end of an edge of weight
+    ``weights[w]`` becomes ``received[sends[m], w, k]``.
+
+    Attributes
+    ----------
+    cells
+        The states of a cell.
+    populations
+        For each cell, the number of its population. No move leads from one to another.
+    """
+
+    cells: Cells
+    populations: Ints
+    sources: Ints
+    targets: Ints
+    rates: Floats
+    kinds: NDArray[np.str_]
+    sends: Ints
+    amounts: Floats
+    weights: Ints
+    received: Ints
+
+    def __len__(self) -> int:
+        return len(self.populations)
+
+    def __repr__(self) -> str:
+        return f"Table({len(self)} cells, {len(self.rates)} moves)"
+
+    @property
+    def spikes(self) -> Bools:
+        """Which moves are spikes."""
+        return np.asarray(self.kinds == "spike")
+
+    @property
+    def can_spike(self) -> Bools:
+        """Which cells can spike without further input, now or after transitions of their own."""
+        able = np.zeros(len(self), dtype=bool)
+        newly = self.sources[self.spikes]
+        while len(newly):
+            able[newly] = True
+            newly = self.sources[able[self.targets] & ~able[self.sources]]
+        return able
+
+    def apply(self, move: int, counts: Ints) -> Ints:
+        """Return head counts after a move on the complete graph. Cells are on the first axis."""
+        after = np.array(counts)
+        after[self.sources[move]] -= 1
+        if self.sends[move] >= 0:
+            before, after = after, np.zeros_like(after)
+            received = self.received[self.sends[move], 0]
+            if after.ndim == 1:
+                np.add.at(after, received, before)
+            else:
+                for cell, heads in zip(received, before, strict=True):
+                    after[cell] += heads
+        after[self.targets[move]] += 1
+        return after
