@@ -1,0 +1,143 @@
+"""The three engines that run a chunk of replicates, and the choice between them."""
+
+import math
+import warnings
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from spikenet.ensemble import stock_kernel
+from spikenet.ensemble.bits import key_of
+from spikenet.ensemble.layout import Layout, arrange, work_for
+from spikenet.ensemble.table_kernel import run_table
+from spikenet.ensemble.tally import Tally, add_to_sums, empty_sums, sorted_cells, splits
+from spikenet.lumping.derive import derive
+from spikenet.model.cells import BETWEEN, Cells, row_of
+from spikenet.model.checks import Floats, Ints
+from spikenet.model.errors import NotLumpableError, SpikenetWarning
+from spikenet.model.graph import Complete
+from spikenet.model.network import Network
+from spikenet.model.paper import Criterion, Parameters, describe_cells
+from spikenet.simulation.seeding import stream
+from spikenet.simulation.simulation import Simulation
+
+Engine = Literal["paper", "table", "scheduler"]
+
+
+@attrs.frozen(eq=False)
+class Request:
+    """What every replicate is asked for."""
+
+    times: Floats
+    seed: int
+    keep_states: bool
+
+
+@attrs.frozen(eq=False)
+class CompiledJob:
+    """Replicates in a kernel. It holds arrays only, so it travels without the model's classes."""
+
+    request: Request
+    model: stock_kernel.Stock | Layout
+    cells: Cells
+    parts: Ints
+    #: Head counts, or on a graph the cell of each neuron.
+    start: Ints
+
+    @property
+    def engine(self) -> Engine:
+        return "table" if isinstance(self.model, Layout) else "paper"
+
+    def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Tally:
+        """Run `count` replicates, from the network's start or each from its own."""
+        request, deaths = self.request, np.empty(count)
+        sums = empty_sums(self.parts, len(request.times), count * request.keep_states)
+        rows = np.array([self.start] if starts is None else starts, dtype=np.int32, order="C")
+        shared = key_of(request.seed, 0), first, rows, np.array(request.times), sums, deaths, stop
+        if isinstance(self.model, Layout):
+            run_table(self.model, work_for(self.model), *shared)
+        else:
+            work = stock_kernel.scratch(int(self.start.sum()), self.model.threshold)
+            stock_kernel.run_stock(self.model, work, *shared)
+        return Tally.of(self.cells, sums, deaths)
+
+
+@attrs.frozen(eq=False, getstate_setstate=False)
+class SchedulerJob:
+    """Replicates of a model that has no finite table, one `Simulation` each."""
+
+    request: Request
+    network: Network
+    engine: Engine = "scheduler"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # cloudpickle sends by value the classes of a script or a notebook.
+        import cloudpickle
+
+        return _unpack, (cloudpickle.dumps((self.request, self.network)),)
+
+    def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Tally:
+        """Run `count` replicates from the network's start."""
+        request, template = self.request, self.network.copy()
+        for roster in (template.neurons, template.synapses):
+            for number in range(len(roster.book.states)):
+                roster.book.kinds(number)  # The replicates then share one audit of each class.
+        start = Cells.of(template.cells()[0])
+        given = {name: set(values) for name, values in start.columns.items()}
+        deaths, seen = np.full(count, math.inf), []
+        for row in range(count):
+            seed = stream(request.seed, 0, first + row)
+            sim = Simulation(template, rng=seed, recorders=[], criterion="silent")
+            for t, time in enumerate(request.times.tolist()):
+                if (died := sim.run(time, stop_at_extinction=True).extinction_time) is not None:
+                    deaths[row] = died
+                    break
+                cells, which = sim.network.cells()
+                rows = [_binned(row_of(*cell), given) for cell in cells]
+                seen.append((row, t, rows, np.bincount(which)))
+        found = {*zip(*start.columns.values(), strict=True), *(r for s in seen for r in s[2])}
+        catalogue = sorted_cells(list(given), found)
+        place = {r: k for k, r in enumerate(zip(*catalogue.columns.values(), strict=True))}
+        sums = empty_sums(splits(catalogue), len(request.times), count * request.keep_states)
+        for row, t, rows, heads in seen:
+            counts = np.bincount([place[r] for r in rows], heads, len(place)).astype(np.int32)
+            add_to_sums(sums, row, t, counts)
+        return Tally.of(catalogue, sums, deaths)
+
+
+def _unpack(packed: bytes) -> SchedulerJob:
+    import cloudpickle
+
+    return SchedulerJob(*cloudpickle.loads(packed))
+
+
+def _binned(row: dict[str, Any], given: dict[str, set[Any]]) -> tuple[Any, ...]:
+    """Merge the fractional values that a field did not start with, as they may be endless."""
+    return tuple(
+        BETWEEN
+        if isinstance(value := row.get(name), float) and value % 1 and value not in known
+        else value
+        for name, known in given.items()
+    )
+
+
+def choose_job(
+    network: Network, parameters: Parameters | None, criterion: Criterion, request: Request
+) -> CompiledJob | SchedulerJob:
+    """Return the fastest engine that is exact for this network."""
+    if parameters and parameters.spike_rate and criterion == "doomed":
+        cells, model = describe_cells(network, parameters), stock_kernel.prepare(parameters)
+        return CompiledJob(request, model, cells, splits(cells), network.head_counts.ravel())
+    try:
+        derived = derive(network, parameters)
+    except NotLumpableError as error:
+        notice = f"running on the scheduler, which is much slower, because {error}"
+        warnings.warn(notice, SpikenetWarning, stacklevel=3)
+        return SchedulerJob(request, network.copy())
+    table, start = derived.table, derived.start
+    if isinstance(network.graph, Complete):
+        start = np.bincount(start, minlength=len(table))
+    return CompiledJob(
+        request, arrange(table, network.graph), table.cells, splits(table.cells), start
+    )

@@ -1,0 +1,111 @@
+"""The outcome of many replicates."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spikenet.model import checks
+from spikenet.model.cells import Cells
+from spikenet.model.checks import Floats, Ints
+from spikenet.model.provenance import Result
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Ensemble(Result):
+    """Survival, extinction times, and the mean head counts of the replicates that are alive.
+
+    Attributes
+    ----------
+    times
+        When the replicates were observed.
+    extinction_times
+        The exact time of each replicate's extinction; inf if it is alive at the last time.
+    cells
+        The columns of a head count.
+    states
+        With ``keep_states=True``, the head counts by replicate and time; zeros once extinct.
+    engine
+        ``"paper"`` or ``"table"`` for the compiled kernels, or ``"scheduler"``.
+    start
+        ``"network"``, or ``"qsd"`` if each replicate began at a draw from a distribution.
+    """
+
+    times: Floats
+    extinction_times: Floats
+    cells: Cells
+    states: Ints | None
+    engine: str
+    start: str
+    _parts: Ints
+    _totals: Ints
+    _squares: Ints
+
+    @property
+    def replicates(self) -> int:
+        """How many replicates there are."""
+        return len(self.extinction_times)
+
+    @property
+    def alive(self) -> Ints:
+        """The number of replicates alive at each time."""
+        return np.asarray(self._totals.sum(axis=1) // self.size)
+
+    @property
+    def survival(self) -> Floats:
+        """The fraction alive at each time."""
+        return self.alive / self.replicates
+
+    @property
+    def survival_stderr(self) -> Floats:
+        """The binomial standard error of `survival`."""
+        return np.sqrt(self.survival * (1 - self.survival) / self.replicates)
+
+    def mean(self, **fields: Any) -> Floats:
+        """Return the mean number of cells whose fields match, over those alive at each time.
+
+        It is NaN where no replicate is alive.
+        """
+        return _ratio(self._totals[:, self.cells.select(**fields)].sum(axis=1), self.alive)
+
+    def variance(self, **fields: Any) -> Floats:
+        """Return the sample variance of that number; NaN where fewer than two are alive."""
+        chosen, alive = self.cells.select(**fields), self.alive.astype(object)
+        totals = self._totals[:, chosen].sum(axis=1).astype(object)
+        # Python's integers make the difference exact, however small the variance.
+        return _ratio(alive * self._squared(chosen).astype(object) - totals**2, alive * (alive - 1))
+
+    def stderr(self, **fields: Any) -> Floats:
+        """Return the standard error of `mean`."""
+        return np.sqrt(_ratio(self.variance(**fields), self.alive))
+
+    def law(self, time: float) -> tuple[Ints, Floats]:
+        """Return the head counts seen at one of `times`, and each one's share of those alive."""
+        if self.states is None:
+            raise ValueError("the states were not kept: call replicate with keep_states=True")
+        t = int(np.abs(self.times - checks.non_negative("time", time)).argmin())
+        if not np.isclose(self.times[t], time, rtol=1e-9, atol=0):
+            raise ValueError(f"time must be one of the ensemble's times, not {time!r}")
+        living = self.states[self.extinction_times > self.times[t], t]
+        states, seen = np.unique(living, axis=0, return_counts=True)
+        return states, seen / max(len(living), 1)
+
+    def __repr__(self) -> str:
+        return (
+            f"Ensemble({self.replicates} replicates of N={self.size}, "
+            f"{self.survival[-1]:.4g} not {self.criterion} at {self.times[-1]:.6g})"
+        )
+
+    def _squared(self, chosen: checks.Bools) -> Ints:
+        if not chosen.any():
+            return np.zeros(len(self.times), dtype=np.int64)
+        for split in self._parts:
+            part = split[chosen.argmax()]
+            if np.array_equal(split == part, chosen) and self._squares[:, part].min() >= 0:
+                return self._squares[:, part]
+        raise ValueError("too many fields vary to keep every variance; use keep_states=True")
+
+
+def _ratio(top: Any, bottom: Any) -> Floats:
+    top, bottom = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
+    return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
