@@ -26,3 +26,10 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@inlined
+def copy_into(source: Any, target: Any) -> None:
+    """Copy a vector; assigning to a slice would need reference counts."""
+    for i in range(len(source)):
+        target[i] = source[i]

@@ -61,6 +61,18 @@ class Ensemble(Result):
         """The binomial standard error of `survival`."""
         return np.sqrt(self.survival * (1 - self.survival) / self.replicates)
 
+    @property
+    def means(self) -> Floats:
+        """The mean head counts of those alive, by time and cell."""
+        return _ratio(self._totals, self.alive[:, None])
+
+    @property
+    def variances(self) -> Floats:
+        """The variance of each cell's head count, by time and cell; see `variance` for sums."""
+        squares = _ratio(self._squares[:, self._parts[-1]], self.alive[:, None])
+        unbiased = _ratio(self.alive, self.alive - 1)[:, None]
+        return np.maximum(squares - self.means**2, 0) * unbiased
+
     def mean(self, **fields: Any) -> Floats:
         """Return the mean number of cells whose fields match, over those alive at each time.
 
@@ -108,4 +120,4 @@ class Ensemble(Result):
 
 def _ratio(top: Any, bottom: Any) -> Floats:
     top, bottom = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
-    return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)

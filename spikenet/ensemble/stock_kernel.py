@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spikenet.ensemble.bits import U64, Words, below, draw, fraction, hashed, start_stream
-from spikenet.ensemble.jit import inlined, kernel
+from spikenet.ensemble.jit import copy_into, inlined, kernel
 from spikenet.ensemble.tally import Sums, add_to_sums
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.paper import Parameters
@@ -135,12 +135,6 @@ def _in_a(cells: Ints, risen: int, counts: Ints) -> bool:
 
 
 @inlined
-def _copy(source: Ints, target: Ints) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
-@inlined
 def _steps_in(model: Stock, slot_key: Any) -> int:
     steps, uniform = model.guide[slot_key >> U64(56)], fraction(slot_key)
     while model.poisson[steps] < uniform:
@@ -173,13 +167,13 @@ def _fatal_step(model: Stock, work: Scratch, risen: int, rng: Words, steps: int,
     alive = 0
     while steps - alive > 1:
         half = (steps - alive) // 2
-        _copy(work.saved, work.cells)
+        copy_into(work.saved, work.cells)
         risen_then, rng_then = _take_steps(model, work.cells, risen, rng, half, stop)
         if _in_a(work.cells, risen_then, work.counts):
             steps = alive + half
         else:
             alive, risen, rng = alive + half, risen_then, rng_then
-            _copy(work.cells, work.saved)
+            copy_into(work.cells, work.saved)
     return steps
 
 
@@ -208,7 +202,7 @@ def _one(
                 key, part = hashed(clock, slot), position - slot
                 for j in range(_steps_in(model, key)):
                     goal += fraction(hashed(key, j)) <= part
-            _copy(cells, work.saved)
+            copy_into(cells, work.saved)
             risen_then, rng_then = _take_steps(model, cells, risen, rng, goal - done, stop)
             if _in_a(cells, risen_then, work.counts):
                 step = done + _fatal_step(model, work, risen, rng, goal - done, stop)

@@ -46,7 +46,7 @@ def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
 
 
 def splits(cells: Cells) -> Ints:
-    """Return each distinct way in which a set of fields splits the cells, coarse ones first."""
+    """Return each distinct way in which a set of fields splits the cells, and last each alone."""
     fields = [cells.groups([name]) for name in cells.varying]
     found = [np.zeros(len(cells), dtype=np.int64)]
     seen = {found[0].tobytes()}
@@ -56,6 +56,8 @@ def splits(cells: Cells) -> Ints:
             if finer.tobytes() not in seen and len(found) < _MOST_SPLITS:
                 seen.add(finer.tobytes())
                 found.append(finer)
+    singly = np.arange(len(cells))
+    found = [*(split for split in found if not np.array_equal(split, singly)), singly]
     offsets = np.cumsum([0, *(split.max() + 1 for split in found[:-1])])
     return np.array(found) + offsets[:, None]
 

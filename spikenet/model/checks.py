@@ -48,6 +48,13 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def confidence(value: Any) -> float:
+    """Return a confidence level as a float."""
+    if not 0 < real("confidence", value) < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, not {plain(value)!r}")
+    return float(value)
+
+
 def whole(name: str, value: Any, least: int | None = 0) -> int:
     """Return a whole number as an int; ``1e5`` is one."""
     value = plain(value)

@@ -1,0 +1,138 @@
+"""What a study found."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spikenet.ensemble.result import Ensemble
+from spikenet.model.errors import ConvergenceError
+from spikenet.quasistationary.exact import ExactQSD
+from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.meanfield import MeanField
+from spikenet.quasistationary.memoryless import Memorylessness
+from spikenet.quasistationary.sampled import ParticleQSD
+from spikenet.simulation.trajectory import Trajectory
+
+#: The ratios of lifetime to relaxation time from which a network is metastable, and weakly so.
+METASTABLE, WEAKLY = 100, 10
+
+
+@attrs.frozen
+class Estimate:
+    """A number with its standard error, which is 0 if it is exact and NaN if it is unknown."""
+
+    value: float = math.nan
+    stderr: float = math.nan
+    method: str = "none"
+
+
+@attrs.frozen(repr=False, kw_only=True)
+class Study:
+    """The findings on one network. A part is None where its method does not apply.
+
+    Attributes
+    ----------
+    lifetime, relaxation_time
+        1/γ and 1/(relaxation rate), each by the best method that gave one.
+    seed
+        Pass it as `rng` to get the same study again.
+    notes
+        What could not be done, and why.
+    """
+
+    seed: int
+    trajectory: Trajectory
+    lifetime: Estimate = Estimate()
+    relaxation_time: Estimate = Estimate()
+    exact: ExactQSD | None = None
+    particles: ParticleQSD | None = None
+    mean_field: MeanField | None = None
+    ensemble: Ensemble | None = None
+    memorylessness: Memorylessness | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def law(self) -> QSD | None:
+        """The best quasi-stationary distribution that was found."""
+        return self.exact or self.particles
+
+    @property
+    def ratio(self) -> float:
+        """The lifetime in units of the relaxation time."""
+        lifetime, relaxation = self.lifetime.value, self.relaxation_time.value
+        return lifetime / relaxation if relaxation else lifetime * math.inf
+
+    @property
+    def plateau(self) -> int | None:
+        """The place in the ensemble's times of the first that stands for the QSD, if any does."""
+        if self.ensemble is None or self.memorylessness is None:
+            return None
+        settled = np.fmax(8 * self.relaxation_time.value, self.memorylessness.after)
+        usable = np.flatnonzero((self.ensemble.times >= settled) & (self.ensemble.alive >= 20))
+        return int(usable[0]) if len(usable) else None
+
+    def means(self, **fields: Any) -> list[Estimate]:
+        """Return the quasi-stationary mean number of matching cells, by each method."""
+        laws = [law for law in (self.exact, self.particles) if law]
+        found = [Estimate(law.mean(**fields), law.stderr(**fields), law.method) for law in laws]
+        if self.ensemble and (t := self.plateau) is not None:
+            mean, error = self.ensemble.mean(**fields)[t], self.ensemble.stderr(**fields)[t]
+            found.append(Estimate(float(mean), float(error), "ensemble"))
+        if self.mean_field and self.mean_field.exists and self.ensemble:
+            found.append(Estimate(self.mean_field.mean(**fields), math.nan, "mean field"))
+        return found
+
+    @property
+    def verdict(self) -> str:
+        """One plain sentence on whether the network is metastable."""
+        ratio, criterion = self.ratio, self.trajectory.criterion
+        if not self.lifetime.value:
+            return f"Not metastable: the network is {criterion} from the start."
+        if self.exact and self.exact.underflow:
+            return "Metastable: the network dies in the end, but its lifetime is beyond 1e260."
+        if self.lifetime.value == math.inf:
+            return "Not metastable but stable: once settled, the network never dies."
+        if math.isnan(self.lifetime.value):
+            return "Undecided: no death was seen, so the network is either metastable or immortal."
+        if ratio == math.inf:
+            return "Not metastable: only one state survives, so there is nothing to settle into."
+        if math.isnan(ratio):
+            return "Undecided: the network dies, but its relaxation time could not be measured."
+        lives = f"lives {ratio:.{2 if ratio < 100 else 3}g} times as long as it takes to settle"
+        if ratio >= METASTABLE:
+            return f"Metastable: the network {lives}, so its end is memoryless."
+        if ratio >= WEAKLY:
+            return f"Weakly metastable: the network {lives}, so its start still shows in its end."
+        return f"Not metastable: the network only {lives}."
+
+    def __repr__(self) -> str:
+        return f"Study({self.verdict})"
+
+
+def time_scales(
+    exact: ExactQSD | None, particles: ParticleQSD | None, notes: list[str]
+) -> tuple[Estimate, Estimate]:
+    """Return the lifetime and the relaxation time, each from the best solver that has it."""
+    lifetime = relaxation = Estimate()
+    if particles:
+        lifetime = _inverse(
+            particles.extinction_rate, particles.extinction_rate_stderr, "particles"
+        )
+        relaxation = _inverse(
+            particles.relaxation_rate, particles.relaxation_rate_stderr, "particles"
+        )
+    if exact:
+        try:
+            relaxation = _inverse(exact.relaxation_rate, 0.0, "exact")
+            lifetime = _inverse(exact.extinction_rate, 0.0, "exact")
+        except ConvergenceError as error:
+            notes.append(f"Note that {error}.")
+    return lifetime, relaxation
+
+
+def _inverse(rate: float, error: float, method: str) -> Estimate:
+    return (
+        Estimate(1 / rate, error / rate / rate, method) if rate else Estimate(math.inf, 0.0, method)
+    )

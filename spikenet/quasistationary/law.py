@@ -1,0 +1,151 @@
+"""What the exact and the particle solver both return."""
+
+import abc
+import functools
+import math
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from spikenet.lumping.derive import derive
+from spikenet.model import checks
+from spikenet.model.cells import Cells
+from spikenet.model.checks import Floats, Ints
+from spikenet.model.network import Network, require_network
+from spikenet.model.paper import recognise
+from spikenet.model.provenance import Result, describe
+from spikenet.simulation.seeding import Rng, seed_from
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
+class QSD(Result, abc.ABC):
+    """A quasi-stationary distribution: the law of a network that has stayed alive for long.
+
+    Attributes
+    ----------
+    method
+        ``"exact"`` or ``"particles"``.
+    probabilities
+        The probability of each row of `states`.
+    """
+
+    method: ClassVar[str]
+    probabilities: Floats
+
+    @property
+    @abc.abstractmethod
+    def cells(self) -> Cells:
+        """The columns of a head count."""
+
+    @property
+    @abc.abstractmethod
+    def states(self) -> Ints:
+        """The head counts of the support, or of a weighted sample if the method is particles."""
+
+    @property
+    @abc.abstractmethod
+    def extinction_rate(self) -> float:
+        """γ: from this law, the time to extinction is exponential with this rate."""
+
+    @property
+    @abc.abstractmethod
+    def relaxation_rate(self) -> float:
+        """The rate at which the law given survival approaches this one."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached its precision. An exact result always has."""
+        return True
+
+    @property
+    def extinction_rate_stderr(self) -> float:
+        """The standard error of γ; 0 for an exact result."""
+        return 0.0
+
+    def extinction_rate_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Return a confidence interval for γ."""
+        checks.confidence(confidence)
+        return self.extinction_rate, self.extinction_rate
+
+    @property
+    def lifetime(self) -> float:
+        """1/γ, the mean time to extinction from this law."""
+        return 1 / self.extinction_rate if self.extinction_rate else math.inf
+
+    @property
+    def means(self) -> Floats:
+        """The mean head count of each of `cells`."""
+        return np.array([self.probabilities @ column for column in self.states.T])
+
+    def mean(self, **fields: Any) -> float:
+        """Return the mean number of cells whose fields match."""
+        return float(self.means[self.cells.select(**fields)].sum())
+
+    def stderr(self, **fields: Any) -> float:
+        """Return the standard error of `mean`; 0 for an exact result."""
+        self.cells.select(**fields)
+        return 0.0
+
+    def distribution(self, **fields: Any) -> Floats:
+        """Return the probability that 0, 1, …, N cells match."""
+        counts = np.zeros(len(self.probabilities), dtype=np.int64)
+        for cell in np.flatnonzero(self.cells.select(**fields)):
+            counts += self.states[:, cell]
+        return np.bincount(counts, self.probabilities, self.size + 1).astype(float)
+
+    def variance(self, **fields: Any) -> float:
+        """Return the variance of the number of cells that match."""
+        law, counts = self.distribution(**fields), np.arange(self.size + 1)
+        return float(law @ (counts - law @ counts) ** 2)
+
+    def sample(self, size: int, *, rng: Rng = None) -> Ints:
+        """Draw head counts, one in each row."""
+        count = checks.whole("size", size)
+        checks.fits_in_memory(f"{count:,} draws", count * (4 * len(self.cells) + 16))
+        return self.states[self._rows(np.random.default_rng(seed_from(rng)).random(count))]
+
+    def draw(self, network: Network, *, rng: Rng = None) -> Network:
+        """Return a copy of the network in a state drawn from this law, for a `Simulation`."""
+        parameters = recognise(require_network(network))
+        derived, generator = derive(network, parameters), np.random.default_rng(seed_from(rng))
+        start = self.starts(describe(network, parameters), derived.table.cells, generator.random(1))
+        if self.on_graph:
+            return network.with_cells(derived.cells, start[0])
+        # Each neuron keeps its population, and within one the cells are dealt at random.
+        populations, which = derived.table.populations, np.empty(network.size, dtype=int)
+        dealt = generator.permutation(np.repeat(np.arange(len(populations)), start[0]))
+        if not np.array_equal(np.sort(populations[dealt]), np.sort(populations[derived.start])):
+            raise ValueError("this distribution belongs to a network with other populations")
+        which[np.argsort(populations[derived.start], kind="stable")] = dealt[
+            np.argsort(populations[dealt], kind="stable")
+        ]
+        return network.with_cells(derived.cells, which)
+
+    def starts(self, model: dict[str, Any], cells: Cells, uniforms: Floats) -> Ints:
+        """Map numbers of [0, 1) to states of a model with these cells. `replicate` calls this."""
+        for part in ("size", "graph"):
+            if model[part] != self.model[part]:
+                raise ValueError(f"this distribution belongs to a network of another {part}")
+        places, rows = cells.places_of(self.cells), self._rows(uniforms)
+        if self.on_graph:
+            return places[self._configurations()[rows]]
+        starts = np.zeros((len(rows), len(cells)), dtype=np.int32)
+        starts[:, places] = self.states[rows]
+        return starts
+
+    @property
+    def on_graph(self) -> bool:
+        """Whether the network's graph is other than complete, so that it matters who is where."""
+        return bool(self.model["graph"]["kind"] != "complete")
+
+    def _configurations(self) -> Ints:
+        """Return each state as the solver holds it: on a graph, the cell of each neuron."""
+        return self.states
+
+    def _rows(self, uniforms: Floats) -> Ints:
+        return np.searchsorted(self._cumulative, uniforms * self._cumulative[-1], side="right")
+
+    @functools.cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self.probabilities)

@@ -1,0 +1,139 @@
+"""Is the end memoryless? A fit and a test on the extinction times of an ensemble."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from spikenet.ensemble.result import Ensemble
+from spikenet.model import checks
+from spikenet.model.checks import Floats
+
+_FEWEST_DEATHS = 10
+_FEWEST_ALIVE = 30
+
+
+@attrs.frozen(repr=False, kw_only=True)
+class Memorylessness:
+    """An exponential law fitted to the replicates that were alive at the time `after`.
+
+    Attributes
+    ----------
+    at_risk, deaths
+        How many were alive then, and how many of those died before the end. The rest are censored.
+    rate, interval, confidence
+        The maximum-likelihood rate, NaN if none died, and its confidence interval.
+    statistic, p_value
+        The test of exponentiality. A small p-value says that the end is not memoryless. Both are
+        NaN with fewer than 10 deaths.
+    relaxation_time
+        The time constant with which the mean head counts level off: a rough estimate, and NaN if
+        the ensemble does not show them doing so.
+    """
+
+    after: float
+    at_risk: int
+    deaths: int
+    rate: float
+    interval: tuple[float, float]
+    confidence: float
+    statistic: float
+    p_value: float
+    relaxation_time: float
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"Memorylessness({self.deaths} deaths after {self.after:.3g}, rate {self.rate:.4g} in "
+            f"[{low:.4g}, {high:.4g}], p = {self.p_value:.2g})"
+        )
+
+
+def memorylessness(
+    runs: Ensemble, *, after: float | None = None, confidence: float = 0.95
+) -> Memorylessness:
+    """Fit a rate to the tail of the extinction times, and test whether the tail is exponential.
+
+    The test counts time by the total spent alive. On that clock the deaths of a memoryless network
+    are a Poisson process, so they are uniform whatever the rate, and the Kolmogorov-Smirnov test of
+    that needs no correction for the fit.
+
+    Parameters
+    ----------
+    runs
+        A result of `replicate`.
+    after
+        Where the tail starts. By default it is where the mean head counts have levelled off, but
+        no later than the median extinction time; for runs started from a QSD it is 0.
+    """
+    from scipy import stats
+
+    if not isinstance(runs, Ensemble):
+        raise TypeError(f"runs must be a result of replicate, not {runs!r}")
+    tail, end = (1 - checks.confidence(confidence)) / 2, float(runs.times[-1])
+    settled, relaxation_time = _levelling(runs)
+    if after is None:
+        after = (
+            0.0 if runs.start == "qsd" else min(settled, float(np.median(runs.extinction_times)))
+        )
+    elif checks.non_negative("after", after) >= end:
+        raise ValueError(f"after must be below the ensemble's last time {end}, not {after!r}")
+    lives = np.sort(runs.extinction_times[runs.extinction_times > after]) - after
+    ended = lives[np.isfinite(lives)]
+    deaths, exposure = len(ended), float(np.minimum(lives, end - after).sum())
+    interval = 0.0, math.inf
+    if exposure:
+        low = special.gammaincinv(deaths, tail) if deaths else 0.0
+        # One more death may have been about to come, unless none was left to die.
+        high = special.gammaincinv(deaths + (deaths < len(lives)), 1 - tail)
+        interval = float(low / exposure), float(high / exposure)
+    statistic = p_value = math.nan
+    if deaths >= _FEWEST_DEATHS:
+        clock = np.cumsum(ended) + ended * (len(lives) - np.arange(1, deaths + 1))
+        statistic, p_value = stats.ks_1samp(clock[:-1] / clock[-1], stats.uniform.cdf)[:2]
+    return Memorylessness(
+        after=float(after),
+        at_risk=len(lives),
+        deaths=deaths,
+        rate=deaths / exposure if deaths else math.nan,
+        interval=interval,
+        confidence=confidence,
+        statistic=float(statistic),
+        p_value=float(p_value),
+        relaxation_time=relaxation_time,
+    )
+
+
+def _levelling(runs: Ensemble) -> tuple[float, float]:
+    """Return when the mean head counts reach their plateau, and their time constant on the way."""
+    seen = runs.alive >= _FEWEST_ALIVE
+    times, alive, means = runs.times[seen], runs.alive[seen], runs.means[seen]
+    if len(times) < 6:
+        return float(runs.times[-1]) / 2, math.nan
+    late = times >= min((times[0] + times[-1]) / 2, times[-3])
+    plateau = np.average(means[late], axis=0, weights=alive[late])
+    spread = float(np.average(runs.variances[seen][late].sum(axis=1), weights=alive[late]))
+    # The plateau is an average of correlated times, so it counts as the best one of them.
+    noise = np.sqrt(spread * (1 / alive + 1 / alive[late].max()))
+    gap = np.linalg.norm(means - plateau, axis=1)
+    away = np.flatnonzero(gap > 3.5 * noise + 1e-9)
+    if not len(away):
+        return float(times[0]), math.nan
+    last = int(away[-1])
+    if late[last]:
+        return float(runs.times[-1]) / 2, math.nan
+    constant = _time_constant(times[: last + 1], gap[: last + 1])
+    # What is left of the start is then below the noise; one more time constant makes sure.
+    settled = times[last + 1] + (constant if constant > 0 else 0)
+    return float(min(settled, times[late][0])), constant
+
+
+def _time_constant(times: Floats, gaps: Floats) -> float:
+    # Fast modes fade first, so only the later half is fitted; the envelope smooths oscillations.
+    envelope = np.maximum.accumulate(gaps[::-1])[::-1]
+    later = times >= times[-1] / 2
+    if later.sum() < 3:
+        return math.nan
+    slope = np.polyfit(times[later], np.log(envelope[later]), 1)[0]
+    return float(-1 / slope) if slope < 0 else math.nan
