@@ -1,6 +1,7 @@
 """The container of every stored file: an .npz of plain arrays and one JSON document."""
 
 import contextlib
+import io
 import json
 import os
 import secrets
@@ -22,6 +23,10 @@ FORMAT_VERSION = 1
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
+
+_METADATA = "metadata.npy"
+# zipfile raises a RuntimeError where damage reads as a password or an unknown compression.
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, RuntimeError)
 
 
 @contextlib.contextmanager
@@ -60,39 +65,63 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], Arrays]:
     """Return the metadata and the arrays of a file, or say what is wrong with it."""
     name = repr(os.fspath(path))
     with Path(path).expanduser().open("rb") as file:
-        if not b"PK\x03\x04".startswith(magic := file.read(4)):
+        opening = file.read(30 + len(_METADATA))
+        if not b"PK\x03\x04".startswith(opening[:4]):
             raise FileFormatError(f"{name} is not a spikenet file: it is no .npz archive")
-        if len(magic) < 4:
-            raise FileFormatError(f"{name} is truncated: it has only {len(magic)} bytes")
-        file.seek(0)
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                metadata = _metadata(archive, name)
-                return metadata, {key: archive[key] for key in archive.files if key != "metadata"}
+            # A zip file ends with its directory, and names its first member from byte 30 on.
+            if not zipfile.is_zipfile(file):
+                if not _METADATA.encode().startswith(opening[30:]):
+                    raise FileFormatError(f"{name} is not a spikenet file: it is part of a zip")
+                size = file.seek(0, os.SEEK_END)
+                raise FileFormatError(f"{name} is truncated: it breaks off after {size:,} bytes")
+            with zipfile.ZipFile(file) as archive:
+                return _contents(archive, path, ours=opening[30:] == _METADATA.encode())
         except FileFormatError:
             raise
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            ValueError,
-            OSError,
-            RuntimeError,
-        ) as error:
-            raise FileFormatError(f"{name} is truncated or damaged ({error})") from error
+        except _UNREADABLE as error:
+            raise damaged(path, str(error) or type(error).__name__) from error
 
 
-def _metadata(archive: Any, name: str) -> dict[str, Any]:
-    try:
-        metadata = json.loads(archive["metadata"].item())
-        ours, version = metadata["format"] == "spikenet", int(metadata["format_version"])
-    except (KeyError, TypeError, ValueError, AttributeError):
-        ours = False
-    if not ours:
+def damaged(path: PathLike, problem: str) -> FileFormatError:
+    """Return the error for a file of ours that does not hold what it should."""
+    return FileFormatError(f"{os.fspath(path)!r} is damaged: {problem}")
+
+
+def _contents(
+    archive: zipfile.ZipFile, path: PathLike, *, ours: bool
+) -> tuple[dict[str, Any], Arrays]:
+    name, members = repr(os.fspath(path)), archive.namelist()
+    if ours and _METADATA not in members:
+        raise damaged(path, "its directory has lost the metadata")
+    metadata = _metadata(archive) if _METADATA in members else None
+    if not isinstance(metadata, dict) or metadata.get("format") != "spikenet":
         raise FileFormatError(f"{name} is not a spikenet file: it has no spikenet metadata")
+    version = metadata.get("format_version")
+    if type(version) is not int or version < 1:
+        raise damaged(path, f"its format_version is {version!r}")
     if version > FORMAT_VERSION:
         raise FileFormatError(
             f"{name} has the newer format {version}, from spikenet {metadata.get('written_by')}; "
             f"this is spikenet {__version__}, which reads up to format {FORMAT_VERSION}. Upgrade it"
         )
-    return dict(metadata)
+    # numpy would act on a member's header, and could stop reading, before the checksum is seen.
+    if broken := archive.testzip():
+        raise damaged(path, f"{broken} fails its checksum")
+    arrays = {}
+    for member in members:
+        if member != _METADATA and member.endswith(".npy"):
+            with archive.open(member) as stored:
+                array = np.lib.format.read_array(stored, allow_pickle=False)
+            native = array.dtype.newbyteorder("=")
+            arrays[member.removesuffix(".npy")] = array.astype(native, copy=False)
+    return metadata, arrays
+
+
+def _metadata(archive: zipfile.ZipFile) -> Any:
+    """Return the JSON document, or None if the member is whole but holds something else."""
+    stored = io.BytesIO(archive.read(_METADATA))
+    try:
+        return json.loads(np.lib.format.read_array(stored, allow_pickle=False).item())
+    except (TypeError, ValueError):
+        return None

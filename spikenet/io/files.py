@@ -1,0 +1,66 @@
+"""`save` and `load`: one result in one file."""
+
+import os
+
+from spikenet.ensemble.archive import Arrays, PathLike, damaged, read_archive, write_archive
+from spikenet.ensemble.result import Ensemble
+from spikenet.io.entries import Place
+from spikenet.io.schema import KINDS
+from spikenet.model.errors import FileFormatError
+from spikenet.quasistationary.findings import Study
+from spikenet.quasistationary.law import QSD
+from spikenet.simulation.simulation import Simulation
+from spikenet.simulation.trajectory import Trajectory
+
+Saved = Trajectory | Ensemble | QSD | Study
+
+
+def save(result: Saved, path: PathLike) -> None:
+    """Write a result to a file that `load` opens, in this version and in every later one.
+
+    Parameters
+    ----------
+    result
+        A simulation's `trajectory`, or what `replicate`, `qsd` or `study` returned.
+    path
+        The name is used as given; ``.npz`` is the usual ending. An earlier file is replaced only
+        once the new one is complete.
+    """
+    for kind, (cls, group) in KINDS.items():
+        if isinstance(result, cls):
+            arrays: Arrays = {}
+            entries = group.write(result, Place(arrays))
+            return write_archive(path, {"kind": kind, "result": entries}, arrays)
+    if isinstance(result, Simulation):
+        advice = "; save its trajectory"
+    else:
+        advice = "; the order is save(result, path)" * isinstance(result, str | os.PathLike)
+    raise TypeError(
+        "result must be a trajectory, an ensemble, a QSD or a study, "
+        f"not a {type(result).__name__}{advice}"
+    )
+
+
+def load(path: PathLike) -> Saved:
+    """Return the result in a file. No code is run, and the model's classes are not needed.
+
+    Raises
+    ------
+    FileFormatError
+        If the file is truncated, damaged, not one of spikenet's, from a newer version, or a
+        checkpoint. The message says which.
+    """
+    metadata, arrays = read_archive(path)
+    kind, name = metadata.get("kind"), repr(os.fspath(path))
+    if kind == "checkpoint":
+        raise FileFormatError(
+            f"{name} is a checkpoint, not a result. Repeat the call of replicate that made it, "
+            "and save what that returns"
+        )
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise damaged(path, f"its kind is {kind!r}")
+    try:
+        result: Saved = KINDS[kind][1].read(metadata.get("result"), Place(arrays))
+    except (ValueError, OverflowError) as error:
+        raise damaged(path, str(error)) from error
+    return result
