@@ -120,4 +120,4 @@ class Ensemble(Result):
 
 def _ratio(top: Any, bottom: Any) -> Floats:
     top, bottom = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
-    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0))

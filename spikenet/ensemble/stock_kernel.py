@@ -190,7 +190,9 @@ def _one(
 ) -> float:
     """Run one replicate from `work.cells`, and return its extinction time."""
     cells, block = work.cells, max(16 * len(work.cells), 2 * SLOT)
-    risen = done = slot = before = np.int64(0)
+    # A literal 0 would make numba compile each callee twice.
+    zero: Any = np.int64(0)
+    risen = done = slot = before = zero
     for t in range(len(times)):
         position, arrived = times[t] * model.slots_per_time, False
         while not arrived and not stop[0]:

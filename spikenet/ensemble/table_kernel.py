@@ -59,7 +59,7 @@ def _shift(model: Layout, work: Work, amount: int) -> None:
 
 @kernel
 def begin(model: Layout, work: Work, start: Ints, rng: Words) -> tuple[float, Words]:
-    """Load head counts by cell, or each neuron's cell. Return the first event's time; −1 if silent."""
+    """Load head counts or each neuron's cell; return the first event's time, or −1 if silent."""
     for group in range(len(work.heads)):
         work.heads[group] = 0
     for k in range(len(start)):

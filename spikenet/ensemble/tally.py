@@ -59,7 +59,7 @@ def splits(cells: Cells) -> Ints:
     singly = np.arange(len(cells))
     found = [*(split for split in found if not np.array_equal(split, singly)), singly]
     offsets = np.cumsum([0, *(split.max() + 1 for split in found[:-1])])
-    return np.array(found) + offsets[:, None]
+    return np.asarray(np.array(found) + offsets[:, None])
 
 
 def _canonical(labels: Ints) -> Ints:
