@@ -1,0 +1,172 @@
+"""Plots of many replicates, with the theory on the same axes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from scipy import special
+
+from spikenet.ensemble.result import Ensemble
+from spikenet.model import checks
+from spikenet.model.checks import Floats
+from spikenet.plot import style
+from spikenet.plot.groups import Group, groups
+from spikenet.plot.laws import extinction_rate, require_theory
+from spikenet.plot.style import Window
+from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.meanfield import MeanField
+
+_STEPS = 1500
+
+
+def survival(
+    runs: Ensemble,
+    ax: Axes | None = None,
+    *,
+    law: QSD | float | None = None,
+    confidence: float = 0.95,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
+    """Draw the fraction of replicates alive on a log scale, from their exact extinction times.
+
+    Parameters
+    ----------
+    runs
+        A result of `replicate`.
+    ax
+        Where to draw; by default on a new figure.
+    law
+        A result of `qsd`, or an extinction rate γ. It adds the line e^(−γt), which is the survival
+        from the quasi-stationary distribution. From another start the tail runs parallel to it.
+    confidence
+        The level of the band, which is Clopper and Pearson's interval at each time.
+    label, color
+        For telling several ensembles on the same axes apart.
+    """
+    style.require("runs", runs, Ensemble, "a result of replicate")
+    tail = (1 - checks.confidence(confidence)) / 2
+    rate, about = (math.nan, "") if law is None else extinction_rate(law)
+    ax = style.axes(ax)
+    total, end = runs.replicates, float(runs.times[-1])
+    times, alive = _steps(runs)
+    color = color or style.next_colour(ax, "survival")
+    label = label or f"{total:,} replicate{'s' * (total > 1)}, {confidence * 100:g}% band"
+    ax.plot(times, alive / total, drawstyle="steps-post", color=color, label=label, gid="survival")
+    ax.update_datalim([(0, 1)])
+    if len(times):
+        dead = total - alive
+        low = special.betaincinv(alive, dead + 1, tail)
+        high = np.where(dead, special.betaincinv(alive + 1, np.maximum(dead, 1), 1 - tail), 1)
+        ax.fill_between(times, low, high, step="post", color=color, alpha=0.2, lw=0, gid="band")
+        # Where few die, the band alone would fill the axes.
+        ax.update_datalim([(0, max(low[0] ** 6, 0.5 / total))])
+    else:
+        style.note(ax, f"{runs.criterion} from the start")
+        ax.update_datalim([(0, 0.1)])
+    if not math.isnan(rate):
+        reach = min(end, math.log(2 * total) / rate) if rate else end
+        grid = np.linspace(0, reach, 50)
+        name = rf"$\mathregular{{e^{{-\gamma t}}}}$, {about}"
+        ax.plot(grid, np.exp(-rate * grid), color=style.THEORY, ls="--", label=name, gid="theory")
+    _log_scale(ax)
+    ax.set_ylabel(f"fraction not {runs.criterion}")
+    style.time_axis(ax, 0, end)
+    style.legend(ax, columns=2)
+    return ax
+
+
+def means(
+    runs: Ensemble,
+    ax: Axes | None = None,
+    *,
+    law: QSD | None = None,
+    mean_field: MeanField | None = None,
+    window: Window = None,
+    **fields: Any,
+) -> Axes:
+    """Draw the mean head counts of the replicates that are alive; the curves end where none is.
+
+    By default there are four: facilitated or not, and at threshold or below. A curve that counts
+    one potential, or some given `fields`, has a band of two standard errors.
+
+    Parameters
+    ----------
+    runs, ax
+        As in `survival`.
+    law, mean_field
+        Results of `qsd` and `mean_field`. They add their levels, dashed and dotted.
+    window
+        The times ``(start, stop)`` to show; by default all.
+    fields
+        Draw only the number of cells that match, as in ``potential=5, facilitated=True``.
+    """
+    style.require("runs", runs, Ensemble, "a result of replicate")
+    require_theory(law, mean_field)
+    start, stop = style.span(window, float(runs.times[-1]))
+    drawn = groups(runs.cells, fields)
+    ax = style.axes(ax)
+    first, upto = np.searchsorted(runs.times, [start, stop], side="right")
+    rows = slice(max(first - 1, 0), upto + 1)
+    times, table, seen = runs.times[rows], runs.means[rows], runs.alive[rows] > 0
+    levels: list[tuple[QSD | MeanField, str, str]] = []
+    if law:
+        levels.append((law, "--", "QSD" if law.converged else "QSD (not converged)"))
+    if mean_field and mean_field.exists:
+        levels.append((mean_field, ":", "mean field"))
+    for group in drawn:
+        mean = np.where(seen, table[:, group.of(runs.cells)].sum(axis=1), np.nan)
+        look = {"color": group.colour, "marker": "o" * (int(seen.sum()) <= 12), "markersize": 3}
+        ax.plot(times, mean, label=group.label, gid="mean", **look)
+        if (error := _stderr(runs, group)) is not None:
+            low, high = np.clip([mean - 2 * error[rows], mean + 2 * error[rows]], 0, runs.size)
+            ax.fill_between(times, low, high, color=group.colour, alpha=0.25, lw=0, gid="band")
+        for theory, dashes, name in levels:
+            level = np.ravel(theory.means)[group.of(theory.cells)].sum()
+            ax.axhline(level, color=group.colour, ls=dashes, lw=1.1, gid=name)
+    if not seen.any():
+        style.note(ax, "no replicate is alive")
+    ax.update_datalim([(start, 0), (start, 1)])
+    ax.set_ylabel("mean head count of those alive")
+    style.time_axis(ax, start, stop)
+    keys = [Line2D([], [], color=style.GUIDE, ls=dashes, label=name) for _, dashes, name in levels]
+    style.legend(ax, [*ax.get_legend_handles_labels()[0], *keys])
+    return ax
+
+
+def _steps(runs: Ensemble) -> tuple[Floats, Floats]:
+    """Return points of the survival curve for as long as it is positive, with the number alive."""
+    deaths, end = np.sort(runs.extinction_times), float(runs.times[-1])
+    total, ended = len(deaths), int(np.isfinite(deaths).sum())
+    if not deaths[-1]:
+        return np.zeros(0), np.zeros(0)
+    # Even steps in the logarithm of the number alive keep every one of the last deaths.
+    left = np.geomspace(total, max(total - ended, 1), _STEPS).round().astype(int)
+    marks = np.append(deaths[np.maximum(total - left - 1, 0)], np.linspace(0, end, _STEPS))
+    stop = min(end, deaths[-1])
+    times = np.append(np.unique(np.append(marks[marks < stop], 0)), stop)
+    alive = total - np.searchsorted(deaths, times, side="right")
+    return times, np.where(alive, alive, alive[-2]).astype(float)
+
+
+def _log_scale(ax: Axes) -> None:
+    ax.set_yscale("log")
+    ax.autoscale(axis="y")
+    low, high = ax.get_ylim()
+    if high < 15 * low:  # Powers of ten would leave the axis with one label.
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5]))
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
+    else:
+        ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _stderr(runs: Ensemble, group: Group) -> Floats | None:
+    fields = group.as_fields(runs.cells)
+    try:
+        return None if fields is None else runs.stderr(**fields)
+    except ValueError:  # An ensemble does not keep the variance of every sum of cells.
+        return None

@@ -1,0 +1,117 @@
+"""One figure that shows a whole result."""
+
+import functools
+import math
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spikenet.ensemble.result import Ensemble
+from spikenet.plot import style
+from spikenet.plot.ensembles import means, survival
+from spikenet.plot.laws import distribution, extinction_rate, levels
+from spikenet.plot.runs import Run, counting_process, head_counts, potentials, raster, trajectory_of
+from spikenet.plot.style import Window
+from spikenet.quasistationary.findings import Study
+from spikenet.quasistationary.law import QSD
+from spikenet.simulation.trajectory import States, Trajectory
+
+Panel = Callable[[Axes], Any]
+
+# As many traces, and falls of the potential in one, as stay legible.
+_LANES, _FALLS = 8, 30
+
+
+def sheet(result: Run | Ensemble | QSD | Study) -> Figure:
+    """Return one figure of a result, made without pyplot or a display. Save it with `savefig`.
+
+    ============  ==========================================================================
+    a run         raster, potentials, counting process and head counts, as far as recorded
+    an ensemble   survival and means
+    a QSD         its means, and the distribution of the main head count
+    a study       raster, survival against e^(−γt), relaxation of the means, and the QSD
+    ============  ==========================================================================
+
+    Examples
+    --------
+    >>> import spikenet as sn
+    >>> net = sn.Network.complete(5, sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+    >>> len(sn.plot.sheet(sn.qsd(net)).axes)
+    2
+    """
+    kinds = "a Simulation, a Trajectory, or a result of replicate, qsd or study"
+    style.require("result", result, Run | Ensemble | QSD | Study, kinds)
+    bind = functools.partial
+    if isinstance(result, Study):
+        title = f"{style.caption(result.trajectory)}\n{textwrap.fill(result.verdict, 110)}"
+        return _arrange(title, _study_panels(result), columns=2)
+    if isinstance(result, Ensemble):
+        return _arrange(style.caption(result), [bind(survival, result), bind(means, result)], 2)
+    if isinstance(result, QSD):
+        title = f"{style.caption(result)}; {extinction_rate(result)[1]}"
+        return _arrange(title, [bind(levels, result), bind(distribution, result)], columns=2)
+    path = trajectory_of(result)
+    return _arrange(style.caption(path), _run_panels(path), columns=1)
+
+
+def _arrange(title: str, panels: list[Panel], columns: int) -> Figure:
+    columns = min(columns, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    size = (11.0, 0.6 + 3.6 * rows) if columns > 1 else (9.0, 1.2 + 2.4 * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(title, fontsize="medium")
+    grid, spare = figure.add_gridspec(rows, columns), rows * columns - len(panels)
+    for k, panel in enumerate(panels):
+        # With an odd number of panels the first takes a whole row.
+        panel(figure.add_subplot(grid[0, :] if spare and not k else grid[k + spare]))
+    return figure
+
+
+def _run_panels(path: Trajectory) -> list[Panel]:
+    panels: list[Panel] = []
+    if path.spikes is not None:
+        panels.append(lambda ax: raster(path, ax))
+    if path.states is not None:
+        neurons, window = path.states.recorded[:_LANES], _legible(path, path.states)
+        panels.append(lambda ax: potentials(path, ax, neurons=neurons, window=window))
+    if path.spikes is not None:
+        panels.append(lambda ax: counting_process(path, ax))
+    if path.head_counts is not None:
+        panels.append(lambda ax: head_counts(path, ax))
+    if not panels:
+        raise ValueError("the run recorded nothing to draw: give it recorders=[...]")
+    return panels
+
+
+def _legible(path: Trajectory, states: States) -> Window:
+    """Return the last stretch of a run's life in which single spikes can be made out."""
+    first = states.of(int(states.recorded[0]))
+    falls = first.times[1:][np.diff(first.potentials) < 0]
+    if len(falls) <= _FALLS:
+        return None
+    start, last = float(falls[-_FALLS]), max(float(falls[-1]), path.extinction_time or 0)
+    return start, min(path.time, last + (last - start) / 8)
+
+
+def _study_panels(study: Study) -> list[Panel]:
+    runs, law, mean_field = study.ensemble, study.law, study.mean_field
+    panels: list[Panel] = []
+    if study.trajectory.spikes is not None:
+        panels.append(lambda ax: raster(study.trajectory, ax))
+    if runs is not None:
+        settled, lifetime = 10 * study.relaxation_time.value, study.lifetime.value
+        window = (0.0, settled) if 0 < settled < runs.times[-1] else None
+        if window and np.count_nonzero(runs.times <= settled) < 5:
+            window = None
+        rate: QSD | float | None = law
+        if study.lifetime.method == "ensemble" and lifetime > 0:
+            rate = 1 / lifetime
+        panels.append(lambda ax: survival(runs, ax, law=rate))
+        panels.append(lambda ax: means(runs, ax, law=law, mean_field=mean_field, window=window))
+    if law is not None:
+        panels.append(lambda ax: distribution(law, ax, mean_field=mean_field))
+    return panels or [lambda ax: style.note(ax, "nothing to draw")]

@@ -1,0 +1,122 @@
+"""What all plots share: the colours, the axes, and the wording of labels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from spikenet.model import checks
+from spikenet.model.provenance import Result
+
+# The hues are those of Okabe and Ito, which readers with any common colour blindness tell apart.
+FACILITATED, UNFACILITATED = "#0072B2", "#E68A00"
+#: Their lighter shades stand for neurons below threshold.
+FACILITATED_BELOW, UNFACILITATED_BELOW = "#7FC4EE", "#F3C77B"
+#: What was simulated, what the quasi-stationary distribution predicts, and guides to the eye.
+DATA, THEORY, GUIDE = "#1A1A1A", "#C2478C", "#777777"
+#: For curves that differ in something other than facilitation.
+SERIES = (DATA, "#009E73", "#6A4C9C", "#8C6D31")
+
+Window = tuple[float, float] | None
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    """Return the user's axes, or those of a new pyplot figure."""
+    if ax is None:
+        # pyplot picks a backend, which a caller with axes of its own does not need.
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be matplotlib axes, not {ax!r}")
+    return ax
+
+
+def require(name: str, value: Any, kinds: Any, wanted: str) -> None:
+    """Refuse an argument of the wrong kind."""
+    if not isinstance(value, kinds):
+        raise TypeError(f"{name} must be {wanted}, not {type(value).__name__}")
+
+
+def span(window: Window, end: float) -> tuple[float, float]:
+    """Return the checked window of time, which by default is the whole observation."""
+    if window is None:
+        return 0.0, end
+    try:
+        start, stop = window
+    except (TypeError, ValueError):
+        raise TypeError(f"window must be a pair (start, stop), not {window!r}") from None
+    if checks.non_negative("window", start) >= checks.non_negative("window", stop):
+        raise ValueError(f"window must start before it stops, not {window!r}")
+    if start > end:
+        raise ValueError(f"window starts at {start}, after the observation ends at {end:.6g}")
+    return float(start), float(stop)
+
+
+def time_axis(ax: Axes, start: float, stop: float) -> None:
+    """Show a stretch of time, along with any that an earlier plot put on these axes."""
+    if ax.get_xlabel() == "time" and not ax.get_autoscalex_on():
+        start, stop = min(start, ax.get_xlim()[0]), max(stop, ax.get_xlim()[1])
+    ax.set(xlim=(start, stop if stop > start else start + 1), xlabel="time")
+
+
+def next_colour(ax: Axes, gid: str) -> str:
+    """Return the colour for one more curve of a kind."""
+    return SERIES[sum(line.get_gid() == gid for line in ax.lines) % len(SERIES)]
+
+
+def legend(
+    ax: Axes,
+    handles: Sequence[Artist] | None = None,
+    *,
+    loc: Any = None,
+    columns: int = 3,
+    title: str | None = None,
+) -> None:
+    """Add a legend with each label once: above the axes, where it hides nothing, or at `loc`."""
+    listed = ax.get_legend_handles_labels()[0] if handles is None else handles
+    unique = {str(handle.get_label()): handle for handle in listed}
+    columns = 2 if (len(unique), columns) == (4, 3) else columns  # Leave no label alone in a row.
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "ncols": columns}
+    place: dict[str, Any] = {"loc": loc} if loc else above
+    if unique:
+        ax.legend(
+            unique.values(),
+            unique.keys(),
+            frameon=False,
+            fontsize="small",
+            title=title,
+            title_fontsize="small",
+            columnspacing=1.2,
+            handletextpad=0.5,
+            **place,
+        )
+
+
+def note(ax: Axes, text: str) -> None:
+    """Say in the middle of the axes why there is nothing to see."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GUIDE)
+
+
+def number(value: float) -> str:
+    """Write a number with three digits, and a power of ten if it needs one."""
+    digits, _, power = f"{value:.3g}".partition("e")
+    return rf"$\mathregular{{{digits}{{\times}}10^{{{int(power)}}}}}$" if power else digits
+
+
+def rate_label(rate: float, converged: bool = True) -> str:
+    """Give the extinction rate γ, and say if it cannot be trusted."""
+    value = "γ unknown" if math.isnan(rate) else f"γ = {number(rate)}"
+    return value if converged else f"{value} (not converged)"
+
+
+def caption(result: Result) -> str:
+    """Name the network that a result comes from."""
+    if p := result.parameters:
+        return f"N = {p.size}, θ = {p.threshold}, β = {p.spike_rate:g}, λ = {p.loss_rate:g}"
+    agents = (cell[part] for cell in result.model["start"] for part in ("neuron", "synapse"))
+    names = dict.fromkeys(agent["class"].rpartition(".")[2] for agent in agents)
+    graph = "" if result.model["graph"]["kind"] == "complete" else ", on a graph"
+    return f"N = {result.size}, {', '.join(names)}{graph}"
