@@ -5,24 +5,21 @@ It takes only its list of cells from the lumping layer, so the two can check eac
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 from scipy import sparse
 
+from spikenet.lumping import objects
 from spikenet.lumping.derive import derive
 from spikenet.lumping.rates import with_diagonal
 from spikenet.model import checks
-from spikenet.model.agent import transitions_of
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Ints
 from spikenet.model.errors import TooLargeError
-from spikenet.model.graph import Complete, Graph
-from spikenet.model.network import Cell, Network, require_network
+from spikenet.model.network import Network, require_network
 from spikenet.model.paper import recognise
-from spikenet.model.state import capture, restore
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -69,40 +66,12 @@ def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     place = {cell: k for k, cell in enumerate(derived.cells)}
     matrix = sparse.dok_array((len(rows), len(rows)))
     for state, row in rows.items():
-        for rate, after in object_moves([derived.cells[k] for k in state], network.graph):
-            column = rows[tuple(place[cell] for cell in after)]
+        cells = [derived.cells[k] for k in state]
+        for clock in objects.clocks(cells):
+            column = rows[tuple(place[cell] for cell in objects.ring(clock, cells, network.graph))]
             if column != row:
-                matrix[row, column] += rate
+                matrix[row, column] += clock.rate
     start = rows[tuple(derived.start.tolist())]
     return NeuronChain(
         derived.table.cells, np.array(list(rows)), with_diagonal(matrix.tocsr()), start
     )
-
-
-def object_moves(cells: list[Cell], graph: Graph) -> Iterator[tuple[float, list[Cell]]]:
-    """Yield the rate and the outcome of everything that can happen to these cells."""
-    for i, cell in enumerate(cells):
-        if rate := restore(cell[0]).intensity():
-            yield rate, _after_spike(cells, i, graph)
-        for side, state in enumerate(cell):
-            for name, rate_of in transitions_of(state[0]).items():
-                agent = restore(state)
-                if rate := rate_of(agent):
-                    getattr(agent, name)()
-                    changed = (cell[0], capture(agent)) if side else (capture(agent), cell[1])
-                    yield rate, [*cells[:i], changed, *cells[i + 1 :]]
-
-
-def _after_spike(cells: list[Cell], i: int, graph: Graph) -> list[Cell]:
-    neurons, synapse = [restore(cell[0]) for cell in cells], restore(cells[i][1])
-    if amount := synapse.transmit():
-        if isinstance(graph, Complete):
-            edges = [(j, graph.weight) for j in range(len(cells)) if j != i]
-        else:
-            own = slice(graph.starts[i], graph.starts[i + 1])
-            edges = list(zip(graph.targets[own].tolist(), graph.weights[own].tolist(), strict=True))
-        for j, weight in edges:
-            neurons[j].receive(amount * weight)
-    neurons[i].reset()
-    synapses = [capture(synapse) if j == i else cell[1] for j, cell in enumerate(cells)]
-    return list(zip(map(capture, neurons), synapses, strict=True))

@@ -25,6 +25,15 @@ class Step:
         return paper.efficient_spike(z) if self.kind == "efficient" else paper.inefficient_spike(z)
 
 
+def legal_steps(z: ArrayLike) -> list[Step]:
+    """Return the events that can happen at z, which has shape (θ+1, 2), if β and λ are positive."""
+    counts = paper.head_counts(z)
+    threshold = len(counts) - 1
+    spikes = Step("inefficient", threshold), Step("efficient", threshold)
+    losses = [Step("loss", level) for level in np.flatnonzero(counts[:, 1]).tolist()]
+    return [spikes[f] for f in (1, 0) if counts[threshold, f]] + losses
+
+
 def connecting_path(x: ArrayLike, y: ArrayLike) -> list[Step]:
     """Return events that lead from x to y without leaving R*. Both have shape (θ+1, 2).
 
