@@ -119,7 +119,11 @@ def means(
         levels.append((mean_field, ":", "mean field"))
     for group in drawn:
         mean = np.where(seen, table[:, group.of(runs.cells)].sum(axis=1), np.nan)
-        look = {"color": group.colour, "marker": "o" * (int(seen.sum()) <= 12), "markersize": 3}
+        look: dict[str, Any] = {
+            "color": group.colour,
+            "marker": "o" * (int(seen.sum()) <= 12),
+            "markersize": 3,
+        }
         ax.plot(times, mean, label=group.label, gid="mean", **look)
         if (error := _stderr(runs, group)) is not None:
             low, high = np.clip([mean - 2 * error[rows], mean + 2 * error[rows]], 0, runs.size)

@@ -199,7 +199,11 @@ def head_counts(
     rows = slice(max(first - 1, 0), upto + 1)
     for group in drawn:
         count = counts[rows][:, group.of(heads.cells)].sum(axis=1)
-        look = {"color": group.colour, "label": group.label, "marker": "o" * (len(count) == 1)}
+        look: dict[str, Any] = {
+            "color": group.colour,
+            "label": group.label,
+            "marker": "o" * (len(count) == 1),
+        }
         ax.plot(times[rows], count, drawstyle="steps-post", linewidth=1.1, **look)
     ax.update_datalim([(start, 0), (start, 1)])
     ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=True))

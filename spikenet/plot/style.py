@@ -74,12 +74,15 @@ def legend(
     loc: Any = None,
     columns: int = 3,
     title: str | None = None,
+    centred: bool = False,
 ) -> None:
     """Add a legend with each label once: above the axes, where it hides nothing, or at `loc`."""
     listed = ax.get_legend_handles_labels()[0] if handles is None else handles
     unique = {str(handle.get_label()): handle for handle in listed}
     columns = 2 if (len(unique), columns) == (4, 3) else columns  # Leave no label alone in a row.
     above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1, "ncols": columns}
+    if centred:
+        above |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
     place: dict[str, Any] = {"loc": loc} if loc else above
     if unique:
         ax.legend(
