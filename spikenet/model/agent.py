@@ -1,17 +1,40 @@
-"""The `transition` decorator, and how an agent's transitions are found."""
+"""What neurons and synapses share: their base, and the `transition` decorator."""
 
+import functools
+import types
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 
 from spikenet.model import checks
 from spikenet.model.errors import ModelError
+from spikenet.model.mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, refuse_lost_defaults
 
 Method = TypeVar("Method", bound=Callable[..., None])
 Rate = Callable[[Any], float]
 
 _RATE = "_spikenet_rate"
+
+
+class Agent:
+    """Base of `Neuron` and `Synapse`. It reads a subclass before attrs rewrites it."""
+
+    __slots__ = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        refuse_lost_defaults(cls)
+
+
+@attrs.frozen
+class ConstantRate:
+    """A rate that was given as a number."""
+
+    value: float
+
+    def __call__(self, agent: Any) -> float:
+        return self.value
 
 
 def transition(*, rate: Rate | float) -> Callable[[Method], Method]:
@@ -34,12 +57,21 @@ def transition(*, rate: Rate | float) -> Callable[[Method], Method]:
     ...         self.potential = 0
     """
     if not callable(rate):
-        constant = checks.non_negative("rate", rate)
-        return transition(rate=lambda _: constant)
+        checks.non_negative("rate", rate)
+        rate = ConstantRate(rate)
 
     def mark(method: Method) -> Method:
-        setattr(method, _RATE, rate)
-        return method
+        if not isinstance(method, types.FunctionType):
+            raise TypeError(f"@transition goes on a plain method, not on {method!r}")
+        # The function may be a parent's too, whose rate must stay as it is.
+        twin = types.FunctionType(
+            method.__code__, method.__globals__, None, method.__defaults__, method.__closure__
+        )
+        twin.__kwdefaults__ = method.__kwdefaults__
+        for name in functools.WRAPPER_ASSIGNMENTS:
+            setattr(twin, name, getattr(method, name))
+        vars(twin).update(vars(method) | {_RATE: rate})
+        return cast(Method, twin)
 
     return mark
 
@@ -52,7 +84,7 @@ def transitions_of(cls: type) -> dict[str, Rate]:
             if hasattr(member, _RATE):
                 rates[name] = getattr(member, _RATE)
     for name in rates:
-        if name in ("spike", "stimulus", "intensity", "receive", "reset", "transmit"):
+        if name in ("spike", "stimulus", *NEURON_HOOKS, *SYNAPSE_HOOKS):
             raise ModelError(f"{cls.__name__}.{name} cannot be a transition: the name is taken")
     return {name: rate for name, rate in rates.items() if getattr(cls, name) is not None}
 

@@ -11,7 +11,7 @@ import functools
 import sys
 import sysconfig
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ class Surroundings:
 
     def __init__(self, cls: type) -> None:
         self._cls = cls
-        self._seen: set[Any] = set()
+        self._seen: dict[int, Any] = {}
         self._readers: dict[str, Callable[[], Any]] = {}
 
     def snapshot(self) -> dict[str, Any]:
@@ -45,16 +45,28 @@ class Surroundings:
 
     def follow(self, hook: str, value: Any) -> None:
         """Watch what a function reaches, and raise if it reaches random numbers."""
+        if id(value) in self._seen:
+            return
+        self._seen[id(value)] = value
         if _is_random(value):
             raise self._random_error(hook)
         if isinstance(value, property):
-            value = value.fget
-        if isinstance(value, functools.partial):
-            value = value.func
-        value = getattr(value, "__func__", value)
-        if not isinstance(value, types.FunctionType) or value in self._seen:
-            return
-        self._seen.add(value)
+            self.follow(hook, value.fget)
+        elif isinstance(value, functools.partial):
+            for part in (value.func, *value.args, *value.keywords.values()):
+                self.follow(hook, part)
+        elif isinstance(value, types.MethodType | staticmethod | classmethod):
+            self.follow(hook, value.__func__)
+            self.follow(hook, getattr(value, "__self__", None))
+        elif isinstance(value, types.FunctionType):
+            self._follow_function(hook, value)
+        elif callable(value) and not is_installed(type(value).__module__):
+            # An object of the user's that stands for a function.
+            self._readers.setdefault(f"a {type(value).__name__}", lambda: value)
+            for part in (type(value).__call__, *getattr(value, "__dict__", {}).values()):
+                self.follow(hook, part)
+
+    def _follow_function(self, hook: str, value: types.FunctionType) -> None:
         methods = (getattr(self._cls, value.__name__, None), getattr(value, "__wrapped__", None))
         if is_installed(value.__module__) and value not in methods:
             self.follow(hook, methods[1])
@@ -64,13 +76,21 @@ class Surroundings:
             if not callable(found) and not isinstance(found, types.ModuleType | property):
                 self._readers.setdefault(name, read)
             self.follow(hook, found)
+            if not callable(found) and not isinstance(found, types.ModuleType):
+                # A generator may be kept in a dict or an object of settings.
+                parts = found if isinstance(found, dict) else getattr(found, "__dict__", {})
+                if any(_is_random(parts.get(key)) for key in _words(value.__code__)):
+                    raise self._random_error(hook)
 
     def _variables(
         self, hook: str, function: types.FunctionType
     ) -> Iterator[tuple[str, Callable[[], Any]]]:
         steps = _instructions(function.__code__)
-        names = {step.argval for step in steps if "ATTR" in step.opname or "METHOD" in step.opname}
-        if "rvs" in names or any(s.opname == "IMPORT_NAME" and s.argval in _RANDOM for s in steps):
+        names = attributes_used([function])
+        imported = {step.argval for step in steps if step.opname.startswith("IMPORT_")}
+        closure = [_contents(cell) for cell in function.__closure__ or ()]
+        numpy = "numpy" in imported or any(value is np for value in closure)
+        if "rvs" in names or imported.intersection(_RANDOM) or (numpy and "random" in names):
             raise self._random_error(hook)
         for name in {step.argval for step in steps if step.opname.endswith("_GLOBAL")}:
             yield name, functools.partial(function.__globals__.get, name)
@@ -84,18 +104,37 @@ class Surroundings:
             function.__code__.co_freevars, function.__closure__ or (), strict=True
         ):
             yield name, functools.partial(_contents, cell)
-        for default in function.__defaults__ or ():
-            self.follow(hook, default)
+        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        for k in range(len(defaults)):
+            name = f"default argument {k + 1} of {function.__name__}"
+            yield name, functools.partial(defaults.__getitem__, k)
         for name in names.difference(field_names(self._cls)):
             for base in self._cls.__mro__[:-1]:
                 if name in vars(base) and not name.startswith("__"):
                     yield f"{base.__name__}.{name}", functools.partial(vars(base).get, name)
 
     def _random_error(self, hook: str) -> ModelError:
+        self._seen.clear()  # A second try must find it again.
         return ModelError(
             f"{self._cls.__name__}.{hook} draws random numbers. Hooks must be deterministic: "
             "put the chance in the rate of a @transition"
         )
+
+
+def attributes_used(members: Iterable[Any]) -> set[str]:
+    """Return the names of the attributes that the code of some functions or properties touches."""
+    functions = (member.fget if isinstance(member, property) else member for member in members)
+    return {
+        step.argval
+        for function in functions
+        if isinstance(function, types.FunctionType)
+        for step in _instructions(function.__code__)
+        if "ATTR" in step.opname or "METHOD" in step.opname
+    }
+
+
+def _words(code: types.CodeType) -> set[str]:
+    return {step.argval for step in _instructions(code) if isinstance(step.argval, str)}
 
 
 def _contents(cell: types.CellType) -> Any:
@@ -123,9 +162,13 @@ def _picture(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tobytes()
     if isinstance(value, list | set | collections.deque):
-        return [id(item) for item in value]
+        return [_token(item) for item in value]
     if isinstance(value, dict):
-        return [(key, id(item)) for key, item in value.items()]
+        return [(key, _token(item)) for key, item in value.items()]
     if hasattr(value, "__dict__"):
         return _picture(dict(vars(value)))
     return repr(value)
+
+
+def _token(item: Any) -> Any:
+    return repr(item) if isinstance(item, int | float | str) else id(item)

@@ -10,9 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from spikenet.model import checks
-from spikenet.model.agent import transitions_of
+from spikenet.model.agent import ConstantRate, transitions_of
 from spikenet.model.audit import Surroundings
 from spikenet.model.errors import ModelError
+from spikenet.model.mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, warn_of_dead_code
 from spikenet.model.neuron import Neuron
 from spikenet.model.state import DECLARE, State, capture, restore
 from spikenet.model.synapse import Synapse
@@ -32,12 +33,16 @@ class _Hooks:
         stock = cls in (Neuron, Synapse)
         self.calls = _SUSPICIOUS_CALLS if stock else 0
         neuron = issubclass(cls, Neuron)
-        for hook in (*(("intensity", "receive", "reset") if neuron else ["transmit"]), *self.rates):
+        hooks = NEURON_HOOKS if neuron else SYNAPSE_HOOKS
+        for hook in (*hooks, *self.rates):
             if not callable(getattr(cls, hook)):
                 raise ModelError(f"{cls.__name__}.{hook} must be a method")
             if not stock:
                 self.surroundings.follow(hook, getattr(cls, hook))
                 self.surroundings.follow(hook, self.rates.get(hook))
+        if not stock:
+            constants = {k: r.value for k, r in self.rates.items() if isinstance(r, ConstantRate)}
+            warn_of_dead_code(cls, hooks, self.rates, constants)
         if neuron:
             self.rates = {"spike": cls.intensity} | self.rates  # type: ignore[attr-defined]
         self.kinds = tuple(self.rates)
@@ -98,14 +103,28 @@ class Book:
         self._after: dict[tuple[int, int], int] = {}
         self._received: dict[tuple[int, float], int] = {}
         self._transmitted: dict[int, tuple[float, int]] = {}
+        #: The variables that the hooks of each class read, as they were when first seen.
+        self.outside: dict[type, dict[str, Any]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # Rates are lambdas, which do not pickle; they are found again when needed.
-        return vars(self) | {"_hooks": {}}
+        return vars(self) | {"_hooks": {}, "outside": {}}
 
     def trust_as(self, other: "Book") -> None:
         """Do not audit again the classes that another book has audited."""
         self._hooks = dict(other._hooks)
+
+    def check_surroundings(self) -> None:
+        """Raise if a variable that a hook reads has changed, so that kept answers are stale."""
+        for cls, hooks in self._hooks.items():
+            first = self.outside.setdefault(cls, {})
+            for name, picture in hooks.surroundings.snapshot().items():
+                if first.setdefault(name, picture) != picture:
+                    raise ModelError(
+                        f"a hook of {cls.__name__} reads {name!r}, which is not a field and has "
+                        "changed during the simulation. Make it a field, and change that with "
+                        "assign or through sim.network"
+                    )
 
     def number(self, state: State) -> int:
         """Return the number of a state, and give it one if it is new."""

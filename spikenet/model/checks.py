@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,8 @@ def whole_array(name: str, values: ArrayLike) -> NDArray[np.int64]:
 
 def indices(name: str, values: Any, size: int | None) -> NDArray[np.int64]:
     """Return the distinct neurons that an index, an iterable or a boolean mask chooses."""
-    array = np.atleast_1d(values if np.ndim(values) or np.isscalar(values) else list(values))
+    listed = isinstance(values, Iterable) and not isinstance(values, np.ndarray | str)
+    array = np.atleast_1d(list(values) if listed else values)
     if array.ndim != 1:
         raise ValueError(f"{name} must be a flat list of indices, not of shape {array.shape}")
     if array.dtype == bool:

@@ -28,6 +28,11 @@ class Edges:
     targets: NDArray[np.int64]
     weights: NDArray[np.int64]
 
+    def __attrs_post_init__(self) -> None:
+        # Copies of a network share their graph.
+        for array in (self.starts, self.targets, self.weights):
+            array.flags.writeable = False
+
     def describe(self) -> dict[str, Any]:
         digest = hashlib.sha256()
         for array in (self.starts, self.targets, self.weights):
@@ -74,6 +79,7 @@ def lattice_matrix(shape: Any, periodic: bool) -> Any:
     from scipy import sparse
 
     sides = [checks.whole("shape", side, least=1) for side in np.atleast_1d(shape)]
+    checks.whole("the number of sides in shape", len(sides), least=1)
     size = int(np.prod(sides, dtype=object))
     checks.fits_in_memory(f"a lattice of shape {shape}", 200 * size * len(sides))
     sites = np.arange(size).reshape(sides)

@@ -83,7 +83,7 @@ class Network:
         groups = list(populations)
         if not groups or any(not isinstance(g, tuple | list) or len(g) != 3 for g in groups):
             raise ValueError(f"populations must be (size, neuron, synapse) triples, not {groups!r}")
-        sizes = [checks.whole("size", group[0], least=len(groups) == 1) for group in groups]
+        sizes = [checks.whole("size", group[0], least=int(len(groups) == 1)) for group in groups]
         size = checks.whole("size", sum(sizes), least=1)
         checks.fits_in_memory(f"a network of size {size}", 96 * size)
         which = np.repeat(np.arange(len(groups)), sizes)
@@ -122,7 +122,8 @@ class Network:
         periodic: bool = False,
     ) -> Self:
         """Make a grid of any dimension on which nearest neighbours reach each other."""
-        return cls.from_graph(lattice_matrix(shape, periodic), neuron, synapse)
+        matrix = lattice_matrix(shape, checks.flag("periodic", periodic))
+        return cls.from_graph(matrix, neuron, synapse)
 
     @classmethod
     def _assemble(cls, neurons: Roster[Neuron], synapses: Roster[Synapse], graph: Graph) -> Self:

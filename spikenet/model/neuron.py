@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 from spikenet.model import checks
-from spikenet.model.agent import checked
+from spikenet.model.agent import Agent, checked
 
 
 def _on_assignment(neuron: "Neuron", _: Any, value: Any) -> Any:
@@ -14,7 +14,7 @@ def _on_assignment(neuron: "Neuron", _: Any, value: Any) -> Any:
 
 
 @attrs.define(kw_only=True)
-class Neuron:
+class Neuron(Agent):
     """A stochastic spiking neuron. Subclass it and override hooks to make your own.
 
     The state of a neuron is its attrs fields. Hooks are deterministic and use only those fields:
@@ -49,8 +49,12 @@ class Neuron:
     def __attrs_post_init__(self) -> None:
         if self.potential is None:
             self.potential = self.threshold
-        elif attrs.fields(type(self)).potential.on_setattr is _on_assignment:
-            # A subclass that declares `potential` anew sets its own rules for it.
+        else:
+            self._check_given_potential()
+
+    def _check_given_potential(self) -> None:
+        # A subclass that declares `potential` anew sets its own rules for it.
+        if attrs.fields(type(self)).potential.on_setattr is _on_assignment:
             self.potential = self._in_range(self.potential)
 
     def _in_range(self, potential: Any) -> int:

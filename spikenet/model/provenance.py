@@ -38,7 +38,10 @@ def _listed(value: Any) -> Any:
 
 def _same(one: Any, other: Any) -> bool:
     if isinstance(one, np.ndarray | float) and isinstance(other, np.ndarray | float):
-        return np.array_equal(one, other, equal_nan=True)
+        floats = all(np.asarray(side).dtype.kind == "f" for side in (one, other))
+        return np.array_equal(one, other, equal_nan=floats)
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
     return type(one) is type(other) and bool(one == other)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from spikenet.model.book import Book
 from spikenet.model.checks import Ints
+from spikenet.model.errors import ModelError
 from spikenet.model.state import State, capture, fields_of, restore
 
 Agent = TypeVar("Agent")
@@ -117,6 +118,7 @@ class Roster(Sequence[Agent], Generic[Agent]):
         """Start a new book that holds only the present states."""
         self.refresh()
         fresh = self.copy()
+        fresh.book.outside = self.book.outside
         self.book, self.numbers = fresh.book, fresh.numbers
         self._synced = {i: self.numbers.item(i) for i in self._objects}
 
@@ -130,4 +132,10 @@ def _checked(base: type, agent: Any) -> State:
     if not isinstance(agent, base):
         name = base.__name__
         raise TypeError(f"{name.lower()} must be an instance of {name}, not {agent!r}")
-    return capture(agent)
+    state = capture(agent)
+    if getattr(agent, "potential", 0) is None:
+        raise ModelError(
+            f"{type(agent).__name__}.potential is None: an __attrs_post_init__ of your own must "
+            "call super().__attrs_post_init__()"
+        )
+    return state

@@ -22,12 +22,21 @@ _SIMPLE = frozenset({int, float, bool, str, type(None)})
 def field_names(cls: type) -> tuple[str, ...]:
     """Return the names of the fields of an agent's class."""
     names = tuple(field.name for field in attrs.fields(cls))
+    if dataclasses.is_dataclass(cls):
+        raise ModelError(f"{cls.__name__} is a dataclass: decorate it with @attrs.define instead")
     for base in cls.__mro__:
+        plain = attrs.has(base) and "__attrs_attrs__" not in vars(base)
+        shadowed = attrs.fields_dict(base) if plain else {}
         for name, member in vars(base).items():
             undecorated = type(member) is type(attrs.field())
             stray_slot = name in getattr(base, "__slots__", ()) and name not in names
             if (undecorated or stray_slot) and not name.startswith("__"):
                 raise ModelError(f"{cls.__name__}.{name} is not a field: {DECLARE}")
+            if name in shadowed:
+                raise ModelError(
+                    f"{base.__name__}.{name} = {member!r} would be ignored. To change the default "
+                    f"of a field, {DECLARE}"
+                )
     return names
 
 
@@ -41,7 +50,13 @@ def capture(agent: Any) -> State:
                 f"{cls.__name__} keeps state in the attribute {name!r}, "
                 f"which is not a field: {DECLARE}"
             )
-    values = tuple([getattr(agent, name) for name in names])
+    try:
+        values = tuple([getattr(agent, name) for name in names])
+    except AttributeError as error:
+        raise ModelError(
+            f"a field of {cls.__name__} has no value ({error}). Give it a default, and leave "
+            "__init__ to attrs"
+        ) from error
     if not _SIMPLE.issuperset(map(type, values)):
         values = tuple(_immutable(cls, *field) for field in zip(names, values, strict=True))
     return cls, values
@@ -68,10 +83,14 @@ def replace(state: State, **changes: Any) -> State:
 
 
 def assigned(state: State, changes: dict[str, Any]) -> State:
-    """Return the state with a user's values in some fields, which its constructor checks."""
-    built = attrs.evolve(restore(state), **{name: checks.plain(v) for name, v in changes.items()})
-    values = fields_of(capture(built))
-    return replace(state, **{name: values[name] for name in changes})
+    """Return the state with a user's values in some fields, which check them."""
+    agent = restore(state)
+    # The range of the potential depends on the threshold, so it comes last.
+    for name in sorted(changes, key="potential".__eq__):
+        setattr(agent, name, checks.plain(changes[name]))
+    if changes.keys() & {"potential", "threshold"} and hasattr(agent, "_check_given_potential"):
+        agent._check_given_potential()
+    return capture(agent)
 
 
 def _immutable(cls: type, name: str, value: Any) -> Any:
@@ -87,7 +106,7 @@ def _immutable(cls: type, name: str, value: Any) -> Any:
         value is None
         or callable(value)
         or isinstance(value, numbers.Number | str | bytes | enum.Enum)
-        or (record and kind.__hash__ is not object.__hash__)
+        or (record and kind.__hash__ is not object.__hash__ and _hashable(value))
     ):
         return value
     if "random" in kind.__module__:
@@ -95,3 +114,11 @@ def _immutable(cls: type, name: str, value: Any) -> Any:
     else:
         advice = "it can change in place, so use a number, a string or a tuple"
     raise ModelError(f"the field {cls.__name__}.{name} holds a {kind.__name__}: {advice}")
+
+
+def _hashable(value: Any) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True

@@ -3,11 +3,11 @@
 import attrs
 
 from spikenet.model import checks
-from spikenet.model.agent import checked, transition
+from spikenet.model.agent import Agent, checked, transition
 
 
 @attrs.define(kw_only=True)
-class Synapse:
+class Synapse(Agent):
     """The outgoing synapse of one neuron. Subclass it and override hooks to make your own.
 
     Parameters

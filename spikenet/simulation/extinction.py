@@ -52,7 +52,7 @@ class Doom:
     def __init__(self, scheduler: Scheduler, parameters: Parameters) -> None:
         self._scheduler, self._parameters = scheduler, parameters
         self._potential = _Field(scheduler.network.neurons, "potential", parameters.threshold)
-        self._facilitated = _Field(scheduler.network.synapses, "facilitated", 1)
+        self._facilitated = _Field(scheduler.network.synapses, "facilitated", True)
 
     def margin(self) -> int:
         """Return a number of events before which the network cannot be extinct; 0 if it is."""
@@ -66,6 +66,10 @@ class Doom:
     def applies(self) -> bool:
         """Say whether the network is still the one that was recognised."""
         return bool(min(self._potential.read().min(), self._facilitated.read().min()) >= 0)
+
+    def may_revive(self, neuron: int | None) -> bool:
+        """Say whether a change to one neuron, or to any, may have ended extinction."""
+        return True
 
     def never_ends(self) -> bool:
         return self._parameters.never_dies(self._head_counts())
@@ -91,18 +95,19 @@ class Silence:
         if self._scheduler.active:
             return sys.maxsize
         neurons = self._scheduler.network.neurons
-        if self._book is not neurons.book:
-            self._book, self._can_spike = neurons.book, {}
         if self._wakes(neurons.numbers.item(self._witness)):
             return 1
-        for number, first in zip(*np.unique(neurons.numbers, return_index=True), strict=True):
-            if self._wakes(int(number)):
-                self._witness = int(first)
+        for number in np.flatnonzero(np.bincount(neurons.numbers)).tolist():
+            if self._wakes(number):
+                self._witness = int((neurons.numbers == number).argmax())
                 return 1
         return 0
 
     def applies(self) -> bool:
         return True
+
+    def may_revive(self, neuron: int | None) -> bool:
+        return neuron is None or self._wakes(self._scheduler.network.neurons.numbers.item(neuron))
 
     def never_ends(self) -> bool:
         parameters = recognise(self._scheduler.network)
@@ -110,6 +115,8 @@ class Silence:
 
     def _wakes(self, number: int) -> bool:
         """Say whether a neuron's own transitions can take it to a positive intensity."""
+        if self._book is not self._scheduler.network.neurons.book:
+            self._book, self._can_spike = self._scheduler.network.neurons.book, {}
         if number in self._can_spike:
             return self._can_spike[number]
         found, seen, effort = [number], {number}, 0.0

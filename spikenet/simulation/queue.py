@@ -20,13 +20,14 @@ class EventQueue:
         self.due: dict[int, float] = {}
         self.heap: list[tuple[float, int]] = []
         self._rng = np.random.default_rng(seed)
-        self._waits: list[float] = []
+        #: Waiting times of mean 1, drawn ahead.
+        self.waits: list[float] = []
 
     def exponential(self) -> float:
         """Draw a waiting time of mean 1."""
-        if not self._waits:
-            self._waits += self._rng.standard_exponential(512).tolist()
-        return self._waits.pop()
+        if not self.waits:
+            self.waits += self._rng.standard_exponential(512).tolist()
+        return self.waits.pop()
 
     def set(self, key: int, time: float) -> None:
         """Make a clock ring at `time`, and not when it was due before."""
@@ -38,7 +39,7 @@ class EventQueue:
         for key, rate in clocks:
             key += cell
             if rate:
-                time = now + (self._waits.pop() if self._waits else self.exponential()) / rate
+                time = now + (self.waits.pop() if self.waits else self.exponential()) / rate
                 self.due[key] = time
                 heappush(self.heap, (time, key))
             else:

@@ -5,7 +5,7 @@ anything changes, so a hook that raises leaves the network whole.
 """
 
 import sys
-from heapq import heappop
+from heapq import heappop, heappush
 
 import attrs
 
@@ -60,6 +60,7 @@ class Scheduler:
             numbers = roster.numbers.tolist()
             starts = {number: self._planner.change(side, None, number) for number in set(numbers)}
             self._commit([(i, starts[number]) for i, number in enumerate(numbers)])
+        self.check_surroundings()
 
     def advance(self, end: float, most: int, fired: list[Fired], interrupt: HeldInterrupt) -> None:
         """Fire at `most` so many events, and append them to `fired`.
@@ -70,7 +71,7 @@ class Scheduler:
         self._planner.tidy()
         self.queue.compact()
         network, queue = self.network, self.queue
-        heap, due, redraw = queue.heap, queue.due, queue.redraw
+        heap, due, waits = queue.heap, queue.due, queue.waits
         neurons, synapses = network.neurons.numbers.data, network.synapses.numbers.data
         size, plans, graph = len(neurons), self._planner.plans, network.graph
         end, weight = min(end, sys.float_info.max), getattr(graph, "weight", None)
@@ -87,13 +88,20 @@ class Scheduler:
             kind, amount, neuron, synapse, redraws, gain = plan
             if amount:
                 if weight:
-                    self._reach_all(time, i, amount * weight)
+                    self._reach_all(time, i, amount * weight, neurons)
                 elif isinstance(graph, Edges):
                     self._reach_targets(time, i, amount, graph)
             self.time, neurons[i], synapses[i] = time, neuron, synapse
             if heap[0] is first:
                 heappop(heap)
-            redraw(time, i, redraws)
+            # This is `queue.redraw`, written out because the call costs a tenth of an event.
+            for key, rate in redraws:
+                key += i
+                if rate:
+                    due[key] = ring = time + (waits.pop() if waits else queue.exponential()) / rate
+                    heappush(heap, (ring, key))
+                else:
+                    del due[key]
             self.active += gain
             fired.append((time, kind, i, amount))
             if not self.active or interrupt.pending:
@@ -109,11 +117,17 @@ class Scheduler:
         self.time = time
         self._commit(changes)
 
+    def edited(self) -> bool:
+        """Say whether the user has changed agents whose clocks do not know it yet."""
+        for roster in self._planner.rosters:
+            roster.absorb()
+        return any(roster.edits for roster in self._planner.rosters)
+
     def take_edits(self) -> bool:
         """Update the clocks of agents that the user changed, and say whether there were any."""
+        if not self.edited():
+            return False
         rosters = self._planner.rosters
-        for roster in rosters:
-            roster.absorb()
         changes = [
             (i, self._planner.change(side, before, roster.numbers.item(i)))
             for side, roster in enumerate(rosters)
@@ -122,14 +136,19 @@ class Scheduler:
         self._commit(changes)
         for roster in rosters:
             roster.edits.clear()
-        return bool(changes)
+        return True
+
+    def check_surroundings(self) -> None:
+        """Raise if a variable that a hook reads has changed, as the clocks would not follow it."""
+        for roster in self._planner.rosters:
+            roster.book.check_surroundings()
 
     def refresh(self) -> None:
         """Bring the objects that the user holds up to date."""
         for roster in self._planner.rosters:
             roster.refresh()
 
-    def _reach_all(self, time: float, source: int, amount: float) -> None:
+    def _reach_all(self, time: float, source: int, amount: float, states: memoryview) -> None:
         planner, numbers = self._planner, self.network.neurons.numbers
         try:
             delivery = planner.deliveries[amount]
@@ -137,14 +156,13 @@ class Scheduler:
         except LookupError:  # A new amount, or a state that is newer than the arrays.
             delivery = planner.delivery(amount)
             notable = delivery.notable[numbers]
-        changes, flags = [], notable.tobytes()
-        j = flags.find(1)
+        changes, find = [], notable.tobytes().find
+        j = find(1)
         while j >= 0:
             if j != source:
-                state = numbers.item(j)
-                change = delivery.changes.get(state) or planner.receive(state, amount)
-                changes.append((j, change))
-            j = flags.find(1, j + 1)
+                state = states[j]
+                changes.append((j, delivery.changes.get(state) or planner.receive(state, amount)))
+            j = find(1, j + 1)
         # This misplaces the source, which the caller then resets.
         numbers[...] = delivery.after[numbers]
         for j, (_, redraws, gain) in changes:

@@ -28,9 +28,9 @@ class Drive:
     #: The clock's first ring only opens the interval, so that no draw is made ahead of its time.
     open: bool = False
 
-    def ring(self, scheduler: Scheduler, time: float) -> tuple[Event | None, float]:
+    def ring(self, scheduler: Scheduler, time: float) -> tuple[Event, float]:
         """Deliver one input; return it and the time of the next, which is infinite at the end."""
-        event = None
+        event = Event(time, "stimulus", None)
         if self.open:
             place = int(-math.expm1(-scheduler.queue.exponential()) * len(self.neurons))
             target = self.neurons.item(min(place, len(self.neurons) - 1))
@@ -52,11 +52,17 @@ class Assignment:
     def __call__(self, network: Network) -> None:
         chosen = chosen_neurons(self.neurons, network.size)
         rosters: list[Roster[Any]] = [network.neurons, network.synapses]
-        known = {name for r in rosters for s in r.distinct()[0] for name in field_names(s[0])}
-        for name in self.fields.keys() - known:
-            raise ValueError(f"no cell has a field {name!r}; choose from {sorted(known)}")
+        states = []
         for roster in rosters:
-            roster.change(chosen, self._change)
+            present, which = roster.distinct()
+            states += [present[k] for k in np.unique(which[chosen])]
+        known = {name for state in states for name in field_names(state[0])}
+        for name in self.fields.keys() - known if states else ():
+            raise ValueError(f"no chosen cell has a field {name!r}; choose from {sorted(known)}")
+        # A bad value for the synapses must not leave the neurons changed.
+        changed = {state: self._change(state) for state in states}
+        for roster in rosters:
+            roster.change(chosen, changed.__getitem__)
 
     def _change(self, state: State) -> State:
         own = fields_of(state)
@@ -91,6 +97,6 @@ def silence(neurons: Any = None) -> Action:
 
 def _kept(neurons: Any) -> Any:
     # A mask stays one, so that its length is checked once the network is known.
-    if isinstance(neurons, list | np.ndarray) and np.asarray(neurons).dtype == bool:
+    if isinstance(neurons, list | tuple | np.ndarray) and np.asarray(neurons).dtype == bool:
         return np.array(neurons)
     return None if neurons is None else checks.indices("neurons", neurons, None)

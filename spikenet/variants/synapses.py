@@ -52,9 +52,12 @@ class GradedSynapse(Synapse):
     levels: int = attrs.field(default=2, validator=[WHOLE, ge(1)])
     reserve: int = attrs.field(default=0, validator=[WHOLE, ge(0)])
 
+    def __attrs_post_init__(self) -> None:
+        if self.reserve >= self.levels:
+            raise ValueError(f"reserve must be below levels={self.levels}, not {self.reserve}")
+
     def transmit(self) -> int:
-        if self.facilitated and self.reserve + 1 < self.levels:
-            self.reserve += 1
+        self.reserve = min(self.reserve + 1, self.levels - 1) if self.facilitated else 0
         return super().transmit()
 
     def lose_facilitation(self) -> None:
