@@ -4,7 +4,7 @@ from spikenet.lumping import paper
 from spikenet.lumping.chain import Blocks, Chain, Move, lump
 from spikenet.lumping.neuron_chain import NeuronChain, neuron_chain
 from spikenet.lumping.paths import Path
-from spikenet.lumping.proof import Step, connecting_path
+from spikenet.lumping.proof import Step, connecting_path, legal_steps
 from spikenet.lumping.table import Table
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Step",
     "Table",
     "connecting_path",
+    "legal_steps",
     "lump",
     "neuron_chain",
     "paper",

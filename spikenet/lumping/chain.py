@@ -148,10 +148,16 @@ class Chain:
 
     def project(self, run: Trajectory | States) -> HeadCounts:
         """Map a run in which a `StateRecorder` saw all neurons to its path of head counts."""
-        states = run if isinstance(run, States) else run.states
-        if states is None or len(states.recorded) != self.start.sum():
+        if not isinstance(run, Trajectory | States):
+            raise TypeError(f"run must be a Trajectory, such as sim.trajectory, not {run!r}")
+        states, size = (
+            (run, self.start.sum()) if isinstance(run, States) else (run.states, run.size)
+        )
+        if states is None or len(states.recorded) != size:
             raise ValueError("the run must have a StateRecorder() of all its neurons")
-        return paths.project(self.table, states)
+        path = paths.project(self.table, states)
+        self.state(path.counts[0])
+        return path
 
     def moves(self, z: Network | ArrayLike) -> list[Move]:
         """Return every move out of z, without enumerating anything."""
@@ -179,8 +185,6 @@ class Chain:
         """Simulate one path of Z, to the time `until` or without it to extinction."""
         counts = self.start if start is None else self.state(start)
         rule, parameters = choose_criterion(criterion, bool(self.parameters)), self.parameters
-        if until is None and parameters and parameters.never_dies(counts):
-            raise ValueError("this network never dies, so simulate() needs a time: until=...")
         able = self.table.can_spike
 
         def extinct(z: Ints) -> bool:
@@ -188,9 +192,15 @@ class Chain:
                 parameters.margin(z) <= 0 if parameters and rule == "doomed" else not z[able].any()
             )
 
+        def endless(z: Ints) -> bool:
+            if parameters:
+                return parameters.never_dies(z)
+            # Some population has no cell in which it could fall silent.
+            return not np.bincount(self.table.populations, weights=~able).all()
+
         end = math.inf if until is None else checks.non_negative("until", until)
-        stop = stop_at_extinction or until is None
-        return paths.simulate(self.table, counts, end, seed_from(rng), rule, extinct, stop)
+        stop = checks.flag("stop_at_extinction", stop_at_extinction) or until is None
+        return paths.simulate(self.table, counts, end, seed_from(rng), rule, extinct, endless, stop)
 
     def rank(self, z: Network | ArrayLike) -> int:
         """Return the row of z in `states`, without enumerating anything."""
@@ -210,6 +220,7 @@ class Chain:
                 f"{self.max_states:,}. Use replicate, qsd(method='particles'), mean_field, or the "
                 "chain's moves and simulate; or raise max_states"
             )
+        checks.fits_in_memory(f"{_large(self.size)} states", 8 * self.size)
         return self.space
 
     @functools.cached_property
@@ -220,8 +231,7 @@ class Chain:
         states = np.empty((self.size, len(self.table)), dtype=np.int32)
         for piece, counts in space.chunks():
             states[piece] = counts.T
-        states.flags.writeable = False
-        return states
+        return _read_only(states)
 
     @functools.cached_property
     def generator(self) -> Any:
@@ -231,19 +241,20 @@ class Chain:
     @functools.cached_property
     def classes(self) -> Ints:
         """For each state, the number of its communicating class."""
-        return communicating_classes(self.generator)
+        return _read_only(communicating_classes(self.generator))
 
     @functools.cached_property
     def doomed(self) -> Bools:
         """The states from which only finitely many spikes can follow, found from the graph."""
         spikes = rate_matrix(self.table, self.enumerable(), spikes=True)[0]
-        return doomed_states(abs(self.generator), spikes, self.classes)
+        return _read_only(doomed_states(abs(self.generator), spikes, self.classes))
 
     @functools.cached_property
     def silent(self) -> Bools:
         """The states from which no spike can follow."""
         able = self.table.can_spike
-        return np.concatenate([~z[able].any(axis=0) for _, z in self.enumerable().chunks()])
+        pieces = [~z[able].any(axis=0) for _, z in self.enumerable().chunks()]
+        return _read_only(np.concatenate(pieces))
 
     @functools.cached_property
     def regions(self) -> NDArray[np.int8]:
@@ -251,7 +262,7 @@ class Chain:
         if self.parameters is None:
             raise ModelError("R*, R′ and A belong to the paper's model; see doomed and classes")
         pieces = (z.reshape(-1, 2, z.shape[1]) for _, z in self.enumerable().chunks())
-        return np.concatenate([paper.region(np.moveaxis(z, 2, 0)) for z in pieces])
+        return _read_only(np.concatenate([paper.region(np.moveaxis(z, 2, 0)) for z in pieces]))
 
     def extinct(self, criterion: str | None = None) -> Bools:
         """Mark the states that are extinct by a criterion, or by the model's default one."""
@@ -300,9 +311,17 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
         )
     parameters = recognise(network)
     derived = derive(network, parameters, limits[1])
-    start = np.bincount(derived.start, minlength=len(derived.table))
-    start.flags.writeable = False
-    return Chain(derived.table, start, parameters, limits[0], (network.copy(), derived.cells))
+    table = derived.table
+    if network.size * float(np.bincount(table.sources, table.rates, 1).max()) == math.inf:
+        raise ValueError("the total rate would overflow; measure time in a smaller unit")
+    start = _read_only(np.bincount(derived.start, minlength=len(table)))
+    return Chain(table, start, parameters, limits[0], (network.copy(), derived.cells))
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    # A chain keeps these arrays, so a caller's edit would spoil every later answer.
+    array.flags.writeable = False
+    return array
 
 
 def _large(number: int) -> str:

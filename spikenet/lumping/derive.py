@@ -21,6 +21,8 @@ from spikenet.model.state import fields_of
 
 #: A cell that reaches this many states, plus 64 for each level of potential, counts as endless.
 MAX_CELLS = 20_000
+# Synapses count as endless when they deliver this many more amounts than there are starting cells.
+_MAX_AMOUNTS = 256
 
 Pair = tuple[int, int]
 
@@ -44,15 +46,22 @@ class _Explorer:
 
     def explore(self, starts: list[Pair]) -> None:
         # A new amount may lead anywhere from the cells already seen, so the walk starts over.
-        known = -1
+        known, most = -1, max(_MAX_AMOUNTS, self.limit // 100) + len(starts)
         while known < len(self.amounts):
             known = len(self.amounts)
             inputs = {amount * weight for amount in self.amounts for weight in self.weights}
             seen = set(starts)
             for start in starts:
-                self._walk(start, inputs, seen)
+                self._walk(start, inputs, seen, most)
+                if len(self.amounts) > _MAX_AMOUNTS and (
+                    len(seen) * len(self.amounts) * len(self.weights) > 100 * self.limit
+                ):
+                    raise NotLumpableError(
+                        f"the table is too large: over {len(seen):,} cells can each receive "
+                        f"{len(self.amounts):,} amounts. Raise lump's max_cells to allow it"
+                    )
 
-    def _walk(self, start: Pair, inputs: set[float], seen: set[Pair]) -> None:
+    def _walk(self, start: Pair, inputs: set[float], seen: set[Pair], amounts: int) -> None:
         threshold = fields_of(self.book.states[start[0]])["threshold"]
         limit = self.limit + 64 * min(threshold, 10**5)
         found = [start]
@@ -65,7 +74,7 @@ class _Explorer:
                 if other not in seen:
                     seen.add(other)
                     found.append(other)
-            if len(found) > limit or len(self.amounts) > 256:
+            if len(found) > limit or len(self.amounts) > amounts:
                 self._give_up(found)
 
     def _moves(self, neuron: int, synapse: int) -> list[tuple[str, float, Pair, float]]:
@@ -90,7 +99,8 @@ class _Explorer:
         field = max(values, key=lambda name: len(values[name]))
         raise NotLumpableError(
             f"the model has no finite table: {field} takes {len(values[field]):,} values with no "
-            "end in sight, so it grows without bound or is real-valued"
+            "end in sight, so it grows without bound or is real-valued. If it does have an end, "
+            "raise lump's max_cells"
         )
 
 
@@ -98,7 +108,7 @@ def derive(network: Network, parameters: Parameters | None, max_cells: int = MAX
     """Return the table of all cells that the network's own can reach; all of Φ for the paper's."""
     graph = network.graph
     weights = [graph.weight] if isinstance(graph, Complete) else np.unique(graph.weights).tolist()
-    explorer = _Explorer(weights, max_cells)
+    explorer = _Explorer(weights, max_cells + (2 * parameters.threshold + 2 if parameters else 0))
     book = explorer.book
     present, which = network.cells()
     starts = [(book.number(neuron), book.number(synapse)) for neuron, synapse in present]

@@ -52,26 +52,29 @@ class NeuronChain:
 
 def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     """Enumerate the per-neuron chain of a network with a finite table, on any graph."""
+    limit = checks.whole("max_states", max_states)
     derived = derive(require_network(network), recognise(network))
     populations = derived.table.populations
     widths = np.bincount(populations)[populations[derived.start]]
     digits = float(np.log10(widths).sum())
-    if digits > 18 or math.prod(widths.tolist()) > checks.whole("max_states", max_states):
+    if digits > 18 or math.prod(widths.tolist()) > limit:
         raise TooLargeError(
             f"the per-neuron chain has 10^{digits:.1f} states, more than max_states="
-            f"{max_states:,}; lump(network) counts heads instead"
+            f"{limit:,}; lump(network) counts heads instead"
         )
     choices = [np.flatnonzero(populations == populations[k]).tolist() for k in derived.start]
     rows = {state: row for row, state in enumerate(itertools.product(*choices))}
     place = {cell: k for k, cell in enumerate(derived.cells)}
-    matrix = sparse.dok_array((len(rows), len(rows)))
+    starts, columns, rates = [0], [], []
     for state, row in rows.items():
         cells = [derived.cells[k] for k in state]
         for clock in objects.clocks(cells):
             column = rows[tuple(place[cell] for cell in objects.ring(clock, cells, network.graph))]
             if column != row:
-                matrix[row, column] += clock.rate
+                columns.append(column)
+                rates.append(clock.rate)
+        starts.append(len(columns))
+    matrix = sparse.csr_array((rates, columns, starts), shape=(len(rows), len(rows)), dtype=float)
+    matrix.sum_duplicates()
     start = rows[tuple(derived.start.tolist())]
-    return NeuronChain(
-        derived.table.cells, np.array(list(rows)), with_diagonal(matrix.tocsr()), start
-    )
+    return NeuronChain(derived.table.cells, np.array(list(rows)), with_diagonal(matrix), start)

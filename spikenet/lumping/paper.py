@@ -20,7 +20,8 @@ def head_counts(z: ArrayLike, name: str = "z", *, stack: bool = False) -> Ints:
     """Return checked head counts."""
     counts = np.asarray(z)
     counts = counts if counts.dtype.kind == "i" else checks.whole_array(name, counts)
-    if counts.shape[-1:] != (2,) or not (counts.ndim == 2 or (stack and counts.ndim > 2)):
+    ranked = counts.ndim == 2 or (stack and counts.ndim > 2)
+    if not ranked or counts.shape[-1] != 2 or not counts.shape[-2]:
         raise ValueError(f"{name} must have shape (threshold + 1, 2), not {counts.shape}")
     checks.whole(f"each count of {name}", counts.min(initial=0))
     return counts
@@ -92,7 +93,7 @@ def _level(level: int, counts: Ints) -> int:
 
 
 def _without(z: ArrayLike, level: int, facilitated: int) -> Ints:
-    counts = np.array(head_counts(z))
+    counts = np.array(head_counts(z), dtype=np.int64)
     if not counts[level, facilitated]:
         raise ValueError(
             f"no neuron is at ({level % len(counts)}, {facilitated}) to make this move"

@@ -46,13 +46,17 @@ def simulate(
     seed: int,
     criterion: Criterion,
     extinct: Callable[[Ints], bool],
+    endless: Callable[[Ints], bool],
     stop: bool,
 ) -> Path:
-    """Run the direct method on head counts."""
+    """Run the direct method on head counts, unless it would have to run for ever."""
     rng = np.random.default_rng(seed)
     time, times, rows, moves = 0.0, [0.0], [counts.astype(np.int32)], []
     died = 0.0 if extinct(counts) else None
     while died is None or not stop:
+        # A path can become immortal on its way, so a look at the start is not enough.
+        if until == math.inf and not len(moves) % 1024 and endless(rows[-1]):
+            raise ValueError("this network never dies, so simulate() needs a time: until=...")
         cumulative = np.cumsum(rows[-1][table.sources] * table.rates)
         total = float(cumulative[-1]) if len(cumulative) else 0.0
         time = time + rng.standard_exponential() / total if total else math.inf

@@ -15,13 +15,17 @@ from spikenet.model.checks import Ints
 class Step:
     """One event of the paper's chain, and the level of the neuron that it happens to."""
 
-    kind: Literal["efficient", "inefficient", "loss"]
+    kind: Literal["efficient", "inefficient", "loss"] = attrs.field(
+        validator=attrs.validators.in_(("efficient", "inefficient", "loss"))
+    )
     level: int
 
     def apply(self, z: ArrayLike) -> Ints:
         """Return the head counts after the event, or raise if it cannot happen."""
         if self.kind == "loss":
             return paper.loss(z, self.level)
+        if self.level != len(paper.head_counts(z)) - 1:
+            raise ValueError(f"a spike happens at threshold, not at level {self.level}")
         return paper.efficient_spike(z) if self.kind == "efficient" else paper.inefficient_spike(z)
 
 

@@ -60,7 +60,7 @@ def check_model(
     count, seed = checks.whole("examples", examples, 1), seed_from(rng)
     checker = _Checker(network, Survey(network, invariant), count, seed)
     report = Report({}, {})
-    for name, check in {
+    listed: dict[str, Callable[[], str]] = {
         "hooks": checker.hooks,
         "events": checker.events,
         "replay": checker.replay,
@@ -71,7 +71,8 @@ def check_model(
         "law of Simulation": functools.partial(checker.law, laws.by_scheduler, 10),
         "law of Chain.simulate": functools.partial(checker.law, laws.by_chain, 10),
         "law of replicate": functools.partial(checker.law, laws.by_ensemble, 500),
-    }.items():
+    }
+    for name, check in listed.items():
         checker.name = name
         try:
             report.passed[name] = check()
@@ -180,8 +181,10 @@ class _Checker:
             raise _Skip("the table of a cell is endless, or too large to check")
 
     def _search(self, claim: Callable[..., None], examples: int, *, seeded: bool = False) -> str:
-        parts = [strategies.surveyed_networks(self.survey, 5), *[strategies.seeds()] * seeded]
-        cases = strategies.st.tuples(*parts)
+        from hypothesis import strategies as st
+
+        networks = strategies.surveyed_networks(self.survey, 5)
+        cases = st.tuples(networks, strategies.seeds()) if seeded else st.tuples(networks)
         tried = self._falsify(cases, lambda case: claim(*case), lambda case: case[0], examples)
         return f"{tried} small networks"
 

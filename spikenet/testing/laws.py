@@ -138,7 +138,9 @@ def clocks_keep_time(network: Network, seed: int, events: int) -> int:
     A wait times the total rate is a standard exponential, and each clock rings with its share of
     that rate. Both are mapped to numbers that are uniform if so.
     """
-    rng, waits, choices = np.random.default_rng(seed), [], []
+    rng = np.random.default_rng(seed)
+    waits: list[float] = []
+    choices: list[float] = []
     for run in range(events):
         time = 0.0
         most = min(100, events - len(waits))
