@@ -33,7 +33,7 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, Ru
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path that takes the place of `path` only if all goes well."""
     target = checks.writable("the file", path).resolve()
-    temporary = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+    temporary = target.with_name(f".{target.stem[:32]}.{secrets.token_hex(6)}.part{target.suffix}")
     try:
         yield temporary
         with temporary.open("r+b") as written:

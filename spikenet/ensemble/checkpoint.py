@@ -3,15 +3,16 @@
 import hashlib
 import json
 import time
+import warnings
 from typing import Any
 
 import numpy as np
 
-from spikenet.ensemble.archive import PathLike, read_archive, write_archive
+from spikenet.ensemble.archive import Arrays, PathLike, damaged, read_archive, write_archive
 from spikenet.ensemble.tally import Tally
 from spikenet.model import checks
 from spikenet.model.cells import Cells
-from spikenet.model.errors import FileFormatError
+from spikenet.model.errors import FileFormatError, SpikenetWarning
 
 #: Raise this whenever one seed would give other replicates than before.
 STREAMS = 1
@@ -21,11 +22,11 @@ def digest(*parts: Any) -> str:
     """Return a fingerprint of arrays, numbers and values in the types of JSON."""
     hasher = hashlib.sha256()
     for part in parts:
-        plain = (
-            part.tobytes()
-            if isinstance(part, np.ndarray)
-            else json.dumps(checks.plain(part)).encode()
-        )
+        if isinstance(part, np.ndarray):
+            wide = part.astype("<f8" if part.dtype.kind == "f" else "<i8")
+            plain = repr(part.shape).encode() + wide.tobytes()
+        else:
+            plain = json.dumps(part, default=checks.plain).encode()
         hasher.update(len(plain).to_bytes(8, "little") + plain)
     return hasher.hexdigest()
 
@@ -34,44 +35,89 @@ class Checkpoint:
     """One file with the tally of replicates 0 to n − 1, and what they were computed for."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = checks.writable("checkpoint", path)
+        self.path = checks.writable("checkpoint", path).absolute()
         self._identity: dict[str, Any] = {}
-        self._found = read_archive(self.path) if self.path.exists() else None
-        if self._found and self._found[0].get("kind") != "checkpoint":
-            raise FileFormatError(f"{str(path)!r} is a saved result, not a checkpoint")
-        self._due = time.monotonic() + 1
+        self._stamp, self._found = self._look(), self._read()
+        self._kept, self._due, self._warned = 0, time.monotonic() + 1, False
 
     @property
     def seed(self) -> int | None:
         """The seed of the run that left the file, if one did."""
-        return int(self._found[0]["identity"]["seed"]) if self._found else None
+        return int(self._found[0]["seed"]) if self._found else None
 
     def resume(self, identity: dict[str, Any]) -> Tally | None:
         """Return what is done, or refuse a file that belongs to another computation."""
-        self._identity = identity | {"random streams": STREAMS}
-        if not self._found:
+        self._identity = identity | {"version of the engines": STREAMS}
+        found, self._found = self._found, None
+        if not found:
             return None
-        (metadata, arrays), self._found = self._found, None
-        other = [
-            name for name, own in self._identity.items() if metadata["identity"].get(name) != own
-        ]
-        if other:
-            raise FileFormatError(
-                f"the checkpoint {str(self.path)!r} is for another {', '.join(other)}; it is left "
-                "as it is. Repeat the call that made it, or choose another path"
-            )
-        sums = (arrays[name] for name in ("parts", "totals", "squares"))
-        return Tally(
-            Cells(metadata["cells"]), *sums, deaths=[arrays["deaths"]], states=[arrays["states"]]
-        )  # type: ignore[misc]
+        self._require_own(found[0])
+        self._kept = len(found[1].deaths[0])
+        return found[1]
 
-    def save(self, tally: Tally, *, if_due: bool = False) -> None:
-        """Write the tally; with `if_due`, at most each second and for a twentieth of the time."""
+    def save(self, tally: Tally | None, *, if_due: bool = False) -> None:
+        """Write what is new; with `if_due`, at most each second and for a twentieth of the time."""
         began = time.monotonic()
-        if if_due and began < self._due:
+        if tally is None or (if_due and began < self._due):
             return
+        if (done := sum(map(len, tally.deaths))) == self._kept:
+            return
+        # Another call, such as the next point of a sweep, may have been given the same path.
+        if self._look() != self._stamp and (found := self._read()):
+            self._require_own(found[0])
         metadata = {"kind": "checkpoint", "identity": self._identity, "cells": tally.cells.columns}
         arrays = {"parts": tally.parts, "totals": tally.totals, "squares": tally.squares}
         arrays |= {"deaths": np.concatenate(tally.deaths), "states": np.concatenate(tally.states)}
-        write_archive(self.path, metadata, arrays, compress=False)
+        try:
+            write_archive(self.path, metadata, arrays, compress=False)
+            self._kept, self._stamp = done, self._look()
+        except OSError as error:
+            # A full disk must not cost the replicates that are in memory.
+            if not self._warned:
+                notice = f"the run goes on, but its checkpoint could not be written: {error}"
+                warnings.warn(notice, SpikenetWarning, stacklevel=2)
+            self._warned = True
         self._due = began + max(1, 20 * (time.monotonic() - began))
+
+    def _look(self) -> tuple[int, ...] | None:
+        """Return what tells one file at the path from another; None if there is nothing in it."""
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None
+        return (status.st_ino, status.st_mtime_ns, status.st_size) if status.st_size else None
+
+    def _read(self) -> tuple[dict[str, Any], Tally] | None:
+        if self._look() is None:
+            return None
+        metadata, arrays = read_archive(self.path)
+        if metadata.get("kind") != "checkpoint":
+            raise FileFormatError(f"{str(self.path)!r} is a saved result, not a checkpoint")
+        try:
+            identity = metadata["identity"]
+            return identity, _tally(identity, Cells(metadata["cells"]), arrays)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise damaged(self.path, f"it is no whole checkpoint ({error})") from error
+
+    def _require_own(self, identity: dict[str, Any]) -> None:
+        if other := [name for name, own in self._identity.items() if identity.get(name) != own]:
+            raise FileFormatError(
+                f"the checkpoint {str(self.path)!r} is for another {' and '.join(other)}; it is "
+                "left as it is. Repeat the call that made it, or choose another path"
+            )
+
+
+def _tally(identity: dict[str, Any], cells: Cells, arrays: Arrays) -> Tally:
+    parts, totals, squares, deaths, states = (
+        arrays[name] for name in ("parts", "totals", "squares", "deaths", "states")
+    )
+    fits = (
+        identity["seed"].isdecimal()
+        and 0 < len(deaths) <= identity["number of replicates"]
+        and totals.shape[1:] == parts.shape[1:] == (len(cells),)
+        and squares.shape == (len(totals), parts.max() + 1)
+        and states.shape == (len(deaths) * identity["keep_states"], *totals.shape)
+    )
+    if not fits:
+        raise ValueError("its parts do not fit together")
+    return Tally(cells, parts, totals, squares, [deaths], [states])

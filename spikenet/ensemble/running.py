@@ -33,6 +33,10 @@ Job = CompiledJob | SchedulerJob
 class StartLaw(Protocol):
     """What `replicate` needs of a quasi-stationary distribution to start from it."""
 
+    @property
+    def probabilities(self) -> Floats:
+        """The probability of each of its states."""
+
     def starts(self, model: dict[str, Any], cells: Cells, uniforms: Floats) -> Ints:
         """Map numbers of [0, 1) to states of a model with these cells."""
 
@@ -74,7 +78,8 @@ def replicate(
     keep_states
         Whether to keep the head counts of each replicate at each time.
     checkpoint
-        A file that keeps the finished replicates. The same call goes on from it.
+        A file that keeps the finished replicates. The same call goes on from it, and without
+        `rng` takes the seed from it. A file from another call is refused.
     executor
         Anything with the interface of `concurrent.futures`, or a Dask client.
     progress
@@ -103,23 +108,8 @@ def replicate(
     pool.processes = isinstance(job, SchedulerJob)
     model = describe(network, parameters)
     chunks = _Chunks(job, model, start, count, pool)
-    tally = store.resume(chunks.identity(network) | {"criterion": rule}) if store else None
-    done = len(tally.deaths[0]) if tally else 0
-    try:
-        with pool, progress_bar(progress, count, "replicates", done) as bar:
-            for piece, seconds in pool.map(_run, chunks.after(done)):
-                chunks.learn(len(piece.deaths[0]), seconds)
-                bar.update(len(piece.deaths[0]))
-                with HeldInterrupt():
-                    if tally:
-                        tally.add(piece)
-                    tally = tally or piece
-                if store:
-                    store.save(tally, if_due=True)
-    finally:
-        if store and tally and sum(map(len, tally.deaths)) > done:
-            store.save(tally)
-    assert tally is not None
+    before = store.resume(chunks.identity(network) | {"criterion": rule}) if store else None
+    tally = _gather(chunks, before, store, progress)
     return Ensemble(
         model=model,
         criterion=rule,
@@ -156,8 +146,9 @@ class _Chunks:
     def __init__(
         self, job: Job, model: dict[str, Any], law: StartLaw | None, count: int, pool: Workers
     ) -> None:
-        self._job, self._model, self._law, self._count, self._pool = job, model, law, count, pool
+        self._job, self._model, self._law, self.count, self.pool = job, model, law, count, pool
         self._size, self._most = 1, 2**20
+        self._replicates = self._seconds = 0.0
         if isinstance(job, CompiledJob):
             times = len(job.request.times)
             sums = 8 * times * (len(job.cells) + int(job.parts.max())) + 16 * model["size"]
@@ -167,20 +158,24 @@ class _Chunks:
             self._most = max(2**22 // len(job.start), 1) if law else self._most
 
     def after(self, done: int) -> Iterator[_Chunk]:
-        while done < self._count:
+        while done < self.count:
             # Towards the end the chunks shrink, so that the workers finish together.
-            share = max((self._count - done) // (2 * self._pool.count), self._size // 16, 1)
-            size = min(self._size, share, self._count - done)
+            share = max((self.count - done) // (2 * self.pool.count), self._size // 16, 1)
+            size = min(self._size, share, self.count - done)
             yield _Chunk(self._job, done, size, self._starts(done, size))
             done += size
 
     def learn(self, size: int, seconds: float) -> None:
-        aim = 0.4 if self._pool.remote or isinstance(self._job, SchedulerJob) else 0.1
-        self._size = max(min(int(size * aim / max(seconds, 1e-6)), 256 * size, self._most), 1)
+        aim = 0.4 if self.pool.remote or isinstance(self._job, SchedulerJob) else 0.1
+        # Old chunks fade, as the first ones include compiling. Growth is capped, because the few
+        # replicates seen so far may all have died early.
+        self._replicates, self._seconds = self._replicates / 2 + size, self._seconds / 2 + seconds
+        growth = min(aim / max(self._seconds, 1e-6), 16)
+        self._size = max(min(int(self._replicates * growth), self._most), 1)
 
     def identity(self, network: Network) -> dict[str, Any]:
         """Return all that decides the result, for a checkpoint to compare."""
-        job, starts = self._job, self._starts(0, min(self._count, self._most, 256))
+        job, starts = self._job, self._starts(0, min(self.count, self._most, 256))
         # A class may have changed and kept its name, so the dynamics count too.
         if isinstance(job, CompiledJob):
             dynamics = digest(job.start, *job.model) if isinstance(job.model, Layout) else ""
@@ -188,11 +183,11 @@ class _Chunks:
             dynamics = digest(network.cells()[1], _probe(job))
         return {
             "network": digest(self._model, dynamics),
-            "number of replicates": self._count,
+            "number of replicates": self.count,
             "list of times": digest(job.request.times),
             "seed": str(job.request.seed),
             "keep_states": job.request.keep_states,
-            "start": digest(starts),
+            "start": digest(starts, self._law.probabilities) if self._law else "network",
         }
 
     def _starts(self, first: int, size: int) -> Ints | None:
@@ -206,7 +201,44 @@ class _Chunks:
         )
 
 
+def _gather(
+    chunks: _Chunks, tally: Tally | None, store: Checkpoint | None, progress: bool | None
+) -> Tally:
+    """Add the replicates that are still to do, and keep them on disk however the run ends."""
+    done, whole = len(tally.deaths[0]) if tally else 0, True
+
+    def keep(*, if_due: bool = True) -> None:
+        if store and whole:
+            store.save(tally, if_due=if_due)
+
+    try:
+        with chunks.pool, progress_bar(progress, chunks.count, "replicates", done) as bar:
+            for piece, seconds in chunks.pool.map(_run, chunks.after(done), waiting=keep):
+                size = len(piece.deaths[0])
+                # A second Ctrl-C, or lack of memory, can still leave a piece half added.
+                with HeldInterrupt():
+                    whole = False
+                    if tally:
+                        tally.add(piece)
+                    tally, whole = tally or piece, True
+                chunks.learn(size, seconds)
+                bar.update(size)
+                keep()
+    finally:
+        keep(if_due=False)
+    assert tally is not None
+    return tally
+
+
 def _probe(job: SchedulerJob) -> list[Any]:
-    """Return the first events of a fixed run, which stand in for the table that is lacking."""
-    sim = Simulation(job.network, rng=0, recorders=[])
-    return [event and attrs.astuple(event) for event in (sim.step() for _ in range(2000))]
+    """Return the first events of some fixed runs, which stand in for the table that is lacking."""
+    seen: list[Any] = []
+    end, runs = job.request.times[-1], min(1 + 20_000 // job.network.size, 50)
+    for seed in range(runs):
+        sim = Simulation(job.network, rng=seed, recorders=[])
+        while len(seen) < 2000 and sim.peek() <= end and (event := sim.step()):
+            seen.append((event.time, event.kind, event.neuron, event.amount))
+        seen.append(Cells.of(sim.network.cells()[0]).columns)
+        if len(seen) >= 2000:
+            break
+    return seen
