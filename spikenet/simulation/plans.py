@@ -13,6 +13,8 @@ from spikenet.model.roster import Roster
 from spikenet.simulation.queue import Redraws
 
 NEURON, SYNAPSE = 0, 1
+# How many states are remembered, besides four for each neuron.
+_ROOM = 30_000
 
 #: An agent's new state, the clocks to draw again, and the change in the number of active neurons.
 Change = tuple[int, Redraws, int]
@@ -91,7 +93,7 @@ class Planner:
 
     def tidy(self) -> None:
         """Forget the past once it is large: a model with endless states would fill the memory."""
-        room = 30_000 + 4 * self._size
+        room = _ROOM + 4 * self._size
         full = [roster for roster in self.rosters if len(roster.book.states) > room]
         for roster in full:
             roster.forget()
