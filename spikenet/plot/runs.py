@@ -52,7 +52,7 @@ def raster(run: Run, ax: Axes | None = None, *, window: Window = None) -> Axes:
     start, stop = style.span(window, path.time)
     ax = style.axes(ax)
     shown = np.flatnonzero((spikes.times >= start) & (spikes.times <= stop))
-    size = float(np.clip(170 / np.sqrt(len(shown) + 1), 0.7, 4))
+    size = float(np.clip(16 / (len(shown) + 1) ** 0.22, 0.7, 4))
     kinds = ("efficient", style.FACILITATED, True), ("inefficient", style.UNFACILITATED, False)
     # Where dots overlap, the colour drawn last would hide the other. Thin layers keep the mix true.
     layers = len(shown) // _LAYER + 1

@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from spikenet.model import checks
 from spikenet.model.provenance import Result
@@ -60,6 +61,7 @@ def time_axis(ax: Axes, start: float, stop: float) -> None:
     if ax.get_xlabel() == "time" and not ax.get_autoscalex_on():
         start, stop = min(start, ax.get_xlim()[0]), max(stop, ax.get_xlim()[1])
     ax.set(xlim=(start, stop if stop > start else start + 1), xlabel="time")
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
 
 
 def next_colour(ax: Axes, gid: str) -> str:
