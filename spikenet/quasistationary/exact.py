@@ -152,13 +152,8 @@ class ExactQSD(QSD):
 
     def __repr__(self) -> str:
         rate = "below 1e-260" if self.underflow else f"{self._rate:.8g}"
-        return f"QSD(exact, N={self.size}, {len(self.ranks):,} states, {self.criterion} at rate {rate})"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        states = f"{len(self.ranks):,} states"
+        return f"QSD(exact, N={self.size}, {states}, {self.criterion} at rate {rate})"
 
     @functools.cached_property
     def _living(self) -> Living:

@@ -8,6 +8,7 @@ import numpy as np
 
 from spikenet.ensemble.result import Ensemble
 from spikenet.model.errors import ConvergenceError
+from spikenet.model.provenance import Record
 from spikenet.quasistationary.exact import ExactQSD
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.meanfield import MeanField
@@ -19,8 +20,8 @@ from spikenet.simulation.trajectory import Trajectory
 METASTABLE, WEAKLY = 100, 10
 
 
-@attrs.frozen
-class Estimate:
+@attrs.frozen(eq=False)
+class Estimate(Record):
     """A number with its standard error, which is 0 if it is exact and NaN if it is unknown."""
 
     value: float = math.nan
@@ -28,14 +29,14 @@ class Estimate:
     method: str = "none"
 
 
-@attrs.frozen(repr=False, kw_only=True)
-class Study:
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Study(Record):
     """The findings on one network. A part is None where its method does not apply.
 
     Attributes
     ----------
     lifetime, relaxation_time
-        1/γ and 1/(relaxation rate), each by the best method that gave one.
+        1/γ and 1/(relaxation rate), each by the most precise method that gave one.
     seed
         Pass it as `rng` to get the same study again.
     notes
@@ -73,6 +74,10 @@ class Study:
         usable = np.flatnonzero((self.ensemble.times >= settled) & (self.ensemble.alive >= 20))
         return int(usable[0]) if len(usable) else None
 
+    def lifetimes(self) -> list[Estimate]:
+        """Return 1/γ by each method that gives it."""
+        return lifetimes(self.exact, self.particles, self.memorylessness)
+
     def means(self, **fields: Any) -> list[Estimate]:
         """Return the quasi-stationary mean number of matching cells, by each method."""
         laws = [law for law in (self.exact, self.particles) if law]
@@ -100,7 +105,7 @@ class Study:
             return "Not metastable: only one state survives, so there is nothing to settle into."
         if math.isnan(ratio):
             return "Undecided: the network dies, but its relaxation time could not be measured."
-        lives = f"lives {ratio:.{2 if ratio < 100 else 3}g} times as long as it takes to settle"
+        lives = f"lives {float(f'{ratio:.2g}'):g} times as long as it takes to settle"
         if ratio >= METASTABLE:
             return f"Metastable: the network {lives}, so its end is memoryless."
         if ratio >= WEAKLY:
@@ -111,28 +116,36 @@ class Study:
         return f"Study({self.verdict})"
 
 
-def time_scales(
+def lifetimes(
+    exact: ExactQSD | None, particles: ParticleQSD | None, tail: Memorylessness | None
+) -> list[Estimate]:
+    """Return the estimates of 1/γ that there are."""
+    laws = [None if exact and exact.underflow else exact, particles]
+    found = [_inverse(w.extinction_rate, w.extinction_rate_stderr, w.method) for w in laws if w]
+    if tail and tail.deaths:
+        found.append(_inverse(tail.rate, tail.rate / math.sqrt(tail.deaths), "ensemble"))
+    return [estimate for estimate in found if not math.isnan(estimate.value)]
+
+
+def best(estimates: list[Estimate]) -> Estimate:
+    """Return the estimate with the smallest relative error."""
+    return min(estimates, key=lambda one: one.stderr / one.value, default=Estimate())
+
+
+def relaxation_time(
     exact: ExactQSD | None, particles: ParticleQSD | None, notes: list[str]
-) -> tuple[Estimate, Estimate]:
-    """Return the lifetime and the relaxation time, each from the best solver that has it."""
-    lifetime = relaxation = Estimate()
-    if particles:
-        lifetime = _inverse(
-            particles.extinction_rate, particles.extinction_rate_stderr, "particles"
-        )
-        relaxation = _inverse(
-            particles.relaxation_rate, particles.relaxation_rate_stderr, "particles"
-        )
+) -> Estimate:
+    """Return the relaxation time from the best solver that has it."""
     if exact:
         try:
-            relaxation = _inverse(exact.relaxation_rate, 0.0, "exact")
-            lifetime = _inverse(exact.extinction_rate, 0.0, "exact")
+            return _inverse(exact.relaxation_rate, 0.0, "exact")
         except ConvergenceError as error:
             notes.append(f"Note that {error}.")
-    return lifetime, relaxation
+    # Its sampling error is left out, because the error of its approximation is the larger.
+    return _inverse(particles.relaxation_rate, math.nan, "particles") if particles else Estimate()
 
 
 def _inverse(rate: float, error: float, method: str) -> Estimate:
-    return (
-        Estimate(1 / rate, error / rate / rate, method) if rate else Estimate(math.inf, 0.0, method)
-    )
+    if not rate:
+        return Estimate(math.inf, 0.0, method)
+    return Estimate(1 / rate, error / rate / rate, method)

@@ -144,7 +144,7 @@ class QSD(Result, abc.ABC):
         return self.states
 
     def _rows(self, uniforms: Floats) -> Ints:
-        return np.searchsorted(self._cumulative, uniforms * self._cumulative[-1], side="right")
+        return np.asarray(self._cumulative.searchsorted(uniforms * self._cumulative[-1], "right"))
 
     @functools.cached_property
     def _cumulative(self) -> Floats:

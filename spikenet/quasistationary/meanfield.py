@@ -70,7 +70,7 @@ class MeanField:
         decays = self._decays()
         means = self.neurons_per_level * np.column_stack([-np.expm1(-decays), np.exp(-decays)])
         means[-1] *= self.root
-        return means
+        return np.asarray(means)
 
     @property
     def network_spike_rate(self) -> float:

@@ -9,13 +9,14 @@ from scipy import special
 from spikenet.ensemble.result import Ensemble
 from spikenet.model import checks
 from spikenet.model.checks import Floats
+from spikenet.model.provenance import Record
 
 _FEWEST_DEATHS = 10
 _FEWEST_ALIVE = 30
 
 
-@attrs.frozen(repr=False, kw_only=True)
-class Memorylessness:
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Memorylessness(Record):
     """An exponential law fitted to the replicates that were alive at the time `after`.
 
     Attributes

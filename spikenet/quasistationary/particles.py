@@ -137,8 +137,8 @@ class ParticleSolver:
         least = self._cost * _FEWEST_WALKERS * self._settings.runs * _FEWEST_ROUNDS / SECONDS
         if least > 2 * self._settings.effort:
             raise TooLargeError(
-                f"the particle solver needs an effort of at least {least / 2:.2g} for this network, "
-                f"not {self._settings.effort:g}; mean_field and replicate cost less"
+                f"the particle solver needs an effort of at least {least / 2:.2g} for this "
+                f"network, not {self._settings.effort:g}; mean_field and replicate cost less"
             )
         run = self._fresh(run, self._affordable(500, 0.03 * self._budget, 2))
         for attempt in range(40):

@@ -19,7 +19,7 @@ from spikenet.model.graph import Complete
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import choose_criterion, recognise
 from spikenet.quasistationary.exact import ExactQSD
-from spikenet.quasistationary.findings import Estimate, Study, time_scales
+from spikenet.quasistationary.findings import Estimate, Study, best, lifetimes, relaxation_time
 from spikenet.quasistationary.meanfield import mean_field
 from spikenet.quasistationary.memoryless import memorylessness
 from spikenet.quasistationary.sampled import ParticleQSD
@@ -57,7 +57,7 @@ def study(
         The ensemble's end, or all its times, and its size. By default they follow from the
         lifetime, so that the whole study takes under a minute.
     precision, effort
-        As in `qsd`. By default the precision is 0.05 and the effort 0.3.
+        As in `qsd`. Unless `precision` is given, it is 0.05 and the effort by default 0.3.
     running
         `workers`, `executor` and `progress`, as in `replicate`.
     """
@@ -68,9 +68,12 @@ def study(
     until = None if until is None else checks.positive("until", until)
     grid = None if times is None else checks.time_grid("times", times)
     count = None if replicates is None else checks.whole("replicates", replicates, least=1)
+    given = {"precision": precision, "effort": effort}
+    accuracy = {"precision": 0.05, "effort": 0.3} if precision is None else {}
+    accuracy |= {name: checks.positive(name, v) for name, v in given.items() if v is not None}
     seed, parameters = seed_from(rng), recognise(require_network(network))
     rule = choose_criterion(criterion, parameters is not None)
-    options = running | {"criterion": rule}
+    options: dict[str, Any] = running | {"criterion": rule}
     found = Study(
         mean_field=mean_field(network) if parameters else None,
         trajectory=(sim := Simulation(network, rng=stream(seed, 0), criterion=rule)).trajectory,
@@ -80,11 +83,9 @@ def study(
         return attrs.evolve(found, lifetime=Estimate(0.0, 0.0, "exact"))
 
     notes: list[str] = []
-    accuracy = {"precision": precision or 0.05, "effort": effort}
-    if effort is None and precision is None:
-        accuracy["effort"] = 0.3
     exact, particles, engine = _solve(network, options | accuracy | {"rng": stream(seed, 1)}, notes)
-    lifetime, relaxation = time_scales(exact, particles, notes)
+    lifetime = best(lifetimes(exact, particles, None))
+    relaxation = relaxation_time(exact, particles, notes)
     engine = "paper" if rule == "doomed" else engine
 
     pace = _events_per_time(network)
@@ -106,8 +107,7 @@ def study(
         runs: Ensemble = replicate(network, count, grid, rng=stream(seed, 2), **options)
     settled = 6 * relaxation.value
     tail = memorylessness(runs, after=settled if settled < grid[-1] * 0.75 else None)
-    if math.isnan(lifetime.value) and tail.deaths:
-        lifetime = Estimate(1 / tail.rate, 1 / tail.rate / math.sqrt(tail.deaths), "ensemble")
+    lifetime = best(lifetimes(exact, particles, tail))
     if math.isnan(relaxation.value) and tail.relaxation_time > 0:
         relaxation = Estimate(tail.relaxation_time, math.nan, "ensemble")
     sim.run(min(float(grid[-1]), _RASTER_EVENTS / pace))

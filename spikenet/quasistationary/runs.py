@@ -42,7 +42,7 @@ class Run:
         offset = np.random.default_rng(stream(self.seed, 3, *self.name, self.rounds)).random()
         cumulative = np.cumsum(self.weights)
         points = (np.arange(count) + offset) / count * cumulative[-1]
-        return self.states[np.minimum(np.searchsorted(cumulative, points), len(cumulative) - 1)]
+        return np.asarray(self.states.take(cumulative.searchsorted(points), axis=0, mode="clip"))
 
     def restarted(self, walkers: int, **changes: Any) -> "Run":
         """Return a new run whose walkers are drawn from this one's."""
