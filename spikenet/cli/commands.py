@@ -1,0 +1,86 @@
+"""What each command computes, and where the result goes."""
+
+import os
+import secrets
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import spikenet as sn
+from spikenet.cli import inputs, reports
+from spikenet.cli.flags import REPLICATES, UNTIL
+from spikenet.cli.layout import Report
+from spikenet.model import ExtinctError, Network, SpikenetWarning
+from spikenet.simulation import Recorder, SpikeRecorder, StateRecorder
+
+# More paths than these could not be told apart in a figure.
+_RECORDED_NEURONS = 8
+
+
+def run(flags: Namespace) -> None:
+    """Carry out a command."""
+    inputs.check(flags)
+    try:
+        result = sn.load(flags.file) if flags.command == "show" else _compute(flags)
+    except ExtinctError as error:
+        _print(reports.no_qsd(error), flags)
+        if flags.save or flags.csv or flags.plot:
+            warnings.warn("there is no result, so no file is written", SpikenetWarning, 1)
+        return
+    # The result is saved first, so that no later failure can lose it.
+    if flags.save:
+        sn.save(result, flags.save)
+    report = reports.of(result, relaxation=getattr(flags, "relaxation", False))
+    try:
+        _print(report, flags)
+    finally:
+        if flags.csv or flags.plot:
+            _write(result, report, flags)
+
+
+def _compute(flags: Namespace) -> Any:
+    network = inputs.network_of(flags)
+    checkpoint = getattr(flags, "checkpoint", None)
+    if flags.seed is None and not (checkpoint and os.path.exists(os.path.expanduser(checkpoint))):
+        flags.seed = secrets.randbits(48)  # Short enough to type, and for any reader of JSON.
+    options = {"rng": flags.seed, "criterion": flags.criterion}
+    until = UNTIL if flags.until is None else flags.until
+    if flags.command == "simulate":
+        return _simulate(network, until, bool(flags.plot or flags.save), options)
+    with inputs.cluster(flags.scheduler) as client:
+        options |= {"workers": flags.workers, "executor": client}
+        if flags.command == "replicate":
+            times = np.unique(np.arange(21) / 20 * until) if flags.times is None else flags.times
+            count = flags.replicates or REPLICATES
+            return sn.replicate(network, count, times, checkpoint=checkpoint, **options)
+        options |= {"precision": flags.precision, "effort": flags.effort}
+        if flags.command == "qsd":
+            return sn.qsd(network, flags.method, **options)
+        return sn.study(
+            network, until=flags.until, times=flags.times, replicates=flags.replicates, **options
+        )
+
+
+def _simulate(network: Network, until: float, states: bool, options: dict[str, Any]) -> Any:
+    recorders: list[Recorder] = [SpikeRecorder()]
+    if states:
+        chosen = np.linspace(0, network.size - 1, _RECORDED_NEURONS).round()
+        recorders.append(StateRecorder(chosen))
+    return sn.Simulation(network, recorders=recorders, **options).run(until).trajectory
+
+
+def _print(report: Report, flags: Namespace) -> None:
+    print(report.as_json() if flags.json else report.as_text(), flush=True)
+
+
+def _write(result: Any, report: Report, flags: Namespace) -> None:
+    from spikenet.ensemble.archive import replacing
+
+    if flags.csv:
+        with replacing(flags.csv) as path, path.open("w", newline="", encoding="utf-8") as file:
+            report.write_csv(file)
+    if flags.plot:
+        with replacing(flags.plot) as path:
+            sn.plot.sheet(result).savefig(path, dpi=150)

@@ -1,0 +1,163 @@
+"""The commands and their flags. Values are only read here; `inputs` checks them."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+#: The network of the paper's rasters, which lives some tens of time units.
+NETWORK = {"neurons": 50, "threshold": 5, "spike_rate": 10.0, "loss_rate": 6.7}
+UNTIL, REPLICATES = 20.0, 10_000
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from spikenet.model.provenance import __version__
+
+        print(f"spikenet {__version__}")
+        parser.exit()
+
+
+def number(text: str) -> int | float:
+    """Read a number, and keep every digit of a whole one."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def numbers(text: str) -> list[float]:
+    """Read numbers that are separated by commas or spaces."""
+    return [float(word) for word in text.replace(",", " ").split()]
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Return the flags, or raise ValueError."""
+    # argparse takes -1e-3 and -inf for flags, unless they hold a space.
+    words = [f" {w}" if re.match(r"-(\.?\d|inf|nan)", w, re.IGNORECASE) else w for w in argv]
+    return parser().parse_args(words or ["--help"])
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    top = _Parser(
+        prog="spikenet",
+        description="Metastability in networks of stochastic spiking neurons.",
+        epilog="Start with: spikenet study --plot study.png",
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> Any:
+        own = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
+        if name != "show":
+            _network(own.add_argument_group("network"))
+        work = own.add_argument_group("work")
+        _outputs(own.add_argument_group("output"))
+        if name != "show":
+            work.add_argument("--seed", type=number, help="by default a new one, which is printed")
+        return work
+
+    work = command("study", "find a network's lifetime, and say whether it is metastable")
+    _ensemble(work, "chosen from the lifetime", "chosen to take some seconds")
+    _particles(work, "0.05", "0.3")
+    _workers(work)
+
+    work = command("simulate", "run a network once")
+    work.add_argument("--until", type=number, metavar="T", help=f"the end (default: {UNTIL:g})")
+
+    work = command("replicate", "run many replicates, for survival and mean head counts")
+    _ensemble(work, f"{UNTIL:g}", str(REPLICATES))
+    _workers(work)
+    work.add_argument(
+        "--checkpoint", metavar="FILE", help="keep finished replicates here, and go on from them"
+    )
+
+    work = command("qsd", "solve for the quasi-stationary distribution")
+    work.add_argument(
+        "--method",
+        choices=["auto", "exact", "particles"],
+        default="auto",
+        help="(default: auto, which is exact up to 4 million states)",
+    )
+    work.add_argument(
+        "--relaxation", action="store_true", help="also find the exact relaxation rate (slower)"
+    )
+    _particles(work, "0.1", "1")
+    _workers(work)
+
+    work = command("show", "print and plot a saved result")
+    work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
+    return top
+
+
+def _network(group: Any) -> None:
+    for names, symbol, meaning in (
+        (["--neurons", "-N"], "N", "the number of neurons"),
+        (["--threshold", "--theta"], "THETA", "the inputs that make a neuron active"),
+        (["--spike-rate", "--beta"], "BETA", "the rate at which an active neuron spikes"),
+        (["--loss-rate", "--lambda"], "LAMBDA", "the rate at which facilitation is lost"),
+    ):
+        default = NETWORK[names[0][2:].replace("-", "_")]
+        group.add_argument(
+            *names, type=number, metavar=symbol, help=f"{meaning} (default: {default:g})"
+        )
+    group.add_argument(
+        "--network",
+        metavar="FILE.py:NAME",
+        help="instead, run FILE.py and take its Network, or its function that returns one",
+    )
+    group.add_argument(
+        "--criterion",
+        choices=["doomed", "silent"],
+        help="what extinct means (default: doomed for the paper's model, else silent)",
+    )
+
+
+def _ensemble(group: Any, until: str, replicates: str) -> None:
+    group.add_argument("--until", type=number, metavar="T", help=f"the end (default: {until})")
+    group.add_argument(
+        "--times",
+        type=numbers,
+        nargs="+",
+        metavar="T",
+        help="when to observe, as 0,1,2 or 0 1 2 (default: a grid up to the end)",
+    )
+    group.add_argument(
+        "--replicates", type=number, metavar="R", help=f"how many runs (default: {replicates})"
+    )
+
+
+def _particles(group: Any, precision: str, effort: str) -> None:
+    group.add_argument(
+        "--precision",
+        type=number,
+        help=f"the relative error at which the particle solver stops (default: {precision})",
+    )
+    group.add_argument(
+        "--effort",
+        type=number,
+        help=f"the most work that it may do; 1 is about 90 s of one core (default: {effort}, "
+        "or 20 with --precision)",
+    )
+
+
+def _workers(group: Any) -> None:
+    group.add_argument("--workers", type=number, help="how many cores to use (default: all)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _outputs(group: Any) -> None:
+    group.add_argument("--json", action="store_true", help="print JSON instead of text")
+    group.add_argument("--plot", metavar="FILE", help="draw a figure: .png, .pdf or .svg")
+    group.add_argument("--save", metavar="FILE", help="save the result, for spikenet show")
+    group.add_argument("--csv", metavar="FILE", help="save the table as CSV")

@@ -1,0 +1,121 @@
+"""Check the flags before any work, and turn them into a network, times and a cluster."""
+
+import contextlib
+import functools
+import runpy
+import sys
+import traceback
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from spikenet.cli.flags import NETWORK
+from spikenet.model import Network, Neuron, Synapse, checks
+
+_COUNT = functools.partial(checks.whole, least=1)
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "neurons": _COUNT,
+    "threshold": checks.whole,
+    "spike_rate": checks.non_negative,
+    "loss_rate": checks.non_negative,
+    "seed": checks.whole,
+    "until": checks.non_negative,
+    "times": lambda name, lists: checks.time_grid(name, [t for times in lists for t in times]),
+    "replicates": _COUNT,
+    "workers": _COUNT,
+    "precision": checks.positive,
+    "effort": checks.positive,
+}
+
+
+def check(flags: Namespace) -> None:
+    """Check and convert the values in place. Flags of other commands become None."""
+    for name, convert in _CHECKS.items():
+        value = getattr(flags, name, None)
+        setattr(flags, name, None if value is None else convert(_flag(name), value))
+    if flags.times is not None and flags.until is not None:
+        if flags.times[-1] > flags.until:
+            raise ValueError(f"--times goes to {flags.times[-1]:g}, past --until {flags.until:g}")
+        flags.times, flags.until = sorted({*flags.times, flags.until}), None
+    if flags.save and flags.save.lower().endswith(".csv") and flags.csv is None:
+        flags.save, flags.csv = None, flags.save
+    _check_files(flags)
+
+
+def network_of(flags: Namespace) -> Network:
+    """Return the user's own network, or the paper's with the given parameters."""
+    given = {name: value for name in NETWORK if (value := getattr(flags, name)) is not None}
+    if flags.network is not None:
+        for name in given:
+            raise ValueError(f"{_flag(name)} cannot change a network that comes from --network")
+        return _from_file(flags.network)
+    chosen: dict[str, Any] = NETWORK | given
+    neuron = Neuron(threshold=chosen["threshold"], spike_rate=chosen["spike_rate"])
+    return Network.complete(chosen["neurons"], neuron, Synapse(loss_rate=chosen["loss_rate"]))
+
+
+@contextlib.contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """Give a client of the Dask scheduler at an address, or None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError("--scheduler needs Dask: pip install distributed") from error
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"--scheduler {address!r} cannot be reached: {error}") from error
+    with client:
+        yield client
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _check_files(flags: Namespace) -> None:
+    read = getattr(flags, "file", None) or (getattr(flags, "network", "") or "").rpartition(":")[0]
+    taken = {Path(read).expanduser().resolve(): "the input"} if read else {}
+    for name in ("checkpoint", "save", "csv", "plot"):
+        if (path := getattr(flags, name, None)) is not None:
+            target = checks.writable(_flag(name), path).resolve()
+            if (other := taken.setdefault(target, _flag(name))) != _flag(name):
+                raise ValueError(f"{_flag(name)} {path!r} would overwrite the file of {other}")
+    if flags.plot is not None:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        # The pgf format would need LaTeX, and fail only after the work is done.
+        formats = FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}
+        if Path(flags.plot).suffix[1:].lower() not in formats:
+            raise ValueError(f"--plot {flags.plot!r} must end in .png, .pdf, .svg or the like")
+
+
+def _from_file(spec: str) -> Network:
+    file, _, name = spec.rpartition(":")
+    if not file or not name.isidentifier():
+        raise ValueError(f"--network must have the form FILE.py:NAME, not {spec!r}")
+    path = Path(file).expanduser()
+    if not path.is_file():
+        raise OSError(f"--network: there is no file {file!r}")
+    sys.path.insert(
+        0, str(path.resolve().parent)
+    )  # As for a script, its neighbours can be imported.
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # Its prints must not spoil --json.
+            names = runpy.run_path(str(path), run_name="network_file")
+            found = names[name]() if callable(names.get(name)) else names.get(name)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        place = file + "".join(lines[-1:])
+        raise ValueError(f"--network: {place}: {type(error).__name__}: {error}") from error
+    if name not in names:
+        networks = [key for key, value in names.items() if isinstance(value, Network)]
+        raise ValueError(f"--network: {file} has no {name!r}; its networks are {networks}")
+    if not isinstance(found, Network):
+        raise TypeError(f"--network: {name} must be or return a Network, not {found!r}")
+    return found

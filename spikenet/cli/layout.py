@@ -1,0 +1,99 @@
+"""A report, and its three forms: text, JSON and CSV."""
+
+import csv
+import json
+import math
+import textwrap
+from typing import IO, Any
+
+import attrs
+import numpy as np
+
+
+@attrs.frozen
+class Column:
+    """A column of a table: `name` heads it in JSON and CSV, and `title` in text."""
+
+    name: str
+    title: str
+    values: Any
+    errors: Any = None
+    #: How the text shows NaN.
+    missing: str = "NaN"
+
+    def texts(self) -> list[str]:
+        errors = [math.nan] * len(self.values) if self.errors is None else self.errors
+        texts = map(with_error, self.values, errors)
+        return [self.title, *(self.missing if text == "NaN" else text for text in texts)]
+
+
+@attrs.frozen
+class Report:
+    """What a command has to say.
+
+    The text is `above`, the table, and `below`. The JSON is `data`, with the table under
+    ``"table"``. A `long` table is only for CSV.
+    """
+
+    data: dict[str, Any]
+    above: list[str]
+    table: list[Column] = attrs.field(factory=list)
+    below: list[str] = attrs.field(factory=list)
+    long: bool = False
+
+    def as_text(self) -> str:
+        columns = [] if self.long else [column.texts() for column in self.table]
+        widths = [max(map(len, column)) for column in columns]
+        rows = ["   ".join(map(str.ljust, row, widths)) for row in zip(*columns, strict=True)]
+        above, below = (
+            [line for text in part for line in textwrap.wrap(text, 96) or [""]]
+            for part in (self.above, self.below)
+        )
+        return "\n\n".join("\n".join(map(str.rstrip, p)) for p in (above, rows, below) if p)
+
+    def as_json(self) -> str:
+        table = {"table": self._flat()} if self.table and not self.long else {}
+        return json.dumps(_strict(self.data | table), indent=1, allow_nan=False)
+
+    def write_csv(self, file: IO[str]) -> None:
+        columns = self._flat()
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*(np.asarray(c).tolist() for c in columns.values()), strict=True))
+
+    def _flat(self) -> dict[str, Any]:
+        flat = {}
+        for column in self.table:
+            flat[column.name] = column.values
+            if column.errors is not None:
+                flat[f"{column.name}_stderr"] = column.errors
+        return flat
+
+
+def with_error(value: Any, error: float = math.nan) -> str:
+    """Write a value to the second digit of its standard error, or to 7 digits without one."""
+    if isinstance(value, str | int | np.integer):
+        return str(value)
+    if math.isnan(value):
+        return "NaN"
+    if not 0 < error < math.inf or math.isinf(value):
+        return f"{value:.7g}"
+    largest = max(abs(value), error)
+    power = 0 if 1e-4 <= largest < 1e5 else math.floor(math.log10(largest))
+    value, error = value / 10.0**power, error / 10.0**power
+    places = min(max(1 - math.floor(math.log10(error)), 0), 12)
+    text = f"{value:.{places}f} ± {error:.{places}f}"
+    return f"({text})e{power:+03d}" if power else text
+
+
+def _strict(value: Any) -> Any:
+    """Keep to what every reader of JSON takes: NaN is null; inf and huge integers are strings."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return str(value) if isinstance(value, int) and abs(value) > 2**53 else value
