@@ -12,7 +12,7 @@ import spikenet as sn
 from spikenet import variants
 from spikenet.lumping.table import Table
 from spikenet.model import ModelError
-from spikenet.simulation.queue import EventQueue
+from spikenet.model.book import Book
 from spikenet.testing import CheckError, check_model
 
 STOCK = {"threshold": 2, "spike_rate": 10.0}
@@ -211,12 +211,8 @@ def test_wrong_lumping_is_shrunk_to_two_neurons(monkeypatch):
 
 
 def test_clocks_that_run_slow_are_found(monkeypatch):
-    redraw = EventQueue.redraw
-
-    def slowly(queue, now, cell, clocks):
-        redraw(queue, now, cell, tuple((key, rate / 2) for key, rate in clocks))
-
-    monkeypatch.setattr(EventQueue, "redraw", slowly)
+    rates = Book.rates
+    monkeypatch.setattr(Book, "rates", lambda book, k: tuple(rate / 2 for rate in rates(book, k)))
     assert failure(network_of(Decaying), examples=10).check == "clocks"
 
 

@@ -17,7 +17,7 @@ def on_border(z):
     if not paper.in_a(z):
         return any(paper.in_a(paper.loss(z, level)) for level in np.flatnonzero(z[:, 1]))
     regained = [paper.loss(z[:, ::-1], level)[:, ::-1] for level in np.flatnonzero(z[:, 0])]
-    return not paper.in_a(regained).all()
+    return not all(map(paper.in_a, regained))
 
 
 REGIONS = {
