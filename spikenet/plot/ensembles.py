@@ -14,7 +14,7 @@ from spikenet.model import checks
 from spikenet.model.checks import Floats
 from spikenet.plot import style
 from spikenet.plot.groups import Group, groups
-from spikenet.plot.laws import extinction_rate, require_theory
+from spikenet.plot.laws import extinction_rate, name_of, require_theory
 from spikenet.plot.style import Window
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.meanfield import MeanField
@@ -48,6 +48,7 @@ def survival(
         For telling several ensembles on the same axes apart.
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
+    require_theory(runs, law if isinstance(law, QSD) else None, None)
     tail = (1 - checks.confidence(confidence)) / 2
     rate, about = (math.nan, "") if law is None else extinction_rate(law)
     ax = style.axes(ax)
@@ -105,7 +106,7 @@ def means(
         Draw only the number of cells that match, as in ``potential=5, facilitated=True``.
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
-    require_theory(law, mean_field)
+    require_theory(runs, law, mean_field)
     start, stop = style.span(window, float(runs.times[-1]))
     drawn = groups(runs.cells, fields)
     ax = style.axes(ax)
@@ -114,7 +115,7 @@ def means(
     times, table, seen = runs.times[rows], runs.means[rows], runs.alive[rows] > 0
     levels: list[tuple[QSD | MeanField, str, str]] = []
     if law:
-        levels.append((law, "--", "QSD" if law.converged else "QSD (not converged)"))
+        levels.append((law, "--", name_of(law)))
     if mean_field and mean_field.exists:
         levels.append((mean_field, ":", "mean field"))
     for group in drawn:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spikenet.ensemble.result import Ensemble
 from spikenet.model import checks
 from spikenet.model.checks import Floats
+from spikenet.model.provenance import Result
 from spikenet.plot import style
 from spikenet.plot.groups import by_facilitation, groups, numbers
 from spikenet.plot.numbering import in_order, places
@@ -20,10 +21,22 @@ _MOST_BARS = 16
 _MOST_MARKERS = 100
 
 
-def require_theory(law: QSD | None, mean_field: MeanField | None) -> None:
-    """Check the optional results that a plot compares with."""
+def require_theory(result: Result, law: QSD | None, mean_field: MeanField | None) -> None:
+    """Refuse to compare a result with a theory that is plainly of another network."""
     style.require("law", law, QSD | None, "a result of qsd")
     style.require("mean_field", mean_field, MeanField | None, "a result of mean_field")
+    own = result.parameters
+    if law and (law.size != result.size or (own and law.parameters not in (own, None))):
+        raise ValueError(f"law is for {style.caption(law)}, not for {style.caption(result)}")
+    if law and law.criterion != result.criterion:
+        raise ValueError(f"law has the criterion {law.criterion!r}, not {result.criterion!r}")
+    if mean_field and ((p := mean_field.parameters).size != result.size or own not in (p, None)):
+        raise ValueError(f"mean_field is for {style.symbols(p)}, not for {style.caption(result)}")
+
+
+def name_of(law: QSD, name: str = "QSD") -> str:
+    """Return the legend's name for a law, which says if it cannot be trusted."""
+    return name if law.converged else f"{name} (not converged)"
 
 
 def extinction_rate(law: QSD | float) -> tuple[float, str]:
@@ -49,7 +62,7 @@ def levels(law: QSD, ax: Axes | None = None, *, mean_field: MeanField | None = N
         A result of `mean_field`, to mark its means beside them.
     """
     style.require("law", law, QSD, "a result of qsd")
-    require_theory(law, mean_field)
+    require_theory(law, None, mean_field)
     ax = style.axes(ax)
     for group, side in zip(by_facilitation(), (0.2, -0.2), strict=True):
         potentials, counts = _by_potential(law, group.of(law.cells))
@@ -70,7 +83,7 @@ def levels(law: QSD, ax: Axes | None = None, *, mean_field: MeanField | None = N
         ax.set_ylim(usual / 30, 2 * top)
     ax.xaxis.set_major_locator(MaxNLocator(11, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     ax.set(xlabel="potential", ylabel="quasi-stationary mean head count")
-    style.legend(ax)
+    style.legend(ax, title=None if law.converged else name_of(law))
     return ax
 
 
@@ -87,7 +100,7 @@ def distribution(
         Which cells to count; by default those that are facilitated and at threshold, z[θ,1].
     """
     style.require("law", law, QSD, "a result of qsd")
-    require_theory(law, mean_field)
+    require_theory(law, None, mean_field)
     group = groups(law.cells, fields)[0]
     ax = style.axes(ax)
     chosen = group.of(law.cells)
@@ -96,7 +109,7 @@ def distribution(
         counts += law.states[:, cell]
     shares = np.bincount(counts, law.probabilities)
     low, high = np.flatnonzero(shares > 1e-4 * shares.max())[[0, -1]]
-    name = f"QSD, {law.method}" + ("" if law.converged else " (not converged)")
+    name = name_of(law, f"QSD, {law.method}")
     edges = np.arange(len(shares) + 1) - 0.5
     ax.stairs(shares, edges, fill=True, color=group.colour, alpha=0.75, label=name)
     marks = [(float(law.means[chosen].sum()), "--", "mean")]
@@ -143,8 +156,7 @@ def empirical_laws(
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
     style.require("law", law, QSD, "a result of qsd")
-    if law.size != runs.size:
-        raise ValueError(f"law is for {law.size} neurons, but runs for {runs.size}")
+    require_theory(runs, law, None)
     moments = [(time, *runs.law(time)) for time in checks.time_grid("times", times).tolist()]
     order = in_order(law.states)
     support = np.zeros((len(order), len(runs.cells)), dtype=np.int64)
@@ -152,7 +164,8 @@ def empirical_laws(
     ax = style.axes(ax)
     index, few = np.arange(1, len(order) + 1), len(order) <= _MOST_MARKERS
     if checks.flag("conditioned", conditioned):
-        ax.plot(index, law.probabilities[order], color=style.THEORY, lw=4, alpha=0.6, label="QSD")
+        shares, name = law.probabilities[order], name_of(law)
+        ax.plot(index, shares, color=style.THEORY, lw=4, alpha=0.6, label=name)
     for k, (time, states, seen) in enumerate(moments):
         rows, shares = places(states, support), np.zeros(len(order))
         shares[rows[rows >= 0]] = seen[rows >= 0]

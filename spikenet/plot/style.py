@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from spikenet.model import checks
+from spikenet.model.paper import Parameters
 from spikenet.model.provenance import Result
 
 # The hues are those of Okabe and Ito, which readers with any common colour blindness tell apart.
@@ -117,10 +118,15 @@ def rate_label(rate: float, converged: bool = True) -> str:
     return value if converged else f"{value} (not converged)"
 
 
+def symbols(p: Parameters) -> str:
+    """Name a network of the paper's model."""
+    return f"N = {p.size}, θ = {p.threshold}, β = {p.spike_rate:g}, λ = {p.loss_rate:g}"
+
+
 def caption(result: Result) -> str:
     """Name the network that a result comes from."""
-    if p := result.parameters:
-        return f"N = {p.size}, θ = {p.threshold}, β = {p.spike_rate:g}, λ = {p.loss_rate:g}"
+    if result.parameters:
+        return symbols(result.parameters)
     agents = (cell[part] for cell in result.model["start"] for part in ("neuron", "synapse"))
     names = dict.fromkeys(agent["class"].rpartition(".")[2] for agent in agents)
     graph = "" if result.model["graph"]["kind"] == "complete" else ", on a graph"
