@@ -23,10 +23,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         flags = parse(sys.argv[1:] if argv is None else argv)
         # Imported late, so that --help needs neither numpy nor numba.
         from spikenet.cli.commands import run
-        from spikenet.model.errors import ConvergenceError
+        from spikenet.model.errors import ConvergenceError, SpikenetWarning
 
         try:
             with warnings.catch_warnings():
+                warnings.simplefilter("default", SpikenetWarning)
                 warnings.showwarning = lambda message, *_, **__: _say("note", message)
                 run(flags)
         except ConvergenceError as error:

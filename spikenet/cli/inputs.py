@@ -101,9 +101,8 @@ def _from_file(spec: str) -> Network:
     path = Path(file).expanduser()
     if not path.is_file():
         raise OSError(f"--network: there is no file {file!r}")
-    sys.path.insert(
-        0, str(path.resolve().parent)
-    )  # As for a script, its neighbours can be imported.
+    # As for a script, its neighbours can be imported.
+    sys.path.insert(0, str(path.resolve().parent))
     try:
         with contextlib.redirect_stdout(sys.stderr):  # Its prints must not spoil --json.
             names = runpy.run_path(str(path), run_name="network_file")

@@ -53,7 +53,7 @@ class Transient(Record):
         return f"Transient({len(self.times)} times, {len(self.states):,} states)"
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
+@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
 class ExactQSD(QSD):
     """The exact quasi-stationary distribution, and the exact way to it from any start.
 

@@ -18,7 +18,7 @@ from spikenet.model.provenance import Result, describe
 from spikenet.simulation.seeding import Rng, seed_from
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
+@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
 class QSD(Result, abc.ABC):
     """A quasi-stationary distribution: the law of a network that has stayed alive for long.
 

@@ -184,10 +184,10 @@ class ParticleSolver:
             return "no walker died, so the extinction rate is unknown: it may be tiny, or zero"
         if (error := relative_error(rates)) > self._settings.precision:
             return (
-                f"the extinction rate is known to ±{error:.0%} only, not to the "
-                f"±{self._settings.precision:.2%} asked for; a rough estimate is more often too "
-                "low than too high, and its error bar can hide that"
-            ).replace(".00%", "%")
+                f"the extinction rate is known to ±{float(f'{100 * error:.2g}'):g}% only, not to the "
+                f"±{100 * self._settings.precision:g}% asked for; a rough estimate is more often "
+                "too low than too high, and its error bar can hide that"
+            )
         return ""
 
     def _relaxation(self, runs: list[Run], cell: OneCell) -> tuple[float, float]:
@@ -198,10 +198,8 @@ class ParticleSolver:
         moments = np.array(list(self._pool.map(lagged_moments, tasks)))
         total = moments.sum(axis=0)
         without = np.array([_gap(*(total - own)) / lag for own in moments])
-        gap = _gap(*total) / lag
-        return gap, standard_error(without) * (len(runs) - 1) if np.isfinite(
-            without
-        ).all() else math.nan
+        error = standard_error(without) if np.isfinite(without).all() else math.nan
+        return _gap(*total) / lag, error * (len(runs) - 1)
 
     def _price(self, cell: OneCell, interval: float) -> None:
         """Estimate the seconds that one walker takes for one round."""

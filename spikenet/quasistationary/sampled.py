@@ -20,7 +20,7 @@ def standard_error(values: Floats) -> float:
     return float(np.std(values / scale, ddof=1)) * scale / math.sqrt(len(values))
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
+@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
 class ParticleQSD(QSD):
     """An estimate of the quasi-stationary distribution, with error bars from independent runs.
 

@@ -71,7 +71,10 @@ def test_qsd_gives_the_reference_values(command):
     assert data["extinction_rate"] == pytest.approx(1.5197976369)
     assert data["relaxation_rate"] == pytest.approx(10.4762134)
     assert data["table"]["mean"][0] == pytest.approx(2.1250801)
-    assert command(f"qsd {SMALL} --criterion silent --json")["extinction_rate"] < 1.5
+    # Doomed states fall silent faster than γ, so they add to the support and leave the rate.
+    silent = command(f"qsd {SMALL} --criterion silent --json")
+    assert (silent["criterion"], silent["states"] > 29) == ("silent", True)
+    assert silent["extinction_rate"] == pytest.approx(1.5197976369)
 
 
 def test_qsd_at_the_extremes(command):
