@@ -6,15 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.book import Book
 from spikenet.model.paper import Criterion, Parameters, choose_criterion, recognise
 from spikenet.model.roster import Roster
 from spikenet.model.state import State, fields_of, replace
+from spikenet.simulation.prospects import Prospects
 from spikenet.simulation.scheduler import Scheduler
-
-# How far to follow a neuron's own transitions in search of a spike, where they lead on without end.
-_WHOLE_STEPS = 20_000
-_FRACTIONAL_STEPS = 250
 
 
 class _Field:
@@ -86,8 +82,7 @@ class Silence:
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
-        self._book = scheduler.network.neurons.book
-        self._can_spike: dict[int, bool] = {}
+        self._prospects = Prospects(scheduler.network.neurons.book)
         self._witness = 0
 
     def margin(self) -> int:
@@ -114,37 +109,10 @@ class Silence:
         return parameters is not None and Doom(self._scheduler, parameters).never_ends()
 
     def _wakes(self, number: int) -> bool:
-        """Say whether a neuron's own transitions can take it to a positive intensity."""
-        if self._book is not self._scheduler.network.neurons.book:
-            self._book, self._can_spike = self._scheduler.network.neurons.book, {}
-        if number in self._can_spike:
-            return self._can_spike[number]
-        found, seen, effort = [number], {number}, 0.0
-        for here in found:
-            rates = self._book.rates(here)
-            if rates[0] or self._can_spike.get(here):
-                self._can_spike[number] = True
-                return True
-            new = _steps(self._book, here) - seen if here not in self._can_spike else set()
-            effort += sum(_effort(self._book, here, after) for after in new)
-            if effort > 1:
-                # The search is cut short, so the answer holds for this state alone.
-                found = [number]
-                break
-            seen |= new
-            found += sorted(new)
-        self._can_spike |= dict.fromkeys(found, False)
-        return False
-
-
-def _steps(book: Book, number: int) -> set[int]:
-    return {book.after(number, clock) for clock, rate in enumerate(book.rates(number)) if rate}
-
-
-def _effort(book: Book, before: int, after: int) -> float:
-    pairs = zip(book.states[before][1], book.states[after][1], strict=True)
-    fractional = any(isinstance(new, float) and new != old and new % 1 for old, new in pairs)
-    return 1 / (_FRACTIONAL_STEPS if fractional else _WHOLE_STEPS)
+        book = self._scheduler.network.neurons.book
+        if self._prospects.book is not book:
+            self._prospects = Prospects(book)
+        return self._prospects.can_spike(number)
 
 
 def watch(

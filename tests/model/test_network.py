@@ -8,10 +8,10 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
+from helpers import paper_network
 from scipy import sparse
 
 import spikenet as sn
-from helpers import paper_network
 from spikenet.model import TooLargeError
 from spikenet.variants import InhibitorySynapse, LeakyNeuron
 
@@ -149,8 +149,8 @@ def test_networkx_conventions(kind):
 
 def test_graphs_do_not_need_networkx():
     code = (
-        "import sys, spikenet as sn; sys.modules['networkx'] = None;"
-        "print(sn.Network.lattice(4, sn.Neuron(threshold=1, spike_rate=1), sn.Synapse(loss_rate=1)))"
+        "import sys; sys.modules['networkx'] = None; from spikenet import *;"
+        "print(Network.lattice(4, Neuron(threshold=1, spike_rate=1), Synapse(loss_rate=1)))"
     )
     assert "6 edges" in subprocess.check_output([sys.executable, "-c", code], encoding="latin-1")
 
@@ -178,6 +178,7 @@ def test_bad_graph(graph, message):
 @pytest.mark.parametrize("shape", [(5,), (3, 4), (2, 3), (1, 4), (3, 2, 4)])
 def test_lattice_is_networkxs_grid(shape, periodic):
     grid = nx.grid_graph(shape[::-1], periodic=periodic)
+    grid.remove_edges_from(list(nx.selfloop_edges(grid)))  # networkx closes a ring of one site.
     net = sn.Network.lattice(shape, NEURON, SYNAPSE, periodic=periodic)
     assert np.array_equal(matrix_of(net), nx.to_numpy_array(grid, nodelist=sorted(grid)))
 

@@ -6,9 +6,9 @@ import math
 import attrs
 import numpy as np
 import pytest
+from helpers import paper_network
 
 import spikenet as sn
-from helpers import paper_network
 from spikenet.model.provenance import Record
 
 

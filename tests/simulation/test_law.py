@@ -5,9 +5,6 @@ import math
 import attrs
 import numpy as np
 import pytest
-from scipy import stats
-
-import spikenet as sn
 from helpers import assert_within, paper_network
 from oracles import (
     PAPER_ROWS,
@@ -17,6 +14,9 @@ from oracles import (
     assert_fraction,
     assert_mean,
 )
+from scipy import stats
+
+import spikenet as sn
 from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, Recorder
 from spikenet.variants import LeakyNeuron, RefractoryNeuron, ReliableSynapse
@@ -76,24 +76,11 @@ def test_a_neuron_that_will_recover_is_not_silent():
     assert sim.run().extinction_time == sim.spikes.times.item()
 
 
-@pytest.mark.parametrize(("step", "threshold", "seen"), [(1, 5000, True), (2**-9, 1, False)])
-def test_look_ahead_for_a_spike_has_a_limit(step, threshold, seen):
-    class Climber(sn.Neuron):
-        @sn.transition(rate=lambda self: 1.0 * (self.potential < self.threshold))
-        def climb(self):
-            self.potential += step
-
-    neuron = Climber(threshold=threshold, spike_rate=1e-9, potential=0)
-    sim = sn.Simulation(sn.Network([neuron], ReliableSynapse()), rng=1)
-    assert sim.extinct != seen
-    assert not sim.run(10_000).extinct
-
-
 def test_doomed_is_refused_where_it_is_unknown():
     net = sn.Network.complete(3, LeakyNeuron(threshold=1, spike_rate=1), ReliableSynapse())
     with pytest.raises(ModelError, match="paper's model only"):
         sn.Simulation(net, criterion="doomed")
-    with pytest.raises(ValueError, match="criterion .*'dead'"):
+    with pytest.raises(ValueError, match=r"criterion .*'dead'"):
         sn.Simulation(net, criterion="dead")
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers import paper_network
 
 import spikenet as sn
-from helpers import paper_network
 from spikenet.model import TooLargeError
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder, silence
 from spikenet.variants import RefractoryNeuron, ReliableSynapse

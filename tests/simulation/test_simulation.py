@@ -11,9 +11,9 @@ import tracemalloc
 import attrs
 import numpy as np
 import pytest
+from helpers import paper_network
 
 import spikenet as sn
-from helpers import paper_network
 from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder, excite
 from spikenet.simulation.plans import Planner
@@ -141,7 +141,7 @@ def test_the_network_passed_in_is_never_changed(net):
 
 
 def test_a_clock_is_drawn_again_only_when_its_rate_changes():
-    sim = sn.Simulation(paper_network(20, 2, 5), rng=1)
+    sim = sn.Simulation(paper_network(40, 2, 5), rng=1)
     due = sim._scheduler.queue.due
     for _ in range(300):
         before = dict(due)
@@ -181,6 +181,9 @@ def test_a_hook_that_fails_leaves_no_spike_half_delivered(graph):
         def intensity(self):
             return -1.0 if self.potential == 2 else super().intensity()
 
+        def reset(self):
+            self.potential = 1
+
     neurons = [Fragile(threshold=3, spike_rate=1, potential=u) for u in (3, 0, 1)]
     net = sn.Network(neurons, ReliableSynapse(), graph)
     sim = sn.Simulation(net, rng=1)
@@ -212,7 +215,7 @@ def test_endless_states_are_forgotten_and_the_path_stays(monkeypatch):
     def run():
         sim = started(NETWORKS["endless"], recorders=[SpikeRecorder(), StateRecorder([0])])
         held = sim.network.neurons[0]
-        assert sim.run(20).states.at(20)[0, 0] == held.potential
+        assert sim.run(60).states.at(60)[0, 0] == held.potential
         return sim
 
     plain = run()

@@ -5,11 +5,11 @@ import math
 import attrs
 import numpy as np
 import pytest
+from helpers import assert_within, paper_network
+from oracles import SMALL_SURVIVAL, assert_fraction, assert_mean
 from scipy import stats
 
 import spikenet as sn
-from helpers import assert_within, paper_network
-from oracles import SMALL_SURVIVAL, assert_fraction, assert_mean
 from spikenet.simulation import assign, excite, silence
 from spikenet.variants import LeakyNeuron, ReliableSynapse
 
@@ -132,9 +132,9 @@ def test_bad_stimuli():
         sim.schedule(0.5, excite())
     with pytest.raises(TypeError, match="action"):
         sim.schedule(2, "excite")
-    with pytest.raises(ValueError, match="rate .*-1"):
+    with pytest.raises(ValueError, match=r"rate .*-1"):
         sim.drive(rate=-1)
-    with pytest.raises(ValueError, match="stop .*2"):
+    with pytest.raises(ValueError, match=r"stop .*2"):
         sim.drive(rate=1, start=3, stop=2)
     sim.drive(rate=1)
     with pytest.raises(ValueError, match="a drive has no stop"):
