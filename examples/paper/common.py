@@ -2,7 +2,9 @@
 
 import argparse
 import functools
+import io
 import itertools
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,10 @@ def network(size, threshold, loss_rate):
 
 @functools.cache
 def _first_seed(alive_at, dead_by=None):
-    """Return the first seed whose run of 50 neurons has a given fate."""
+    """Return the first seed whose run of 50 neurons has a given fate.
+
+    The paper shows two chosen runs and not typical ones, so these are chosen too.
+    """
     for seed in itertools.count():
         sim = sn.Simulation(network(50, 5, 6.7), rng=seed, recorders=[])
         if sim.run(alive_at, stop_at_extinction=True).extinct:
@@ -30,9 +35,9 @@ def _first_seed(alive_at, dead_by=None):
 
 
 def dying_run(until=14):
-    """Return a run with the fate of the paper's first, which dies soon after time 13."""
+    """Return a run with the fate of the paper's first, which dies near time 13."""
     recorders = [SpikeRecorder(), StateRecorder()]
-    sim = sn.Simulation(network(50, 5, 6.7), rng=_first_seed(13, 13.7), recorders=recorders)
+    sim = sn.Simulation(network(50, 5, 6.7), rng=_first_seed(12.7, 13.4), recorders=recorders)
     return sim.run(until)
 
 
@@ -67,14 +72,24 @@ def options(description, arguments=None):
     """Read the command line, and make the output folder before any work."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="fewer replicates, smaller sizes")
-    parser.add_argument("--output", type=Path, default=Path("figures"), metavar="DIR")
+    parser.add_argument(
+        "--output", type=Path, default=Path("figures"), metavar="DIR", help="(default: figures)"
+    )
     parser.add_argument("--format", default="png", choices=["png", "pdf", "svg"])
     chosen = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every console can show Greek letters.
+        sys.stdout.reconfigure(errors="replace")
     try:
         chosen.output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         parser.error(f"--output cannot be a folder: {error}")
     return chosen
+
+
+def write(name, text, chosen):
+    """Print tables, and save them."""
+    print(text, flush=True)
+    (chosen.output / f"{name}.md").write_text(text, encoding="utf-8")
 
 
 def save(draw, chosen):

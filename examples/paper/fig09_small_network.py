@@ -12,6 +12,7 @@ def compare(loss_rate, left, right, quick):
     runs = sn.replicate(network, 1e4 if quick else 1e5, np.linspace(0, 4, 161), rng=loss_rate)
     law = sn.qsd(network, method="exact")
     sn.plot.survival(runs, left, law=law)
+    left.set_title(f"λ = {loss_rate}", loc="left", fontsize="medium", fontweight="bold")
     sn.plot.means(runs, right, law=law)
 
 

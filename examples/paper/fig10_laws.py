@@ -1,4 +1,4 @@
-"""Figure 10: the law of the replicates of figure 9 on R* at four times, and the QSD."""
+"""Figure 10: the law on R* of 100,000 replicates at four times, for the network of figure 9."""
 
 import common
 

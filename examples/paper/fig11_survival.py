@@ -13,6 +13,8 @@ def draw(quick):
     for size in (5, 50, 500):
         runs = common.growing_ensemble(size, quick)
         sn.plot.survival(runs, ax, label=f"N = {size}, θ = {size // 5}")
+    title = f"{runs.replicates:,} replicates each,\nwith 95% bands"
+    ax.set_title(title, loc="left", fontsize="small")
     return figure
 
 

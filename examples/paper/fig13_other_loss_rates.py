@@ -2,14 +2,12 @@
 
 import common
 from fig09_small_network import compare
-from matplotlib.figure import Figure
 
 
 def draw(quick):
-    figure = Figure(figsize=(10.5, 11.5), layout="constrained")
-    for row, loss_rate in zip(figure.subfigures(3), (3, 5, 8), strict=True):
-        row.suptitle(f"λ = {loss_rate}", x=0.01, ha="left", fontweight="bold")
-        compare(loss_rate, *row.subplots(1, 2), quick)
+    figure, rows = common.figure(10.5, 11, rows=3, columns=2)
+    for (left, right), loss_rate in zip(rows, (3, 5, 8), strict=True):
+        compare(loss_rate, left, right, quick)
     return figure
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import common
 import tables
+import time_scales
 
 
 def main(arguments=None):
@@ -12,10 +13,12 @@ def main(arguments=None):
     chosen = common.options(__doc__, arguments)
     tables.write(chosen)
     numbered = sorted(path.stem for path in Path(__file__).parent.glob("fig*.py"))
-    return {
+    figures = {
         name: common.save(importlib.import_module(name).draw, chosen)
         for name in (*numbered, "matrix", "roots", "time_scales")
     }
+    time_scales.write(chosen)
+    return figures
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""The paper's two tables of z[θ,1] (β = 10, λ = 5), and its comparison of means at N = 5."""
+"""The paper's two tables of z[θ,1] (β = 10, λ = 5), and its means and diagonal of T at N = 5."""
 
 import math
 
 import common
+import numpy as np
 
 import spikenet as sn
 
@@ -69,14 +70,23 @@ def small_rows():
         yield potential, facilitated, *exact, f"{printed[1]:.3f}", f"{approximate.mean(**cell):.6f}"
 
 
+def diagonal_rows():
+    """Yield the states of R* in the paper's order, each with its entry on the diagonal of T."""
+    # With β = 10 and λ = 1 the digits of a rate tell its parts apart, as at most 5 are facilitated.
+    blocks = sn.lump(common.network(5, 1, 1)).blocks()
+    yield "state", "z[0,0] z[0,1] z[1,0] z[1,1]", "diagonal"
+    for number, row in enumerate(np.lexsort(blocks.states.T), 1):
+        spikes, losses = divmod(round(-blocks.T[row, row]), 10)
+        yield number, " ".join(map(str, blocks.states[row])), f"−{losses}λ − {spikes}β"
+
+
 def write(chosen):
     """Print the tables and save them."""
     about = "the mean of z[θ,1] at t = 2, over the replicates outside A"
     parts = [common.table(f"N/θ = {n}: {about}", simulated_rows(n, chosen.quick)) for n in (5, 10)]
     parts.append(common.table("N = 5, θ = 1, λ = 4: quasi-stationary means", small_rows()))
-    text = "\n".join(parts)
-    print(text)
-    (chosen.output / "tables.md").write_text(text, encoding="utf-8")
+    parts.append(common.table("N = 5, θ = 1: the diagonal of T", diagonal_rows()))
+    common.write("tables", "\n".join(parts), chosen)
 
 
 if __name__ == "__main__":
