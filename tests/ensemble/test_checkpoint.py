@@ -1,19 +1,22 @@
-"""A run that is cut off goes on from its checkpoint, and ends as an unbroken one would."""
+"""A run that is cut off goes on from its checkpoint, and any other run is refused."""
 
 import contextlib
-import os
-import runpy
-import signal
-import subprocess
-import sys
-import time
-from concurrent.futures import Future
 
 import attrs
 import numpy as np
-import psutil
 import pytest
 from helpers import paper_network
+from interruptions import (
+    COUNT,
+    ENGINES,
+    NET,
+    Inline,
+    assert_resumes,
+    finished,
+    network,
+    run,
+    short_search,  # noqa: F401
+)
 
 import spikenet as sn
 from spikenet.ensemble import checkpoint
@@ -22,115 +25,11 @@ from spikenet.ensemble.tally import Tally
 from spikenet.model.errors import FileFormatError, SpikenetWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore:running on the scheduler")
-posix = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
-
-NET, TIMES, COUNT, PATIENCE = paper_network(5, 1, 4), [0, 0.2, 0.6], 60, 150
-ENGINES = ["paper", "table", "scheduler"]
-
-MODELS = """
-import attrs
-import spikenet as sn
-
-@attrs.define(kw_only=True)
-class Counting(sn.Neuron):
-    count: int = 0
-
-    def reset(self):
-        super().reset()
-        self.count += 1
-
-def network(engine, threshold=1):
-    kind = {"paper": sn.Neuron, "table": sn.variants.LeakyNeuron, "scheduler": Counting}[engine]
-    return sn.Network.complete(5, kind(threshold=threshold, spike_rate=10), sn.Synapse(loss_rate=4))
-"""
-# A process that starts in the background inherits a deafness to Ctrl-C.
-PRELUDE = """
-import signal, sys, time, warnings
-signal.signal(signal.SIGINT, signal.default_int_handler)
-warnings.simplefilter("ignore")
-"""
-# The second half of the replicates never ends, so the signal comes in mid-run on any machine.
-STALLING = f"""
-from spikenet.ensemble import running
-
-def stalling(chunk, stop):
-    while chunk.first >= {COUNT // 2} and not stop[0]:
-        time.sleep(0.05)
-    from spikenet.ensemble import running
-    return getattr(running, "usual", running._run)(chunk, stop)
-
-running.usual, running._run = running._run, stalling
-net, seed = network(sys.argv[1]), None if sys.argv[2] == "None" else int(sys.argv[2])
-sn.replicate(net, {COUNT}, {TIMES}, rng=seed, keep_states=True, checkpoint="run.npz", workers=2)
-"""
-
-
-@pytest.fixture(scope="module")
-def network(tmp_path_factory):
-    """The models of the scripts, under the module name that they have there."""
-    path = tmp_path_factory.mktemp("models") / "models.py"
-    path.write_text(MODELS)
-    return runpy.run_path(str(path), run_name="__main__")["network"]
 
 
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.npz"
-
-
-@contextlib.contextmanager
-def started(folder, script, *arguments):
-    """Run a script as a terminal would, in a process group of its own."""
-    (folder / "script.py").write_text(PRELUDE + MODELS + script)
-    command = [sys.executable, "script.py", *map(str, arguments)]
-    with subprocess.Popen(
-        command, cwd=folder, start_new_session=True, stdout=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-
-def wait_until(condition, process=None):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline, "it hangs"
-        assert process is None or process.poll() is None, "the script has ended"
-        time.sleep(0.05)
-
-
-def finished(path):
-    return read_archive(path)[1]["deaths"] if path.exists() else []
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-class Inline:
-    """An executor that notes the replicates that it runs, and breaks after so many chunks."""
-
-    def __init__(self, chunks=np.inf, before=lambda: None):
-        self.left, self.before, self.replicates = chunks, before, 0
-
-    def submit(self, function, *arguments):
-        if not self.left:
-            raise ConnectionError("the executor broke")
-        self.before()
-        future, outcome = Future(), function(*arguments)
-        self.left -= 1
-        self.replicates += len(outcome[0].deaths[0])
-        future.set_result(outcome)
-        return future
-
-
-def run(net=NET, replicates=COUNT, times=TIMES, **options):
-    return sn.replicate(net, replicates, times, **{"keep_states": True, "workers": 1} | options)
 
 
 def cut_off(path, net=NET, **options):
@@ -140,85 +39,9 @@ def cut_off(path, net=NET, **options):
     assert done < len(finished(path)) < COUNT
 
 
-def assert_resumes(path, net, seed, **options):
-    done, executor = finished(path), Inline()
-    resumed = run(net, rng=seed, checkpoint=path, executor=executor, **options)
-    assert 0 < executor.replicates == COUNT - len(done) < COUNT
-    assert seed in (None, resumed.seed)
-    assert resumed == run(net, rng=resumed.seed, **options)
-    return resumed
-
-
-@posix
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("name", "seed"), [("SIGKILL", None), ("SIGINT", 7)])
-def test_a_process_that_is_killed_or_interrupted(engine, name, seed, network, path, tmp_path):
-    with started(tmp_path, STALLING, engine, seed) as process:
-        wait_until(lambda: len(finished(path)) >= COUNT // 2, process)
-        children = psutil.Process(process.pid).children(recursive=True)
-        # Ctrl-C reaches the whole group, and kill -9 only the one process.
-        (os.killpg if name == "SIGINT" else os.kill)(process.pid, getattr(signal, name))
-        assert process.wait(PATIENCE) == -getattr(signal, name)
-        assert children or engine != "scheduler"
-        wait_until(lambda: all(map(is_gone, children)))
-    assert assert_resumes(path, network(engine), seed).engine == engine
-
-
-@posix
-def test_a_busy_process_that_is_killed_twice(path, tmp_path):
-    script = "sn.replicate(network('paper', 0), 10**6, [0, 1e5], rng=3, checkpoint='run.npz')"
-    counts = [0]
-    for _ in range(2):
-        with started(tmp_path, script) as process:
-            wait_until(lambda: len(finished(path)) > counts[-1], process)
-            process.kill()
-            assert process.wait(PATIENCE) == -signal.SIGKILL
-        counts.append(len(finished(path)))
-    # The first replicates are the same however many follow.
-    unbroken = sn.replicate(paper_network(5, 0, 4), counts[-1], [0, 1e5], rng=3)
-    totals = read_archive(path)[1]["totals"]
-    assert np.array_equal(totals / counts[-1], unbroken.means)
-
-
-@posix
-def test_ctrl_c_ends_work_that_would_go_on_for_years(tmp_path):
-    script = """
-import faulthandler, threading
-faulthandler.dump_traceback_later(300, exit=True)  # If it hangs, say where.
-
-def particles(endless):
-    net = sn.Network.complete(30, sn.Neuron(threshold=2, spike_rate=10), sn.Synapse(loss_rate=5))
-    sn.qsd(net, "particles", precision=1e-9, effort=1e9 if endless else 1e-3, runs=4)
-
-def ensemble(engine):
-    net = network(engine, threshold=0)
-    return lambda endless: sn.replicate(net, 4, [1e11 if endless else 1], workers=1 + endless)
-
-for work in [ensemble("paper"), ensemble("table"), particles, ensemble("scheduler")]:
-    work(False)
-    try:
-        print("running", flush=True)
-        work(True)
-    except KeyboardInterrupt:
-        for thread in threading.enumerate():
-            if thread.name.startswith("spikenet"):
-                thread.join()
-        print("stopped", flush=True)
-"""
-    with started(tmp_path, script) as process:
-        for work in range(4):
-            assert process.stdout.readline() == "running\n"
-            if work == 3:
-                wait_until(lambda: len(psutil.Process(process.pid).children()) > 2, process)
-            time.sleep(0.5)
-            os.killpg(process.pid, signal.SIGINT)
-            assert process.stdout.readline() == "stopped\n"
-        assert process.wait(PATIENCE) == 0
-
-
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("seed", [None, 7])
-def test_a_run_that_fails_twice(engine, seed, network, path):
+def test_a_run_that_fails_twice(engine, seed, path):
     cut_off(path, network(engine), rng=seed, workers=1, keep_states=seed is None)
     with contextlib.suppress(ConnectionError):
         run(
@@ -292,7 +115,7 @@ def test_a_class_that_changed_under_its_name_is_refused(endless, path):
 
 
 @pytest.mark.parametrize("engine", ["table", "scheduler"])
-def test_the_same_cells_in_other_places_of_a_graph_are_refused(engine, network, path):
+def test_the_same_cells_in_other_places_of_a_graph_are_refused(engine, path):
     line = sn.Network.lattice(3, network(engine).neurons[0], sn.Synapse(loss_rate=4))
     cut_off(path, line.with_state([[1, 1], [0, 1], [1, 1]]))
     assert_refused(path, "another network;", net=line.with_state([[1, 1], [1, 1], [0, 1]]))

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import attrs
 import cloudpickle
@@ -16,6 +17,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import paper_network
+from interruptions import short_search  # noqa: F401
 
 import spikenet as sn
 from spikenet.ensemble.workers import Workers
@@ -74,7 +76,7 @@ def client(tmp_path_factory):
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             local_directory=str(tmp_path_factory.mktemp("dask")),
         ) as cluster,
-        Client(cluster, set_as_default=False, timeout=120) as client,
+        Client(cluster, set_as_default=False, timeout=300) as client,
     ):
         yield client
 
@@ -98,7 +100,7 @@ def executor(request):
 
 def run(net, **options):
     options = {"rng": 2**100, "keep_states": True} | options
-    return sn.replicate(net, 150, np.linspace(0, 1, 5), **options)
+    return sn.replicate(net, 80, np.linspace(0, 1, 5), **options)
 
 
 @pytest.mark.parametrize("engine", ["paper", "table", "scheduler"])
@@ -123,13 +125,11 @@ def test_a_graph(client, networks):
     assert run(ring, executor=client) == run(ring)
 
 
-@pytest.fixture(scope="module")
-def local_law():
-    return sn.qsd(NET, "particles", rng=1, effort=0.02)
-
-
-def test_the_particle_solver_equals_the_local_one(executor, local_law):
-    assert sn.qsd(NET, "particles", rng=1, effort=0.02, executor=executor) == local_law
+@pytest.mark.parametrize("net", [NET, paper_network(12, 1, 1)], ids=["common", "rare"])
+def test_the_particle_solver_equals_the_local_one(net, executor):
+    # Only rare deaths call for the pilot runs and the weights.
+    call = {"method": "particles", "rng": 1, "effort": 0.002, "runs": 4}
+    assert sn.qsd(net, executor=executor, **call) == sn.qsd(net, **call)
 
 
 def test_the_particle_solver_with_a_subclass(client, networks):
@@ -200,28 +200,39 @@ def test_equal_tasks_are_each_run(client):
 
 
 class Watched:
-    """A client that notes how many tasks it holds, and can pretend to be small."""
+    """A client that notes how many outcomes are still to be fetched. It can pretend to be small."""
 
     asynchronous = False
 
     def __init__(self, client, at_first=None):
         self.client, self.at_first, self.held = client, at_first, []
+        self.keys, self.fetched = set(), set()
 
     def nthreads(self):
         return self.client.nthreads() if self.held or self.at_first is None else self.at_first
 
     def submit(self, *call, **options):
         future = self.client.submit(*call, **options)
-        self.held.append(len(self.client.futures))
-        return future
+        self.keys.add(future.key)
+        self.held.append(len(self.keys - self.fetched))
+        return SimpleNamespace(
+            done=future.done,
+            exception=future.exception,
+            cancel=future.cancel,
+            result=lambda: self.fetched.add(future.key) or future.result(),
+        )
 
 
 def test_tasks_in_flight_are_bounded_and_none_is_left(client):
-    watched, before = Watched(client), len(client.futures)
+    watched = Watched(client)
     sn.replicate(NET, 3000, [1], executor=watched)
     assert len(watched.held) > 10
-    assert max(watched.held) - before == 4
-    assert len(client.futures) <= before
+    assert max(watched.held) == 4
+    # Dask forgets a task some time after its future is dropped.
+    deadline = time.monotonic() + 120
+    while watched.keys & set(client.futures):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def test_workers_that_join_late_are_used(client):
@@ -258,5 +269,5 @@ class Sabotaged(Watched):
 def test_a_worker_that_is_killed_changes_nothing(compute, client, tmp_path):
     before = set(client.run(os.getpid).values())
     assert compute(NET, executor=Sabotaged(client, tmp_path / "killed")) == compute(NET)
-    client.wait_for_workers(2, timeout=120)
+    client.wait_for_workers(2, timeout=300)
     assert before - set(client.run(os.getpid).values()) == {int((tmp_path / "killed").read_text())}

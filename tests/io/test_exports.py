@@ -201,7 +201,7 @@ def test_storm_finds_our_lifetime_of_a_variant(net, criterion, storm):
 def test_storm_reads_the_labels_and_the_head_counts(storm):
     assert storm(NET, 'P=? [F<=1 "extinct"]') == pytest.approx(1 - 0.28229401, rel=1e-6)
     chain, extinct = storm.chain, storm.chain.labeling.get_states("extinct")
-    assert (chain.nr_states, extinct.number_of_set_bits()) == (56, 22)
+    assert (chain.nr_states, len(list(extinct))) == (56, 22)
     rewards = [chain.get_reward_model(f"cell_{k}").state_rewards for k in range(4)]
     assert_array_equal(np.transpose(rewards), sn.lump(NET).states)
 

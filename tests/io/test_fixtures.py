@@ -1,0 +1,132 @@
+"""Every version must open the files in tests/fixtures. Add to them, and never write one again."""
+
+import hashlib
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, assert_within, paper_network
+from numpy.testing import assert_allclose, assert_array_equal
+
+import spikenet as sn
+from spikenet.ensemble.checkpoint import STREAMS
+from spikenet.io import FileFormatError
+from spikenet.io.schema import KINDS
+
+FIXTURES = ROOT / "tests" / "fixtures"
+NET, SEED, RATE, MEAN = paper_network(5, 1, 4), 2**127 + 1, 1.5197976369, 2.1250801
+
+DIGESTS = {
+    "checkpoint": "91885380789b4247",
+    "ensemble": "a8fc2a45d39113f6",
+    "exact_qsd": "ef720810d86b15b9",
+    "own_class_on_a_graph": "8e2d54b7de0f32f9",
+    "particle_qsd": "c1fb9fe310512fd9",
+    "study": "3e31182faf0e9eb8",
+    "trajectory": "c6b3dc1e4757987f",
+}
+
+
+def fixture(name):
+    return sn.load(FIXTURES / f"{name}.npz")
+
+
+def raw(name):
+    with np.load(FIXTURES / f"{name}.npz") as file:
+        arrays = dict(file)
+    return json.loads(arrays.pop("metadata").item()), arrays
+
+
+def test_no_fixture_was_written_again():
+    found = {
+        f.stem: hashlib.sha256(f.read_bytes()).hexdigest()[:16] for f in FIXTURES.glob("*.npz")
+    }
+    assert found == DIGESTS
+
+
+def test_there_is_one_of_each_kind():
+    assert {raw(name)[0]["kind"] for name in DIGESTS} == {*KINDS, "checkpoint"}
+
+
+@pytest.mark.parametrize("name", sorted(DIGESTS.keys() - {"checkpoint"}))
+def test_an_old_result_can_be_saved_again(name, tmp_path):
+    sn.save(fixture(name), tmp_path / "again.npz")
+    assert sn.load(tmp_path / "again.npz") == fixture(name)
+
+
+def test_the_trajectory():
+    run = fixture("trajectory")
+    assert (run.seed, run.criterion, run.version, run.time) == (SEED, "doomed", "0.1.0", 2)
+    assert (run.size, run.parameters.loss_rate, len(run.spikes)) == (5, 4, 70)
+    # The three records must tell one story.
+    for time, counts in zip(run.head_counts.times, run.head_counts.counts, strict=True):
+        assert_array_equal(np.bincount(run.states.at(time) @ [2, 1], minlength=4), counts)
+    spikes = run.spikes
+    for time, neuron, efficient in zip(spikes.times, spikes.neurons, spikes.efficient, strict=True):
+        assert list(run.states.at(np.nextafter(time, 0))[neuron]) == [1, efficient]
+        assert list(run.states.at(time)[neuron]) == [0, 1]
+
+
+def test_the_ensemble():
+    runs = fixture("ensemble")
+    assert (runs.seed, runs.replicates, runs.engine) == (SEED, 20, "paper")
+    for t, time in enumerate(runs.times):
+        counts = runs.states[runs.extinction_times > time, t][:, [1, 3]].sum(axis=1)
+        assert runs.survival[t] == len(counts) / 20
+        assert runs.mean(facilitated=True)[t] == pytest.approx(counts.mean())
+        assert runs.variance(facilitated=True)[t] == pytest.approx(counts.var(ddof=1))
+
+
+def test_the_exact_law():
+    law = fixture("exact_qsd")
+    assert (law.method, law.seed, len(law.states)) == ("exact", None, 29)
+    assert law.extinction_rate == pytest.approx(RATE, rel=1e-9)
+    assert_allclose(law.means, [0.3419530, 1.3983961, 1.1345708, MEAN], atol=1e-7)
+    # These are computed anew from the stored table.
+    assert law.mean_extinction_time() == pytest.approx(0.8179083621, rel=1e-8)
+    assert law.relaxation_rate == pytest.approx(11.9960110 - RATE, rel=1e-7)
+
+
+def test_the_particle_law():
+    law, top = fixture("particle_qsd"), {"potential": 1, "facilitated": True}
+    assert (law.method, law.seed, law.walkers, law.converged) == ("particles", SEED, 199, True)
+    assert_within(law.extinction_rate, RATE, law.extinction_rate_stderr)
+    assert_within(law.mean(**top), MEAN, law.stderr(**top))
+    assert sn.replicate(NET, 10, [0], rng=1, start=law).survival[0] == 1
+
+
+def test_the_study():
+    study = fixture("study")
+    assert (study.lifetime.value, study.lifetime.method) == (pytest.approx(1 / RATE), "exact")
+    assert study.ratio == pytest.approx((11.9960110 - RATE) / RATE)
+    assert study.mean_field.roots == pytest.approx((0.203232, 1.968197), abs=1e-6)
+    assert [found.method for found in study.lifetimes()] == ["exact", "particles", "ensemble"]
+    for found in study.lifetimes()[1:]:
+        assert_within(found.value, 1 / RATE, found.stderr)
+
+
+def test_the_law_of_a_users_class_on_a_graph():
+    # A ring of four neurons of a class that exists nowhere. Each has a threshold of 0, and so a
+    # synapse that is facilitated for a share β/(β + λ) of the time.
+    law = fixture("own_class_on_a_graph")
+    assert law.model["start"][0]["neuron"]["class"] == "laboratory.Toggling"
+    assert (law.on_graph, law.criterion, law.extinction_rate) == (True, "silent", 0)
+    assert law.cells[0]["shape"] == (1, "é")
+    assert_within(law.mean(facilitated=True), 4 * 10 / 14, law.stderr(facilitated=True))
+    assert_within(law.mean(neuron="Toggling", odd=True), 2, law.stderr(odd=True))
+    assert set(law.states.sum(axis=1)) == {4}
+
+
+def test_the_checkpoint_goes_on_exactly_or_is_refused(tmp_path):
+    """If this fails, a seed gives other replicates than before: raise STREAMS."""
+    path, stored = shutil.copy(FIXTURES / "checkpoint.npz", tmp_path), fixture("ensemble")
+    call = {"times": stored.times, "keep_states": True, "checkpoint": path}
+    if raw("checkpoint")[0]["identity"]["version of the engines"] != STREAMS:
+        with pytest.raises(FileFormatError, match="version of the engines"):
+            sn.replicate(NET, 20, **call)
+        return
+    resumed = sn.replicate(NET, 20, **call)
+    assert_array_equal(resumed.states, stored.states)
+    # The last bit of a logarithm may differ between platforms.
+    assert_allclose(resumed.extinction_times, stored.extinction_times, rtol=1e-12)
