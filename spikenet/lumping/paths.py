@@ -55,8 +55,11 @@ def simulate(
     died = 0.0 if extinct(counts) else None
     while died is None or not stop:
         # A path can become immortal on its way, so a look at the start is not enough.
-        if until == math.inf and not len(moves) % 1024 and endless(rows[-1]):
-            raise ValueError("this network never dies, so simulate() needs a time: until=...")
+        if until == math.inf and not len(moves) % 1024:
+            # A search at each doubling of the path adds a small, fixed share to its cost.
+            effort = len(moves) // 8 if len(moves).bit_count() == 1 else 0
+            if endless(rows[-1]) or _trapped(table, rows[-1], extinct, effort):
+                raise ValueError("this network never dies, so simulate() needs a time: until=...")
         cumulative = np.cumsum(rows[-1][table.sources] * table.rates)
         total = float(cumulative[-1]) if len(cumulative) else 0.0
         time = time + rng.standard_exponential() / total if total else math.inf
@@ -84,6 +87,21 @@ def simulate(
         criterion=criterion,
         seed=seed,
     )
+
+
+def _trapped(table: Table, counts: Ints, extinct: Callable[[Ints], bool], effort: int) -> bool:
+    """Say whether so many tried moves suffice to show that no extinct state can be reached."""
+    found, seen = [counts], {counts.tobytes()}
+    for z in found:
+        moves = np.flatnonzero(z[table.sources]).tolist()
+        if (effort := effort - len(moves)) < 0 or extinct(z):
+            return False
+        for move in moves:
+            after = table.apply(move, z)
+            if after.tobytes() not in seen:
+                seen.add(after.tobytes())
+                found.append(after)
+    return True
 
 
 def project(table: Table, states: States) -> HeadCounts:

@@ -6,7 +6,7 @@ import spikenet as sn
 from spikenet.lumping import paper
 from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, StateRecorder
-from spikenet.variants import IntensityNeuron, LeakyNeuron
+from spikenet.variants import IntensityNeuron, LeakyNeuron, ReliableSynapse
 
 
 @pytest.fixture
@@ -63,13 +63,21 @@ RESTLESS = IntensityNeuron(threshold=1, spike_rate=1, response=lambda u: 1 + u)
         paper_network(5, 1, 0),
         paper_network(5, 1, 0).with_state([[1, 0], *[[1, 1]] * 4]),
         sn.Network.complete(3, RESTLESS, sn.Synapse(loss_rate=4)),
+        sn.Network.complete(5, sn.Neuron(threshold=2, spike_rate=1), ReliableSynapse()),
     ],
-    ids=["no threshold", "no loss", "no loss, once all are facilitated", "spontaneous spikes"],
+    ids=["no threshold", "no loss", "all soon facilitated", "spontaneous spikes", "no failure"],
 )
 def test_a_path_that_cannot_end_needs_a_time(network):
     with pytest.raises(ValueError, match="never dies"):
         sn.lump(network).simulate(rng=0)
     assert sn.lump(network).simulate(1, rng=0).extinction_time is None
+
+
+def test_a_long_path_that_can_end_is_not_refused():
+    neuron = LeakyNeuron(threshold=1, spike_rate=1, leak_rate=1e-4)
+    path = sn.lump(sn.Network.complete(2, neuron, ReliableSynapse())).simulate(rng=0)
+    assert len(path.moves) > 1024
+    assert path.kinds[-1] == "leak"
 
 
 def test_another_model_ends_in_silence():
