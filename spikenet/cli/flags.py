@@ -69,7 +69,7 @@ def parser() -> argparse.ArgumentParser:
 
     work = command("study", "find a network's lifetime, and say whether it is metastable")
     _ensemble(work, "chosen from the lifetime", "chosen to take some seconds")
-    _particles(work, "0.05", "0.3")
+    _particles(work, "0.3")
     _workers(work)
 
     work = command("simulate", "run a network once")
@@ -92,7 +92,7 @@ def parser() -> argparse.ArgumentParser:
     work.add_argument(
         "--relaxation", action="store_true", help="also find the exact relaxation rate (slower)"
     )
-    _particles(work, "0.1", "1")
+    _particles(work, "1")
     _workers(work)
 
     work = command("show", "print and plot a saved result")
@@ -137,11 +137,11 @@ def _ensemble(group: Any, until: str, replicates: str) -> None:
     )
 
 
-def _particles(group: Any, precision: str, effort: str) -> None:
+def _particles(group: Any, effort: str) -> None:
     group.add_argument(
         "--precision",
         type=number,
-        help=f"the relative error at which the particle solver stops (default: {precision})",
+        help="the relative error at which the particle solver stops (default: 0.1)",
     )
     group.add_argument(
         "--effort",

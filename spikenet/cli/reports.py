@@ -142,7 +142,8 @@ def _study(found: "Study") -> Report:
             "ratio": _about(found.ratio, rough=rough),
         }
     )
-    lines += ["", f"The quasi-stationary state by each method. {_ERRORS}"]
+    lines += ["", "The lifetime, 1/γ, counts from the quasi-stationary state, not from the start."]
+    lines += [f"That state, by each method. {_ERRORS}"]
     counts = _counts(runs.cells)
     results = [("lifetime", "lifetime", found.lifetimes())]
     results += [(name, title, found.means(**fields)) for name, title, fields in counts]

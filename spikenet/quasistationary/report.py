@@ -57,7 +57,7 @@ def study(
         The ensemble's end, or all its times, and its size. By default they follow from the
         lifetime, so that the whole study takes under a minute.
     precision, effort
-        As in `qsd`. Unless `precision` is given, it is 0.05 and the effort by default 0.3.
+        As in `qsd`. Unless `precision` is given, the effort is by default 0.3.
     running
         `workers`, `executor` and `progress`, as in `replicate`.
     """
@@ -69,7 +69,7 @@ def study(
     grid = None if times is None else checks.time_grid("times", times)
     count = None if replicates is None else checks.whole("replicates", replicates, least=1)
     given = {"precision": precision, "effort": effort}
-    accuracy = {"precision": 0.05, "effort": 0.3} if precision is None else {}
+    accuracy = {"effort": 0.3} if precision is None else {}
     accuracy |= {name: checks.positive(name, v) for name, v in given.items() if v is not None}
     seed, parameters = seed_from(rng), recognise(require_network(network))
     rule = choose_criterion(criterion, parameters is not None)
