@@ -15,7 +15,7 @@ from spikenet.ensemble.tally import Tally, add_to_sums, empty_sums, sorted_cells
 from spikenet.lumping.derive import derive
 from spikenet.model.cells import BETWEEN, Cells, row_of
 from spikenet.model.checks import Floats, Ints
-from spikenet.model.errors import NotLumpableError, SpikenetWarning
+from spikenet.model.errors import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.model.graph import Complete
 from spikenet.model.network import Network
 from spikenet.model.paper import Criterion, Parameters, describe_cells
@@ -69,20 +69,26 @@ class SchedulerJob:
 
     request: Request
     network: Network
+    #: What the hooks read besides their fields, in the caller's process.
+    settings: dict[tuple[str, str], Any]
     engine: Engine = "scheduler"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # cloudpickle sends by value the classes of a script or a notebook.
         import cloudpickle
 
-        return _unpack, (cloudpickle.dumps((self.request, self.network)),)
+        return _unpack, (cloudpickle.dumps((self.request, self.network, self.settings)),)
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Tally:
         """Run `count` replicates from the network's start."""
         request, template = self.request, self.network.copy()
-        for roster in (template.neurons, template.synapses):
-            for number in range(len(roster.book.states)):
-                roster.book.kinds(number)  # The replicates then share one audit of each class.
+        # After this the replicates share one audit of each class.
+        for (cls, name), data in _settings(template).items():
+            if self.settings.get((cls, name), data) != data:
+                raise ModelError(
+                    f"a hook of {cls} reads {name!r}, which has another value in a worker, as the "
+                    "worker imports its module afresh. Make it a field, or pass workers=1"
+                )
         start = Cells.of(template.cells()[0])
         given = {name: set(values) for name, values in start.columns.items()}
         deaths, seen = np.full(count, math.inf), []
@@ -106,6 +112,10 @@ class SchedulerJob:
         return Tally.of(catalogue, sums, deaths)
 
 
+def _settings(network: Network) -> dict[tuple[str, str], Any]:
+    return network.neurons.book.settings() | network.synapses.book.settings()
+
+
 def _unpack(packed: bytes) -> SchedulerJob:
     import cloudpickle
 
@@ -127,6 +137,7 @@ def choose_job(
 ) -> CompiledJob | SchedulerJob:
     """Return the fastest engine that is exact for this network."""
     if parameters and parameters.spike_rate and criterion == "doomed":
+        _check_total(network, parameters.spike_rate + parameters.loss_rate)
         cells, model = describe_cells(network, parameters), stock_kernel.prepare(parameters)
         return CompiledJob(request, model, cells, splits(cells), network.head_counts.ravel())
     try:
@@ -134,10 +145,18 @@ def choose_job(
     except NotLumpableError as error:
         notice = f"running on the scheduler, which is much slower, because {error}"
         warnings.warn(notice, SpikenetWarning, stacklevel=3)
-        return SchedulerJob(request, network.copy())
+        return SchedulerJob(request, network.copy(), _settings(network.copy()))
     table, start = derived.table, derived.start
     if isinstance(network.graph, Complete):
         start = np.bincount(start, minlength=len(table))
-    return CompiledJob(
-        request, arrange(table, network.graph), table.cells, splits(table.cells), start
-    )
+    layout = arrange(table, network.graph)
+    _check_total(network, float(layout.bounds.max()))
+    return CompiledJob(request, layout, table.cells, splits(table.cells), start)
+
+
+def _check_total(network: Network, rate: float) -> None:
+    if network.size * rate == math.inf:
+        raise ValueError(
+            f"the total rate of {network.size} neurons, each of up to {rate:g}, overflows a float: "
+            "choose a shorter unit of time"
+        )

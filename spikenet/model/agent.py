@@ -2,12 +2,13 @@
 
 import functools
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import attrs
 
 from spikenet.model import checks
+from spikenet.model.audit import cell_contents
 from spikenet.model.errors import ModelError
 from spikenet.model.mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, refuse_lost_defaults
 
@@ -82,11 +83,45 @@ def transitions_of(cls: type) -> dict[str, Rate]:
     for base in reversed(cls.__mro__):
         for name, member in vars(base).items():
             if hasattr(member, _RATE):
-                rates[name] = getattr(member, _RATE)
+                rates[name] = _overridden(cls, getattr(member, _RATE))
+            elif any(f.__name__ == name and _is_new(f, rates) for f in _wrapped(member)):
+                raise ModelError(
+                    f"{base.__name__}.{name} would never happen, as another decorator hides its "
+                    "@transition: put @transition on top"
+                )
     for name in rates:
         if name in ("spike", "stimulus", *NEURON_HOOKS, *SYNAPSE_HOOKS):
             raise ModelError(f"{cls.__name__}.{name} cannot be a transition: the name is taken")
     return {name: rate for name, rate in rates.items() if getattr(cls, name) is not None}
+
+
+def _overridden(cls: type, rate: Rate) -> Rate:
+    """Return a rate that was given as a method in the form that this class has of it."""
+    name = getattr(rate, "__name__", "")
+    if not any(vars(base).get(name) is rate for base in cls.__mro__):
+        return rate
+    own = getattr(cls, name)
+    if hasattr(own, _RATE):  # The transition took over the name of its rate.
+        return rate
+    if not callable(own):
+        raise ModelError(f"{cls.__name__}.{name} is the rate of a transition, so must be a method")
+    return cast(Rate, own)
+
+
+def _is_new(function: Any, rates: dict[str, Rate]) -> bool:
+    """Say whether a function is a transition, and not merely an inherited one."""
+    return hasattr(function, _RATE) and getattr(function, _RATE) is not rates.get(function.__name__)
+
+
+def _wrapped(member: Any, depth: int = 4) -> Iterator[types.FunctionType]:
+    """Yield the functions that decorators may have put inside a member of a class."""
+    inner = [getattr(member, part, None) for part in ("__func__", "fget")]
+    if isinstance(member, types.FunctionType):
+        inner += map(cell_contents, member.__closure__ or ())
+    for function in inner:
+        if depth and isinstance(function, types.FunctionType):
+            yield function
+            yield from _wrapped(function, depth - 1)
 
 
 def checked(check: Callable[[str, Any], Any]) -> Any:

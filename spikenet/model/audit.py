@@ -8,6 +8,8 @@ variable that it names is watched for changes while it runs.
 import collections
 import dis
 import functools
+import hashlib
+import numbers
 import sys
 import sysconfig
 import types
@@ -20,6 +22,8 @@ from spikenet.model.errors import ModelError
 from spikenet.model.state import field_names
 
 _RANDOM = ("random", "_random", "secrets", "numpy.random")
+# A container inside a watched one is looked into up to this size, as each call of a hook pays.
+_SMALL = 100
 _INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 
 
@@ -42,6 +46,10 @@ class Surroundings:
     def snapshot(self) -> dict[str, Any]:
         """Return a comparable picture of each watched variable."""
         return {name: _picture(read()) for name, read in self._readers.items()}
+
+    def settings(self) -> dict[str, Any]:
+        """Return the plain data in each watched variable, which another process can compare."""
+        return {name: _plain_data(read()) for name, read in self._readers.items()}
 
     def follow(self, hook: str, value: Any) -> None:
         """Watch what a function reaches, and raise if it reaches random numbers."""
@@ -88,7 +96,7 @@ class Surroundings:
         steps = _instructions(function.__code__)
         names = attributes_used([function])
         imported = {step.argval for step in steps if step.opname.startswith("IMPORT_")}
-        closure = [_contents(cell) for cell in function.__closure__ or ()]
+        closure = [cell_contents(cell) for cell in function.__closure__ or ()]
         numpy = "numpy" in imported or any(value is np for value in closure)
         if "rvs" in names or imported.intersection(_RANDOM) or (numpy and "random" in names):
             raise self._random_error(hook)
@@ -103,7 +111,7 @@ class Surroundings:
         for name, cell in zip(
             function.__code__.co_freevars, function.__closure__ or (), strict=True
         ):
-            yield name, functools.partial(_contents, cell)
+            yield name, functools.partial(cell_contents, cell)
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         for k in range(len(defaults)):
             name = f"default argument {k + 1} of {function.__name__}"
@@ -137,7 +145,8 @@ def _words(code: types.CodeType) -> set[str]:
     return {step.argval for step in _instructions(code) if isinstance(step.argval, str)}
 
 
-def _contents(cell: types.CellType) -> Any:
+def cell_contents(cell: types.CellType) -> Any:
+    """Return the value of a variable of a closure."""
     try:
         return cell.cell_contents
     except ValueError:  # The enclosing function has not assigned it yet.
@@ -170,5 +179,34 @@ def _picture(value: Any) -> Any:
     return repr(value)
 
 
-def _token(item: Any) -> Any:
-    return repr(item) if isinstance(item, int | float | str) else id(item)
+def _plain_data(value: Any, depth: int = 4) -> Any:
+    if value is None or isinstance(value, numbers.Number | str | bytes | np.bool_):
+        return str(value)
+    if not depth:
+        return None
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, list | tuple):
+        return [_plain_data(item, depth - 1) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(str(_plain_data(item, depth - 1)) for item in value)
+    if isinstance(value, dict):
+        return sorted(str(_plain_data(item, depth - 1)) for item in value.items())
+    if isinstance(value, types.SimpleNamespace) or not is_installed(type(value).__module__):
+        # Slots hold the fields of a class made by attrs.
+        names = [*getattr(value, "__dict__", ()), *getattr(value, "__slots__", ())]
+        return _plain_data({n: getattr(value, n, None) for n in names if n[:2] != "__"}, depth - 1)
+    return None
+
+
+def _token(item: Any, depth: int = 3) -> Any:
+    if isinstance(item, int | float | str):
+        return repr(item)
+    if isinstance(item, np.ndarray):
+        return item.tobytes() if item.size <= _SMALL else id(item)
+    parts = vars(item) if isinstance(item, types.SimpleNamespace) else item
+    if not isinstance(parts, list | tuple | set | dict | collections.deque):
+        return id(item)
+    if not depth or len(parts) > _SMALL:
+        return id(item), len(parts)
+    return [_token(p, depth - 1) for p in (parts.values() if isinstance(parts, dict) else parts)]

@@ -126,6 +126,16 @@ class Book:
                         "assign or through sim.network"
                     )
 
+    def settings(self) -> dict[tuple[str, str], Any]:
+        """Return, by class and name, the plain data that the hooks read from outside."""
+        for number in range(len(self.states)):
+            self.rates(number)  # A field may hold a function, which is followed on first use.
+        return {
+            (cls.__name__, name): data
+            for cls, hooks in self._hooks.items()
+            for name, data in hooks.surroundings.settings().items()
+        }
+
     def number(self, state: State) -> int:
         """Return the number of a state, and give it one if it is new."""
         number = self._numbers.setdefault(state, len(self.states))

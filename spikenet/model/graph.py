@@ -59,7 +59,9 @@ def read_graph(graph: Any) -> tuple[int, Graph]:
     if len(graph.shape) != 2 or graph.shape[0] != graph.shape[1] or not graph.shape[0]:
         raise ValueError(f"graph must be a square matrix, not one of shape {graph.shape}")
     size = int(graph.shape[0])
-    entries = sparse.coo_array(graph)
+    entries = sparse.coo_array(graph, copy=True)
+    if entries.dtype == bool:
+        entries.sum_duplicates()  # True and True make True, as in the matrix itself.
     weights = checks.whole_array("the weights of graph", entries.data)
     rows = sparse.csr_array((weights, (entries.row, entries.col)), shape=(size, size))
     rows.sum_duplicates()

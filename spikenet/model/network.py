@@ -159,6 +159,7 @@ class Network:
         potential, facilitated = checks.whole_array("state", self.state).T
         checks.whole("the lowest potential", potential.min())
         levels = int(max(potential.max(), self.neurons.values("threshold").max())) + 1
+        checks.fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
 
     def count(self, **fields: Any) -> int:

@@ -72,6 +72,7 @@ def recognise(network: Network) -> Parameters | None:
 
 def all_cells(network: Network, parameters: Parameters) -> list[Cell]:
     """Return Φ for a recognised network, with cell (U, F) at 2·U + F."""
+    checks.fits_in_memory(f"threshold {parameters.threshold}", 1000 * parameters.threshold)
     neuron, synapse = network.cells()[0][0]
     neurons = [replace(neuron, potential=u) for u in range(parameters.threshold + 1)]
     synapses = [replace(synapse, facilitated=f) for f in (False, True)]

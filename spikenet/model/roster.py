@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from spikenet.model.book import Book
 from spikenet.model.checks import Ints
 from spikenet.model.errors import ModelError
+from spikenet.model.neuron import Neuron
 from spikenet.model.state import State, capture, fields_of, restore
 
 Agent = TypeVar("Agent")
@@ -75,6 +76,7 @@ class Roster(Sequence[Agent], Generic[Agent]):
         for i, agent in self._objects.items():
             number = self.book.number(capture(agent))
             if number != self._synced[i]:
+                _check_range(agent)
                 self.edits.setdefault(i, self.numbers.item(i))
                 self.numbers[i] = self._synced[i] = number
 
@@ -138,4 +140,11 @@ def _checked(base: type, agent: Any) -> State:
             f"{type(agent).__name__}.potential is None: an __attrs_post_init__ of your own must "
             "call super().__attrs_post_init__()"
         )
+    _check_range(agent)
     return state
+
+
+def _check_range(agent: Any) -> None:
+    # Lowering the threshold can leave the potential above it. A subclass may mean to.
+    if type(agent) is Neuron:
+        agent._in_range(agent.potential)

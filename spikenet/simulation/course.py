@@ -33,6 +33,9 @@ class Course:
         self.events = self.acted = 0
         self._stimuli: dict[int, Action | Drive] = {}
         self._scheduled = 0
+        #: Since when no neuron has been active.
+        self._quiet: float | None = None
+        self._note_quiet()
         self._look()
         self.audience = Audience(recorders, scheduler)
 
@@ -85,6 +88,7 @@ class Course:
             for recorder in self.audience.batched:
                 recorder.extend(fired)
             active = self.scheduler.active
+            self._note_quiet()
             # Where states are endless, the search for a possible spike may have stopped too soon.
             woke = active and self.watcher.criterion == "silent"
             if (self._margin <= 0 or not active) if alive else woke:
@@ -122,10 +126,20 @@ class Course:
         self.acted += 1
         if not self.watcher.applies():
             self.watcher = watch(self.scheduler, recognise(self.scheduler.network), None)
+            if self.watcher.criterion == "silent":
+                # Until now the model was the paper's, which is silent when no neuron is active.
+                self.extinction_time = self._quiet
             self._look()
         elif self.extinction_time is None or self.watcher.may_revive(event.neuron):
             self._look()
+        self._note_quiet()
         self.audience.record(event)
+
+    def _note_quiet(self) -> None:
+        if self.scheduler.active:
+            self._quiet = None
+        elif self._quiet is None:
+            self._quiet = self.scheduler.time
 
     def _look(self) -> None:
         self._margin = self.watcher.margin()

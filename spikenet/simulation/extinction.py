@@ -52,6 +52,9 @@ class Doom:
 
     def margin(self) -> int:
         """Return a number of events before which the network cannot be extinct; 0 if it is."""
+        # Past this line θ is below N, which bounds the size of the head counts.
+        if self._parameters.size <= self._parameters.threshold:
+            return 0
         unfacilitated = self._parameters.size - self._facilitated.count_top()
         spare = self._scheduler.active - unfacilitated - self._parameters.threshold
         # The margin is at least this, and a bound is enough while it is ample.
@@ -68,7 +71,7 @@ class Doom:
         return True
 
     def never_ends(self) -> bool:
-        return self._parameters.never_dies(self._head_counts())
+        return self.margin() > 0 and self._parameters.never_dies(self._head_counts())
 
     def _head_counts(self) -> NDArray[np.intp]:
         cells = 2 * self._potential.read() + self._facilitated.read()

@@ -58,7 +58,8 @@ class Prospects:
         potentials = [fields_of(self.book.states[number])["potential"] for number in found]
         half = len(found) // 2
         if max(potentials[half:]) <= max(0, *potentials[:half]):
-            self._known[found[0]] = False  # The later states have had a shorter search.
+            # The first states have had nearly all of the search; the others need their own.
+            self._known |= dict.fromkeys(found[: len(found) // 10], False)
             return
         warnings.warn(
             f"the potential of {self.book.states[found[0]][0].__name__} keeps rising by its own "

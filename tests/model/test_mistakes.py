@@ -18,6 +18,7 @@ from spikenet.model.paper import Parameters, recognise
 GENERATOR = np.random.default_rng(0)
 SETTINGS = {"rng": GENERATOR}
 CALLS = []
+LOG = {"spikes": {"count": 0}}
 TICKS = itertools.count()
 
 TOOLS = {
@@ -65,6 +66,11 @@ class CountsInClass(sn.Neuron):
 class CountsInGlobal(sn.Neuron):
     def reset(self):
         CALLS.append(1)
+
+
+class CountsInNestedGlobal(sn.Neuron):
+    def reset(self):
+        LOG["spikes"]["count"] += 1
 
 
 class CountsInDefault(sn.Neuron):
@@ -148,6 +154,7 @@ class HookAsTransition(sn.Neuron):
         (CountsFromInit, "'spikes', which is not a field"),
         (CountsInClass, "changes 'CountsInClass.spikes'"),
         (CountsInGlobal, "changes 'CALLS'"),
+        (CountsInNestedGlobal, "changes 'LOG'"),
         (CountsInDefault, "changes 'default argument 1 of reset'"),
         (CountsInIterator, "changes 'TICKS'|two answers"),
         (FieldWithoutDecorator, "spikes is not a field.*attrs.define"),

@@ -188,3 +188,21 @@ def test_a_graph_that_is_complete_and_uniform_lumps():
     doubled = sn.lump(sn.Network.from_graph(2 - 2 * np.eye(4), NEURON, SYNAPSE))
     assert doubled.parameters is None
     assert doubled.table.weights.tolist() == [2]
+
+
+def test_repeated_entries_of_a_sparse_array_mean_what_they_mean_to_scipy():
+    for values in ([True, True], [1, 1]):
+        matrix = sparse.coo_array((values, ([0, 0], [1, 1])), shape=(3, 3))
+        net = sn.Network.from_graph(matrix, NEURON, SYNAPSE)
+        assert np.array_equal(matrix_of(net), matrix.toarray())
+
+
+def test_a_threshold_that_is_lowered_below_the_potential_is_refused():
+    net = paper_network(3, 3, 1)
+    neuron = net.neurons[0]
+    neuron.threshold = 2
+    for use in (lambda: sn.Simulation(net), lambda: sn.Network([neuron], SYNAPSE)):
+        with pytest.raises(ValueError, match="at most threshold=2, not 3"):
+            use()
+    neuron.potential = 2
+    assert net.state[:, 0].tolist() == [2, 3, 3]

@@ -5,6 +5,7 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
+from spikenet.model import ModelError
 from spikenet.model.paper import recognise
 from spikenet.variants import LeakyNeuron
 
@@ -84,3 +85,40 @@ def test_patched_stock_classes_or_one_odd_neuron_are_not_the_papers(monkeypatch)
     assert recognise(net) is None
     monkeypatch.setattr(sn.Neuron, "reset", SoftReset.reset)
     assert recognise(paper_network(5, 2, 4)) is None
+
+
+def test_a_rate_that_is_a_method_can_be_overridden():
+    class Parent(sn.Synapse):
+        def speed(self):
+            return 1.0 * self.facilitated
+
+        @sn.transition(rate=speed)
+        def lose_facilitation(self):
+            self.facilitated = False
+
+    class Child(Parent):
+        def speed(self):
+            return 7 * super().speed()
+
+    class Wrong(Parent):
+        speed = 3.0
+
+    assert [recognise(network_of(cls)).loss_rate for cls in (Parent, Child)] == [1, 7]
+    with pytest.raises(ModelError, match="speed is the rate of a transition"):
+        sn.Simulation(network_of(Wrong))
+
+
+def logged(method):
+    return lambda self: method(self)
+
+
+@pytest.mark.parametrize("decorator", [logged, lambda f: logged(logged(f)), staticmethod, property])
+def test_a_decorator_that_hides_a_transition_is_named(decorator):
+    class Hidden(sn.Neuron):
+        @decorator
+        @sn.transition(rate=3)
+        def leak(self):
+            self.potential = 0
+
+    with pytest.raises(ModelError, match="leak would never happen"):
+        sn.replicate(network_of(Hidden), 10, [1])

@@ -17,7 +17,7 @@ from oracles import (
 from scipy import stats
 
 import spikenet as sn
-from spikenet.model import ModelError
+from spikenet.model import ModelError, TooLargeError
 from spikenet.simulation import HeadCountRecorder, Recorder
 from spikenet.variants import LeakyNeuron, RefractoryNeuron, ReliableSynapse
 
@@ -153,3 +153,20 @@ def test_an_edge_points_from_row_to_column_and_weighs_the_input():
     net = sn.Network.from_graph([[0, 3, 0], [0, 0, 0], [1, 0, 0]], neuron, ReliableSynapse())
     sim = sn.Simulation(net.with_state([[5, 1], [1, 1], [0, 1]]), rng=1).run()
     assert sim.network.state[:, 0].tolist() == [0, 4, 0]
+
+
+@pytest.mark.parametrize("criterion", ["doomed", "silent"])
+def test_a_huge_threshold_costs_nothing_unless_its_levels_are_asked_for(criterion):
+    net = paper_network(50, 10**12, 5)
+    assert len(sn.Simulation(net, rng=1, criterion=criterion).run().run(9).spikes) == 50
+    with pytest.raises(TooLargeError, match="threshold"):
+        sn.Simulation(net, recorders=[HeadCountRecorder(every=1)])
+    with pytest.raises(TooLargeError, match="levels"):
+        _ = net.head_counts
+
+
+def test_an_edit_that_changes_the_criterion_changes_the_extinction_time_with_it():
+    sim = sn.Simulation(paper_network(8, 2, 5), rng=3).run(50)
+    assert sim.extinction_time < sim.spikes.times[-1]
+    sim.network.neurons[0].spike_rate = 3
+    assert (sim.criterion, sim.extinction_time) == ("silent", sim.spikes.times[-1])
