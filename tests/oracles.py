@@ -1,10 +1,11 @@
 """Exact laws at finite times by a matrix exponential, and both simulators held against them."""
 
 import numpy as np
+from helpers import assert_within
+from scipy import stats
 from scipy.sparse.linalg import expm_multiply
 
 import spikenet as sn
-from helpers import assert_within
 
 #: (N, θ, replicates, mean, standard error) of z[θ,1] at t=2 in the paper's tables; β=10, λ=5.
 PAPER_ROWS = [
@@ -23,9 +24,13 @@ SMALL_LIFETIME = 0.8179083621
 
 
 def assert_fraction(estimate, truth, trials):
-    """Assert that observed frequencies agree with probabilities, by the binomial error."""
-    truth = np.clip(truth, 0, 1)
-    assert_within(estimate, truth, np.sqrt(truth * (1 - truth) / trials) + 1e-12)
+    """Assert that observed frequencies agree with probabilities, at the level of 4 errors.
+
+    The tails are the binomial's own, as the normal ones fail where few cases are expected.
+    """
+    law, seen = stats.binom(trials, np.clip(truth, 0, 1)), np.round(np.multiply(estimate, trials))
+    tail = np.minimum(law.cdf(seen), law.sf(seen - 1))
+    assert np.all(tail >= stats.norm.sf(4)), f"{estimate} of {trials} does not fit {truth}"
 
 
 def assert_mean(sample, truth):
