@@ -16,17 +16,20 @@ from spikenet.plot import style
 from spikenet.plot.groups import Group, groups
 from spikenet.plot.laws import extinction_rate, name_of, require_theory
 from spikenet.plot.style import Window
+from spikenet.quasistationary.findings import Estimate
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.meanfield import MeanField
 
 _STEPS = 1500
+#: Up to so many times get a marker, lest the line between two of them be taken for data.
+_MOST_MARKERS = 25
 
 
 def survival(
     runs: Ensemble,
     ax: Axes | None = None,
     *,
-    law: QSD | float | None = None,
+    law: QSD | Estimate | float | None = None,
     confidence: float = 0.95,
     label: str | None = None,
     color: Any = None,
@@ -40,8 +43,9 @@ def survival(
     ax
         Where to draw; by default on a new figure.
     law
-        A result of `qsd`, or an extinction rate γ. It adds the line e^(−γt), which is the survival
-        from the quasi-stationary distribution. From another start the tail runs parallel to it.
+        A result of `qsd`, a study's `lifetime`, or an extinction rate γ. It adds the line e^(−γt),
+        which is the survival from the quasi-stationary distribution. From another start the tail
+        runs parallel to it.
     confidence
         The level of the band, which is Clopper and Pearson's interval at each time.
     label, color
@@ -122,8 +126,11 @@ def means(
         mean = np.where(seen, table[:, group.of(runs.cells)].sum(axis=1), np.nan)
         look: dict[str, Any] = {
             "color": group.colour,
-            "marker": "o" * (int(seen.sum()) <= 12),
-            "markersize": 3,
+            # Two curves often coincide, and the blue one then shows from under the orange.
+            "linewidth": 2.4 if group.facilitated else 1.2,
+            "marker": "o" * (int(seen.sum()) <= _MOST_MARKERS),
+            "markersize": 5 if group.facilitated else 3,
+            "clip_on": window is not None,
         }
         ax.plot(times, mean, label=group.label, gid="mean", **look)
         if (error := _stderr(runs, group)) is not None:
@@ -161,8 +168,9 @@ def _log_scale(ax: Axes) -> None:
     ax.set_yscale("log")
     ax.autoscale(axis="y")
     low, high = ax.get_ylim()
-    if high < 15 * low:  # Powers of ten would leave the axis with one label.
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5]))
+    if high < 100 * low:  # Powers of ten would leave the axis with one or two labels.
+        even = ticker.MaxNLocator(6, steps=[1, 2, 5])
+        ax.yaxis.set_major_locator(even if high < 5 * low else ticker.LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))
         ax.yaxis.set_minor_locator(ticker.NullLocator())
     else:

@@ -14,6 +14,7 @@ from spikenet.model.provenance import Result
 from spikenet.plot import style
 from spikenet.plot.groups import by_facilitation, groups, numbers
 from spikenet.plot.numbering import in_order, places
+from spikenet.quasistationary.findings import Estimate
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.meanfield import MeanField
 
@@ -39,14 +40,18 @@ def name_of(law: QSD, name: str = "QSD") -> str:
     return name if law.converged else f"{name} (not converged)"
 
 
-def extinction_rate(law: QSD | float) -> tuple[float, str]:
+def extinction_rate(law: QSD | Estimate | float) -> tuple[float, str]:
     """Return γ as far as a plot can show it, and the words for it."""
+    if isinstance(law, Estimate):
+        rate = 1 / law.value if law.value else np.nan
+        return rate, f"{style.rate_label(rate, exact=not law.stderr)} ({law.method})"
     if not isinstance(law, QSD):
         rate = checks.non_negative("law, if not a result of qsd,", law)
         return rate, style.rate_label(rate)
     if getattr(law, "underflow", False):
         return 0.0, f"γ < {style.number(1e-260)}"
-    return law.extinction_rate, style.rate_label(law.extinction_rate, law.converged)
+    words = style.rate_label(law.extinction_rate, exact=not law.extinction_rate_stderr)
+    return law.extinction_rate, name_of(law, words)
 
 
 def levels(law: QSD, ax: Axes | None = None, *, mean_field: MeanField | None = None) -> Axes:
@@ -80,7 +85,7 @@ def levels(law: QSD, ax: Axes | None = None, *, mean_field: MeanField | None = N
     if not bars and (top := float(law.means.max())) > 5 * (usual := law.size / len(law.cells)):
         # The threshold holds most neurons, and would flatten all the other levels.
         ax.set_yscale("log")
-        ax.set_ylim(usual / 30, 2 * top)
+        ax.set_ylim(max(float(law.means[law.means > 0].min()) / 2, usual / 1000), 2 * top)
     ax.xaxis.set_major_locator(MaxNLocator(11, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     ax.set(xlabel="potential", ylabel="quasi-stationary mean head count")
     style.legend(ax, title=None if law.converged else name_of(law))

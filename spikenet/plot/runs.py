@@ -64,7 +64,7 @@ def raster(run: Run, ax: Axes | None = None, *, window: Window = None) -> Axes:
             dots.set(ls="", marker="o", ms=size, mew=0, rasterized=len(shown) > _VECTOR_MARKS)
             ax.add_line(dots)
     if not len(shown):
-        style.note(ax, "no spikes")
+        style.note(ax, "no spikes" if path.time else "the run ends at time 0")
     margin = max(0.7, path.size / 100)
     ax.set(ylim=(-margin, path.size - 1 + margin), ylabel="neuron")
     ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=True, min_n_ticks=1))
@@ -98,14 +98,15 @@ def potentials(
     ax = style.axes(ax)
     levels, facilitated = numbers(states.cells, "potential"), facilitation(states.cells)
     low = min(levels.min(), 0)
-    high = max(levels.max(), numbers(states.cells, "threshold").max(), low + 1)
+    high = max(levels.max(), numbers(states.cells, "threshold").max())
 
     rows = np.flatnonzero(np.isin(states.neurons, chosen))
     rows = rows[np.argsort(states.neurons[rows], kind="stable")]
     owners, begins, cells = states.neurons[rows], states.times[rows], states.which[rows]
     heights = levels[cells]
     if len(chosen) > 1:
-        heights = np.searchsorted(chosen, owners) + LANE * ((heights - low) / (high - low) - 0.5)
+        offsets = (heights - (low + high) / 2) / (high - low or 1)
+        heights = np.searchsorted(chosen, owners) + LANE * offsets
     last = np.append(owners[1:] != owners[:-1], True)
     ends = np.where(last, path.time, np.roll(begins, -1))
     nexts = np.where(last | (ends > stop), heights, np.roll(heights, -1))
@@ -126,11 +127,10 @@ def potentials(
     if len(chosen) > 1:
         names = dict(enumerate(map(str, chosen)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda lane, _: names.get(lane, "")))
-        ax.set(
-            ylim=(-0.7, len(chosen) - 0.3), ylabel=f"potential ({low:g} to {high:.4g}) by neuron"
-        )
+        ax.set_ylim(-0.7, len(chosen) - 0.3)
+        ax.set_ylabel(f"neuron, and in its lane\nthe potential, {low:g} to {high:g}")
     else:
-        margin = 0.05 * (high - low)
+        margin = 0.05 * (high - low) or 1
         ax.set(ylim=(low - margin, high + margin), ylabel=f"potential of neuron {chosen[0]}")
     style.time_axis(ax, start, stop)
     style.legend(ax, [*keys, *_mark_extinction(ax, path, start, stop)])

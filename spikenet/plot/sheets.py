@@ -87,12 +87,19 @@ def _run_panels(path: Trajectory) -> list[Panel]:
     return panels
 
 
+def _life(path: Trajectory) -> Window:
+    """Return the time up to a little past the last spike of a run that died; else all of it."""
+    if path.extinction_time is None or not path.spikes:
+        return None
+    return 0.0, min(path.time, 1.2 * max(path.extinction_time, float(path.spikes.times[-1])))
+
+
 def _legible(path: Trajectory, states: States) -> Window:
     """Return the last stretch of a run's life in which single spikes can be made out."""
     first = states.of(int(states.recorded[0]))
     falls = first.times[1:][np.diff(first.potentials) < 0]
     if len(falls) <= _FALLS:
-        return None
+        return _life(path)
     start, last = float(falls[-_FALLS]), max(float(falls[-1]), path.extinction_time or 0)
     return start, min(path.time, last + (last - start) / 8)
 
@@ -101,15 +108,13 @@ def _study_panels(study: Study) -> list[Panel]:
     runs, law, mean_field = study.ensemble, study.law, study.mean_field
     panels: list[Panel] = []
     if study.trajectory.spikes is not None:
-        panels.append(lambda ax: raster(study.trajectory, ax))
+        panels.append(lambda ax: raster(study.trajectory, ax, window=_life(study.trajectory)))
     if runs is not None:
-        settled, lifetime = 10 * study.relaxation_time.value, study.lifetime.value
+        settled = 10 * study.relaxation_time.value
         window = (0.0, settled) if 0 < settled < runs.times[-1] else None
         if window and np.count_nonzero(runs.times <= settled) < 5:
             window = None
-        rate: QSD | float | None = law
-        if study.lifetime.method == "ensemble" and lifetime > 0:
-            rate = 1 / lifetime
+        rate = study.lifetime if study.lifetime.method == "ensemble" else law
         panels.append(lambda ax: survival(runs, ax, law=rate))
         panels.append(lambda ax: means(runs, ax, law=law, mean_field=mean_field, window=window))
     if law is not None:

@@ -112,10 +112,9 @@ def number(value: float) -> str:
     return rf"$\mathregular{{{digits}{{\times}}10^{{{int(power)}}}}}$" if power else digits
 
 
-def rate_label(rate: float, converged: bool = True) -> str:
-    """Give the extinction rate γ, and say if it cannot be trusted."""
-    value = "γ unknown" if math.isnan(rate) else f"γ = {number(rate)}"
-    return value if converged else f"{value} (not converged)"
+def rate_label(rate: float, exact: bool = True) -> str:
+    """Give the extinction rate γ, with ≈ if it is an estimate."""
+    return "γ unknown" if math.isnan(rate) else f"γ {'=' if exact else '≈'} {number(rate)}"
 
 
 def symbols(p: Parameters) -> str:

@@ -123,7 +123,7 @@ def test_edge_cases_and_subclasses_have_their_diagrams(name):
 
 def test_a_run_that_has_not_started_is_drawn_empty(small):
     raster, counting = sn.plot.sheet(sn.Simulation(small, rng=1)).axes
-    assert [text.get_text() for text in raster.texts] == ["no spikes"]
+    assert [text.get_text() for text in raster.texts] == ["the run ends at time 0"]
     assert not counting.lines[0].get_ydata().any()
     with pytest.raises(ValueError, match="recorded nothing"):
         sn.plot.sheet(sn.Simulation(small, rng=1, recorders=[]))
@@ -135,6 +135,8 @@ def test_the_sheet_of_a_study_gives_the_verdict_and_the_rate(small):
     assert figure.get_suptitle() == f"N = 5, θ = 1, β = 10, λ = 4\n{study.verdict}"
     assert len(figure.axes) == 4
     assert "γ = 1.52" in figure.axes[1].get_legend().texts[1].get_text()
+    # The raster shows the run's life, and not the long silence after it.
+    assert study.trajectory.spikes.times[-1] < figure.axes[0].get_xlim()[1] < study.trajectory.time
     assert_fits(figure)
 
 

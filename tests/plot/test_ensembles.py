@@ -7,6 +7,7 @@ from references import EXACT
 from scipy import stats
 
 import spikenet as sn
+from spikenet.quasistationary.findings import Estimate
 
 # The quasi-stationary means by a dense eigensolver, and the paper's mean-field values.
 MEANS = {
@@ -60,6 +61,19 @@ def test_the_line_falls_at_the_extinction_rate(runs, law, ax):
         times, shares = line.get_data()
         assert shares == pytest.approx(np.exp(-rate * times))
         assert f"γ = {rate:.3g}" in line.get_label()
+
+
+def test_a_fitted_lifetime_is_marked_as_an_estimate(runs, ax):
+    (line,) = lines(sn.plot.survival(runs, ax, law=Estimate(0.5, 0.01, "ensemble")), "theory")
+    assert line.get_xydata()[-1] == pytest.approx([2, np.exp(-4)])
+    assert line.get_label().endswith("γ ≈ 2 (ensemble)")
+
+
+@pytest.mark.parametrize("until", [0.01, 0.3, 0.8, 1.3, 2, 3, 5])
+def test_the_scale_of_survival_has_at_least_three_labels(small, ax, until):
+    sn.plot.survival(sn.replicate(small, 2000, [until], rng=1, workers=1), ax)
+    low, high = ax.get_ylim()
+    assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 3
 
 
 def test_means_have_their_bands_and_levels(small, runs, law, ax):

@@ -87,6 +87,12 @@ def test_potentials_are_those_of_the_same_run_stopped_at_each_time(run, ax, neur
         assert shown == [(y, (ORANGE, BLUE)[f]) for y, f in zip(heights, state[:, 1], strict=True)]
 
 
+def test_without_a_threshold_the_potential_stays_at_zero(record, ax):
+    sn.plot.potentials(record(paper_network(3, 0, 4)), ax)
+    assert {height for _, _, height, _ in stretches(ax)} == {0, 1, 2}
+    assert ax.get_ylabel().endswith("0 to 0")
+
+
 def test_lanes_are_named_after_their_neurons(run, ax):
     sn.plot.potentials(run, ax, neurons=[19, 3, 11])
     assert [text for label in ax.get_yticklabels() if (text := label.get_text())] == [
