@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pytest
 from helpers import paper_network
+from hypothesis import example
 from hypothesis import strategies as st
 from properties.claims import (
+    OTHER_MODELS,
     SHAPES,
     any_rates,
     chain_of,
@@ -26,6 +28,7 @@ POWERS_OF_TWO = st.integers(-20, 20).map(lambda power: 2.0**power)
 
 
 @claim(paper_networks(head_counts(max_size=1000)) | other_networks(max_size=8))
+@example(OTHER_MODELS["inhibited"])
 def test_heads_are_conserved(network):
     chain = sn.lump(network)
     for move in chain.moves(network):
@@ -82,6 +85,7 @@ def test_rank_undoes_unrank(network, data):
 
 
 @claim(SMALL | other_networks(max_size=6), examples=50)
+@example(OTHER_MODELS["inhibited"])
 def test_a_state_and_its_moves_are_in_the_row_of_its_rank(network):
     chain = sn.lump(network)
     here, row = chain.rank(network), np.zeros(chain.size)

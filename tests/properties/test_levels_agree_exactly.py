@@ -4,8 +4,9 @@ import collections
 
 import numpy as np
 import pytest
+from hypothesis import example
 from hypothesis import strategies as st
-from properties.claims import claim, other_networks
+from properties.claims import OTHER_MODELS, claim, other_networks
 
 import spikenet as sn
 from spikenet.lumping import neuron_chain
@@ -45,6 +46,7 @@ def test_the_total_rate_into_each_head_count_is_the_lumped_rate(network):
 
 
 @claim(paper_networks() | other_networks(max_size=6), examples=60)
+@example(OTHER_MODELS["inhibited"])
 def test_the_hooks_of_real_objects_give_the_lumped_rates(network):
     exact.rates_lump(network)
 
@@ -59,6 +61,7 @@ def test_the_generator_of_the_neurons_is_the_one_that_the_paper_defines(network)
 
 
 @claim(paper_networks(TINY) | other_networks(max_size=3), examples=25)
+@example(OTHER_MODELS["inhibited"])
 def test_the_generators_commute_with_counting_heads(network):
     fine, chain = neuron_chain(network), sn.lump(network)
     v, q = chain.projection(fine.head_counts), chain.generator

@@ -1,8 +1,7 @@
 """Each simulator has the law of the matrix exponential.
 
 `Law.test` compares head counts by chi-square and extinction times by Kolmogorov-Smirnov, each at
-the level 1e-6. The exact law comes from the hooks of real objects, and shares no step with an
-engine.
+the level 1e-6. The exact law comes from the hooks of real objects, not from an engine's tables.
 """
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy.linalg import expm
 import spikenet as sn
 from spikenet.lumping import paper
 from spikenet.testing import head_counts, laws, paper_networks, seeds
+from spikenet.variants import LeakyNeuron, ReliableSynapse
 
 SMALL = paper_networks(
     head_counts("outside A", max_size=5, max_threshold=2),
@@ -46,6 +46,14 @@ def test_the_scheduler_has_the_exact_law(network, criterion, seed, runs):
 @example(paper_network(6, 1, 3), 0, 4000)
 def test_the_scheduler_waits_and_chooses_by_the_rates(network, seed, events):
     assert laws.clocks_keep_time(network, seed, events) == events
+
+
+@claim(st.floats(1, 3), seeds(), examples=2)
+def test_a_clock_that_is_stopped_and_started_again_forgets_its_old_time(leak_rate, seed):
+    # The paper's clocks stop only by ringing. Here each spike stops one, and the next restarts it.
+    neuron = LeakyNeuron(threshold=1, spike_rate=10, leak_rate=leak_rate)
+    network = sn.Network.complete(5, neuron, ReliableSynapse())
+    assert laws.clocks_keep_time(network, seed, 1500) == 1500
 
 
 @claim(SMALL, CRITERIA, seeds(), st.just(300), examples=4)

@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+from helpers import paper_network
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -22,6 +23,8 @@ from spikenet.simulation import StateRecorder
 from spikenet.testing import exact, head_counts, paper_networks, seeds
 
 LIVELY = paper_networks(head_counts("outside A", max_size=40), loss_rate=moderate_rates())
+# These start far from A and fall straight in, which tests how seldom the scheduler dares to look.
+COLLAPSING = st.builds(paper_network, st.integers(10, 60), st.integers(1, 5), st.floats(20, 1000))
 
 
 class TwoLevels(RuleBasedStateMachine):
@@ -51,7 +54,7 @@ class TwoLevels(RuleBasedStateMachine):
             self.sim.run(until=middle)
 
     @rule(data=st.data(), facilitated=st.booleans())
-    def move_a_neuron_by_hand(self, data, facilitated):
+    def edit_a_cell(self, data, facilitated):
         network = self.sim.network
         i = data.draw(st.integers(0, network.size - 1))
         level = data.draw(st.integers(0, self.threshold))
@@ -113,7 +116,7 @@ def test_a_recorded_run_projects_to_a_path_of_z(network, seed):
     assert_legal(states)
 
 
-@claim(LIVELY, seeds(), examples=40)
+@claim(LIVELY | COLLAPSING, seeds(), examples=60)
 def test_the_scheduler_dates_extinction_at_the_entry_into_a(network, seed):
     sim, path = recorded(network, seed, 400)
     inside = path.times[paper.in_a(grids(path.counts))]
