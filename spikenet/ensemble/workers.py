@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,12 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from spikenet.model import checks, provenance
+from spikenet.model.errors import SpikenetWarning
 
 Outcome = TypeVar("Outcome")
+
+# The seconds that a task waits before an empty cluster is reported. An adaptive one starts empty.
+_PATIENCE = 10.0
 
 
 class Workers:
@@ -39,7 +44,7 @@ class Workers:
             raise TypeError("executor must be a Dask Client that is not asynchronous")
         self._executor, self._elastic = executor, self._dask and workers is None
         self.count = self._capacity() if workers is None else checks.whole("workers", workers, 1)
-        self.processes = False
+        self.processes = self._warned = False
 
     def __enter__(self) -> Self:
         self._pool, self._stop = self._executor, np.zeros(1, dtype=np.uint8)
@@ -91,12 +96,18 @@ class Workers:
             yield self._next(waiting)
 
     def _next(self, waiting: Callable[[], object]) -> Any:
+        due = time.monotonic() + _PATIENCE
         # Waking now and then also lets Ctrl-C through on every platform.
         while not self._pending[0].done():
             try:
                 self._pending[0].exception(timeout=0.2)
             except TimeoutError:
                 waiting()
+                if self._dask and not self._warned and time.monotonic() > due:
+                    due, self._warned = due + _PATIENCE, not self._executor.nthreads()
+                    if self._warned:
+                        notice = "the cluster has no workers; the run goes on when one joins"
+                        warnings.warn(notice, SpikenetWarning, stacklevel=2)
         # The workers of a cluster come and go.
         if self._elastic and time.monotonic() > self._counted + 0.5:
             self.count, self._counted = self._capacity(), time.monotonic()

@@ -1,6 +1,8 @@
 """Every executor gives the local result bit for bit, a real Dask cluster included."""
 
+import contextlib
 import importlib
+import itertools
 import multiprocessing
 import os
 import runpy
@@ -20,8 +22,9 @@ from helpers import paper_network
 from interruptions import short_search  # noqa: F401
 
 import spikenet as sn
+from spikenet.ensemble import workers
 from spikenet.ensemble.workers import Workers
-from spikenet.model.errors import ModelError
+from spikenet.model.errors import ModelError, SpikenetWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::spikenet.model.errors.SpikenetWarning")
 
@@ -64,20 +67,27 @@ def networks(tmp_path_factory):
     return {"paper": NET} | networks_of(runpy.run_path(str(path), run_name="__main__"))
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
+@contextlib.contextmanager
+def local_cluster(size, folder, **options):
     with (
         LocalCluster(
-            n_workers=2,
+            n_workers=size,
             threads_per_worker=1,
-            processes=True,
+            protocol="tcp://",
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("dask")),
+            local_directory=str(folder),
+            **options,
         ) as cluster,
         Client(cluster, set_as_default=False, timeout=300) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with local_cluster(2, tmp_path_factory.mktemp("dask"), processes=True) as client:
         yield client
 
 
@@ -240,6 +250,18 @@ def test_workers_that_join_late_are_used(client):
         assert pool.count == 1
         list(pool.map(lambda task, stop: time.sleep(0.6), [0]))
         assert pool.count == 2
+
+
+def test_a_cluster_without_workers_is_reported_once_and_awaited(tmp_path, monkeypatch, recwarn):
+    monkeypatch.setattr(workers, "_PATIENCE", 0.0)
+    turns = itertools.count()
+    with local_cluster(0, tmp_path, processes=False) as empty, Workers(None, empty) as pool:
+        outcomes = pool.map(
+            lambda task, stop: -task, [1], lambda: next(turns) == 3 and empty.cluster.scale(1)
+        )
+        assert list(outcomes) == [-1]
+    (notice,) = (str(seen.message) for seen in recwarn if seen.category is SpikenetWarning)
+    assert "has no workers" in notice
 
 
 class Sabotaged(Watched):
