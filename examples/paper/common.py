@@ -21,12 +21,12 @@ def network(size, threshold, loss_rate):
 
 
 @functools.cache
-def _first_seed(alive_at, dead_by=None):
-    """Return the first seed whose run of 50 neurons has a given fate.
+def _seed(alive_at, dead_by=None, first=0):
+    """Return the next seed, from `first` on, whose run of 50 neurons has a given fate.
 
     The paper shows two chosen runs and not typical ones, so these are chosen too.
     """
-    for seed in itertools.count():
+    for seed in itertools.count(first):
         sim = sn.Simulation(network(50, 5, 6.7), rng=seed, recorders=[])
         if sim.run(alive_at, stop_at_extinction=True).extinct:
             continue
@@ -37,13 +37,13 @@ def _first_seed(alive_at, dead_by=None):
 def dying_run(until=14):
     """Return a run with the fate of the paper's first, which dies near time 13."""
     recorders = [SpikeRecorder(), StateRecorder()]
-    sim = sn.Simulation(network(50, 5, 6.7), rng=_first_seed(12.7, 13.4), recorders=recorders)
-    return sim.run(until)
+    seed = _seed(12.7, 13.4, first=242)  # That fate is rare, so the search starts at a known hit.
+    return sn.Simulation(network(50, 5, 6.7), rng=seed, recorders=recorders).run(until)
 
 
 def lasting_run(until=50):
     """Return a run with the fate of the paper's second, which is still active at time 50."""
-    return sn.Simulation(network(50, 5, 6.7), rng=_first_seed(50)).run(until)
+    return sn.Simulation(network(50, 5, 6.7), rng=_seed(50)).run(until)
 
 
 @functools.cache
