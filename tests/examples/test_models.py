@@ -1,0 +1,80 @@
+"""The examples of models run, and their numbers agree with values found another way."""
+
+import math
+import re
+import runpy
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from helpers import ROOT, assert_within
+from oracles import Exact, assert_fraction
+from references import EXACT
+from scipy import stats
+
+import spikenet as sn
+from spikenet.simulation import silence
+
+
+def run(name, folder):
+    example = SimpleNamespace(**runpy.run_path(ROOT / "examples" / f"{name}.py"))
+    figure = example.main(["--quick", "--output", str(folder / "new")])
+    assert (folder / "new" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    return example, figure
+
+
+def test_own_neuron(tmp_path, capsys):
+    example, figure = run("own_neuron", tmp_path)
+    lifetime, exact, simulated, error = map(float, re.findall(r"\d+\.\d+", capsys.readouterr().out))
+    assert_within(simulated, exact, error)
+    late = Exact.lumped(example.network(0.5), [5, 6]).survival
+    assert lifetime == pytest.approx(1 / math.log(late[0] / late[1]), abs=1e-3)
+    assert (np.diff(figure.axes[2].lines[0].get_ydata()) < 0).all()
+    # Without fatigue the neuron is the paper's, though it has more states.
+    tireless = sn.qsd(example.network(0, size=5), method="exact", criterion="doomed")
+    assert tireless.extinction_rate == pytest.approx(EXACT[5, 1, 4][1], rel=1e-8)
+
+
+def test_delayed_response(tmp_path, capsys):
+    example, _ = run("delayed_response", tmp_path)
+    delays, theory, plain, disturbed = np.loadtxt(capsys.readouterr().out.splitlines()[2:]).T
+    assert theory == pytest.approx(np.exp(-EXACT[20, 2, 5][1] * delays), abs=1e-3)
+    law = sn.qsd(example.ACTIVE, method="exact")
+    alone = law.survival(delays)
+    assert_fraction(plain, alone, 100)
+    early = delays < example.DISTRACTOR
+    assert_fraction(disturbed[early], alone[early], 100)
+
+    # By the time of the distractor, a living network is in the quasi-stationary distribution.
+    shares = []
+    for seed in range(100):
+        net = law.draw(example.ACTIVE, rng=seed)
+        silence(range(example.DISTRACTED))(net)
+        rest = sn.replicate(net, 50, [delays[-1] - example.DISTRACTOR], rng=seed, workers=1)
+        shares.append(rest.survival[0])
+    shares = np.array(shares) * law.survival([example.DISTRACTOR])[0]
+    expected = shares.mean()
+    error = math.hypot(stats.sem(shares), math.sqrt(expected * (1 - expected) / 100))
+    assert_within(disturbed[-1], expected, error)
+    assert alone[-1] - expected > 4 * error
+
+
+def test_lifetime_map(tmp_path):
+    _, figure = run("lifetime_map", tmp_path)
+    logs = figure.axes[0].collections[0].get_array()
+    assert logs[-1, 0] == pytest.approx(math.log10(10 / EXACT[20, 2, 5][1]), rel=1e-7)
+    assert (np.diff(logs, axis=0) > 0).all()
+    assert (np.diff(logs, axis=1) < 0).all()
+    # On the fold, the two sides of the mean-field equation touch and do not cross.
+    mean = np.linspace(0.01, 20, 20_000)
+    for ratio, height in figure.axes[0].lines[0].get_xydata()[::20]:
+        sides = 2 * height / (1 + ratio) * (mean / (mean + ratio)) ** 2 / (2 + mean)
+        assert sides.max() == pytest.approx(1, abs=1e-5)
+
+
+def test_the_guide_goes_from_an_empty_file_to_a_checked_model_in_under_40_lines():
+    # The tests of the manual run it.
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    guide = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    assert len(guide.splitlines()) < 40
+    assert all(f"{tool}(" in guide for tool in ("raster", "replicate", "qsd", "check_model"))
