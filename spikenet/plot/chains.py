@@ -2,8 +2,10 @@
 
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
@@ -94,8 +96,8 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
     for kind, rows, columns, heads in _moves(chain, states):
         kept = (columns >= 0) & (columns != rows)
         found.setdefault(kind, []).append(np.array([rows, columns, heads])[:, kept])
-    dots = {"ls": "", "marker": "s", "ms": max(250 / (size + 1), 0.6), "mew": 0, "rasterized": True}
-    keys = []
+    dots: dict[str, Any] = {"ls": "", "marker": "s", "ms": max(250 / (size + 1), 0.6), "mew": 0}
+    keys: list[Artist] = []
     for kind, pieces in found.items():
         rows, columns, heads = np.hstack(pieces)
         entries, colour = (
@@ -110,10 +112,12 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
                 ax.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fc=colour, ec="white"))
                 diagrams.Label(ax, (column, row + 0.05), str(factor), 0.65, color="white", gid=kind)
         else:
-            ax.plot(entries.col + 1, entries.row + 1, color=colour, gid=kind, **dots)
+            ax.plot(
+                entries.col + 1, entries.row + 1, color=colour, gid=kind, rasterized=True, **dots
+            )
         keys += [Patch(color=colour, label=kind.replace("_", " "))] * bool(entries.nnz)
     diagonal = np.arange(1, size + 1)
-    look = {"ls": "", "marker": ".", "ms": 4} if numbered else {"lw": 0.5}
+    look: dict[str, Any] = {"ls": "", "marker": ".", "ms": 4} if numbered else {"lw": 0.5}
     keys += ax.plot(diagonal, diagonal, color=style.GUIDE, label="diagonal", **look)
     if not size:
         style.note(ax, "no state is alive")

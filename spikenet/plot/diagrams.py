@@ -28,14 +28,16 @@ class Label(Text):
     """Text whose size is in the units of the axes, so that it fits its node on any figure."""
 
     def __init__(self, ax: Axes, place: Any, text: str, height: float, **look: Any) -> None:
-        super().__init__(place[0], place[1], text, **{"ha": "center", "va": "center"} | look)
+        look = {"ha": "center", "va": "center", **look}
+        super().__init__(place[0], place[1], text, **look)
         self._height, self._ax = height, ax
         self.set(in_layout=False, zorder=4)
         ax.add_artist(self)
 
     def draw(self, renderer: RendererBase) -> None:
         low, high = self._ax.transData.transform([(0, 0), (0, self._height)])[:, 1]
-        self.set_fontsize(max(abs(high - low) / float(renderer.points_to_pixels(1.0)), 1))
+        point: Any = renderer.points_to_pixels(1.0)
+        self.set_fontsize(max(abs(high - low) / point, 1))
         super().draw(renderer)
 
 

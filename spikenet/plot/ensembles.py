@@ -130,7 +130,6 @@ def means(
             "linewidth": 2.4 if group.facilitated else 1.2,
             "marker": "o" * (int(seen.sum()) <= _MOST_MARKERS),
             "markersize": 5 if group.facilitated else 3,
-            "clip_on": window is not None,
         }
         ax.plot(times, mean, label=group.label, gid="mean", **look)
         if (error := _stderr(runs, group)) is not None:
@@ -143,7 +142,8 @@ def means(
         style.note(ax, "no replicate is alive")
     ax.update_datalim([(start, 0), (start, 1)])
     ax.set_ylabel("mean head count of those alive")
-    style.time_axis(ax, start, stop)
+    # The frame would cut a lone marker in half.
+    style.time_axis(ax, start, stop * (1.05 if len(runs.times) == 1 and not window else 1))
     keys = [Line2D([], [], color=style.GUIDE, ls=dashes, label=name) for _, dashes, name in levels]
     style.legend(ax, [*ax.get_legend_handles_labels()[0], *keys])
     return ax
