@@ -67,12 +67,14 @@ class Study(Record):
 
     @property
     def plateau(self) -> int | None:
-        """The place in the ensemble's times of the first that stands for the QSD, if any does."""
+        """The place among the ensemble's times of one that stands for the QSD, if any does."""
         if self.ensemble is None or self.memorylessness is None:
             return None
         settled = np.fmax(8 * self.relaxation_time.value, self.memorylessness.after)
         usable = np.flatnonzero((self.ensemble.times >= settled) & (self.ensemble.alive >= 20))
-        return int(usable[0]) if len(usable) else None
+        if not len(usable):
+            return None
+        return int(usable[0 if self.relaxation_time.value > 0 else -1])
 
     def lifetimes(self) -> list[Estimate]:
         """Return 1/γ by each method that gives it."""

@@ -109,7 +109,7 @@ def memorylessness(
 def _levelling(runs: Ensemble) -> tuple[float, float]:
     """Return when the mean head counts reach their plateau, and their time constant on the way."""
     seen = runs.alive >= _FEWEST_ALIVE
-    times, alive, means = runs.times[seen], runs.alive[seen], runs.means[seen]
+    times, alive, means = runs.times[seen], runs.alive[seen], _main_means(runs)[seen]
     if len(times) < 6:
         return float(runs.times[-1]) / 2, math.nan
     late = times >= min((times[0] + times[-1]) / 2, times[-3])
@@ -125,9 +125,19 @@ def _levelling(runs: Ensemble) -> tuple[float, float]:
     if late[last]:
         return float(runs.times[-1]) / 2, math.nan
     constant = _time_constant(times[: last + 1], gap[: last + 1])
+    if 2 * constant > times[late][0]:  # A slow drift, which only faded into the growing noise.
+        return float(runs.times[-1]) / 2, math.nan
     # What is left of the start is then below the noise; one more time constant makes sure.
     settled = times[last + 1] + (constant if constant > 0 else 0)
     return float(min(settled, times[late][0])), constant
+
+
+def _main_means(runs: Ensemble) -> Floats:
+    """Return the means that should level off. Without a finite table, a field may grow for ever."""
+    if runs.engine != "scheduler":
+        return runs.means
+    groups = runs.cells.groups({"potential", "facilitated"} & runs.cells.columns.keys())
+    return np.array([np.bincount(groups, row) for row in runs.means])
 
 
 def _time_constant(times: Floats, gaps: Floats) -> float:

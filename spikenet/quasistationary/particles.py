@@ -183,8 +183,9 @@ class ParticleSolver:
         if not rates.any():
             return "no walker died, so the extinction rate is unknown: it may be tiny, or zero"
         if (error := relative_error(rates)) > self._settings.precision:
+            percent = float(f"{100 * error:.2g}")
             return (
-                f"the extinction rate is known to ±{float(f'{100 * error:.2g}'):g}% only, not to the "
+                f"the extinction rate is known to ±{percent:g}% only, not to the "
                 f"±{100 * self._settings.precision:g}% asked for; a rough estimate is more often "
                 "too low than too high, and its error bar can hide that"
             )

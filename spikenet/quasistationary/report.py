@@ -105,8 +105,10 @@ def study(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
         runs: Ensemble = replicate(network, count, grid, rng=stream(seed, 2), **options)
-    settled = 6 * relaxation.value
-    tail = memorylessness(runs, after=settled if settled < grid[-1] * 0.75 else None)
+    # The gap says nothing of the way into the support, which only the ensemble shows.
+    tail = memorylessness(runs)
+    if tail.after < 6 * relaxation.value < grid[-1] * 0.75:
+        tail = memorylessness(runs, after=6 * relaxation.value)
     lifetime = best(lifetimes(exact, particles, tail))
     if math.isnan(relaxation.value) and tail.relaxation_time > 0:
         relaxation = Estimate(tail.relaxation_time, math.nan, "ensemble")

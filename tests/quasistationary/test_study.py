@@ -46,6 +46,13 @@ def test_the_extremes_get_a_plain_statement(case, lifetime, words):
     assert words in found.verdict
 
 
+@pytest.mark.parametrize(("size", "threshold"), [(5, 1), (60, 10)])
+def test_the_start_is_not_taken_for_the_limit(size, threshold):
+    found = sn.study(paper_network(size, threshold, 0), **QUICK | {"replicates": 100})
+    means = {e.method: e.value for e in found.means(potential=threshold, facilitated=True)}
+    assert means["ensemble"] == size - threshold
+
+
 def test_a_lifetime_beyond_floats_is_not_called_infinite():
     found = sn.study(paper_network(30, 1, 1e-12), **QUICK | {"replicates": 100})
     assert "beyond 1e260" in found.verdict
@@ -70,6 +77,15 @@ def test_a_model_without_a_table_is_studied_by_its_ensemble():
     assert (found.law, found.lifetime.method) == (None, "ensemble")
     assert_within(found.lifetime.value, 1 / rate, found.lifetime.stderr)
     assert "Counting.spikes" in found.notes[0]
+
+
+def test_a_field_that_grows_for_ever_is_not_taken_for_slow_relaxation():
+    network = sn.Network.complete(6, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=3))
+    found = sn.study(network, rng=2, replicates=1000, until=4, workers=1)
+    law = sn.qsd(paper_network(6, 1, 3), criterion="silent")
+    assert 0.5 < found.relaxation_time.value * law.relaxation_rate < 2
+    (mean,) = found.means(facilitated=True)
+    assert_within(mean.value, law.mean(facilitated=True), mean.stderr)
 
 
 def test_bad_options_are_named_even_for_a_doomed_network():
