@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status.
 
-    It is 0 on success, 1 if a solver fails, 2 for bad input, and 130 after Ctrl-C.
+    It is 0 on success, 1 if a solver or a cluster fails, 2 for bad input, and 130 after Ctrl-C.
     """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -23,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         flags = parse(sys.argv[1:] if argv is None else argv)
         # Imported late, so that --help needs neither numpy nor numba.
         from spikenet.cli.commands import run
+        from spikenet.cli.inputs import ClusterLost
         from spikenet.model.errors import ConvergenceError, SpikenetWarning
 
         try:
@@ -30,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 warnings.simplefilter("default", SpikenetWarning)
                 warnings.showwarning = lambda message, *_, **__: _say("note", message)
                 run(flags)
-        except ConvergenceError as error:
+        except (ConvergenceError, ClusterLost) as error:
             _say("error", error)
             return 1
     except BrokenPipeError:  # The reader, such as head, has seen enough.
@@ -45,4 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"spikenet: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    if isinstance(message, OSError) and message.filename:
+        message = f"{message.filename}: {message.strerror}"
+    # The library's advice names Python arguments, which are flags here.
+    text = re.sub(r"qsd\(method='(\w+)'\)", r"qsd --method \1", " ".join(str(message).split()))
+    text = re.sub(r"criterion='(\w+)'", r"--criterion \1", text)
+    print(f"spikenet: {kind}: {text}", file=sys.stderr)

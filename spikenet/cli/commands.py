@@ -78,7 +78,9 @@ def _print(report: Report, flags: Namespace) -> None:
 def _write(result: Any, report: Report, flags: Namespace) -> None:
     from spikenet.ensemble.archive import replacing
 
-    if flags.csv:
+    if flags.csv and not report.table:
+        warnings.warn("this result has no table, so no CSV is written", SpikenetWarning, 1)
+    elif flags.csv:
         with replacing(flags.csv) as path, path.open("w", newline="", encoding="utf-8") as file:
             report.write_csv(file)
     if flags.plot:

@@ -89,14 +89,13 @@ def parser() -> argparse.ArgumentParser:
         default="auto",
         help="(default: auto, which is exact up to 4 million states)",
     )
-    work.add_argument(
-        "--relaxation", action="store_true", help="also find the exact relaxation rate (slower)"
-    )
+    _relaxation(work)
     _particles(work, "1")
     _workers(work)
 
     work = command("show", "print and plot a saved result")
     work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
+    _relaxation(work)
     return top
 
 
@@ -148,6 +147,12 @@ def _particles(group: Any, effort: str) -> None:
         type=number,
         help=f"the most work that it may do; 1 is about 90 s of one core (default: {effort}, "
         "or 20 with --precision)",
+    )
+
+
+def _relaxation(group: Any) -> None:
+    group.add_argument(
+        "--relaxation", action="store_true", help="also find an exact QSD's relaxation rate (slow)"
     )
 
 

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import logging
 import runpy
 import sys
 import traceback
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,13 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "precision": checks.positive,
     "effort": checks.positive,
 }
+_OTHER_ENDINGS = {".csv": "--csv", ".json": "--json"} | dict.fromkeys(
+    [".png", ".pdf", ".svg", ".jpg"], "--plot"
+)
+
+
+class ClusterLost(Exception):
+    """The work began, but the cluster did not finish it."""
 
 
 def check(flags: Namespace) -> None:
@@ -38,8 +47,16 @@ def check(flags: Namespace) -> None:
         if flags.times[-1] > flags.until:
             raise ValueError(f"--times goes to {flags.times[-1]:g}, past --until {flags.until:g}")
         flags.times, flags.until = sorted({*flags.times, flags.until}), None
-    if flags.save and flags.save.lower().endswith(".csv") and flags.csv is None:
+    if flags.command == "study" and flags.until is not None:
+        checks.positive("--until", flags.until)
+    if getattr(flags, "scheduler", None) == "":
+        raise ValueError("--scheduler must be an address, not ''")
+    ending = Path(flags.save or "").suffix.lower()
+    if ending == ".csv" and flags.csv is None:
         flags.save, flags.csv = None, flags.save
+    elif ending in _OTHER_ENDINGS:
+        other = _OTHER_ENDINGS[ending]
+        raise ValueError(f"--save {flags.save!r} would be an .npz file; for {ending} use {other}")
     _check_files(flags)
 
 
@@ -62,15 +79,29 @@ def cluster(address: str | None) -> Iterator[Any]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
     except ImportError as error:
         raise ImportError("--scheduler needs Dask: pip install distributed") from error
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # A failure is said in one line.
     try:
-        client = Client(address, set_as_default=False)
+        client = Client(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:
         raise OSError(f"--scheduler {address!r} cannot be reached: {error}") from error
-    with client:
+    try:
         yield client
+    except Exception as error:
+        # Dask raises errors of many types once its scheduler is gone.
+        gone = client.status != "running" or client.scheduler is None
+        if not gone and not isinstance(error, CommClosedError | CancelledError | KilledWorker):
+            raise
+        raise ClusterLost(
+            f"lost the cluster at {address} ({type(error).__name__}); "
+            "with --checkpoint, replicate goes on from where it stopped"
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            client.close()
 
 
 def _flag(name: str) -> str:
@@ -82,6 +113,8 @@ def _check_files(flags: Namespace) -> None:
     taken = {Path(read).expanduser().resolve(): "the input"} if read else {}
     for name in ("checkpoint", "save", "csv", "plot"):
         if (path := getattr(flags, name, None)) is not None:
+            if path == "-":
+                raise ValueError(f"{_flag(name)} must name a file, not '-'")
             target = checks.writable(_flag(name), path).resolve()
             if (other := taken.setdefault(target, _flag(name))) != _flag(name):
                 raise ValueError(f"{_flag(name)} {path!r} would overwrite the file of {other}")
@@ -101,17 +134,26 @@ def _from_file(spec: str) -> Network:
     path = Path(file).expanduser()
     if not path.is_file():
         raise OSError(f"--network: there is no file {file!r}")
-    # As for a script, its neighbours can be imported.
+    if b"\0" in path.read_bytes():
+        raise ValueError(f"--network: {file} is UTF-16 or binary; save it as UTF-8 text")
+    # As for a script, its neighbours can be imported. Our flags are not meant for it.
     sys.path.insert(0, str(path.resolve().parent))
+    arguments, sys.argv = sys.argv, [file]
     try:
         with contextlib.redirect_stdout(sys.stderr):  # Its prints must not spoil --json.
             names = runpy.run_path(str(path), run_name="network_file")
             found = names[name]() if callable(names.get(name)) else names.get(name)
+    except SystemExit as error:
+        raise ValueError(
+            f"--network: {file} exits as it is read; put that under if __name__ == '__main__'"
+        ) from error
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
         place = file + "".join(lines[-1:])
         raise ValueError(f"--network: {place}: {type(error).__name__}: {error}") from error
+    finally:
+        sys.argv = arguments
     if name not in names:
         networks = [key for key, value in names.items() if isinstance(value, Network)]
         raise ValueError(f"--network: {file} has no {name!r}; its networks are {networks}")

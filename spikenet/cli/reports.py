@@ -50,7 +50,7 @@ def _trajectory(run: Trajectory) -> Report:
         efficient = int(spikes.efficient.sum())
         data |= {"spikes": len(spikes), "efficient_spikes": efficient}
         lines.append(
-            f"It made {len(spikes):,} spikes by time {run.time:g}, {efficient:,} efficient."
+            f"It made {_some(len(spikes), 'spike')} by time {run.time:g}, {efficient:,} efficient."
         )
         columns = {
             "time": spikes.times,
@@ -65,7 +65,7 @@ def _ensemble(runs: "Ensemble") -> Report:
     data, lines = _opening("ensemble", runs, runs.seed)
     data |= {"replicates": runs.replicates, "engine": runs.engine}
     lines.append(
-        f"{runs.replicates:,} replicates. Head counts are means over those alive. {_ERRORS}"
+        f"{_some(runs.replicates, 'replicate')}. Head counts are means over those alive. {_ERRORS}"
     )
     table = [
         Column("time", "time", runs.times),
@@ -92,7 +92,7 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
     notes, facts = [], {}
     if isinstance(law, ExactQSD):
         data |= {"states": len(law.ranks), "residual": law.residual}
-        facts["method"] = f"exact, on {len(law.ranks):,} states; residual {law.residual:.1e}"
+        facts["method"] = f"exact, on {_some(len(law.ranks), 'state')}; residual {law.residual:.1e}"
     elif isinstance(law, ParticleQSD):
         facts["method"] = f"particles, {len(law.run_rates)} runs of {law.walkers:,}. {_ERRORS}"
         notes = [] if law.converged else [f"NOT CONVERGED: {law.problem}. Raise --effort."]
@@ -156,7 +156,7 @@ def _study(found: "Study") -> Report:
     if found.mean_field and not found.mean_field.exists:
         fold = found.mean_field.critical_ratio
         notes.append(f"The mean field has no root, since λ/β is past its fold at {fold:.4g}.")
-    test = f"Of {runs.replicates:,} replicates run to time {runs.times[-1]:g}, "
+    test = f"Of {_some(runs.replicates, 'replicate')} run to time {runs.times[-1]:g}, "
     test += f"{tail.deaths:,} died after time {tail.after:.2g}"
     test += (
         "." if math.isnan(tail.p_value) else f"; test of exponentiality: p = {tail.p_value:.2g}."
@@ -194,6 +194,10 @@ def _counts(cells: Cells) -> list[Count]:
     flags = [n for n, values in cells.columns.items() if any(v is True for v in values)]
     counts += [(name, name, {name: True}) for name in flags]
     return [count for count in counts if cells.select(**count[2]).any()]
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _aligned(facts: dict[str, str]) -> list[str]:

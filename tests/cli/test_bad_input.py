@@ -32,7 +32,13 @@ from spikenet.model import ConvergenceError
         ("study --plot figure", "--plot 'figure' must end in .png"),
         ("replicate --save a.npz --checkpoint ./a.npz", "overwrite the file of --checkpoint"),
         ("show a.npz --csv a.npz", "overwrite the file of the input"),
-        ("show absent.npz", "absent.npz"),
+        ("simulate --save a.json", "for .json use --json"),
+        ("simulate --save a.PNG", "for .png use --plot"),
+        ("simulate --save a.csv --csv b.csv", "for .csv use --csv"),
+        ("simulate --csv -", "--csv must name a file"),
+        ("study --until 0", "--until must be above 0"),
+        ("study --scheduler=", "--scheduler must be an address"),
+        ("show absent.npz", "error: absent.npz: No such file"),
         ("dance", "invalid choice: 'dance'"),
     ],
 )
@@ -50,7 +56,7 @@ def test_a_request_past_the_memory(command, line):
 
 
 def test_a_chain_past_the_limit(command):
-    assert "max_states" in command("qsd --method exact", 2)
+    assert "qsd --method particles" in command("qsd --method exact", 2)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +67,9 @@ def test_a_chain_past_the_limit(command):
         ("", "mine.py:net", "mine.py has no 'net'"),
         ("net = 3", "mine.py:net", "must be or return a Network, not 3"),
         ("\nnet = 1 / 0", "mine.py:net", "mine.py, line 2: ZeroDivisionError"),
+        ("import sys; sys.exit(0)", "mine.py:net", "mine.py exits as it is read"),
+        ("import sys; net = sys.argv[1:]", "mine.py:net", "Network, not []"),
+        ("n\0e\0t\0", "mine.py:net", "save it as UTF-8"),
         ("net = (", "mine.py:net", "SyntaxError"),
         ("", "mine.py:net -N 4", "--neurons cannot change a network that comes from --network"),
         ("", "mine.py:net --save mine.py", "overwrite the file of the input"),

@@ -2,6 +2,8 @@ import csv
 import os
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from helpers import assert_within, paper_network
 from matplotlib import image
 
 import spikenet as sn
+from spikenet.cli import main
 from spikenet.cli.layout import with_error
 
 SMALL = "-N 5 --theta 1 --beta 10 --lambda 4"
@@ -148,6 +151,24 @@ def test_the_commands_run_on_a_dask_cluster(command):
             before = cluster.scheduler.n_tasks
             assert command(f"{line} --scheduler {cluster.scheduler_address}") == command(line)
             assert cluster.scheduler.n_tasks > before
+
+
+def test_a_cluster_that_goes_away_is_no_bad_input(capsys):
+    from distributed import LocalCluster
+
+    def close_once_busy():
+        while not cluster.scheduler.n_tasks:
+            time.sleep(0.05)
+        cluster.close()
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    cluster = LocalCluster(host="127.0.0.1", **options)
+    closer = threading.Thread(target=close_once_busy, daemon=True)
+    closer.start()
+    line = f"replicate --replicates 1e7 --scheduler {cluster.scheduler_address}"
+    assert main(line.split()) == 1
+    assert "spikenet: error: lost the cluster" in capsys.readouterr().err
+    closer.join()
 
 
 def test_the_module_runs_with_no_display_and_no_greek_letters(tmp_path):
