@@ -51,7 +51,8 @@ def simulate(
 ) -> Path:
     """Run the direct method on head counts, unless it would have to run for ever."""
     rng = np.random.default_rng(seed)
-    time, times, rows, moves = 0.0, [0.0], [counts.astype(np.int32)], []
+    time, times, rows = 0.0, [0.0], [counts.astype(np.int32)]
+    moves: list[int] = []
     died = 0.0 if extinct(counts) else None
     while died is None or not stop:
         # A path can become immortal on its way, so a look at the start is not enough.
