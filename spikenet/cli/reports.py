@@ -107,7 +107,9 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
         facts["lifetime"] = with_error(law.lifetime, error / rate / rate if rate else 0)
     if relaxation or law.method == "particles":
         data["relaxation_rate"] = gap = law.relaxation_rate
-        facts["relaxation rate"] = with_error(gap) if law.method == "exact" else f"about {gap:.2g}"
+        facts["relaxation rate"] = (
+            with_error(gap) if law.method == "exact" else _about(gap, rough=True)
+        )
     counts = _counts(law.cells)
     table = [
         Column("count", "head count", [title for _, title, _ in counts]),
@@ -157,7 +159,7 @@ def _study(found: "Study") -> Report:
         fold = found.mean_field.critical_ratio
         notes.append(f"The mean field has no root, since λ/β is past its fold at {fold:.4g}.")
     test = f"Of {_some(runs.replicates, 'replicate')} run to time {runs.times[-1]:g}, "
-    test += f"{tail.deaths:,} died after time {tail.after:.2g}"
+    test += f"{tail.deaths:,} died after time {tail.after:.3g}"
     test += (
         "." if math.isnan(tail.p_value) else f"; test of exponentiality: p = {tail.p_value:.2g}."
     )

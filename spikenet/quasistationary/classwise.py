@@ -12,6 +12,7 @@ import numpy as np
 
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import ConvergenceError
+from spikenet.quasistationary import dense
 from spikenet.quasistationary.sweeps import FLOOR, Rows, eigen_sweep, series_sweep
 
 TOLERANCE = 1e-9
@@ -25,13 +26,15 @@ class Decay:
     rate: float
     #: Whether the rate is positive but too small for a float.
     underflow: bool
+    #: If false, only the rate is known.
+    resolved: bool = True
 
 
 class _Progress:
     """Judges from the changes of successive sweeps whether the error left is small enough."""
 
     def __init__(self, states: int, most: int | None) -> None:
-        self.most = most or min(max(10**9 // states, 5_000), 10**6)
+        self.most = most or (5_000 if states <= dense.MOST_STATES else max(10**9 // states, 5_000))
         self._changes: deque[float] = deque(maxlen=12)
         self.sweeps = 0
 
@@ -59,9 +62,36 @@ class Solver:
     rows: Rows
     trusted: bool
     max_sweeps: int | None
+    #: The first member of each class that sweeps could not settle.
+    _stiff: set[int] = attrs.field(factory=set, init=False)
 
     def decay(self, members: Ints, known_rate: float | None = None) -> Decay:
         """Find the leading left eigenvector of a class."""
+        try:
+            return self._swept_decay(members, known_rate)
+        except ConvergenceError:
+            # With a known rate the rows are reversed, and their leaks mean nothing.
+            if known_rate is not None or not self._is_small(members):
+                raise
+        self._stiff.add(int(members[0]))
+        law, resolved = dense.leading_law(self.rows, members)
+        found = self._decay(members, law, float(law @ self.rows.leak[members]))
+        return attrs.evolve(found, resolved=resolved)
+
+    def occupation(self, members: Ints, entering: Floats, rate: float) -> Floats:
+        """Return entering·(−T − rate)⁻¹ on a class: with rate 0, the mean time in each state."""
+        if int(members[0]) not in self._stiff:
+            try:
+                return self._series(members, entering, rate)
+            except ConvergenceError:
+                if not self._is_small(members):
+                    raise
+        return entering @ dense.times_in_states(self.rows, members, rate)
+
+    def _is_small(self, members: Ints) -> bool:
+        return len(members) <= dense.MOST_STATES and self.max_sweeps is None
+
+    def _swept_decay(self, members: Ints, known_rate: float | None) -> Decay:
         first = self._settle(members, members[:1], known_rate)
         if not self.trusted:
             # Two wells that almost never exchange look converged at any ratio of their weights.
@@ -74,8 +104,8 @@ class Solver:
                 )
         return first
 
-    def occupation(self, members: Ints, entering: Floats, rate: float) -> Floats:
-        """Return entering·(−T − rate)⁻¹ on a class: with rate 0, the mean time in each state.
+    def _series(self, members: Ints, entering: Floats, rate: float) -> Floats:
+        """Sum the occupation sweep by sweep.
 
         Terms are added until each is a multiple of the one before. The rest of the series is then
         that multiple of the last term through which all that is still inside leaks out.
@@ -113,7 +143,9 @@ class Solver:
             if not 1e-2 < total < 1e2:
                 x[members] /= total
                 inflow[members] /= total
-        law = x[members] / x[members].sum()
-        leaky = rows.leak[members] > 0
+        return self._decay(members, x[members] / x[members].sum(), rate)
+
+    def _decay(self, members: Ints, law: Floats, rate: float) -> Decay:
+        leaky = self.rows.leak[members] > 0
         underflow = bool(leaky.any()) and law[leaky].sum() < 1e12 * FLOOR
         return Decay(law, 0.0 if underflow else rate, underflow)

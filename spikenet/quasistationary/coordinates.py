@@ -73,6 +73,24 @@ class OneCell:
         )
         return np.asarray(basis[:, sizes > 1e-6 * sizes[0]])
 
+    def slowest_time(self, counts: Floats) -> float:
+        """Return the longest time constant with which these head counts change, to a factor of 2.
+
+        The counts are followed to a random time that doubles again and again. Past the last time
+        constant each doubling changes them 16 times less, so even a faint slow change stands out.
+        """
+        generator, slowest = (self._own + self._input).T, 0.0
+        identity, before, change = sparse.eye_array(len(counts)), counts / counts.sum(), 0.0
+        for time in 2.0 ** np.arange(-3, 31) / self.spike_rate:
+            step, law = linalg.factorized(sparse.csc_matrix(identity - time * generator)), counts
+            for _ in range(4):
+                law = step(law)
+            law, earlier = law / law.sum(), change
+            before, change = law, float(np.abs(law - before).sum())
+            if change > max(earlier / 2, 1e-8 + 1e-14 * time * self.event_rate):
+                slowest = float(time)
+        return slowest
+
     def _discounted(self, share: float, discount: float) -> Any:
         identity = sparse.eye_array(len(self._table)) * discount * self.spike_rate
         return linalg.factorized(sparse.csc_matrix(identity - self._own - share * self._input))

@@ -108,9 +108,9 @@ class ExactQSD(QSD):
 
     @functools.cached_property
     def relaxation_rate(self) -> float:
-        """The gap from γ to the real part of the next eigenvalue on the support; found on demand.
+        """The gap from γ to the real part of the next eigenvalue; found on demand.
 
-        It is infinite if the support is one state.
+        It covers all living states that the start can reach, and is infinite if there is only one.
         """
         return transient.relaxation_rate(self._living, self._alive(None), self._limit)
 

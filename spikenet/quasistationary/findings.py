@@ -1,5 +1,6 @@
 """What a study found."""
 
+import itertools
 import math
 from typing import Any
 
@@ -18,6 +19,8 @@ from spikenet.simulation.trajectory import Trajectory
 
 #: The ratios of lifetime to relaxation time from which a network is metastable, and weakly so.
 METASTABLE, WEAKLY = 100, 10
+#: Below this p-value the tail of the ensemble is taken not to be exponential.
+REJECTED = 1e-4
 
 
 @attrs.frozen(eq=False)
@@ -100,7 +103,9 @@ class Study(Record):
         if self.exact and self.exact.underflow:
             return "Metastable: the network dies in the end, but its lifetime is beyond 1e260."
         if self.lifetime.value == math.inf:
-            return "Not metastable but stable: once settled, the network never dies."
+            lost = self._early_deaths()
+            on_the_way = f", though {lost:.0%} of the runs die on the way" if lost else ""
+            return f"Not metastable but stable: once settled, the network never dies{on_the_way}."
         if math.isnan(self.lifetime.value):
             return "Undecided: no death was seen, so the network is either metastable or immortal."
         if ratio == math.inf:
@@ -108,6 +113,13 @@ class Study(Record):
         if math.isnan(ratio):
             return "Undecided: the network dies, but its relaxation time could not be measured."
         lives = f"lives {float(f'{ratio:.2g}'):g} times as long as it takes to settle"
+        if ratio >= WEAKLY and (lost := self._early_deaths()):
+            return (
+                f"Metastable only if it settles: {lost:.0%} of the runs die on the way, and after "
+                f"that the network {lives}."
+            )
+        if ratio >= METASTABLE and self.memorylessness and self.memorylessness.p_value < REJECTED:
+            return f"Undecided: the network {lives}, but its deaths are not exponential."
         if ratio >= METASTABLE:
             return f"Metastable: the network {lives}, so its end is memoryless."
         if ratio >= WEAKLY:
@@ -116,6 +128,15 @@ class Study(Record):
 
     def __repr__(self) -> str:
         return f"Study({self.verdict})"
+
+    def _early_deaths(self) -> float:
+        """Return the share that dies before it settles, beyond what γ explains; 0 if slight."""
+        if self.ensemble is None or self.memorylessness is None:
+            return 0.0
+        count, expected = self.ensemble.replicates, self.memorylessness.after / self.lifetime.value
+        survived, expected = self.memorylessness.at_risk / count, math.exp(-expected)
+        noise = 4 * math.sqrt(expected * (1 - expected) / count)
+        return 1 - survived / expected if survived < 0.95 * expected - noise else 0.0
 
 
 def lifetimes(
@@ -129,9 +150,31 @@ def lifetimes(
     return [estimate for estimate in found if not math.isnan(estimate.value)]
 
 
-def best(estimates: list[Estimate]) -> Estimate:
-    """Return the estimate with the smallest relative error."""
-    return min(estimates, key=lambda one: one.stderr / one.value, default=Estimate())
+def best_lifetime(
+    exact: ExactQSD | None, particles: ParticleQSD | None, tail: Memorylessness | None
+) -> Estimate:
+    """Return the estimate with the smallest relative error. One in doubt needs a clear lead."""
+    doubt = {
+        "particles": particles is not None and not particles.converged,
+        "ensemble": tail is not None and tail.p_value < REJECTED,
+    }
+
+    def error(one: Estimate) -> float:
+        return one.stderr / one.value + 0.3 * doubt.get(one.method, False)
+
+    return min(lifetimes(exact, particles, tail), key=error, default=Estimate())
+
+
+def doubts(estimates: list[Estimate], tail: Memorylessness) -> list[str]:
+    """Return notes on what speaks against the lifetimes."""
+    notes = [
+        f"The lifetimes by {one.method} and {other.method} disagree, beyond their error bars."
+        for one, other in itertools.combinations(estimates, 2)
+        if abs(one.value - other.value) > 6 * math.hypot(one.stderr, other.stderr)
+    ]
+    if tail.p_value < REJECTED:
+        notes.append("The ensemble's tail is not exponential, so its lifetime may not be 1/γ.")
+    return notes
 
 
 def relaxation_time(

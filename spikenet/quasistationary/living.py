@@ -83,6 +83,11 @@ class Living:
         critical = rates <= rate * (1 + _TIE)
         labels = np.flatnonzero(critical).tolist()
         underflow = self._underflows(labels)
+        if not all(self._decays[label].resolved for label in labels if label in self._decays):
+            raise ConvergenceError(
+                "the exact solver has not converged: the two slowest decay rates agree to 8 "
+                "digits, so the limit cannot be told from its neighbour"
+            )
         if len(labels) == 1:
             # What happens before the one critical class only scales the limit.
             start = int(self.members(labels[0])[0])

@@ -24,7 +24,8 @@ class Memorylessness(Record):
     at_risk, deaths
         How many were alive then, and how many of those died before the end. The rest are censored.
     rate, interval, confidence
-        The maximum-likelihood rate, NaN if none died, and its confidence interval.
+        The maximum-likelihood rate, NaN if none died, and its confidence interval. It is γ only
+        if the tail is exponential, so read `p_value` first.
     statistic, p_value
         The test of exponentiality. A small p-value says that the end is not memoryless. Both are
         NaN with fewer than 10 deaths.
@@ -65,8 +66,9 @@ def memorylessness(
     runs
         A result of `replicate`.
     after
-        Where the tail starts. By default it is where the mean head counts have levelled off, but
-        no later than the median extinction time; for runs started from a QSD it is 0.
+        Where the tail starts. By default it is twice the time at which the mean head counts level
+        off, but leaves a tenth of the replicates. If they do not level off, it is the median
+        extinction time or half the last time. For runs started from a QSD it is 0.
     """
     from scipy import stats
 
@@ -74,10 +76,11 @@ def memorylessness(
         raise TypeError(f"runs must be a result of replicate, not {runs!r}")
     tail, end = (1 - checks.confidence(confidence)) / 2, float(runs.times[-1])
     settled, relaxation_time = _levelling(runs)
-    if after is None:
-        after = (
-            0.0 if runs.start == "qsd" else min(settled, float(np.median(runs.extinction_times)))
-        )
+    if after is None and runs.start == "qsd":
+        after = 0.0
+    elif after is None:
+        latest = np.quantile(runs.extinction_times, 0.5 if settled is None else 0.9, method="lower")
+        after = min(end / 2 if settled is None else settled, float(latest))
     elif checks.non_negative("after", after) >= end:
         raise ValueError(f"after must be below the ensemble's last time {end}, not {after!r}")
     lives = np.sort(runs.extinction_times[runs.extinction_times > after]) - after
@@ -92,7 +95,9 @@ def memorylessness(
     statistic = p_value = math.nan
     if deaths >= _FEWEST_DEATHS:
         clock = np.cumsum(ended) + ended * (len(lives) - np.arange(1, deaths + 1))
-        statistic, p_value = stats.ks_1samp(clock[:-1] / clock[-1], stats.uniform.cdf)[:2]
+        # If none is censored, the last death is the end of the clock, and says nothing.
+        shares = clock[: deaths - (deaths == len(lives))] / exposure
+        statistic, p_value = stats.ks_1samp(shares, stats.uniform.cdf)[:2]
     return Memorylessness(
         after=float(after),
         at_risk=len(lives),
@@ -106,12 +111,12 @@ def memorylessness(
     )
 
 
-def _levelling(runs: Ensemble) -> tuple[float, float]:
-    """Return when the mean head counts reach their plateau, and their time constant on the way."""
+def _levelling(runs: Ensemble) -> tuple[float | None, float]:
+    """Return when the means are safely on their plateau, if ever, and their time constant."""
     seen = runs.alive >= _FEWEST_ALIVE
     times, alive, means = runs.times[seen], runs.alive[seen], _main_means(runs)[seen]
     if len(times) < 6:
-        return float(runs.times[-1]) / 2, math.nan
+        return None, math.nan
     late = times >= min((times[0] + times[-1]) / 2, times[-3])
     plateau = np.average(means[late], axis=0, weights=alive[late])
     spread = float(np.average(runs.variances[seen][late].sum(axis=1), weights=alive[late]))
@@ -123,13 +128,12 @@ def _levelling(runs: Ensemble) -> tuple[float, float]:
         return float(times[0]), math.nan
     last = int(away[-1])
     if late[last]:
-        return float(runs.times[-1]) / 2, math.nan
+        return None, math.nan
     constant = _time_constant(times[: last + 1], gap[: last + 1])
     if 2 * constant > times[late][0]:  # A slow drift, which only faded into the growing noise.
-        return float(runs.times[-1]) / 2, math.nan
-    # What is left of the start is then below the noise; one more time constant makes sure.
-    settled = times[last + 1] + (constant if constant > 0 else 0)
-    return float(min(settled, times[late][0])), constant
+        return None, math.nan
+    # What is left of the start is then below the noise of the means, but the deaths lag behind.
+    return float(min(2 * times[last + 1], times[late][0])), constant
 
 
 def _main_means(runs: Ensemble) -> Floats:

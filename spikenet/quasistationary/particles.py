@@ -29,6 +29,7 @@ SECONDS = 90.0
 _INTERVAL = 0.05  # In units of the time between two spikes of an active neuron.
 _PILOT_ROUNDS, _BURN_IN, _FEWEST_ROUNDS = 8, 6, 14
 _FEWEST_WALKERS = 24
+_SETTLING = 4  # The relaxation times that the burn-in must cover.
 
 
 @attrs.frozen(kw_only=True)
@@ -71,9 +72,12 @@ class ParticleSolver:
         scout, cell = self._scout()
         pilot, depth = self._choose_coordinate(scout, cell)
         count = self._settings.runs
-        walkers = self._affordable(
-            max(250 * depth, 2000), 0.9 * self._budget, count * _FEWEST_ROUNDS
-        )
+        wanted, slowest = max(250 * depth, 2000), cell.slowest_time(self._counts.astype(float))
+        walkers = self._affordable(wanted, 0.9 * self._budget, count * _FEWEST_ROUNDS)
+        # A slow model needs long runs, which fewer walkers may make affordable.
+        needed = math.ceil(1.4 * 3 * _SETTLING * slowest / (ROUND * pilot.interval)) + 1
+        if (fewer := self._affordable(wanted, 0.9 * self._budget, count * needed)) >= 200:
+            walkers = min(walkers, fewer)
         # Each run starts afresh from the network's state, so that the runs are independent.
         runs = [self._fresh(pilot, walkers, name=(2, k)) for k in range(count)]
         losses, means, samples, next_look = [], [], [], _FEWEST_ROUNDS
@@ -99,10 +103,12 @@ class ParticleSolver:
                     rates, np.array(losses[burn_in:]), np.array(means[burn_in:])
                 )
                 if spent or not problem:
+                    gap, gap_error = self._relaxation(runs, cell, slowest)
+                    problem = _unsettled(burn_in * ROUND * pilot.interval, slowest, gap) or problem
+                if spent or not problem:
                     break
         sample = np.concatenate(samples[burn_in:] + [run.drawn(1) for run in runs])
         sample, seen = np.unique(sample, axis=0, return_counts=True)
-        relaxation = self._relaxation(runs, cell)
         return ParticleQSD(
             model=model,
             criterion=self._criterion,
@@ -113,8 +119,8 @@ class ParticleSolver:
             walkers=walkers,
             duration=rounds * ROUND * pilot.interval,
             problem=problem,
-            relaxation_rate=relaxation[0],
-            relaxation_rate_stderr=relaxation[1],
+            relaxation_rate=math.nan if gap <= 2 * gap_error else gap,
+            relaxation_rate_stderr=gap_error,
             cells=self._table.cells,
             sample=sample,
         )
@@ -191,7 +197,7 @@ class ParticleSolver:
             )
         return ""
 
-    def _relaxation(self, runs: list[Run], cell: OneCell) -> tuple[float, float]:
+    def _relaxation(self, runs: list[Run], cell: OneCell, slowest: float) -> tuple[float, float]:
         """Return the gap of the dynamics projected on a few features, with its jackknife error."""
         lag, features = 25 * runs[0].interval, cell.features()
         count = min(8 * len(runs[0].weights), 16_000)
@@ -200,7 +206,9 @@ class ParticleSolver:
         total = moments.sum(axis=0)
         without = np.array([_gap(*(total - own)) / lag for own in moments])
         error = standard_error(without) if np.isfinite(without).all() else math.nan
-        return _gap(*total) / lag, error * (len(runs) - 1)
+        gap = _gap(*total) / lag
+        # A short lag cannot show a change that is far slower.
+        return (1 / slowest, math.nan) if gap * slowest > 4 else (gap, error * (len(runs) - 1))
 
     def _price(self, cell: OneCell, interval: float) -> None:
         """Estimate the seconds that one walker takes for one round."""
@@ -226,6 +234,17 @@ class ParticleSolver:
             self._budget -= len(run.weights) * self._cost
             self._bar.update(1)
         return later
+
+
+def _unsettled(burn_in: float, slowest: float, gap: float) -> str:
+    """Say so if the runs are too short for the slowest change, whose drift they could not show."""
+    relaxation = max(slowest, 1 / gap if gap else math.inf)
+    if burn_in >= _SETTLING * relaxation:
+        return ""
+    return (
+        f"the runs had {burn_in:.2g} time units to settle, and the network has a change as slow "
+        f"as {relaxation:.1g}, so the rate and the means may be far off"
+    )
 
 
 def _drifts(values: Floats, least: float) -> bool:

@@ -19,7 +19,14 @@ from spikenet.model.graph import Complete
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import choose_criterion, recognise
 from spikenet.quasistationary.exact import ExactQSD
-from spikenet.quasistationary.findings import Estimate, Study, best, lifetimes, relaxation_time
+from spikenet.quasistationary.findings import (
+    Estimate,
+    Study,
+    best_lifetime,
+    doubts,
+    lifetimes,
+    relaxation_time,
+)
 from spikenet.quasistationary.meanfield import mean_field
 from spikenet.quasistationary.memoryless import memorylessness
 from spikenet.quasistationary.sampled import ParticleQSD
@@ -84,32 +91,27 @@ def study(
 
     notes: list[str] = []
     exact, particles, engine = _solve(network, options | accuracy | {"rng": stream(seed, 1)}, notes)
-    lifetime = best(lifetimes(exact, particles, None))
+    lifetime = best_lifetime(exact, particles, None)
     relaxation = relaxation_time(exact, particles, notes)
     engine = "paper" if rule == "doomed" else engine
 
     pace = _events_per_time(network)
     if grid is None:
-        grid = _times(
-            until, lifetime.value, relaxation.value, network.size / pace, _EVENTS[engine] / pace
-        )
+        unit, affordable = network.size / pace, _EVENTS[engine] / pace
+        grid = _times(until, lifetime.value, relaxation.value, unit, affordable)
     if count is None:
-        life = (
-            min(grid[-1], lifetime.value + 3 * relaxation.value) if lifetime.value > 0 else grid[-1]
-        )
-        each = (
-            pace * (min(life, grid[-1]) if life > 0 else grid[-1])
-            + len(grid) * (network.size + 100) / 4
-        )
+        life = np.fmin(grid[-1], lifetime.value + 3 * relaxation.value)
+        each = pace * life + len(grid) * (network.size + 100) / 4
         count = int(float(f"{np.clip(_EVENTS[engine] / each, 20, 1e5):.1g}"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
         runs: Ensemble = replicate(network, count, grid, rng=stream(seed, 2), **options)
-    # The gap says nothing of the way into the support, which only the ensemble shows.
+    # A start far from the QSD may need more than a few relaxation times, as the means show.
     tail = memorylessness(runs)
     if tail.after < 6 * relaxation.value < grid[-1] * 0.75:
         tail = memorylessness(runs, after=6 * relaxation.value)
-    lifetime = best(lifetimes(exact, particles, tail))
+    lifetime = best_lifetime(exact, particles, tail)
+    notes += doubts(lifetimes(exact, particles, tail), tail)
     if math.isnan(relaxation.value) and tail.relaxation_time > 0:
         relaxation = Estimate(tail.relaxation_time, math.nan, "ensemble")
     sim.run(min(float(grid[-1]), _RASTER_EVENTS / pace))
@@ -166,7 +168,7 @@ def _times(
     """Return times that show both the relaxation and, where it can be seen, the extinction."""
     early = 10 * relaxation if 0 < relaxation < math.inf else 30 * unit
     if until is None:
-        until = 2 * early
+        until = min(2 * early, max(affordable / 20, 60 * unit))
         if math.isnan(lifetime) and math.isnan(relaxation):
             until = max(until, min(10 * early, affordable / 100))
         elif lifetime < affordable / 300:

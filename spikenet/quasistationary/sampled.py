@@ -81,7 +81,8 @@ class ParticleQSD(QSD):
     def relaxation_rate(self) -> float:
         """The slowest rate at which sums over the cells forget their start.
 
-        It approximates the exact solver's gap, and misses modes that live on rare states.
+        It approximates the exact solver's gap, and misses modes that live on rare states. It is NaN
+        if it is lost in its noise.
         """
         return self._relaxation_rate
 

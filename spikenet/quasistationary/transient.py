@@ -65,16 +65,20 @@ def distance(one: Floats, other: Floats) -> float:
 
 
 def relaxation_rate(living: Living, start: int, limit: Limit) -> float:
-    """Return the gap between γ and the next eigenvalue's real part, on the support of the limit.
+    """Return the gap between γ and the next eigenvalue's real part, on all that the start reaches.
 
     The eigenvalues are those of the classes, so only the slowest class needs a second one.
     """
-    labels = np.unique(living.classes[limit.law > 0])
-    rates = living.class_rates(start)[labels]
-    members = living.members(labels[rates.argmin()])
-    others = np.delete(rates, rates.argmin()).min(initial=np.inf)
-    second = _second_rate(living, members, limit.law[members]) if len(members) > 1 else math.inf
-    return max(float(min(others, second)) - limit.rate, 0.0)
+    rates = living.class_rates(start)
+    members = living.members(int(rates.argmin()))
+    gap = max(float(np.delete(rates, rates.argmin()).min(initial=np.inf)) - limit.rate, 0.0)
+    # If the limit has no weight on that class, a later one is as slow, and there is no gap.
+    if len(members) == 1 or not limit.law[members].any():
+        return gap
+    inner = _second_rate(living, members, limit.law[members]) - limit.rate
+    if inner < 1e-10 * living.rows.out[members].max():
+        raise ConvergenceError("the relaxation rate is too small to be told from rounding")
+    return min(gap, inner)
 
 
 def _second_rate(living: Living, members: Ints, law: Floats) -> float:

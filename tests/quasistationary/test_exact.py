@@ -148,7 +148,8 @@ def test_without_losses_the_limit_is_one_state_that_never_dies():
     law = sn.qsd(paper_network(7, 2, 0))
     assert law.states.tolist() == [[0, 1, 0, 1, 0, 5]]
     assert (law.extinction_rate, law.lifetime) == (0, math.inf)
-    assert (law.mean_extinction_time(), law.relaxation_rate) == (math.inf, math.inf)
+    # The slowest state on the way has 6 neurons at threshold.
+    assert (law.mean_extinction_time(), law.relaxation_rate) == (math.inf, 60)
     assert law.survival([1e30])[0] == pytest.approx(1)
 
 

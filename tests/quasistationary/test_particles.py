@@ -47,7 +47,8 @@ LEAKY = sn.Network.complete(
     ids=["leaky", "silent", "fast death"],
 )
 def test_other_models_agree_with_the_exact_solver(network, criterion):
-    law, exact = particles(network, criterion=criterion), sn.qsd(network, criterion=criterion)
+    law = particles(network, criterion=criterion, effort=0.1)
+    exact = sn.qsd(network, criterion=criterion)
     assert_rate(law, exact.extinction_rate)
     assert_within(law.mean(potential=0), exact.mean(potential=0), law.stderr(potential=0), SIGMAS)
     assert law.criterion == exact.criterion

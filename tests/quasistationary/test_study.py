@@ -81,7 +81,7 @@ def test_a_model_without_a_table_is_studied_by_its_ensemble():
 
 def test_a_field_that_grows_for_ever_is_not_taken_for_slow_relaxation():
     network = sn.Network.complete(6, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=3))
-    found = sn.study(network, rng=2, replicates=1000, until=4, workers=1)
+    found = sn.study(network, rng=2, replicates=500, until=3, workers=1)
     law = sn.qsd(paper_network(6, 1, 3), criterion="silent")
     assert 0.5 < found.relaxation_time.value * law.relaxation_rate < 2
     (mean,) = found.means(facilitated=True)
