@@ -119,7 +119,7 @@ def potentials(
     for group in by_facilitation():
         pieces = _pieces(steps[visible & (facilitated[cells] == group.facilitated)])
         traces = LineCollection(pieces, color=group.colour, linewidth=width, gid=group.label)
-        traces.set_rasterized(visible.sum() > _VECTOR_MARKS)
+        traces.set_rasterized(int(visible.sum()) > _VECTOR_MARKS)
         ax.add_collection(traces, autolim=False)
         keys.append(Line2D([], [], color=group.colour, label=group.label))
 

@@ -147,5 +147,5 @@ class Solver:
 
     def _decay(self, members: Ints, law: Floats, rate: float) -> Decay:
         leaky = self.rows.leak[members] > 0
-        underflow = bool(leaky.any()) and law[leaky].sum() < 1e12 * FLOOR
+        underflow = bool(leaky.any() and law[leaky].sum() < 1e12 * FLOOR)
         return Decay(law, 0.0 if underflow else rate, underflow)

@@ -75,7 +75,7 @@ def next_round(run: Run, stop: Ints) -> Run:
         weights=swarm.weights,
         rounds=run.rounds + 1,
         loss=float(losses.mean()),
-        means=means.sum(axis=0) / max(np.count_nonzero(means.any(axis=1)), 1),
+        means=means.sum(axis=0) / max(int(means.any(axis=1).sum()), 1),
     )
 
 
