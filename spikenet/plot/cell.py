@@ -97,7 +97,7 @@ def _layout(cells: Cells, some: Ints, extras: list[str]) -> Floats:
     order = facilitation(cells)[some] * len(cells) + cells.groups(extras)[some]
     row, levels = np.unique(order, return_inverse=True)[1], level.max() + 1
     if levels < 4:
-        return np.column_stack([1.4 * level, row]).astype(float) * _SPACING
+        return np.asarray(np.column_stack([1.4 * level, row]) * _SPACING)
     radius = _SPACING * (0.45 / np.sin(np.pi / levels) + row)
     angle = np.pi / 2 + 2 * np.pi * (level + 0.5) / levels
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
