@@ -1,5 +1,6 @@
-"""Exact laws at finite times by a matrix exponential, and both simulators held against them."""
+"""Answers by a matrix exponential or in many digits, and both simulators held against them."""
 
+import mpmath
 import numpy as np
 from helpers import assert_within
 from scipy import stats
@@ -90,3 +91,21 @@ class Exact:
         assert_fraction(alive / trials, self.survival, trials)
         for fields, total in zip(selections, sums, strict=True):
             self.assert_count(total / alive, trials, **fields)
+
+
+def in_many_digits(network):
+    """Return the living states, their QSD, γ and the mean time from the start, by mpmath."""
+    chain = sn.lump(network)
+    alive = np.flatnonzero(~chain.extinct())
+    rates = chain.generator.toarray()
+    np.fill_diagonal(rates, 0)
+    with mpmath.workdps(60):
+        block = mpmath.matrix((-rates[np.ix_(alive, alive)]).tolist())
+        for i, row in enumerate(alive):
+            block[i, i] = mpmath.fsum(rates[row].tolist())
+        times = np.array((block**-1).tolist(), dtype=float)
+    start, power = np.searchsorted(alive, chain.rank(network)), times
+    for _ in range(40):
+        power = (power / power.max()) @ (power / power.max())
+    law = power[start] / power[start].sum()
+    return chain.states[alive], law, 1 / (law @ times).sum(), times[start].sum()

@@ -2,10 +2,10 @@ import math
 import pickle
 
 import attrs
-import mpmath
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
+from oracles import in_many_digits
 from references import EXACT
 from scipy import linalg, stats
 from scipy.sparse import csgraph
@@ -121,16 +121,7 @@ def test_every_start_has_its_own_survival_and_mean_time():
 
 def test_a_mean_time_near_1e20_keeps_its_digits():
     network = paper_network(6, 1, 0.0001)
-    chain, law = sn.lump(network), sn.qsd(network)
-    alive = np.flatnonzero(~chain.extinct())
-    rates = chain.generator.toarray()
-    np.fill_diagonal(rates, 0)
-    with mpmath.workdps(70):
-        block = mpmath.matrix((-rates[np.ix_(alive, alive)]).tolist())
-        for i, row in enumerate(alive):
-            block[i, i] = mpmath.fsum(rates[row].tolist())
-        means = mpmath.lu_solve(block, mpmath.ones(len(alive), 1))
-    mean = float(means[int(np.searchsorted(alive, chain.rank(network)))])
+    law, mean = sn.qsd(network), in_many_digits(network)[-1]
     assert mean > 1e16
     assert law.mean_extinction_time() == pytest.approx(mean, rel=1e-8)
     assert law.survival([mean, 3 * mean]) == pytest.approx(np.exp([-1, -3]), rel=1e-7)

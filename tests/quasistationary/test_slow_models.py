@@ -1,10 +1,10 @@
 """Models with a change that is far slower than their spikes, and starts that may not settle."""
 
 import attrs
-import mpmath
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
+from oracles import in_many_digits
 
 import spikenet as sn
 from spikenet.model import ConvergenceError, SpikenetWarning
@@ -34,24 +34,6 @@ def switching(others, loss_rate, up, down):
     return sn.Network.from_populations(
         [(others, NEURON, sn.Synapse(loss_rate=loss_rate)), (1, NEURON, special)]
     )
-
-
-def in_many_digits(network):
-    """Return the living states, their QSD, γ and the mean time from the start, by mpmath."""
-    chain = sn.lump(network)
-    alive = np.flatnonzero(~chain.extinct())
-    rates = chain.generator.toarray()
-    np.fill_diagonal(rates, 0)
-    with mpmath.workdps(60):
-        block = mpmath.matrix((-rates[np.ix_(alive, alive)]).tolist())
-        for i, row in enumerate(alive):
-            block[i, i] = mpmath.fsum(rates[row].tolist())
-        times = np.array((block**-1).tolist(), dtype=float)
-    start, power = np.searchsorted(alive, chain.rank(network)), times
-    for _ in range(40):
-        power = (power / power.max()) @ (power / power.max())
-    law = power[start] / power[start].sum()
-    return chain.states[alive], law, 1 / (law @ times).sum(), times[start].sum()
 
 
 @pytest.mark.parametrize("rate", [1e-6, 1e-14])
