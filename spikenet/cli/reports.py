@@ -8,7 +8,7 @@ import numpy as np
 
 from spikenet.cli.layout import Column, Report, with_error
 from spikenet.model import Cells, ExtinctError
-from spikenet.model.provenance import Result
+from spikenet.model.provenance import Result, class_names
 from spikenet.simulation import Trajectory
 
 if TYPE_CHECKING:  # One run needs no numba.
@@ -173,9 +173,7 @@ def _opening(kind: str, result: Result, seed: int | None) -> tuple[dict[str, Any
     if paper:
         network = f"θ={paper.threshold}, β={paper.spike_rate:.12g}, λ={paper.loss_rate:.12g}"
     else:
-        agents = (cell[side] for side in ("neuron", "synapse") for cell in model["start"])
-        network = ", ".join(dict.fromkeys(agent["class"].rpartition(".")[2] for agent in agents))
-        edges = model["graph"].get("edges")
+        network, edges = class_names(model), model["graph"].get("edges")
         network += ", complete graph" if edges is None else f", {edges:,} edges"
     data = {"kind": kind, "model": model, "criterion": result.criterion, "seed": seed}
     return data | {"version": result.version}, [

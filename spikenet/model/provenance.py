@@ -27,6 +27,12 @@ def describe(network: Network, parameters: Parameters | None) -> dict[str, Any]:
     }
 
 
+def class_names(model: dict[str, Any]) -> str:
+    """Return the classes of a described network's agents, each once and without its module."""
+    agents = (cell[side] for side in ("neuron", "synapse") for cell in model["start"])
+    return ", ".join(dict.fromkeys(agent["class"].rpartition(".")[2] for agent in agents))
+
+
 def _agent(state: State) -> dict[str, Any]:
     fields = {name: _listed(as_data(value)) for name, value in fields_of(state).items()}
     return {"class": f"{state[0].__module__}.{state[0].__qualname__}", "fields": fields}

@@ -15,7 +15,7 @@ from spikenet.plot import style
 from spikenet.plot.groups import by_facilitation, groups, numbers
 from spikenet.plot.numbering import in_order, places
 from spikenet.quasistationary.findings import Estimate
-from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.law import QSD, count_law
 from spikenet.quasistationary.meanfield import MeanField
 
 _MOST_BARS = 16
@@ -109,10 +109,7 @@ def distribution(
     group = groups(law.cells, fields)[0]
     ax = style.axes(ax)
     chosen = group.of(law.cells)
-    counts = np.zeros(len(law.probabilities), dtype=np.int64)
-    for cell in np.flatnonzero(chosen):
-        counts += law.states[:, cell]
-    shares = np.bincount(counts, law.probabilities)
+    shares = np.trim_zeros(count_law(law, chosen), "b")
     low, high = np.flatnonzero(shares > 1e-4 * shares.max())[[0, -1]]
     name = name_of(law, f"QSD, {law.method}")
     edges = np.arange(len(shares) + 1) - 0.5

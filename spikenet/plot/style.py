@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spikenet.model import checks
 from spikenet.model.paper import Parameters
-from spikenet.model.provenance import Result
+from spikenet.model.provenance import Result, class_names
 
 # The hues are those of Okabe and Ito, which readers with any common colour blindness tell apart.
 FACILITATED, UNFACILITATED = "#0072B2", "#E68A00"
@@ -126,7 +126,5 @@ def caption(result: Result) -> str:
     """Name the network that a result comes from."""
     if result.parameters:
         return symbols(result.parameters)
-    agents = (cell[part] for cell in result.model["start"] for part in ("neuron", "synapse"))
-    names = dict.fromkeys(agent["class"].rpartition(".")[2] for agent in agents)
     graph = "" if result.model["graph"]["kind"] == "complete" else ", on a graph"
-    return f"N = {result.size}, {', '.join(names)}{graph}"
+    return f"N = {result.size}, {class_names(result.model)}{graph}"

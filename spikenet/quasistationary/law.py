@@ -11,7 +11,7 @@ import numpy as np
 from spikenet.lumping.derive import derive
 from spikenet.model import checks
 from spikenet.model.cells import Cells
-from spikenet.model.checks import Floats, Ints
+from spikenet.model.checks import Bools, Floats, Ints
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import recognise
 from spikenet.model.provenance import Result, describe
@@ -89,10 +89,7 @@ class QSD(Result, abc.ABC):
 
     def distribution(self, **fields: Any) -> Floats:
         """Return the probability that 0, 1, …, N cells match."""
-        counts = np.zeros(len(self.probabilities), dtype=np.int64)
-        for cell in np.flatnonzero(self.cells.select(**fields)):
-            counts += self.states[:, cell]
-        return np.bincount(counts, self.probabilities, self.size + 1).astype(float)
+        return count_law(self, self.cells.select(**fields))
 
     def variance(self, **fields: Any) -> float:
         """Return the variance of the number of cells that match."""
@@ -149,3 +146,11 @@ class QSD(Result, abc.ABC):
     @functools.cached_property
     def _cumulative(self) -> Floats:
         return np.cumsum(self.probabilities)
+
+
+def count_law(law: QSD, chosen: Bools) -> Floats:
+    """Return the probability that the chosen cells hold 0, 1, …, N heads together."""
+    counts = np.zeros(len(law.probabilities), dtype=np.int64)
+    for cell in np.flatnonzero(chosen):
+        counts += law.states[:, cell]
+    return np.bincount(counts, law.probabilities, law.size + 1).astype(float)

@@ -30,6 +30,8 @@ _INTERVAL = 0.05  # In units of the time between two spikes of an active neuron.
 _PILOT_ROUNDS, _BURN_IN, _FEWEST_ROUNDS = 8, 6, 14
 _FEWEST_WALKERS = 24
 _SETTLING = 4  # The relaxation times that the burn-in must cover.
+# The burn-in is one of so many parts of a run, which grows by this factor between two looks at it.
+_PARTS, _GROWTH = 3, 1.4
 
 
 @attrs.frozen(kw_only=True)
@@ -75,7 +77,7 @@ class ParticleSolver:
         wanted, slowest = max(250 * depth, 2000), cell.slowest_time(self._counts.astype(float))
         walkers = self._affordable(wanted, 0.9 * self._budget, count * _FEWEST_ROUNDS)
         # A slow model needs long runs, which fewer walkers may make affordable.
-        needed = math.ceil(1.4 * 3 * _SETTLING * slowest / (ROUND * pilot.interval)) + 1
+        needed = math.ceil(_GROWTH * _PARTS * _SETTLING * slowest / (ROUND * pilot.interval)) + 1
         if (fewer := self._affordable(wanted, 0.9 * self._budget, count * needed)) >= 200:
             walkers = min(walkers, fewer)
         # Each run starts afresh from the network's state, so that the runs are independent.
@@ -94,7 +96,7 @@ class ParticleSolver:
             samples.append(np.concatenate([run.drawn(share) for run in runs]))
             spent = rounds >= _FEWEST_ROUNDS and self._budget < count * walkers * self._cost
             if spent or rounds == next_look:
-                burn_in, next_look = max(rounds // 3, _BURN_IN), int(1.4 * rounds)
+                burn_in, next_look = max(rounds // _PARTS, _BURN_IN), int(_GROWTH * rounds)
                 rates = (
                     -np.log1p(-np.minimum(np.mean(losses[burn_in:], axis=0), 1 - 1e-12))
                     / pilot.interval
