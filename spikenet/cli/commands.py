@@ -76,7 +76,7 @@ def _print(report: Report, flags: Namespace) -> None:
 
 
 def _write(result: Any, report: Report, flags: Namespace) -> None:
-    from spikenet.ensemble.archive import replacing
+    from spikenet.model.atomic_files import replacing
 
     if flags.csv and not report.table:
         warnings.warn("this result has no table, so no CSV is written", SpikenetWarning, 1)

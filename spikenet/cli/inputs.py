@@ -14,6 +14,7 @@ from typing import Any
 
 from spikenet.cli.flags import NETWORK
 from spikenet.model import Network, Neuron, Synapse, checks
+from spikenet.model.atomic_files import writable
 
 _COUNT = functools.partial(checks.whole, least=1)
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
@@ -115,7 +116,7 @@ def _check_files(flags: Namespace) -> None:
         if (path := getattr(flags, name, None)) is not None:
             if path == "-":
                 raise ValueError(f"{_flag(name)} must name a file, not '-'")
-            target = checks.writable(_flag(name), path).resolve()
+            target = writable(_flag(name), path).resolve()
             if (other := taken.setdefault(target, _flag(name))) != _flag(name):
                 raise ValueError(f"{_flag(name)} {path!r} would overwrite the file of {other}")
     if flags.plot is not None:

@@ -1,48 +1,28 @@
 """The container of every stored file: an .npz of plain arrays and one JSON document."""
 
-import contextlib
 import io
 import json
 import os
-import secrets
-import shutil
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model import checks
+from spikenet.model.atomic_files import PathLike, replacing
 from spikenet.model.errors import FileFormatError
 from spikenet.model.provenance import __version__
 
 FORMAT_VERSION = 1
 
-PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
 
 _METADATA = "metadata.npy"
 # zipfile raises a RuntimeError where damage reads as a password or an unknown compression.
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, RuntimeError)
-
-
-@contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a temporary path that takes the place of `path` only if all goes well."""
-    target = checks.writable("the file", path).resolve()
-    temporary = target.with_name(f".{target.stem[:32]}.{secrets.token_hex(6)}.part{target.suffix}")
-    try:
-        yield temporary
-        with temporary.open("r+b") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def write_archive(

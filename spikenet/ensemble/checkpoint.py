@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.ensemble.archive import Arrays, PathLike, damaged, read_archive, write_archive
+from spikenet.ensemble.archive import Arrays, damaged, read_archive, write_archive
 from spikenet.ensemble.tally import Tally
 from spikenet.model import checks
+from spikenet.model.atomic_files import PathLike, writable
 from spikenet.model.cells import Cells
 from spikenet.model.errors import FileFormatError, SpikenetWarning
 
@@ -35,7 +36,7 @@ class Checkpoint:
     """One file with the tally of replicates 0 to n − 1, and what they were computed for."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = checks.writable("checkpoint", path).absolute()
+        self.path = writable("checkpoint", path).absolute()
         self._identity: dict[str, Any] = {}
         self._stamp, self._found = self._look(), self._read()
         self._kept, self._due, self._warned = 0, time.monotonic() + 1, False

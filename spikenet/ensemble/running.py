@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.ensemble.archive import PathLike
 from spikenet.ensemble.checkpoint import Checkpoint, digest
 from spikenet.ensemble.jobs import CompiledJob, Request, SchedulerJob, choose_job
 from spikenet.ensemble.layout import Layout
@@ -16,9 +15,11 @@ from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.tally import Tally
 from spikenet.ensemble.workers import Workers, progress_bar
 from spikenet.model import checks
+from spikenet.model.atomic_files import PathLike
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import TooLargeError
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import choose_criterion, recognise
 from spikenet.model.provenance import describe
@@ -97,7 +98,7 @@ def replicate(
     rule = choose_criterion(criterion, parameters is not None)
     if start is not None and not isinstance(start, StartLaw):
         raise TypeError(f"start must be a result of qsd, not {start!r}; see Network.with_state")
-    checks.fits_in_memory(f"{count:,} replicates", 16 * count)
+    fits_in_memory(f"{count:,} replicates", 16 * count)
     if network.size**2 * count >= 2**63 or network.size >= 2**31:
         raise TooLargeError(f"{count:,} replicates of {network.size:,} neurons overflow the sums")
     pool = Workers(workers, executor)
@@ -152,9 +153,9 @@ class _Chunks:
         if isinstance(job, CompiledJob):
             times = len(job.request.times)
             sums = 8 * times * (len(job.cells) + int(job.parts.max())) + 16 * model["size"]
-            checks.fits_in_memory(f"the sums at {times:,} times", (2 * pool.count + 1) * sums)
+            fits_in_memory(f"the sums at {times:,} times", (2 * pool.count + 1) * sums)
             kept = 8 * count * times * len(job.cells) * job.request.keep_states
-            checks.fits_in_memory("keep_states=True", kept)
+            fits_in_memory("keep_states=True", kept)
             self._most = max(2**22 // len(job.start), 1) if law else self._most
 
     def after(self, done: int) -> Iterator[_Chunk]:

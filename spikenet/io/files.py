@@ -2,10 +2,11 @@
 
 import os
 
-from spikenet.ensemble.archive import Arrays, PathLike, damaged, read_archive, write_archive
+from spikenet.ensemble.archive import Arrays, damaged, read_archive, write_archive
 from spikenet.ensemble.result import Ensemble
 from spikenet.io.entries import Place
 from spikenet.io.schema import KINDS
+from spikenet.model.atomic_files import PathLike
 from spikenet.model.errors import FileFormatError
 from spikenet.quasistationary.findings import Study
 from spikenet.quasistationary.law import QSD

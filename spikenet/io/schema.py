@@ -28,8 +28,8 @@ from spikenet.io.entries import (
 )
 from spikenet.lumping.space import Space
 from spikenet.lumping.table import Table
-from spikenet.model import checks
 from spikenet.model.checks import Floats, Ints
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.paper import Parameters
 from spikenet.quasistationary.exact import ExactQSD
 from spikenet.quasistationary.findings import Estimate, Study
@@ -153,7 +153,7 @@ def _require_law(probabilities: Floats) -> None:
 def _support(law: ExactQSD) -> Ints:
     """Return the states in the smallest type that holds them, as there can be millions."""
     kind, shape = np.min_scalar_type(law.size), (len(law.cells), len(law.ranks))
-    checks.fits_in_memory("the states to save", kind.itemsize * shape[0] * shape[1])
+    fits_in_memory("the states to save", kind.itemsize * shape[0] * shape[1])
     states = np.empty(shape, dtype=kind)
     for piece, counts in law.chain.space.chunks(law.ranks):
         states[:, piece] = counts

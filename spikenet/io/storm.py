@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.ensemble.archive import PathLike, replacing
 from spikenet.lumping.chain import Chain, lump
+from spikenet.model.atomic_files import PathLike, replacing
 from spikenet.model.network import Network
 from spikenet.model.paper import choose_criterion
 from spikenet.model.provenance import __version__

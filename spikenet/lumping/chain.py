@@ -21,6 +21,7 @@ from spikenet.model.cells import Cells
 from spikenet.model.checks import Bools, Floats, Ints
 from spikenet.model.errors import ModelError, NotLumpableError, TooLargeError
 from spikenet.model.graph import Complete
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network, require_network
 from spikenet.model.paper import Parameters, choose_criterion, recognise
 from spikenet.model.provenance import Record
@@ -220,14 +221,14 @@ class Chain:
                 f"{self.max_states:,}. Use replicate, qsd(method='particles'), mean_field, or the "
                 "chain's moves and simulate; or raise max_states"
             )
-        checks.fits_in_memory(f"{_large(self.size)} states", 8 * self.size)
+        fits_in_memory(f"{_large(self.size)} states", 8 * self.size)
         return self.space
 
     @functools.cached_property
     def states(self) -> NDArray[np.int32]:
         """All of R, one state in each row."""
         space = self.enumerable()
-        checks.fits_in_memory(f"{self.size:,} states", 4 * self.size * len(self.table))
+        fits_in_memory(f"{self.size:,} states", 4 * self.size * len(self.table))
         states = np.empty((self.size, len(self.table)), dtype=np.int32)
         for piece, counts in space.chunks():
             states[piece] = counts.T

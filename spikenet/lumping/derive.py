@@ -15,6 +15,7 @@ from spikenet.model.book import Book
 from spikenet.model.cells import Cells, as_data, sort_key
 from spikenet.model.errors import NotLumpableError
 from spikenet.model.graph import Complete
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
 from spikenet.model.paper import Parameters, all_cells
 from spikenet.model.state import fields_of
@@ -113,7 +114,7 @@ def derive(network: Network, parameters: Parameters | None, max_cells: int = MAX
     present, which = network.cells()
     starts = [(book.number(neuron), book.number(synapse)) for neuron, synapse in present]
     if parameters:
-        checks.fits_in_memory(f"threshold {parameters.threshold}", 4000 * parameters.threshold)
+        fits_in_memory(f"threshold {parameters.threshold}", 4000 * parameters.threshold)
         starts += [(book.number(n), book.number(s)) for n, s in all_cells(network, parameters)]
     explorer.explore(starts)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from spikenet.lumping.table import Table
 from spikenet.model import checks
 from spikenet.model.checks import Ints
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.paper import Criterion
 from spikenet.simulation.trajectory import HeadCounts, States
 
@@ -74,7 +75,7 @@ def simulate(
         if died is None and extinct(rows[-1]):
             died = time
         if not len(rows) % 4096:
-            checks.fits_in_memory("this path", len(rows) * (8 * len(table) + 200))
+            fits_in_memory("this path", len(rows) * (8 * len(table) + 200))
     made = np.array(moves, dtype=np.int64)
     return Path(
         times=np.array(times),
@@ -109,7 +110,7 @@ def project(table: Table, states: States) -> HeadCounts:
     """Return the head counts at the start of recorded paths and after each time of change."""
     cells = table.cells.places_of(states.cells)[states.which]
     times, moment = np.unique(states.times, return_inverse=True)
-    checks.fits_in_memory("this path", 8 * len(times) * len(table))
+    fits_in_memory("this path", 8 * len(times) * len(table))
     changes = np.zeros((len(times), len(table)), dtype=np.int32)
     np.add.at(changes, (moment, cells), 1)
     order = np.argsort(states.neurons, kind="stable")

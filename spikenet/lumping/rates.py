@@ -7,8 +7,8 @@ from scipy import sparse
 
 from spikenet.lumping.space import Space
 from spikenet.lumping.table import Table
-from spikenet.model import checks
 from spikenet.model.checks import Floats, Ints
+from spikenet.model.memory import fits_in_memory
 
 
 def most_moves(table: Table, space: Space) -> int:
@@ -27,7 +27,7 @@ def rate_matrix(
     """
     size = space.size if ranks is None else len(ranks)
     room = size * most_moves(table, space)
-    checks.fits_in_memory(f"the rates among {size:,} states", 12 * room + 40 * space.size)
+    fits_in_memory(f"the rates among {size:,} states", 12 * room + 40 * space.size)
     index = np.int32 if max(room, space.size) < 2**31 else np.int64
     places: Ints | None = None
     if ranks is not None:

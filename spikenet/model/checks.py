@@ -2,15 +2,11 @@
 
 import math
 import numbers
-import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-from spikenet.model.errors import TooLargeError
 
 Floats = NDArray[np.float64]
 # Head counts, ranks and indices come in several widths, which numpy's stubs keep apart.
@@ -119,46 +115,3 @@ def time_grid(name: str, values: ArrayLike) -> Floats:
             f"{name} must be sorted and distinct, but {times[at + 1]} follows {times[at]}"
         )
     return times
-
-
-def memory_limit() -> float:
-    """Bytes of memory in this machine, or in its container if that has fewer."""
-    try:
-        limit = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, OSError, ValueError):
-        limit = 2.0**38  # Windows has no sysconf: refuse only what no workstation holds.
-    try:
-        return min(limit, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return limit
-
-
-def fits_in_memory(what: str, size: float) -> None:
-    """Refuse a request of `size` bytes that the machine cannot hold."""
-    if size > 2**26 and size > (limit := memory_limit()):
-        raise TooLargeError(
-            f"{what} would need {min(size, 1e300) / 1e9:.3g} GB of memory, "
-            f"and this machine has {limit / 1e9:.3g} GB"
-        )
-
-
-def writable(name: str, path: str | os.PathLike[str]) -> Path:
-    """Return a path at which a file can be written, without touching what is there."""
-    import tempfile
-
-    target = Path(path).expanduser()
-    problem = None
-    if target.is_dir():
-        problem = "it is a directory"
-    elif target.exists() and not os.access(target, os.W_OK):
-        problem = "it is read-only"
-    elif target.exists() and not target.is_file():
-        problem = "it is not a regular file"
-    else:
-        try:
-            tempfile.TemporaryFile(dir=target.parent).close()
-        except OSError as error:
-            problem = f"{error.strerror} ({target.parent})"
-    if problem:
-        raise OSError(f"{name} {os.fspath(path)!r} cannot be written: {problem}")
-    return target

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model import checks
+from spikenet.model.memory import fits_in_memory
 
 
 @attrs.frozen
@@ -83,7 +84,7 @@ def lattice_matrix(shape: Any, periodic: bool) -> Any:
     sides = [checks.whole("shape", side, least=1) for side in np.atleast_1d(shape)]
     checks.whole("the number of sides in shape", len(sides), least=1)
     size = int(np.prod(sides, dtype=object))
-    checks.fits_in_memory(f"a lattice of shape {shape}", 200 * size * len(sides))
+    fits_in_memory(f"a lattice of shape {shape}", 200 * size * len(sides))
     sites = np.arange(size).reshape(sides)
     pairs = []
     for axis, side in enumerate(sides):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.graph import Complete, Graph, lattice_matrix, read_graph
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.neuron import Neuron
 from spikenet.model.roster import Roster
 from spikenet.model.state import State, assigned
@@ -85,7 +86,7 @@ class Network:
             raise ValueError(f"populations must be (size, neuron, synapse) triples, not {groups!r}")
         sizes = [checks.whole("size", group[0], least=int(len(groups) == 1)) for group in groups]
         size = checks.whole("size", sum(sizes), least=1)
-        checks.fits_in_memory(f"a network of size {size}", 96 * size)
+        fits_in_memory(f"a network of size {size}", 96 * size)
         which = np.repeat(np.arange(len(groups)), sizes)
         return cls._assemble(
             Roster.of(Neuron, [group[1] for group in groups], which),
@@ -159,7 +160,7 @@ class Network:
         potential, facilitated = checks.whole_array("state", self.state).T
         checks.whole("the lowest potential", potential.min())
         levels = int(max(potential.max(), self.neurons.values("threshold").max())) + 1
-        checks.fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
+        fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
 
     def count(self, **fields: Any) -> int:

@@ -11,6 +11,7 @@ from spikenet.model.book import Book
 from spikenet.model.cells import Cells
 from spikenet.model.errors import ModelError
 from spikenet.model.graph import Complete
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
 from spikenet.model.neuron import Neuron
 from spikenet.model.state import State, fields_of, replace
@@ -72,7 +73,7 @@ def recognise(network: Network) -> Parameters | None:
 
 def all_cells(network: Network, parameters: Parameters) -> list[Cell]:
     """Return Φ for a recognised network, with cell (U, F) at 2·U + F."""
-    checks.fits_in_memory(f"threshold {parameters.threshold}", 1000 * parameters.threshold)
+    fits_in_memory(f"threshold {parameters.threshold}", 1000 * parameters.threshold)
     neuron, synapse = network.cells()[0][0]
     neurons = [replace(neuron, potential=u) for u in range(parameters.threshold + 1)]
     synapses = [replace(synapse, facilitated=f) for f in (False, True)]
@@ -82,7 +83,7 @@ def all_cells(network: Network, parameters: Parameters) -> list[Cell]:
 def describe_cells(network: Network, parameters: Parameters) -> Cells:
     """Return ``Cells.of(all_cells(...))`` without making a state for each level."""
     levels = parameters.threshold + 1
-    checks.fits_in_memory(f"threshold {parameters.threshold}", 400 * levels)
+    fits_in_memory(f"threshold {parameters.threshold}", 400 * levels)
     row = Cells.of(network.cells()[0][:1])[0]
     columns = {name: [value] * (2 * levels) for name, value in row.items()}
     columns["potential"] = np.repeat(np.arange(levels), 2).tolist()

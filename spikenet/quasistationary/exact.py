@@ -14,6 +14,7 @@ from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import ConvergenceError, ExtinctError
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network
 from spikenet.model.paper import Criterion
 from spikenet.model.provenance import Record
@@ -137,7 +138,7 @@ class ExactQSD(QSD):
     def transient(self, times: ArrayLike, start: Start = None) -> Transient:
         """Return the whole law given survival at each time."""
         grid, size = checks.time_grid("times", times), len(self._living)
-        checks.fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
+        fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
         survival, laws = np.empty(len(grid)), np.empty((len(grid), size))
         for t, outcome in enumerate(self._laws(grid, start)):
             survival[t], laws[t] = outcome

@@ -12,6 +12,7 @@ from spikenet.lumping.derive import derive
 from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Bools, Floats, Ints
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import recognise
 from spikenet.model.provenance import Result, describe
@@ -99,7 +100,7 @@ class QSD(Result, abc.ABC):
     def sample(self, size: int, *, rng: Rng = None) -> Ints:
         """Draw head counts, one in each row."""
         count = checks.whole("size", size)
-        checks.fits_in_memory(f"{count:,} draws", count * (4 * len(self.cells) + 16))
+        fits_in_memory(f"{count:,} draws", count * (4 * len(self.cells) + 16))
         return self.states[self._rows(np.random.default_rng(seed_from(rng)).random(count))]
 
     def draw(self, network: Network, *, rng: Rng = None) -> Network:

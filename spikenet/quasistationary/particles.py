@@ -14,10 +14,10 @@ from scipy import special
 from spikenet.ensemble.layout import arrange
 from spikenet.ensemble.workers import Workers
 from spikenet.lumping.derive import Derived
-from spikenet.model import checks
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import TooLargeError
 from spikenet.model.graph import Complete, Graph
+from spikenet.model.memory import memory_limit
 from spikenet.model.paper import Criterion, Parameters
 from spikenet.quasistationary.coordinates import OneCell
 from spikenet.quasistationary.exact import extinct_from_the_start
@@ -222,7 +222,7 @@ class ParticleSolver:
         self._cost = ROUND * (nanoseconds + 120 + 2.5 * cells) * 1e-9
 
     def _affordable(self, wanted: float, seconds: float, rounds: int) -> int:
-        roomy = checks.memory_limit() / 4 / (40 * len(self._start) * self._settings.runs)
+        roomy = memory_limit() / 4 / (40 * len(self._start) * self._settings.runs)
         return max(int(min(wanted, seconds / (rounds * self._cost), roomy)), _FEWEST_WALKERS)
 
     def _fresh(self, like: Run, walkers: int, **changes: Any) -> Run:

@@ -11,6 +11,7 @@ from scipy import special
 from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Floats, Ints
+from spikenet.model.memory import fits_in_memory
 from spikenet.quasistationary.law import QSD
 
 
@@ -110,7 +111,7 @@ def relative_error(rates: Floats, confidence: float = 0.95) -> float:
 
 def head_counts_of(configurations: Ints, cells: int) -> Ints:
     """Count the cells in each row."""
-    checks.fits_in_memory("the head counts of the sample", 4 * len(configurations) * cells)
+    fits_in_memory("the head counts of the sample", 4 * len(configurations) * cells)
     counts = np.empty((len(configurations), cells), dtype=np.int32)
     for row, configuration in zip(counts, configurations, strict=True):
         row[:] = np.bincount(configuration, minlength=cells)

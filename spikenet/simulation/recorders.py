@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.graph import Complete
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
 from spikenet.model.paper import all_cells, recognise
 from spikenet.simulation.scheduler import Event, Fired
@@ -167,7 +168,7 @@ class HeadCountRecorder(StockRecorder):
         if self._next < until:
             if self._grid is None:
                 points = until / float(self._every)
-                checks.fits_in_memory(f"every={self._every}", points * 8 * (len(self._cells) + 8))
+                fits_in_memory(f"every={self._every}", points * 8 * (len(self._cells) + 8))
             cells, which = network.cells()
             places = [self._cells.setdefault(cell, len(self._cells)) for cell in cells]
             row = np.array(places), np.bincount(which)
@@ -178,7 +179,7 @@ class HeadCountRecorder(StockRecorder):
 
     def result(self) -> HeadCounts:
         """Return the head counts at the times that have been reached."""
-        checks.fits_in_memory("these head counts", 8 * len(self._rows) * len(self._cells))
+        fits_in_memory("these head counts", 8 * len(self._rows) * len(self._cells))
         counts = np.zeros((len(self._rows), len(self._cells)), dtype=np.int64)
         for row, (places, heads) in zip(counts, self._rows, strict=True):
             row[places] = heads

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from spikenet.model import checks
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import Criterion, recognise
 from spikenet.model.provenance import describe
@@ -56,7 +57,7 @@ class Simulation:
         recorders: Iterable[Recorder] | None = None,
         criterion: str | None = None,
     ) -> None:
-        checks.fits_in_memory("the event queue", 600 * require_network(network).size)
+        fits_in_memory("the event queue", 600 * require_network(network).size)
         self.seed = seed_from(rng)
         own, parameters = network.copy(), recognise(network)
         self._model = describe(own, parameters)

@@ -12,10 +12,10 @@ from helpers import paper_network
 from numpy.testing import assert_array_equal
 
 import spikenet as sn
-from spikenet.ensemble.archive import replacing
 from spikenet.io import schema
 from spikenet.io.entries import Group
 from spikenet.lumping import space
+from spikenet.model.atomic_files import replacing
 from spikenet.model.errors import ConvergenceError
 from spikenet.quasistationary import Estimate
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder
