@@ -2,16 +2,78 @@
 
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spikenet.model.errors import SpikenetWarning
+
 Floats = NDArray[np.float64]
 # Head counts, ranks and indices come in several widths, which numpy's stubs keep apart.
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
+
+#: Types that have no unit and hold nothing that could have one.
+SIMPLE = frozenset({int, float, bool, str, type(None)})
+
+
+def warn(message: str) -> None:
+    """Warn of doubtful input, at the line of the user's code that gave it."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and (
+        frame.f_globals.get("__name__", "").partition(".")[0] in ("spikenet", "attr", "contextlib")
+        or frame.f_code.co_filename.startswith("<attrs")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpikenetWarning, stacklevel=level)
+
+
+def unitless(name: str, value: Any) -> Any:
+    """Return a number, an array or a list without its unit, and warn if it had one.
+
+    The magnitude is kept as written: 500 ms becomes 500. Anything else is returned as it is.
+    """
+    if type(value) in SIMPLE:
+        return value
+    units: set[str] = set()
+    bare = _stripped(value, units)
+    if named := " and ".join(sorted(units - {"", "dimensionless"})):
+        warn(
+            f"{name} has the unit {named}, which is dropped, not converted: the model takes plain "
+            "numbers. Choose one unit of time for all rates and times, and convert to it, as in "
+            "float(x.rescale('s')) with quantities, x.m_as('s') with pint, or x / second with "
+            "Brian2; for a rate use 'Hz' or hertz"
+        )
+    return bare if units else value
+
+
+def _stripped(value: Any, units: set[str]) -> Any:
+    """Return the magnitude of a value, and add the names of its units to `units`."""
+    # The type is asked, since a data frame has an attribute for each of its columns.
+    kind = type(value)
+    if kind in (list, tuple):
+        simple = SIMPLE.issuperset(map(type, value))
+        return value if simple else kind(_stripped(item, units) for item in value)
+    if hasattr(kind, "dimensionality") and hasattr(kind, "magnitude"):  # quantities, pint
+        unit = value.dimensionality if isinstance(value, np.ndarray) else value.units
+        bare = value.magnitude
+    elif isinstance(value, np.ndarray) and hasattr(kind, "dim"):  # Brian2, which stores SI values
+        unit, bare = "" if value.dim.is_dimensionless else value.dim, np.asarray(value)
+    elif isinstance(value, np.ndarray) and (hasattr(value, "unit") or hasattr(value, "units")):
+        unit, bare = (
+            getattr(value, "unit" if hasattr(value, "unit") else "units"),
+            np.asarray(value),
+        )
+    elif getattr(getattr(value, "dtype", None), "kind", None) == "m":
+        unit, bare = value.dtype, np.asarray(value).astype(float)
+    else:
+        return value
+    units.add(str(unit))
+    return plain(bare)
 
 
 def plain(value: Any) -> Any:
@@ -23,7 +85,7 @@ def plain(value: Any) -> Any:
 
 def real(name: str, value: Any) -> float:
     """Return a finite number as a float."""
-    value = plain(value)
+    value = plain(unitless(name, value))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value):
@@ -33,6 +95,7 @@ def real(name: str, value: Any) -> float:
 
 def non_negative(name: str, value: Any) -> float:
     """Return a rate or a time as a float."""
+    value = unitless(name, value)
     if real(name, value) < 0:
         raise ValueError(f"{name} must be at least 0, not {plain(value)!r}")
     return float(value)
@@ -40,6 +103,7 @@ def non_negative(name: str, value: Any) -> float:
 
 def positive(name: str, value: Any) -> float:
     """Return a finite number above zero as a float."""
+    value = unitless(name, value)
     if real(name, value) <= 0:
         raise ValueError(f"{name} must be above 0, not {plain(value)!r}")
     return float(value)
@@ -47,6 +111,7 @@ def positive(name: str, value: Any) -> float:
 
 def confidence(value: Any) -> float:
     """Return a confidence level as a float."""
+    value = unitless("confidence", value)
     if not 0 < real("confidence", value) < 1:
         raise ValueError(f"confidence must lie between 0 and 1, not {plain(value)!r}")
     return float(value)
@@ -54,7 +119,7 @@ def confidence(value: Any) -> float:
 
 def whole(name: str, value: Any, least: int | None = 0) -> int:
     """Return a whole number as an int; ``1e5`` is one."""
-    value = plain(value)
+    value = plain(unitless(name, value))
     if type(value) is not int and real(name, value) != int(value):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if least is not None and value < least:
@@ -64,7 +129,7 @@ def whole(name: str, value: Any, least: int | None = 0) -> int:
 
 def flag(name: str, value: Any) -> bool:
     """Return True, False, 1 or 0 as a bool."""
-    value = plain(value)
+    value = plain(unitless(name, value))
     if not isinstance(value, numbers.Real) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -72,7 +137,7 @@ def flag(name: str, value: Any) -> bool:
 
 def whole_array(name: str, values: ArrayLike) -> NDArray[np.int64]:
     """Return a new int64 array of the values, which must be whole."""
-    array = np.asarray(values)
+    array = np.asarray(unitless(name, values))
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {values!r}")
     if array.dtype.kind in "fu":
@@ -102,6 +167,7 @@ def indices(name: str, values: Any, size: int | None) -> NDArray[np.int64]:
 
 def time_grid(name: str, values: ArrayLike) -> Floats:
     """Return times as a new flat array: finite, not negative, and increasing."""
+    values = unitless(name, values)
     try:
         times = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):
