@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from spikenet.ensemble.jit import inlined
+from spikenet.ensemble.jit import COMPILED, inlined
 from spikenet.model.checks import Ints
 from spikenet.simulation.seeding import stream
 
@@ -80,4 +80,8 @@ def _below(context: Any, bits: Any, bound: Any) -> Any:
     return types.uint64(types.uint64, types.uint64), emit
 
 
-below = intrinsic(_below)
+def _below_in_python(bits: Any, bound: Any) -> Any:
+    return U64(int(bits) * int(bound) >> 64)
+
+
+below = intrinsic(_below) if COMPILED else _below_in_python
