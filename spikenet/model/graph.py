@@ -47,34 +47,14 @@ class Edges:
 Graph = Complete | Edges
 
 
-def read_graph(graph: Any) -> tuple[int, Graph]:
-    """Return the number of nodes and the edges of an array, a sparse array or a networkx graph."""
-    from scipy import sparse
-
-    if hasattr(graph, "is_directed") and hasattr(graph, "edges"):
-        graph = _from_networkx(graph)
-    elif not sparse.issparse(graph):
-        graph = np.asarray(graph)
-        if graph.dtype.kind not in "biuf":
-            raise TypeError(f"graph must hold numbers, not {graph.dtype} values")
-    if len(graph.shape) != 2 or graph.shape[0] != graph.shape[1] or not graph.shape[0]:
-        raise ValueError(f"graph must be a square matrix, not one of shape {graph.shape}")
-    size = int(graph.shape[0])
-    entries = sparse.coo_array(graph, copy=True)
-    if entries.dtype == bool:
-        entries.sum_duplicates()  # True and True make True, as in the matrix itself.
-    weights = checks.whole_array("the weights of graph", entries.data)
-    rows = sparse.csr_array((weights, (entries.row, entries.col)), shape=(size, size))
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
-    for neuron in np.flatnonzero(rows.diagonal()):
-        raise ValueError(
-            f"graph has a self-edge at neuron {neuron}; a neuron does not receive its own spike, "
-            "so set the diagonal to 0"
-        )
-    if rows.nnz == size * (size - 1) and len(np.unique(rows.data)) <= 1:
-        return size, Complete(int(rows.data[0]) if rows.nnz else 1)
-    return size, Edges(*(part.astype(np.int64) for part in (rows.indptr, rows.indices, rows.data)))
+def graph_of(matrix: Any) -> Graph:
+    """Return the graph of a square CSR array with no diagonal, which is tidied in place."""
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    size = int(matrix.shape[0])
+    if matrix.nnz == size * (size - 1) and len(np.unique(matrix.data)) <= 1:
+        return Complete(int(matrix.data[0]) if matrix.nnz else 1)
+    return Edges(*(part.astype(np.int64) for part in (matrix.indptr, matrix.indices, matrix.data)))
 
 
 def lattice_matrix(shape: Any, periodic: bool) -> Any:
@@ -94,17 +74,3 @@ def lattice_matrix(shape: Any, periodic: bool) -> Any:
     one, other = np.hstack(pairs)
     links = sparse.coo_array((np.ones(len(one), dtype=int), (one, other)), shape=(size, size))
     return links + links.T
-
-
-def _from_networkx(graph: Any) -> Any:
-    from scipy import sparse
-
-    place = {node: i for i, node in enumerate(graph.nodes())}
-    edges = [
-        (place[one], place[other], checks.whole(f"the weight of edge {one, other}", weight, None))
-        for one, other, weight in graph.edges(data="weight", default=1)
-    ]
-    if not graph.is_directed():
-        edges += [(other, one, weight) for one, other, weight in edges]
-    sources, targets, weights = np.array(edges, dtype=np.int64).reshape(-1, 3).T
-    return sparse.coo_array((weights, (sources, targets)), shape=(len(place), len(place)))

@@ -1,15 +1,24 @@
 """The network: neurons, the outgoing synapse of each, and the graph between them."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spikenet.model import checks
+from spikenet.model import checks, labels
 from spikenet.model.cells import Cells
-from spikenet.model.graph import Complete, Graph, lattice_matrix, read_graph
+from spikenet.model.graph import Complete, Graph, lattice_matrix
+from spikenet.model.graph_input import (
+    BYTES_PER_NEURON,
+    SelfEdges,
+    Weight,
+    check_self_edges,
+    numbers_in,
+    read_graph,
+)
+from spikenet.model.labels import Nodes
 from spikenet.model.memory import fits_in_memory
 from spikenet.model.neuron import Neuron
 from spikenet.model.roster import Roster
@@ -18,6 +27,10 @@ from spikenet.model.synapse import Synapse
 
 Agent = TypeVar("Agent")
 Cell = tuple[State, State]
+#: One agent for each node: in the order of the nodes, or under their labels.
+Each = Iterable[Agent] | Mapping[Any, Agent]
+
+_STATE_COLUMNS = ["potential", "facilitated"]
 
 
 @attrs.frozen(init=False, repr=False)
@@ -33,8 +46,14 @@ class Network:
         One neuron for each node.
     synapses
         One synapse for each neuron, or a single one that all of them copy.
-    graph
+    graph, weight, nodes, self_edges
         As in `from_graph`. By default every neuron reaches every other with weight 1.
+
+    Attributes
+    ----------
+    nodes
+        The label of each neuron in turn, so ``nodes.index(label)`` is a neuron's number. Without
+        labels it is ``range(size)``. Networks that differ only in their labels are equal.
 
     Examples
     --------
@@ -48,22 +67,29 @@ class Network:
     neurons: Roster[Neuron]
     synapses: Roster[Synapse]
     graph: Graph
+    nodes: Nodes = attrs.field(eq=False)
 
     def __init__(
-        self, neurons: Iterable[Neuron], synapses: Synapse | Iterable[Synapse], graph: Any = None
+        self,
+        neurons: Each[Neuron],
+        synapses: Synapse | Each[Synapse],
+        graph: Any = None,
+        *,
+        weight: Weight = ...,
+        nodes: Iterable[Hashable] | None = None,
+        self_edges: SelfEdges = "refuse",
     ) -> None:
         if not isinstance(neurons, Iterable):
             raise TypeError(
                 f"neurons must be a list of neurons, not {neurons!r}; "
                 "Network.complete(size, neuron, synapse) copies one"
             )
-        neurons = list(neurons)
+        neurons = neurons if isinstance(neurons, Sized) else list(neurons)
         size = checks.whole("the number of neurons", len(neurons), least=1)
-        self.__attrs_init__(
-            _roster(Neuron, neurons, size),
-            _roster(Synapse, synapses, size),
-            _graph_for(size, graph),
-        )
+        if graph is None and nodes is None:
+            nodes = labels.names_in(neurons, synapses)
+        order, edges = _graph_for(size, graph, weight, nodes, self_edges)
+        self.__attrs_init__(*_parts(neurons, synapses, edges, order))
 
     @classmethod
     def complete(
@@ -78,58 +104,90 @@ class Network:
 
     @classmethod
     def from_populations(
-        cls, populations: Iterable[tuple[int, Neuron, Synapse]], graph: Any = None
+        cls,
+        populations: Iterable[tuple[int, Neuron, Synapse]],
+        graph: Any = None,
+        *,
+        weight: Weight = ...,
+        nodes: Iterable[Hashable] | None = None,
+        self_edges: SelfEdges = "refuse",
     ) -> Self:
-        """Make a network of ``(size, neuron, synapse)`` groups, numbered in the order given."""
+        """Make a network of ``(size, neuron, synapse)`` groups, numbered in the order given.
+
+        The other arguments are as in `from_graph`.
+        """
         groups = list(populations)
         if not groups or any(not isinstance(g, tuple | list) or len(g) != 3 for g in groups):
             raise ValueError(f"populations must be (size, neuron, synapse) triples, not {groups!r}")
         sizes = [checks.whole("size", group[0], least=int(len(groups) == 1)) for group in groups]
         size = checks.whole("size", sum(sizes), least=1)
-        fits_in_memory(f"a network of size {size}", 96 * size)
+        fits_in_memory(f"a network of size {size}", BYTES_PER_NEURON * size)
         which = np.repeat(np.arange(len(groups)), sizes)
+        order, edges = _graph_for(size, graph, weight, nodes, self_edges)
         return cls._assemble(
             Roster.of(Neuron, [group[1] for group in groups], which),
             Roster.of(Synapse, [group[2] for group in groups], which),
-            _graph_for(size, graph),
+            edges,
+            order,
         )
 
     @classmethod
     def from_graph(
-        cls, graph: Any, neuron: Neuron | Iterable[Neuron], synapse: Synapse | Iterable[Synapse]
+        cls,
+        graph: Any,
+        neuron: Neuron | Each[Neuron],
+        synapse: Synapse | Each[Synapse],
+        *,
+        weight: Weight = ...,
+        nodes: Iterable[Hashable] | None = None,
+        self_edges: SelfEdges = "refuse",
     ) -> Self:
         """Make a network on a directed graph with whole-number weights.
 
         Parameters
         ----------
         graph
-            A square numpy or scipy sparse array, or a networkx graph. Entry (i, j) is the edge
-            **from i to j**: when i spikes, j receives the weight times what i's synapse transmits.
-            The nodes of a networkx graph are numbered in the order of ``graph.nodes()``; a missing
-            weight is 1, parallel edges add, and an undirected edge points both ways.
+            A square numpy or scipy sparse array, a pandas frame, or a networkx graph. Entry (i, j)
+            is the edge **from i to j**: when i spikes, j receives the weight times what i's synapse
+            transmits. A frame's rows and columns are matched by label. In a networkx graph,
+            parallel edges add and an undirected edge points both ways.
         neuron, synapse
-            One for all nodes to copy, or one for each node.
+            One for all nodes to copy, or one for each node: a list in the order of the nodes, or a
+            dict or Series under their labels.
+        weight
+            The edge attribute of a networkx graph that holds the weights, by default ``"weight"``.
+            An edge without it has the file's default, or else 1. None gives every edge 1.
+        nodes
+            The labels of neurons 0, 1, 2, …: every node of the graph, and any without edges. By
+            default they follow ``graph.nodes()``, or a frame's rows and then its other columns.
+        self_edges
+            ``"refuse"`` or ``"drop"`` an edge from a neuron to itself.
         """
-        size, edges = read_graph(graph)
-        return cls._assemble(_roster(Neuron, neuron, size), _roster(Synapse, synapse, size), edges)
+        order, edges = read_graph(graph, weight, nodes, self_edges)
+        return cls._assemble(*_parts(neuron, synapse, edges, order))
 
     @classmethod
     def lattice(
         cls,
         shape: int | tuple[int, ...],
-        neuron: Neuron | Iterable[Neuron],
-        synapse: Synapse | Iterable[Synapse],
+        neuron: Neuron | Each[Neuron],
+        synapse: Synapse | Each[Synapse],
         *,
         periodic: bool = False,
     ) -> Self:
         """Make a grid of any dimension on which nearest neighbours reach each other."""
         matrix = lattice_matrix(shape, checks.flag("periodic", periodic))
-        return cls.from_graph(matrix, neuron, synapse)
+        names = labels.names_in(neuron, synapse)
+        by_site = names is not None and np.size(shape) > 1 and isinstance(names[0], tuple)
+        sites = np.ndindex(*map(int, np.ravel(shape))) if by_site else None
+        return cls.from_graph(matrix, neuron, synapse, nodes=sites)
 
     @classmethod
-    def _assemble(cls, neurons: Roster[Neuron], synapses: Roster[Synapse], graph: Graph) -> Self:
+    def _assemble(
+        cls, neurons: Roster[Neuron], synapses: Roster[Synapse], graph: Graph, nodes: Nodes
+    ) -> Self:
         network = object.__new__(cls)
-        network.__attrs_init__(neurons, synapses, graph)
+        network.__attrs_init__(neurons, synapses, graph, nodes)
         return network
 
     @property
@@ -178,19 +236,22 @@ class Network:
 
     def copy(self) -> Self:
         """Return an independent network in the same state."""
-        return self._assemble(self.neurons.copy(), self.synapses.copy(), self.graph)
+        return self._assemble(self.neurons.copy(), self.synapses.copy(), self.graph, self.nodes)
 
     def __copy__(self) -> Self:
         return self.copy()
 
-    def with_state(self, state: ArrayLike) -> Self:
-        """Return a copy that starts from an (N, 2) array of potentials and facilitations."""
-        array = np.asarray(state)
+    def with_state(self, state: ArrayLike | Mapping[Any, ArrayLike]) -> Self:
+        """Return a copy that starts from an (N, 2) array of potentials and facilitations.
+
+        A frame, or a dict of pairs, is matched to the nodes by label.
+        """
+        array = _state_array(labels.in_node_order("state", state, self.nodes))
         if array.shape != (self.size, 2):
             raise ValueError(f"state must have shape ({self.size}, 2), not {array.shape}")
         neurons = _assigned(self.neurons, "potential", array[:, 0])
         synapses = _assigned(self.synapses, "facilitated", array[:, 1])
-        return self._assemble(neurons, synapses, self.graph)
+        return self._assemble(neurons, synapses, self.graph, self.nodes)
 
     def with_cells(self, cells: list[Cell], which: checks.Ints) -> Self:
         """Return a network on the same graph whose neuron i is the cell ``cells[which[i]]``."""
@@ -198,6 +259,7 @@ class Network:
             Roster(Neuron, [cell[0] for cell in cells], which),
             Roster(Synapse, [cell[1] for cell in cells], which),
             self.graph,
+            self.nodes,
         )
 
 
@@ -208,19 +270,52 @@ def require_network(network: Any) -> Network:
     return network
 
 
-def _graph_for(size: int, graph: Any) -> Graph:
-    if graph is None:
-        return Complete()
-    nodes, edges = read_graph(graph)
-    if nodes != size:
-        raise ValueError(f"graph has shape ({nodes}, {nodes}), but there are {size} neurons")
-    return edges
+def _graph_for(
+    size: int, graph: Any, weight: Weight, nodes: Any, self_edges: SelfEdges
+) -> tuple[Nodes, Graph]:
+    if graph is not None:
+        order, edges = read_graph(graph, weight, nodes, self_edges)
+        if (side := len(order)) != size:
+            raise ValueError(f"graph has shape ({side}, {side}), but there are {size} neurons")
+        return order, edges
+    check_self_edges(self_edges)
+    if weight is not ...:
+        raise TypeError("weight= names an edge attribute of graph, but no graph is given")
+    order = range(size) if nodes is None else labels.read_nodes(nodes)
+    if len(order) != size:
+        raise ValueError(f"nodes has {len(order)} labels, but there are {size} neurons")
+    return order, Complete()
 
 
-def _roster(base: type[Agent], agents: Agent | Iterable[Agent], size: int) -> Roster[Agent]:
+def _parts(
+    neurons: Any, synapses: Any, graph: Graph, nodes: Nodes
+) -> tuple[Roster[Neuron], Roster[Synapse], Graph, Nodes]:
+    """Return the fields of a network. A Series of agents names the nodes that have no labels."""
+    if isinstance(nodes, range):
+        names = labels.names_in(labels.as_pandas(neurons), labels.as_pandas(synapses))
+        nodes = names if names is not None and len(names) == len(nodes) else nodes
+    return _roster(Neuron, neurons, nodes), _roster(Synapse, synapses, nodes), graph, nodes
+
+
+def _state_array(state: Any) -> NDArray[Any]:
+    if (frame := labels.as_pandas(state)) is not None:
+        columns = list(getattr(frame, "columns", []))
+        if not labels.absent(_STATE_COLUMNS, columns):
+            frame = frame[_STATE_COLUMNS]
+        elif columns[:1] == ["facilitated"] or columns[1:] == ["potential"]:
+            frame = frame.iloc[:, ::-1]
+        state = frame.to_numpy()
+    if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
+        raise ValueError("state has masked entries: give every neuron a value, as filled() does")
+    return numbers_in("state", state)
+
+
+def _roster(base: type[Agent], agents: Any, nodes: Nodes) -> Roster[Agent]:
+    size = len(nodes)
     if not isinstance(agents, Iterable):
         return Roster.of(base, [agents], np.zeros(size, dtype=int))
-    listed = list(agents)
+    agents = labels.in_node_order(f"the collection of {base.__name__.lower()}s", agents, nodes)
+    listed = list(agents.squeeze("columns") if hasattr(agents, "columns") else agents)
     if len(listed) != size:
         raise ValueError(f"there must be {size} {base.__name__.lower()}s, not {len(listed)}")
     return Roster.of(base, listed, np.arange(size))
