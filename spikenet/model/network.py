@@ -304,10 +304,10 @@ def _state_array(state: Any) -> NDArray[Any]:
             frame = frame[_STATE_COLUMNS]
         elif columns[:1] == ["facilitated"] or columns[1:] == ["potential"]:
             frame = frame.iloc[:, ::-1]
-        state = frame.to_numpy()
+        return numbers_in("state", frame.to_numpy())
     if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
         raise ValueError("state has masked entries: give every neuron a value, as filled() does")
-    return numbers_in("state", state)
+    return np.asarray(checks.unitless("state", state))
 
 
 def _roster(base: type[Agent], agents: Any, nodes: Nodes) -> Roster[Agent]:
