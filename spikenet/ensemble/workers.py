@@ -10,18 +10,35 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Self, TypeVar
 
+import attrs
 import numpy as np
 
-from spikenet.model import checks, provenance
+from spikenet.ensemble.parcels import Lacking, Parcel, carry_out
+from spikenet.model import checks
 from spikenet.model.errors import SpikenetWarning
 
 Outcome = TypeVar("Outcome")
 
 # The seconds that a task waits before an empty cluster is reported. An adaptive one starts empty.
 _PATIENCE = 10.0
+# How often our own processes are replaced. If they die more often, the work itself kills them.
+_RESTARTS = 2
+
+
+class WorkerLostError(BrokenProcessPool):
+    """A worker process died, and its work could not be done by another."""
+
+
+@attrs.define
+class _Submitted:
+    parcel: Parcel
+    future: Any
+    #: The worker's answer, in a list, once it is fetched.
+    answer: list[Any] = attrs.field(factory=list)
 
 
 class Workers:
@@ -48,26 +65,25 @@ class Workers:
 
     def __enter__(self) -> Self:
         self._pool, self._stop = self._executor, np.zeros(1, dtype=np.uint8)
-        self._pending: deque[Any] = deque()
-        self._counted = time.monotonic()
+        self._pending: deque[_Submitted] = deque()
+        self._sent: set[bytes] = set()
+        self._counted, self._restarts = time.monotonic(), 0
         if self.remote:
             return self
         if not self.processes:
             self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="spikenet")
         # A daemon, such as a worker of Dask or of multiprocessing.Pool, may not have children.
         elif self.count > 1 and not multiprocessing.current_process().daemon:
-            from loky import ProcessPoolExecutor
-
-            self._pool = ProcessPoolExecutor(self.count, initializer=_initializer(os.getpid()))
+            self._pool = _processes(self.count)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop[0] = 1
         if self.remote or not self.processes:
-            for future in self._pending:
+            for task in self._pending:
                 # A cluster that is gone must not hide the error that led here.
                 with contextlib.suppress(Exception):
-                    future.cancel()
+                    task.future.cancel()
         self._pending.clear()
         if not self.remote and self._pool is not None:
             self._pool.shutdown(**{"kill_workers": True} if self.processes else {"wait": False})
@@ -82,36 +98,80 @@ class Workers:
 
         While an outcome is awaited, `waiting` is called a few times a second.
         """
-        # Dask would take equal tasks to be one and the same.
-        options = {"pure": False} if self._dask else {}
         for task in tasks:
             if self._pool is None:
                 yield function(task, self._stop)
                 continue
-            parcel = _Parcel((function, task, self._stop))
-            self._pending.append(self._pool.submit(_carry_out, parcel, **options))
+            self._pending.append(self._submit((function, task, self._stop), self._sent))
             while len(self._pending) >= 2 * self.count:
                 yield self._next(waiting)
         while self._pending:
             yield self._next(waiting)
 
+    def _submit(self, call: tuple[Any, ...], sent: set[bytes]) -> _Submitted:
+        # Dask would take equal tasks to be one and the same.
+        parcel, options = Parcel(call, sent), {"pure": False} if self._dask else {}
+        try:
+            future = self._pool.submit(carry_out, parcel, **options)
+        except BrokenExecutor as error:
+            # It is raised in its turn, after the outcomes that were ready before.
+            future = Future()
+            future.set_exception(error)
+        return _Submitted(parcel, future)
+
     def _next(self, waiting: Callable[[], object]) -> Any:
+        while not self._pending[0].answer:
+            self._await_first(waiting)
+            if error := self._pending[0].future.exception():
+                self._recover_from(error)
+            self._fetch_answers()
+        # The workers of a cluster come and go.
+        if self._elastic and time.monotonic() > self._counted + 0.5:
+            self.count, self._counted = self._capacity(), time.monotonic()
+        task = self._pending.popleft()
+        return task.parcel.outcome(*task.answer)
+
+    def _await_first(self, waiting: Callable[[], object]) -> None:
         due = time.monotonic() + _PATIENCE
         # Waking now and then also lets Ctrl-C through on every platform.
-        while not self._pending[0].done():
+        while not self._pending[0].future.done():
             try:
-                self._pending[0].exception(timeout=0.2)
+                self._pending[0].future.exception(timeout=0.2)
             except TimeoutError:
                 waiting()
+                self._fetch_answers()
                 if self._dask and not self._warned and time.monotonic() > due:
                     due, self._warned = due + _PATIENCE, not self._executor.nthreads()
                     if self._warned:
                         notice = "the cluster has no workers; the run goes on when one joins"
                         warnings.warn(notice, SpikenetWarning, stacklevel=2)
-        # The workers of a cluster come and go.
-        if self._elastic and time.monotonic() > self._counted + 0.5:
-            self.count, self._counted = self._capacity(), time.monotonic()
-        return self._pending.popleft().result()
+
+    def _fetch_answers(self) -> None:
+        """Fetch what is ready, and send again in full each task whose worker lacked an array."""
+        for place, task in enumerate(list(self._pending)):
+            if not task.answer and task.future.done() and not task.future.exception():
+                task.answer.append(task.future.result())
+                if isinstance(task.answer[0], Lacking):
+                    self._pending[place] = self._submit(task.parcel.call, sent=set())
+
+    def _recover_from(self, error: BaseException) -> None:
+        """Replace our own processes if one has died, and raise any other error."""
+        # Dask's class is known by its name, as Dask is optional.
+        if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
+            raise error
+        if self.remote or self._restarts == _RESTARTS:
+            raise WorkerLostError(
+                "a worker process died, perhaps killed for lack of memory. Try fewer workers; "
+                "a run with a checkpoint goes on from its finished replicates"
+            ) from error
+        notice = "a worker process died, perhaps killed for lack of memory; its work is done again"
+        warnings.warn(notice, SpikenetWarning, stacklevel=2)
+        self._pool.shutdown(kill_workers=True)
+        self._pool, self._restarts = _processes(self.count), self._restarts + 1
+        self._pending = deque(
+            task if task.answer else self._submit(task.parcel.call, sent=set())
+            for task in self._pending
+        )
 
     def _capacity(self) -> int:
         if self._dask:
@@ -121,40 +181,10 @@ class Workers:
         return int(getattr(self._executor, "_max_workers", None) or cpu_count())
 
 
-class _Parcel:
-    """A call that travels as sealed bytes, which only the worker opens.
+def _processes(count: int) -> Any:
+    from loky import ProcessPoolExecutor
 
-    So a class from a script or a notebook reaches any executor, and Dask's scheduler need not know
-    it. Opening it there would also overwrite the class itself, if that is in the user's process.
-    """
-
-    def __init__(self, call: tuple[Any, ...] | bytes, version: str | None = None) -> None:
-        self.call, self.version = call, version or provenance.__version__
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
-        sealed = self.call if isinstance(self.call, bytes) else cloudpickle.dumps(self.call)
-        return _Parcel, (sealed, self.version)
-
-
-def _carry_out(parcel: _Parcel) -> Any:
-    import cloudpickle
-
-    if parcel.version != provenance.__version__:
-        raise RuntimeError(
-            f"a worker has spikenet {provenance.__version__} and the caller has {parcel.version}, "
-            "so their results may differ. Install one version everywhere"
-        )
-    call = parcel.call
-    try:
-        function, task, stop = cloudpickle.loads(call) if isinstance(call, bytes) else call
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(
-            f"a worker cannot import {error.name!r}, which the model uses. Install it there, or "
-            f"first call cloudpickle.register_pickle_by_value({error.name})"
-        ) from error
-    return function(task, stop)
+    return ProcessPoolExecutor(count, initializer=_initializer(os.getpid()))
 
 
 def _initializer(parent: int) -> Callable[[], None]:

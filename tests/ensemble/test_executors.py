@@ -264,6 +264,20 @@ def test_a_cluster_without_workers_is_reported_once_and_awaited(tmp_path, monkey
     assert "has no workers" in notice
 
 
+def test_a_large_array_is_not_sent_with_every_task(client):
+    sizes, large = [], np.arange(10**5)
+
+    class Weighed(Watched):
+        def submit(self, *call, **options):
+            sizes.append(len(cloudpickle.dumps(call)))
+            return super().submit(*call, **options)
+
+    with Workers(None, Weighed(client)) as pool:
+        found = pool.map(lambda task, stop: task[1][task[0]], [(k, large) for k in range(60)])
+        assert list(found) == list(range(60))
+    assert sum(sizes) < 20 * large.nbytes
+
+
 class Sabotaged(Watched):
     """A client one of whose workers is killed with kill -9, inside the sixth task."""
 
