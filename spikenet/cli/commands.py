@@ -1,6 +1,5 @@
-"""What each command computes, and where the result goes."""
+"""What each command computes."""
 
-import os
 import secrets
 import warnings
 from argparse import Namespace
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import spikenet as sn
-from spikenet.cli import inputs, reports
+from spikenet.cli import inputs, outputs, reports
 from spikenet.cli.flags import REPLICATES, UNTIL
-from spikenet.cli.layout import Report
 from spikenet.model import ExtinctError, Network, SpikenetWarning
+from spikenet.model.atomic_files import expanded
 from spikenet.simulation import Recorder, SpikeRecorder, StateRecorder
 
 # More paths than these could not be told apart in a figure.
@@ -25,25 +24,17 @@ def run(flags: Namespace) -> None:
     try:
         result = sn.load(flags.file) if flags.command == "show" else _compute(flags)
     except ExtinctError as error:
-        _print(reports.no_qsd(error), flags)
+        outputs.show(reports.no_qsd(error), flags)
         if flags.save or flags.csv or flags.plot:
             warnings.warn("there is no result, so no file is written", SpikenetWarning, 1)
         return
-    # The result is saved first, so that no later failure can lose it.
-    if flags.save:
-        sn.save(result, flags.save)
-    report = reports.of(result, relaxation=getattr(flags, "relaxation", False))
-    try:
-        _print(report, flags)
-    finally:
-        if flags.csv or flags.plot:
-            _write(result, report, flags)
+    outputs.deliver(result, flags)
 
 
 def _compute(flags: Namespace) -> Any:
     network = inputs.network_of(flags)
     checkpoint = getattr(flags, "checkpoint", None)
-    if flags.seed is None and not (checkpoint and os.path.exists(os.path.expanduser(checkpoint))):
+    if flags.seed is None and not (checkpoint and expanded(checkpoint).exists()):
         flags.seed = secrets.randbits(48)  # Short enough to type, and for any reader of JSON.
     options = {"rng": flags.seed, "criterion": flags.criterion}
     until = UNTIL if flags.until is None else flags.until
@@ -69,20 +60,3 @@ def _simulate(network: Network, until: float, states: bool, options: dict[str, A
         chosen = np.linspace(0, network.size - 1, _RECORDED_NEURONS).round()
         recorders.append(StateRecorder(chosen))
     return sn.Simulation(network, recorders=recorders, **options).run(until).trajectory
-
-
-def _print(report: Report, flags: Namespace) -> None:
-    print(report.as_json() if flags.json else report.as_text(), flush=True)
-
-
-def _write(result: Any, report: Report, flags: Namespace) -> None:
-    from spikenet.model.atomic_files import replacing
-
-    if flags.csv and not report.table:
-        warnings.warn("this result has no table, so no CSV is written", SpikenetWarning, 1)
-    elif flags.csv:
-        with replacing(flags.csv) as path, path.open("w", newline="", encoding="utf-8") as file:
-            report.write_csv(file)
-    if flags.plot:
-        with replacing(flags.plot) as path:
-            sn.plot.sheet(result).savefig(path, dpi=150)

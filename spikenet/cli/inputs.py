@@ -14,7 +14,7 @@ from typing import Any
 
 from spikenet.cli.flags import NETWORK
 from spikenet.model import Network, Neuron, Synapse, checks
-from spikenet.model.atomic_files import writable
+from spikenet.model.atomic_files import expanded, real, writable
 
 _COUNT = functools.partial(checks.whole, least=1)
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
@@ -111,12 +111,12 @@ def _flag(name: str) -> str:
 
 def _check_files(flags: Namespace) -> None:
     read = getattr(flags, "file", None) or (getattr(flags, "network", "") or "").rpartition(":")[0]
-    taken = {Path(read).expanduser().resolve(): "the input"} if read else {}
+    taken = {real(read): "the input"} if read else {}
     for name in ("checkpoint", "save", "csv", "plot"):
         if (path := getattr(flags, name, None)) is not None:
             if path == "-":
                 raise ValueError(f"{_flag(name)} must name a file, not '-'")
-            target = writable(_flag(name), path).resolve()
+            target = real(writable(_flag(name), path, streams=name != "checkpoint"))
             if (other := taken.setdefault(target, _flag(name))) != _flag(name):
                 raise ValueError(f"{_flag(name)} {path!r} would overwrite the file of {other}")
     if flags.plot is not None:
@@ -132,7 +132,7 @@ def _from_file(spec: str) -> Network:
     file, _, name = spec.rpartition(":")
     if not file or not name.isidentifier():
         raise ValueError(f"--network must have the form FILE.py:NAME, not {spec!r}")
-    path = Path(file).expanduser()
+    path = expanded(file)
     if not path.is_file():
         raise OSError(f"--network: there is no file {file!r}")
     if b"\0" in path.read_bytes():

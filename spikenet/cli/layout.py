@@ -9,6 +9,8 @@ from typing import IO, Any
 import attrs
 import numpy as np
 
+from spikenet.cli.console import with_flags
+
 
 @attrs.frozen
 class Column:
@@ -21,10 +23,29 @@ class Column:
     #: How the text shows NaN.
     missing: str = "NaN"
 
+    def flat(self) -> dict[str, Any]:
+        """Return the one or two columns that stand for this one in JSON and CSV."""
+        errors = {} if self.errors is None else {f"{self.name}_stderr": self.errors}
+        return {self.name: self.values} | errors
+
     def texts(self) -> list[str]:
         errors = [math.nan] * len(self.values) if self.errors is None else self.errors
         texts = map(with_error, self.values, errors)
         return [self.title, *(self.missing if text == "NaN" else text for text in texts)]
+
+
+def _named_apart(table: list[Column]) -> list[Column]:
+    """Put ``cell_`` before the name of a user's field, if an earlier column has that name."""
+    wanted = {name for column in table for name in column.flat()}
+    columns: list[Column] = []
+    for column in table:
+        taken = {name for earlier in columns for name in earlier.flat()}
+        if taken & column.flat().keys():
+            while (taken | wanted) & column.flat().keys():
+                column = attrs.evolve(column, name=f"cell_{column.name}")
+            column = attrs.evolve(column, title=column.name)
+        columns.append(column)
+    return columns
 
 
 @attrs.frozen
@@ -37,7 +58,7 @@ class Report:
 
     data: dict[str, Any]
     above: list[str]
-    table: list[Column] = attrs.field(factory=list)
+    table: list[Column] = attrs.field(factory=list, converter=_named_apart)
     below: list[str] = attrs.field(factory=list)
     long: bool = False
 
@@ -46,7 +67,7 @@ class Report:
         widths = [max(map(len, column)) for column in columns]
         rows = ["   ".join(map(str.ljust, row, widths)) for row in zip(*columns, strict=True)]
         above, below = (
-            [line for text in part for line in textwrap.wrap(text, 96) or [""]]
+            [line for text in part for line in _wrap(with_flags(text)) or [""]]
             for part in (self.above, self.below)
         )
         return "\n\n".join("\n".join(map(str.rstrip, p)) for p in (above, rows, below) if p)
@@ -62,12 +83,11 @@ class Report:
         writer.writerows(zip(*(np.asarray(c).tolist() for c in columns.values()), strict=True))
 
     def _flat(self) -> dict[str, Any]:
-        flat = {}
-        for column in self.table:
-            flat[column.name] = column.values
-            if column.errors is not None:
-                flat[f"{column.name}_stderr"] = column.errors
-        return flat
+        return {name: values for column in self.table for name, values in column.flat().items()}
+
+
+def _wrap(text: str) -> list[str]:
+    return textwrap.wrap(text, 96, break_on_hyphens=False)  # A flag stays whole.
 
 
 def with_error(value: Any, error: float = math.nan) -> str:

@@ -1,19 +1,19 @@
 """The container of every stored file: an .npz of plain arrays and one JSON document."""
 
-import io
 import json
+import math
 import os
 import zipfile
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.atomic_files import PathLike, replacing
-from spikenet.model.errors import FileFormatError
+from spikenet.model.atomic_files import PathLike, expanded, replacing
+from spikenet.model.errors import FileFormatError, TooLargeError
+from spikenet.model.memory import fits_in_memory
 from spikenet.model.provenance import __version__
 
 FORMAT_VERSION = 1
@@ -21,8 +21,17 @@ FORMAT_VERSION = 1
 Arrays = dict[str, NDArray[Any]]
 
 _METADATA = "metadata.npy"
+_BLOCK = 2**20
 # zipfile raises a RuntimeError where damage reads as a password or an unknown compression.
-_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, RuntimeError)
+_UNREADABLE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ValueError,
+    OSError,
+    RuntimeError,
+    OverflowError,
+)
 
 
 def write_archive(
@@ -44,7 +53,7 @@ def write_archive(
 def read_archive(path: PathLike) -> tuple[dict[str, Any], Arrays]:
     """Return the metadata and the arrays of a file, or say what is wrong with it."""
     name = repr(os.fspath(path))
-    with Path(path).expanduser().open("rb") as file:
+    with expanded(path).open("rb") as file:
         opening = file.read(30 + len(_METADATA))
         if not b"PK\x03\x04".startswith(opening[:4]):
             raise FileFormatError(f"{name} is not a spikenet file: it is no .npz archive")
@@ -57,7 +66,7 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], Arrays]:
                 raise FileFormatError(f"{name} is truncated: it breaks off after {size:,} bytes")
             with zipfile.ZipFile(file) as archive:
                 return _contents(archive, path, ours=opening[30:] == _METADATA.encode())
-        except FileFormatError:
+        except (FileFormatError, TooLargeError):
             raise
         except _UNREADABLE as error:
             raise damaged(path, str(error) or type(error).__name__) from error
@@ -85,23 +94,44 @@ def _contents(
             f"{name} has the newer format {version}, from spikenet {metadata.get('written_by')}; "
             f"this is spikenet {__version__}, which reads up to format {FORMAT_VERSION}. Upgrade it"
         )
-    # numpy would act on a member's header, and could stop reading, before the checksum is seen.
-    if broken := archive.testzip():
-        raise damaged(path, f"{broken} fails its checksum")
-    arrays = {}
-    for member in members:
-        if member != _METADATA and member.endswith(".npy"):
-            with archive.open(member) as stored:
-                array = np.lib.format.read_array(stored, allow_pickle=False)
-            native = array.dtype.newbyteorder("=")
-            arrays[member.removesuffix(".npy")] = array.astype(native, copy=False)
-    return metadata, arrays
+    names = [member for member in members if member != _METADATA and member.endswith(".npy")]
+    lengths = {member: _length(archive, member) for member in members}
+    for member in names:
+        _require_filled(archive, member, lengths[member])
+    fits_in_memory(f"the arrays of {name}", sum(lengths[member] for member in names))
+    return metadata, {member.removesuffix(".npy"): _array(archive, member) for member in names}
 
 
 def _metadata(archive: zipfile.ZipFile) -> Any:
     """Return the JSON document, or None if the member is whole but holds something else."""
-    stored = io.BytesIO(archive.read(_METADATA))
+    length = _length(archive, _METADATA)
     try:
-        return json.loads(np.lib.format.read_array(stored, allow_pickle=False).item())
+        _require_filled(archive, _METADATA, length)
+        return json.loads(_array(archive, _METADATA).item())
     except (TypeError, ValueError):
         return None
+
+
+def _length(archive: zipfile.ZipFile, member: str) -> int:
+    """Count a member's bytes. That tests its checksum, which numpy could stop short of."""
+    with archive.open(member) as stored:
+        return sum(map(len, iter(lambda: stored.read(_BLOCK), b"")))
+
+
+def _require_filled(archive: zipfile.ZipFile, member: str, length: int) -> None:
+    """Refuse an array that declares more than it holds, before numpy makes room for it."""
+    npy = np.lib.format
+    with archive.open(member) as stored:
+        first = npy.read_magic(stored) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
+            stored
+        )
+        held = length - stored.tell()
+    if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > held:
+        raise ValueError(f"{member} declares the shape {shape}, but holds {held:,} bytes")
+
+
+def _array(archive: zipfile.ZipFile, member: str) -> NDArray[Any]:
+    with archive.open(member) as stored:
+        array = np.lib.format.read_array(stored, allow_pickle=False)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)

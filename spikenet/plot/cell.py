@@ -66,7 +66,12 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
         _name_populations(ax, cells, members, places, own)
     keys = [diagrams.key(_described(table, name), look) for _, _, name, look in edges]
     title = f"each state: {', '.join(['potential', 'facilitated', *extras])}"
-    style.legend(ax, sorted(keys, key=lambda key: -key.get_linewidth()), title=title, centred=True)
+    style.legend(
+        ax,
+        sorted(keys, key=lambda key: -key.get_linewidth()),
+        title=style.literal(title),
+        centred=True,
+    )
     return ax
 
 
@@ -117,10 +122,10 @@ def _edges(table: Table) -> list[Edge]:
 
 
 def _described(table: Table, kind: str) -> str:
-    rates = table.rates[table.kinds == kind]
+    rates, name = table.rates[table.kinds == kind], style.literal(kind)
     if not len(rates):
-        return kind
-    return f"{kind}, rate {' to '.join(map(style.number, sorted({rates.min(), rates.max()})))}"
+        return name
+    return f"{name}, rate {' to '.join(map(style.number, sorted({rates.min(), rates.max()})))}"
 
 
 def _short(value: Any) -> str:

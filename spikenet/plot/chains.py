@@ -68,7 +68,7 @@ def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
     diagrams.connect(ax, spots, boxes, edges)
     names = paper.REGIONS if chain.parameters else ("alive", "", "silent")
     keys = [Patch(fc=REGION_COLOURS[r], ec=style.DATA, label=names[r]) for r in np.unique(regions)]
-    arrows = [diagrams.key(kind, look) for _, _, kind, look in edges]
+    arrows = [diagrams.key(style.literal(kind), look) for _, _, kind, look in edges]
     style.legend(ax, [*keys, *arrows], columns=5, centred=True)
     return ax
 
@@ -115,7 +115,8 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
             ax.plot(
                 entries.col + 1, entries.row + 1, color=colour, gid=kind, rasterized=True, **dots
             )
-        keys += [Patch(color=colour, label=kind.replace("_", " "))] * bool(entries.nnz)
+        name = style.literal(kind.replace("_", " "))
+        keys += [Patch(color=colour, label=name)] * bool(entries.nnz)
     diagonal = np.arange(1, size + 1)
     look: dict[str, Any] = {"ls": "", "marker": ".", "ms": 4} if numbered else {"lw": 0.5}
     keys += ax.plot(diagonal, diagonal, color=style.GUIDE, label="diagonal", **look)

@@ -29,7 +29,7 @@ class Label(Text):
 
     def __init__(self, ax: Axes, place: Any, text: str, height: float, **look: Any) -> None:
         look = {"ha": "center", "va": "center", **look}
-        super().__init__(place[0], place[1], text, **look)
+        super().__init__(place[0], place[1], style.literal(text), **look)
         self._height, self._ax = height, ax
         self.set(in_layout=False, zorder=4)
         ax.add_artist(self)

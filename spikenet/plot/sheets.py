@@ -47,7 +47,8 @@ def sheet(result: Run | Ensemble | QSD | Study) -> Figure:
     style.require("result", result, Run | Ensemble | QSD | Study, kinds)
     bind = functools.partial
     if isinstance(result, Study):
-        title = f"{style.caption(result.trajectory)}\n{textwrap.fill(result.verdict, 110)}"
+        verdict = style.literal(textwrap.fill(result.verdict, 110))
+        title = f"{style.caption(result.trajectory)}\n{verdict}"
         return _arrange(title, _study_panels(result), columns=2)
     if isinstance(result, Ensemble):
         return _arrange(style.caption(result), [bind(survival, result), bind(means, result)], 2)

@@ -106,6 +106,11 @@ def note(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GUIDE)
 
 
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a name or a value from the user's model as mathematics."""
+    return text.replace("$", r"\$")
+
+
 def number(value: float) -> str:
     """Write a number with three digits, and a power of ten if it needs one."""
     digits, _, power = f"{value:.3g}".partition("e")
@@ -127,4 +132,4 @@ def caption(result: Result) -> str:
     if result.parameters:
         return symbols(result.parameters)
     graph = "" if result.model["graph"]["kind"] == "complete" else ", on a graph"
-    return f"N = {result.size}, {class_names(result.model)}{graph}"
+    return f"N = {result.size}, {literal(class_names(result.model))}{graph}"

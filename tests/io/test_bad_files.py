@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -173,4 +174,19 @@ def test_a_wrong_header(change, path):
     metadata, arrays = opened("ensemble")
     write(path, metadata | change, arrays)
     with pytest.raises(FileFormatError, match=f"is damaged: its {next(iter(change))}"):
+        sn.load(path)
+
+
+@pytest.mark.parametrize("member", ["metadata.npy", "times.npy"])
+@pytest.mark.parametrize("shape", [(10**15,), (10**10, 10**10), (10**30, 0)])
+def test_an_array_that_declares_more_than_it_holds(path, member, shape):
+    with zipfile.ZipFile(FIXTURES / "ensemble.npz") as whole, zipfile.ZipFile(path, "w") as made:
+        for name in whole.namelist():
+            with made.open(name, "w") as file:
+                if name == member:
+                    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+                    np.lib.format.write_array_header_1_0(file, header)
+                else:
+                    file.write(whole.read(name))
+    with pytest.raises(FileFormatError):
         sn.load(path)
