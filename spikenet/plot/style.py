@@ -50,7 +50,8 @@ def span(window: Window, end: float) -> tuple[float, float]:
         start, stop = window
     except (TypeError, ValueError):
         raise TypeError(f"window must be a pair (start, stop), not {window!r}") from None
-    if checks.non_negative("window", start) >= checks.non_negative("window", stop):
+    start, stop = checks.non_negative("window", start), checks.non_negative("window", stop)
+    if start >= stop:
         raise ValueError(f"window must start before it stops, not {window!r}")
     if start > end:
         raise ValueError(f"window starts at {start}, after the observation ends at {end:.6g}")

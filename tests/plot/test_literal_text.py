@@ -24,8 +24,8 @@ def rest(self):
 def network():
     rest.__name__ = ODD
     named = type(ODD, (Tagged,), {ODD: sn.transition(rate=1.0)(rest)})
-    cells = [named(threshold=1, spike_rate=5, tag=tag) for tag in (ODD, "plain")]
-    return sn.Network.complete(2, cells, sn.Synapse(loss_rate=1))
+    neurons = [named(threshold=1, spike_rate=5, tag=tag) for tag in (ODD, "plain")]
+    return sn.Network.from_populations([(1, one, sn.Synapse(loss_rate=1)) for one in neurons])
 
 
 DRAWINGS = {
