@@ -48,8 +48,11 @@ def read_graph(
     else:
         links = _from_matrix(graph, order)
     edges = _as_graph(links, self_edges)
-    if order is None and not isinstance(links.nodes, range):
-        labels.warn_of_misleading(links.nodes)
+    if not isinstance(links.nodes, range):
+        labels.warn_of_blanks(links.nodes)
+        if order is None:
+            labels.warn_of_respellings(links.nodes)
+            labels.warn_of_numbering(links.nodes)
     return links.nodes, edges
 
 
@@ -87,7 +90,7 @@ def _as_graph(links: _Links, self_edges: SelfEdges) -> Graph:
 
     size = len(links.nodes)
     if not size:
-        raise ValueError("graph must be a square matrix with a node, not one of shape (0, 0)")
+        raise ValueError("graph has no nodes")
     kept = links.sources != links.targets if self_edges == "drop" else slice(None)
     sources, targets, weights = links.sources[kept], links.targets[kept], links.weights[kept]
     for k in np.flatnonzero(~np.isfinite(weights) | (weights != np.trunc(weights + 0.0))):

@@ -6,6 +6,7 @@ pandas and xarray are optional, so their objects are recognised by what they can
 import math
 import numbers
 import reprlib
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -74,13 +75,30 @@ def read_nodes(nodes: Any) -> tuple[Hashable, ...]:
     return labels
 
 
-def warn_of_misleading(nodes: Nodes) -> None:
-    """Warn of labels that are blank, or that could be taken for the numbers of other neurons."""
+def warn_of_blanks(nodes: Nodes) -> None:
+    """Warn of a label that an empty cell would leave."""
     if any(label is math.nan or str(label).strip() in ("", "<NA>") for label in nodes):
         checks.warn(
             "a node of graph has a blank or NaN label, and counts as a neuron: look for empty "
             "cells in its source, or for a name such as NA that pandas reads as missing"
         )
+
+
+def warn_of_respellings(nodes: Nodes) -> None:
+    """Warn of labels that differ only in type, case, outer spaces or Unicode form."""
+    first: dict[str, Hashable] = {}
+    for label in nodes:
+        other = first.setdefault(unicodedata.normalize("NFKC", str(label)).strip().lower(), label)
+        if other is not label:
+            checks.warn(
+                f"the nodes {other!a} and {label!a} of graph count as two neurons. Spell them "
+                "alike if they are one, or pass nodes= to confirm that they are two"
+            )
+            return
+
+
+def warn_of_numbering(nodes: Nodes) -> None:
+    """Warn of labels that could be taken for the numbers of other neurons."""
     values = [value for value in map(_as_number, nodes) if value is not None]
     if len(values) < len(nodes):
         return

@@ -101,7 +101,14 @@ def test_a_blank_in_a_frame_is_refused_by_its_labels(dtype):
 @pytest.mark.parametrize("blank", [float("nan"), "", pd.NA])
 def test_a_blank_label_warns(blank):
     with pytest.warns(SpikenetWarning, match="blank or NaN label"):
-        assert build(nx.DiGraph([("a", blank)])).size == 2
+        assert build(nx.DiGraph([("a", blank)]), nodes=[blank, "a"]).size == 2
+
+
+@pytest.mark.parametrize("pair", [("AVA", "AVA "), ("AVA", "ava"), ("\xe9", "e\u0301"), (7, "7")])
+def test_two_spellings_of_a_label_warn_unless_both_are_listed(pair):
+    with pytest.warns(SpikenetWarning, match="count as two neurons"):
+        doubted = build(nx.DiGraph([pair]))
+    assert doubted.nodes == build(nx.DiGraph([pair]), nodes=pair).nodes == pair
 
 
 def test_an_edge_list_is_not_taken_for_a_matrix():
