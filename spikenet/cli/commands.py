@@ -58,5 +58,5 @@ def _simulate(network: Network, until: float, states: bool, options: dict[str, A
     recorders: list[Recorder] = [SpikeRecorder()]
     if states:
         chosen = np.linspace(0, network.size - 1, _RECORDED_NEURONS).round()
-        recorders.append(StateRecorder(chosen))
+        recorders.append(StateRecorder(np.unique(chosen).tolist()))
     return sn.Simulation(network, recorders=recorders, **options).run(until).trajectory

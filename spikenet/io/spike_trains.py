@@ -21,7 +21,7 @@ def to_neo(run: Simulation | Trajectory, unit: Any) -> list[Any]:
         A simulation or its trajectory, with spikes recorded.
     unit
         What one unit of the model's time is: a name such as ``"s"`` or ``"ms"``, or a quantity
-        such as ``20 * quantities.ms``.
+        such as ``"20*ms"`` or ``20 * quantities.ms``.
 
     Examples
     --------
@@ -61,10 +61,10 @@ def _time_unit(unit: Any) -> tuple[float, Any]:
     import quantities
 
     try:
-        one = quantities.Quantity(1.0, unit) if isinstance(unit, str) else unit
+        one = 1.0 * quantities.unit_registry[unit] if isinstance(unit, str) else unit
         fits = one.ndim == 0 and 0 < float(one.rescale("s")) < np.inf
-    except (AttributeError, LookupError, SyntaxError, TypeError, ValueError):
+    except (ArithmeticError, AttributeError, LookupError, SyntaxError, TypeError, ValueError):
         fits = False
     if not fits:
-        raise ValueError(f"unit must be a positive time, such as 's' or 'ms', not {unit!r}")
+        raise ValueError(f"unit must be a positive time, such as 's' or '20*ms', not {unit!r}")
     return float(one.magnitude), one.units

@@ -4,7 +4,6 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ def unitless(name: str, value: Any) -> Any:
     if type(value) in SIMPLE:
         return value
     units: set[str] = set()
-    bare = _stripped(value, units)
+    magnitude = _stripped(value, units)
     if named := " and ".join(sorted(units - {"", "dimensionless"})):
         warn(
             f"{name} has the unit {named}, which is dropped, not converted: the model takes plain "
@@ -48,7 +47,7 @@ def unitless(name: str, value: Any) -> Any:
             "float(x.rescale('s')) with quantities, x.m_as('s') with pint, or x / second with "
             "Brian2; for a rate use 'Hz' or hertz"
         )
-    return bare if units else value
+    return magnitude if units else value
 
 
 def _stripped(value: Any, units: set[str]) -> Any:
@@ -58,22 +57,28 @@ def _stripped(value: Any, units: set[str]) -> Any:
     if kind in (list, tuple):
         simple = SIMPLE.issuperset(map(type, value))
         return value if simple else kind(_stripped(item, units) for item in value)
+    dtype: Any = getattr(value, "dtype", None) if hasattr(kind, "dtype") else None
     if hasattr(kind, "dimensionality") and hasattr(kind, "magnitude"):  # quantities, pint
-        unit = value.dimensionality if isinstance(value, np.ndarray) else value.units
-        bare = value.magnitude
-    elif isinstance(value, np.ndarray) and hasattr(kind, "dim"):  # Brian2, which stores SI values
-        unit, bare = "" if value.dim.is_dimensionless else value.dim, np.asarray(value)
-    elif isinstance(value, np.ndarray) and (hasattr(value, "unit") or hasattr(value, "units")):
-        unit, bare = (
-            getattr(value, "unit" if hasattr(value, "unit") else "units"),
-            np.asarray(value),
-        )
-    elif getattr(getattr(value, "dtype", None), "kind", None) == "m":
-        unit, bare = value.dtype, np.asarray(value).astype(float)
-    else:
-        return value
-    units.add(str(unit))
-    return plain(bare)
+        units.add(str(value.dimensionality if isinstance(value, np.ndarray) else value.units))
+        return plain(value.magnitude)
+    if getattr(dtype, "kind", None) in ("m", "M"):  # numpy's durations and dates
+        units.add(str(dtype))
+        return plain(np.asarray(value).astype(float))
+    if isinstance(dtype, np.dtype) and dtype.kind == "O":
+        return _stripped(np.asarray(value).tolist(), units)
+    if isinstance(value, np.ndarray):
+        for attribute in ("dim", "unit", "units"):  # Brian2, astropy, unyt
+            if (unit := getattr(value, attribute, None)) is not None:
+                units.add("" if getattr(unit, "is_dimensionless", False) else str(unit))
+                return plain(np.asarray(value))
+    return value
+
+
+def bare(name: str, value: Any) -> Any:
+    """Do as `unitless`, and refuse a masked array's blanks, which hide arbitrary numbers."""
+    if isinstance(value, np.ndarray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: fill them or leave them out")
+    return unitless(name, value)
 
 
 def plain(value: Any) -> Any:
@@ -85,7 +90,7 @@ def plain(value: Any) -> Any:
 
 def real(name: str, value: Any) -> float:
     """Return a finite number as a float."""
-    value = plain(unitless(name, value))
+    value = plain(bare(name, value))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value):
@@ -119,7 +124,7 @@ def confidence(value: Any) -> float:
 
 def whole(name: str, value: Any, least: int | None = 0) -> int:
     """Return a whole number as an int; ``1e5`` is one."""
-    value = plain(unitless(name, value))
+    value = plain(bare(name, value))
     if type(value) is not int and real(name, value) != int(value):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if least is not None and value < least:
@@ -129,7 +134,7 @@ def whole(name: str, value: Any, least: int | None = 0) -> int:
 
 def flag(name: str, value: Any) -> bool:
     """Return True, False, 1 or 0 as a bool."""
-    value = plain(unitless(name, value))
+    value = plain(bare(name, value))
     if not isinstance(value, numbers.Real) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -137,7 +142,11 @@ def flag(name: str, value: Any) -> bool:
 
 def whole_array(name: str, values: ArrayLike) -> NDArray[np.int64]:
     """Return a new int64 array of the values, which must be whole."""
-    array = np.asarray(unitless(name, values))
+    array = np.asarray(bare(name, values))
+    if array.dtype == object:  # as from a data frame with nullable columns
+        array = np.array(array.tolist())
+    if array.dtype == np.float16:  # too narrow for the bound below
+        array = array.astype(float)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {values!r}")
     if array.dtype.kind in "fu":
@@ -147,27 +156,9 @@ def whole_array(name: str, values: ArrayLike) -> NDArray[np.int64]:
     return array.astype(np.int64)
 
 
-def indices(name: str, values: Any, size: int | None) -> NDArray[np.int64]:
-    """Return the distinct neurons that an index, an iterable or a boolean mask chooses."""
-    listed = isinstance(values, Iterable) and not isinstance(values, np.ndarray | str)
-    array = np.atleast_1d(list(values) if listed else values)
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be a flat list of indices, not of shape {array.shape}")
-    if array.dtype == bool:
-        if size is not None and len(array) != size:
-            raise ValueError(f"{name} is a mask of length {len(array)}, for {size} neurons")
-        array = np.flatnonzero(array)
-    chosen = whole_array(name, array)
-    bad = (chosen < 0) | (chosen >= (math.inf if size is None else size))
-    if bad.any():
-        last = "N-1" if size is None else size - 1
-        raise ValueError(f"{name} must lie between 0 and {last}, not {chosen[bad][0]}")
-    return np.unique(chosen)
-
-
 def time_grid(name: str, values: ArrayLike) -> Floats:
     """Return times as a new flat array: finite, not negative, and increasing."""
-    values = unitless(name, values)
+    values = bare(name, values)
     try:
         times = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):

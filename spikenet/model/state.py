@@ -15,7 +15,6 @@ from spikenet.model.errors import ModelError
 State = tuple[type, tuple[Any, ...]]
 
 DECLARE = "declare it as a field, with an annotation, in a class decorated with @attrs.define"
-_SIMPLE = frozenset({int, float, bool, str, type(None)})
 
 
 @functools.lru_cache(maxsize=256)
@@ -57,8 +56,11 @@ def capture(agent: Any) -> State:
             f"a field of {cls.__name__} has no value ({error}). Give it a default, and leave "
             "__init__ to attrs"
         ) from error
-    if not _SIMPLE.issuperset(map(type, values)):
-        values = tuple(_immutable(cls, *field) for field in zip(names, values, strict=True))
+    if not checks.SIMPLE.issuperset(map(type, values)):
+        values = tuple(
+            _immutable(cls, name, checks.unitless(f"{cls.__name__}.{name}", value))
+            for name, value in zip(names, values, strict=True)
+        )
     return cls, values
 
 
@@ -87,7 +89,7 @@ def assigned(state: State, changes: dict[str, Any]) -> State:
     agent = restore(state)
     # The range of the potential depends on the threshold, so it comes last.
     for name in sorted(changes, key="potential".__eq__):
-        setattr(agent, name, checks.plain(changes[name]))
+        setattr(agent, name, checks.plain(checks.bare(name, changes[name])))
     if changes.keys() & {"potential", "threshold"} and hasattr(agent, "_check_given_potential"):
         agent._check_given_potential()
     return capture(agent)

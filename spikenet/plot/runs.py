@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from spikenet.model import checks
 from spikenet.model.checks import Floats, Ints
+from spikenet.model.selection import Selection
 from spikenet.plot import style
 from spikenet.plot.groups import by_facilitation, facilitation, groups, numbers
 from spikenet.plot.style import Window
@@ -224,7 +224,7 @@ def _recorded(path: Trajectory, part: str) -> Any:
 def _among(recorded: Ints, neurons: Any, size: int) -> Ints:
     if neurons is None:
         return recorded
-    chosen = np.unique(checks.indices("neurons", neurons, size))
+    chosen = Selection.of(neurons).among(size)
     if not len(chosen):
         raise ValueError("neurons must choose at least one neuron to draw")
     for neuron in np.setdiff1d(chosen, recorded):

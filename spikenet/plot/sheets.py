@@ -77,7 +77,7 @@ def _run_panels(path: Trajectory) -> list[Panel]:
     if path.spikes is not None:
         panels.append(lambda ax: raster(path, ax))
     if path.states is not None:
-        neurons, window = path.states.recorded[:_LANES], _legible(path, path.states)
+        neurons, window = path.states.recorded[:_LANES].tolist(), _legible(path, path.states)
         panels.append(lambda ax: potentials(path, ax, neurons=neurons, window=window))
     if path.spikes is not None:
         panels.append(lambda ax: counting_process(path, ax))

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,14 @@ from spikenet.model.graph import Complete
 from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
 from spikenet.model.paper import all_cells, recognise
+from spikenet.model.selection import Selection
 from spikenet.simulation.scheduler import Event, Fired
-from spikenet.simulation.stimuli import chosen_neurons
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States
+
+#: Times whose ratio is this near to 1 differ only by the rounding of a few operations.
+_ROUNDING = 1e-15
+#: A step is taken for a fraction whose terms have up to about six digits, which few floats fit.
+_SIMPLE_TERMS = 10**6
 
 
 class Recorder:
@@ -88,16 +93,26 @@ class SpikeRecorder(StockRecorder):
 
 
 class StateRecorder(StockRecorder):
-    """Records every change of state of the chosen `neurons`, or of all."""
+    """Records every change of state of the chosen `neurons`, or of all.
+
+    Whatever the order of `neurons`, the rows of ``states.at(time)`` are in increasing order.
+    """
 
     def __init__(self, neurons: Any = None) -> None:
-        self._wanted = neurons
+        self._wanted = Selection.of(neurons)
         self._times, self._neurons, self._which = array("d"), array("q"), array("q")
         self._cells: dict[Cell, int] = {}
         self._last: dict[int, int] = {}
 
     def start(self, network: Network) -> None:
-        self._chosen = chosen_neurons(self._wanted, network.size)
+        given = self._wanted.as_given(network.size, network.nodes)
+        self._chosen = np.unique(given)
+        if not np.array_equal(given, self._chosen):
+            checks.warn(
+                "StateRecorder keeps each neuron once and in increasing order, not as given: the "
+                "rows of states.at(time) follow states.recorded. Sort the neurons, and use "
+                "states.of(neuron) for one of them"
+            )
         if not len(self._chosen):
             raise ValueError("neurons must choose at least one neuron to record")
         super().start(network)
@@ -151,8 +166,8 @@ class HeadCountRecorder(StockRecorder):
         if (times is None) == (every is None):
             raise TypeError("HeadCountRecorder takes either times or every")
         self._grid = None if times is None else checks.time_grid("times", times)
-        # In decimal, three steps of 0.1 end at 0.3 and not just after it.
-        self._every = Decimal(repr(1.0 if every is None else checks.positive("every", every)))
+        self._every = 1.0 if every is None else checks.positive("every", every)
+        self._step = _as_fraction(self._every)
         self._times: list[float] = []
         self._rows: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []
         self._cells: dict[Cell, int] = {}
@@ -167,7 +182,7 @@ class HeadCountRecorder(StockRecorder):
     def hold(self, until: float, network: Network) -> None:
         if self._next < until:
             if self._grid is None:
-                points = until / float(self._every)
+                points = until / self._every
                 fits_in_memory(f"every={self._every}", points * 8 * (len(self._cells) + 8))
             cells, which = network.cells()
             places = [self._cells.setdefault(cell, len(self._cells)) for cell in cells]
@@ -176,6 +191,13 @@ class HeadCountRecorder(StockRecorder):
                 self._times.append(self._next)
                 self._rows.append(row)
                 self._next = self._time(len(self._times))
+
+    def pause(self, time: float, network: Network) -> None:
+        """Record a point that only rounding has put after the end of a run."""
+        if self._next - time <= _ROUNDING * time:
+            self.hold(math.nextafter(self._next, math.inf), network)
+            if self._grid is None:
+                self._times[-1] = time
 
     def result(self) -> HeadCounts:
         """Return the head counts at the times that have been reached."""
@@ -187,5 +209,13 @@ class HeadCountRecorder(StockRecorder):
 
     def _time(self, index: int) -> float:
         if self._grid is None:
-            return float(index * self._every)
+            top, bottom = self._step.as_integer_ratio()
+            return index * top / bottom if index * self._every < math.inf else math.inf
         return float(self._grid[index]) if index < len(self._grid) else math.inf
+
+
+def _as_fraction(step: float) -> Fraction:
+    """Return the fraction that a step stands for, so that 13 steps of 10/13 end at 10."""
+    written = Fraction(repr(step))
+    simple = written.limit_denominator(_SIMPLE_TERMS * math.ceil(1 / written))
+    return simple if abs(simple / written - 1) <= _ROUNDING else written

@@ -11,13 +11,14 @@ from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import Criterion, recognise
 from spikenet.model.provenance import describe
+from spikenet.model.selection import Selection
 from spikenet.simulation import pickling
 from spikenet.simulation.course import Course
 from spikenet.simulation.interrupts import HeldInterrupt
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event, Scheduler
 from spikenet.simulation.seeding import Rng, seed_from
-from spikenet.simulation.stimuli import Action, Assignment, Drive, chosen_neurons
+from spikenet.simulation.stimuli import Action, Assignment, Drive
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
 
 
@@ -153,6 +154,9 @@ class Simulation:
         stop = checks.flag("stop_at_extinction", stop_at_extinction) or until is None
         with self._going() as interrupt:
             self._course.run(end, stop, interrupt)
+            for recorder in self.recorders:
+                if isinstance(recorder, HeadCountRecorder):
+                    recorder.pause(self.time, self.network)
         return self
 
     def schedule(self, time: float, action: Action) -> None:
@@ -160,7 +164,7 @@ class Simulation:
         if not callable(action):
             raise TypeError(f"action must be a function of the network, not {action!r}")
         if isinstance(action, Assignment):
-            chosen_neurons(action.neurons, self.network.size)
+            action = action.settled(self.network)
         self._course.add(self._future("time", time), action)
 
     def drive(
@@ -177,9 +181,10 @@ class Simulation:
         The drive lasts from `start`, which is now unless given, to `stop`.
         """
         start = self.time if start is None else self._future("start", start)
+        stop = checks.plain(checks.bare("stop", stop))
         if stop != math.inf and checks.real("stop", stop) < start:
             raise ValueError(f"stop must be at least start={start}, not {stop!r}")
-        chosen = chosen_neurons(neurons, self.network.size)
+        chosen = Selection.of(neurons).among(self.network.size, self.network.nodes)
         total = checks.non_negative("rate", rate) * len(chosen)
         size = checks.real("amount", amount)
         if checks.real("the total rate of the drive", total):
@@ -222,6 +227,7 @@ class Simulation:
                 self._scheduler.refresh()
 
     def _future(self, name: str, time: float) -> float:
-        if checks.non_negative(name, time) < self.time:
+        time = checks.non_negative(name, time)
+        if time < self.time:
             raise ValueError(f"{name} must be at least the present time {self.time}, not {time!r}")
-        return float(time)
+        return time

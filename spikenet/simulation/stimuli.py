@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from spikenet.model import checks
 from spikenet.model.network import Network
 from spikenet.model.roster import Roster
+from spikenet.model.selection import Selection
 from spikenet.model.state import State, assigned, field_names, fields_of
 from spikenet.simulation.scheduler import Event, Scheduler
 
@@ -45,58 +46,73 @@ class Drive:
 class Assignment:
     """An action that sets fields of some cells."""
 
-    neurons: Any
+    neurons: Selection
     fields: dict[str, Any]
     to_threshold: bool = False
 
+    def settled(self, network: Network) -> "Assignment":
+        """Return this action with its choice of neurons checked against a network."""
+        chosen = self.neurons.among(network.size, network.nodes)
+        return attrs.evolve(self, neurons=Selection(chosen, slice(None)))
+
     def __call__(self, network: Network) -> None:
-        chosen = chosen_neurons(self.neurons, network.size)
-        rosters: list[Roster[Any]] = [network.neurons, network.synapses]
-        states = []
-        for roster in rosters:
+        chosen = self.neurons.among(network.size, network.nodes)
+        rosters: dict[str, Roster[Any]] = {"neuron": network.neurons, "synapse": network.synapses}
+        meant: dict[tuple[str, State], dict[str, str]] = {}
+        for side, roster in rosters.items():
             present, which = roster.distinct()
-            states += [present[k] for k in np.unique(which[chosen])]
-        known = {name for state in states for name in field_names(state[0])}
-        for name in self.fields.keys() - known if states else ():
-            raise ValueError(f"no chosen cell has a field {name!r}; choose from {sorted(known)}")
+            for k in np.unique(which[chosen]):
+                meant[side, present[k]] = self._keywords(side, present[k])
+        self._check_keywords(meant)
         # A bad value for the synapses must not leave the neurons changed.
-        changed = {state: self._change(state) for state in states}
-        for roster in rosters:
+        changed = {state: self._change(side, state, own) for (side, state), own in meant.items()}
+        for roster in rosters.values():
             roster.change(chosen, changed.__getitem__)
 
-    def _change(self, state: State) -> State:
-        own = fields_of(state)
-        changes = {name: value for name, value in self.fields.items() if name in own}
-        if self.to_threshold and "potential" in own and "threshold" in own:
-            changes["potential"] = own["threshold"]
+    def _keywords(self, side: str, state: State) -> dict[str, str]:
+        """Map an agent's fields to the keywords that set them. One with a prefix comes first."""
+        names = field_names(state[0])
+        keywords = {name: name for name in names if name in self.fields}
+        prefixed = {name: f"{side}_{name}" for name in names}
+        return keywords | {n: k for n, k in prefixed.items() if k in self.fields and k not in names}
+
+    def _check_keywords(self, meant: dict[tuple[str, State], dict[str, str]]) -> None:
+        """Refuse a keyword that sets nothing, and warn of one that sets both kinds of agent."""
+        for keyword in self.fields if meant else ():
+            sides = {side for (side, _), own in meant.items() if keyword in own.values()}
+            known = {name for _, state in meant for name in field_names(state[0])}
+            if not sides and keyword not in known:
+                raise ValueError(
+                    f"no chosen cell has a field {keyword!r}; choose from {sorted(known)}"
+                )
+            if len(sides) > 1:
+                checks.warn(
+                    f"neurons and synapses both have a field {keyword}, and assign sets both. "
+                    f"Name neuron_{keyword}, synapse_{keyword}, or the two"
+                )
+
+    def _change(self, side: str, state: State, keywords: dict[str, str]) -> State:
+        changes = {name: self.fields[keyword] for name, keyword in keywords.items()}
+        if self.to_threshold and side == "neuron":
+            changes["potential"] = fields_of(state)["threshold"]
         return assigned(state, changes)
-
-
-def chosen_neurons(neurons: Any, size: int) -> NDArray[np.int64]:
-    """Return the indices that a `neurons` argument chooses; None chooses all."""
-    return np.arange(size) if neurons is None else checks.indices("neurons", neurons, size)
 
 
 def assign(neurons: Any = None, /, **fields: Any) -> Action:
     """Return an action that sets fields of the chosen neurons or of their synapses.
 
-    `neurons` is an index, a list or range of them, a boolean mask, or None for all.
+    `neurons` is an index, a list or range of them, a boolean mask, or None for all. The prefix
+    ``neuron_`` or ``synapse_`` says whose field is meant, where both have one of that name.
     """
-    return Assignment(_kept(neurons), fields)
+    values = {name: checks.bare(name, value) for name, value in fields.items()}
+    return Assignment(Selection.of(neurons), values)
 
 
 def excite(neurons: Any = None) -> Action:
     """Return an action that takes neurons to threshold and facilitates their synapses."""
-    return Assignment(_kept(neurons), {"facilitated": True}, to_threshold=True)
+    return Assignment(Selection.of(neurons), {"synapse_facilitated": True}, to_threshold=True)
 
 
 def silence(neurons: Any = None) -> Action:
     """Return an action that takes neurons to potential 0 and ends their facilitation."""
-    return assign(neurons, potential=0, facilitated=False)
-
-
-def _kept(neurons: Any) -> Any:
-    # A mask stays one, so that its length is checked once the network is known.
-    if isinstance(neurons, list | tuple | np.ndarray) and np.asarray(neurons).dtype == bool:
-        return np.array(neurons)
-    return None if neurons is None else checks.indices("neurons", neurons, None)
+    return assign(neurons, neuron_potential=0, synapse_facilitated=False)

@@ -69,7 +69,10 @@ class States(Record):
         )
 
     def at(self, time: float) -> NDArray[Any]:
-        """Return the potential and facilitation of each recorded neuron, as an (n, 2) array."""
+        """Return the potential and facilitation of each recorded neuron, as an (n, 2) array.
+
+        Row k is neuron ``recorded[k]``, so the rows are in increasing order of the neurons.
+        """
         end = int(np.searchsorted(self.times, checks.non_negative("time", time), side="right"))
         last = end - 1 - np.unique(self.neurons[:end][::-1], return_index=True)[1]
         return np.column_stack([self.potentials[last], self.facilitated[last]])

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import attrs
 from attrs.validators import ge, gt, lt
 
-from spikenet.model import Neuron, transition
+from spikenet.model import Neuron, checks, transition
+from spikenet.model.agent import checked
 
 RATE = [ge(0.0), lt(math.inf)]
+UNITLESS = checked(checks.unitless)
 
 
 @attrs.define(kw_only=True)
@@ -19,7 +21,7 @@ class LeakyNeuron(Neuron):
     Galves, Grigorescu and Löcherbach.
     """
 
-    leak_rate: float = attrs.field(default=1.0, validator=RATE)
+    leak_rate: float = attrs.field(default=1.0, converter=UNITLESS, validator=RATE)  # type: ignore[misc]
 
     @transition(rate=lambda self: self.leak_rate if self.potential > 0 else 0.0)
     def leak(self) -> None:
@@ -30,7 +32,7 @@ class LeakyNeuron(Neuron):
 class RefractoryNeuron(Neuron):
     """A neuron that neither listens nor spikes after a spike, until it recovers."""
 
-    recovery_rate: float = attrs.field(default=50.0, validator=RATE)
+    recovery_rate: float = attrs.field(default=50.0, converter=UNITLESS, validator=RATE)  # type: ignore[misc]
     refractory: bool = False
 
     def intensity(self) -> float:

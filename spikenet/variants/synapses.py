@@ -7,7 +7,7 @@ import attrs
 from attrs.validators import ge, instance_of
 
 from spikenet.model import Synapse, transition
-from spikenet.variants.neurons import RATE
+from spikenet.variants.neurons import RATE, UNITLESS
 
 WHOLE: Any = instance_of(numbers.Integral)
 
@@ -28,7 +28,7 @@ class ReliableSynapse(Synapse):
 class DepressingSynapse(Synapse):
     """A synapse that each spike depletes. `facilitated` says that it has recovered."""
 
-    recovery_rate: float = attrs.field(validator=RATE)
+    recovery_rate: float = attrs.field(converter=UNITLESS, validator=RATE)  # type: ignore[misc]
     loss_rate: float = attrs.field(default=0.0, init=False)
     lose_facilitation = None  # type: ignore[assignment]
 

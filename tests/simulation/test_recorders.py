@@ -50,7 +50,7 @@ def test_chosen_neurons_and_own_fields_on_a_graph():
     net = sn.Network.lattice(
         (3, 3), RefractoryNeuron(threshold=1, spike_rate=10), ReliableSynapse()
     )
-    sim = sn.Simulation(net, rng=1, recorders=[StateRecorder([7, 4]), Log()])
+    sim = sn.Simulation(net, rng=1, recorders=[StateRecorder({7, 4}), Log()])
     sim.schedule(1, silence([4]))
     states, log = sim.run(2).states, sim.recorders[1]
     assert states.recorded.tolist() == [4, 7]
@@ -115,3 +115,26 @@ def test_bad_arguments():
         HeadCountRecorder(every=0)
     with pytest.raises(ValueError, match="between 0 and 11, not 12"):
         sn.Simulation(NET, recorders=[StateRecorder([12])])
+
+
+def grid_until(until, *times, **every):
+    recorders = [HeadCountRecorder(*times, **every)]
+    return (
+        sn.Simulation(paper_network(1, 1, 0, 0), recorders=recorders).run(until).head_counts.times
+    )
+
+
+@pytest.mark.parametrize("until", [10, 0.7, np.pi, 1e-7])
+def test_a_grid_that_divides_a_run_ends_with_it(until):
+    for steps in range(1, 60):
+        times = grid_until(until, every=until / steps)
+        assert len(times) == steps + 1
+        assert until * (1 - 1e-14) < times[-1] <= until
+        assert len(grid_until(until, np.arange(steps + 1) * (until / steps))) == steps + 1
+    assert len(grid_until(until * (1 - 1e-12), every=until)) == 1
+
+
+def test_three_thirds_meet_a_stimulus_at_one():
+    sim = sn.Simulation(paper_network(2, 1, 0, 0), recorders=[HeadCountRecorder(every=1 / 3)])
+    sim.schedule(1, silence())
+    assert sim.run(1).head_counts.count(facilitated=True).tolist() == [2, 2, 2, 0]
