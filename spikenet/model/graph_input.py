@@ -114,6 +114,8 @@ def _from_matrix(matrix: Any, order: Nodes | None) -> _Links:
 
     if not sparse.issparse(matrix):
         matrix = numbers_in("graph", _unmasked(matrix))
+    elif not matrix.dtype.isnative:
+        matrix = matrix.astype(matrix.dtype.newbyteorder("="))
     size = _side(matrix.shape)
     fits_in_memory(f"a graph of shape {matrix.shape}", BYTES_PER_NEURON * size)
     if order is not None and len(order) != size:
@@ -196,8 +198,8 @@ def _frame_by_position(frame: Any, values: NDArray[Any], order: Nodes | None) ->
     if len({tuple(str(label).strip() for label in axis) for axis in axes}) > 1:
         checks.warn(
             f"the rows {shown(axes[0])} and columns {shown(axes[1])} of graph share no label, so "
-            f"row i and column i are taken for one neuron. {by_label}; graph.to_numpy() confirms "
-            "this reading"
+            "row i and column i are taken for one neuron; graph.to_numpy() confirms that. To "
+            f"match them, give both the same labels, of one type. {by_label}"
         )
     own = next((axis for axis in axes if not labels.repeated(axis)), None)
     if own is None or order is None or set(own).isdisjoint(order):

@@ -23,6 +23,8 @@ def as_pandas(value: Any) -> Any:
     """Return a Series or a frame if the value has labelled axes, and otherwise None."""
     if hasattr(type(value), "coords") and getattr(value, "ndim", 0) in (1, 2):
         return value.to_pandas()
+    if type(value) in (list, tuple) and value and all(hasattr(type(v), "to_frame") for v in value):
+        return type(value[0].to_frame())(value)  # Each Series is a row.
     return value if hasattr(type(value), "iloc") else None
 
 
@@ -170,7 +172,10 @@ def _require_every_node(name: str, labels: Nodes, nodes: Nodes) -> None:
         "repeats": repeated(labels),
     }
     if found := [f"{fault} {shown(which)}" for fault, which in faults.items() if which]:
-        raise ValueError(f"{name} must have each node's label once, but it {' and '.join(found)}")
+        advice = "; nodes= gives the nodes labels" if isinstance(nodes, range) else ""
+        raise ValueError(
+            f"{name} must have each node's label once, but it {' and '.join(found)}{advice}"
+        )
 
 
 def _labels_of(values: Any) -> tuple[Hashable, ...] | None:

@@ -58,6 +58,7 @@ def test_a_crosstab_of_a_chain_is_a_chain():
         FRAME.astype({"a": "Float64", "b": object}),
         FRAME.astype(pd.SparseDtype(int, 0)),
         FRAME.reset_index(drop=True),
+        [FRAME.loc["a"], FRAME.loc["c"][::-1], FRAME.loc["b"]],
         xr.DataArray(FRAME[list("cab")]),
     ],
 )
@@ -123,6 +124,7 @@ BLANKS = np.ma.masked_equal(np.where(MATRIX, MATRIX, -7), -7)
     "matrix",
     [
         *(MATRIX.astype(kind) for kind in ("f2", ">f2", ">i4", ">f8", object)),
+        sparse.csr_array((np.array([2, -1, 3], ">i4"), [1, 2, 0], [0, 1, 2, 3])),
         BLANKS,
         list(BLANKS),
         [list(row) for row in BLANKS],
