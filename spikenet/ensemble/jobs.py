@@ -18,7 +18,8 @@ from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.model.graph import Complete
 from spikenet.model.network import Network
-from spikenet.model.paper import Criterion, Parameters, describe_cells
+from spikenet.model.paper import Criterion, Parameters
+from spikenet.model.sameness import Outline, paper_outline
 from spikenet.simulation.seeding import stream
 from spikenet.simulation.simulation import Simulation
 
@@ -40,10 +41,14 @@ class CompiledJob:
 
     request: Request
     model: stock_kernel.Stock | Layout
-    cells: Cells
+    outline: Outline
     parts: Ints
     #: Head counts, or on a graph the cell of each neuron.
     start: Ints
+
+    @property
+    def cells(self) -> Cells:
+        return self.outline.cells
 
     @property
     def engine(self) -> Engine:
@@ -100,10 +105,10 @@ class SchedulerJob:
                     deaths[row] = died
                     break
                 cells, which = sim.network.cells()
-                rows = [_binned(row_of(*cell), given) for cell in cells]
+                rows = [_binned(row_of(*cell, start.names), given) for cell in cells]
                 seen.append((row, t, rows, np.bincount(which)))
         found = {*zip(*start.columns.values(), strict=True), *(r for s in seen for r in s[2])}
-        catalogue = sorted_cells(list(given), found)
+        catalogue = sorted_cells(list(given), found, start.names)
         place = {r: k for k, r in enumerate(zip(*catalogue.columns.values(), strict=True))}
         sums = empty_sums(splits(catalogue), len(request.times), count * request.keep_states)
         for row, t, rows, heads in seen:
@@ -138,8 +143,9 @@ def choose_job(
     """Return the fastest engine that is exact for this network."""
     if parameters and parameters.spike_rate and criterion == "doomed":
         _check_total(network, parameters.spike_rate + parameters.loss_rate)
-        cells, model = describe_cells(network, parameters), stock_kernel.prepare(parameters)
-        return CompiledJob(request, model, cells, splits(cells), network.head_counts.ravel())
+        outline, model = paper_outline(network, parameters), stock_kernel.prepare(parameters)
+        heads = network.head_counts.ravel()
+        return CompiledJob(request, model, outline, splits(outline.cells), heads)
     try:
         derived = derive(network, parameters)
     except NotLumpableError as error:
@@ -151,7 +157,8 @@ def choose_job(
         start = np.bincount(start, minlength=len(table))
     layout = arrange(table, network.graph)
     _check_total(network, float(layout.bounds.max()))
-    return CompiledJob(request, layout, table.cells, splits(table.cells), start)
+    outline = derived.outline(network, parameters)
+    return CompiledJob(request, layout, outline, splits(table.cells), start)
 
 
 def _check_total(network: Network, rate: float) -> None:

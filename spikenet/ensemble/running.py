@@ -23,6 +23,7 @@ from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import choose_criterion, recognise
 from spikenet.model.provenance import describe
+from spikenet.model.sameness import Outline
 from spikenet.simulation.interrupts import HeldInterrupt
 from spikenet.simulation.seeding import Rng, seed_from, stream
 from spikenet.simulation.simulation import Simulation
@@ -38,8 +39,8 @@ class StartLaw(Protocol):
     def probabilities(self) -> Floats:
         """The probability of each of its states."""
 
-    def starts(self, model: dict[str, Any], cells: Cells, uniforms: Floats) -> Ints:
-        """Map numbers of [0, 1) to states of a model with these cells."""
+    def starts(self, model: Outline, uniforms: Floats) -> Ints:
+        """Map numbers of [0, 1) to states of a network's model."""
 
 
 def replicate(
@@ -197,9 +198,7 @@ class _Chunks:
         if not isinstance(self._job, CompiledJob):
             raise ValueError("start= needs a model with a finite table")
         bits = np.random.PCG64(stream(self._job.request.seed, 1)).advance(first)
-        return self._law.starts(
-            self._model, self._job.cells, np.random.Generator(bits).random(size)
-        )
+        return self._law.starts(self._job.outline, np.random.Generator(bits).random(size))
 
 
 def _gather(

@@ -13,6 +13,7 @@ import numpy as np
 from spikenet.ensemble.jit import kernel
 from spikenet.model.cells import Cells, sort_key
 from spikenet.model.checks import Floats, Ints
+from spikenet.model.names import Names
 
 _MOST_SPLITS = 256
 
@@ -103,7 +104,7 @@ class Tally:
             rows = {
                 row for t in (self, other) for row in zip(*t.cells.columns.values(), strict=True)
             }
-            cells = sorted_cells(names, rows)
+            cells = sorted_cells(names, rows, self.cells.names)
             self._widen(cells)
             other._widen(cells)
         self.totals += other.totals
@@ -133,7 +134,7 @@ class Tally:
         )
 
 
-def sorted_cells(names: list[str], rows: set[tuple[object, ...]]) -> Cells:
+def sorted_cells(fields: list[str], rows: set[tuple[object, ...]], names: Names) -> Cells:
     """Return cells in an order that does not depend on how they were found."""
     ordered = sorted(rows, key=lambda row: [sort_key(value) for value in row])
-    return Cells(dict(zip(names, zip(*ordered, strict=True), strict=True)))
+    return Cells(dict(zip(fields, zip(*ordered, strict=True), strict=True)), names)

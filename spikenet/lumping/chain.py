@@ -25,6 +25,7 @@ from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network, require_network
 from spikenet.model.paper import Parameters, choose_criterion, recognise
 from spikenet.model.provenance import Record
+from spikenet.model.sameness import Outline, require_same, require_same_wiring
 from spikenet.simulation.seeding import Rng, seed_from
 from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
 
@@ -106,6 +107,18 @@ class Chain:
         """The numbering of all head counts."""
         return Space(self.table, self.start)
 
+    @functools.cached_property
+    def outline(self) -> Outline:
+        """What tells this chain's model from others."""
+        return Outline(
+            size=int(self.start.sum()),
+            graph=Complete(int(self.table.weights[0])).describe(),
+            parameters=self.parameters,
+            cells=self.cells,
+            populations=self.table.populations,
+            heads=self.start,
+        )
+
     @property
     def size(self) -> int:
         """|R|, the number of states, however large."""
@@ -117,15 +130,9 @@ class Chain:
     def state(self, z: Network | ArrayLike) -> Ints:
         """Return the head counts of a network in any state, or check given ones."""
         if isinstance(z, Network):
-            cells, which = z.cells()
-            place = {cell: k for k, cell in enumerate(self._agents[1])} if self._agents else {}
-            if all(cell in place for cell in cells):
-                places = np.array([place[cell] for cell in cells])
-            else:
-                places = self.cells.places_of(Cells.of(cells))
-            z = np.bincount(places[which], minlength=len(self.table))
+            z = np.bincount(self._cell_of_each(z), minlength=len(self.table))
         counts = checks.whole_array("the head counts", z)
-        shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * bool(self.parameters)]
+        shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * self.outline.is_plain_paper]
         if counts.shape not in shapes:
             raise ValueError(f"head counts must have shape {shapes[-1]}, not {counts.shape}")
         counts = counts.ravel()
@@ -134,6 +141,22 @@ class Chain:
         if heads != self.space.heads:
             raise ValueError(f"head counts must add up to {self.space.heads}, not {heads}")
         return counts
+
+    def _cell_of_each(self, network: Network) -> Ints:
+        """Return the cell of each neuron of a network, which must be of this chain's model."""
+        own, graph = self.outline, network.graph.describe()
+        require_same_wiring(own.size, own.graph, network.size, graph, "the network")
+        cells, which = network.cells()
+        place = {cell: k for k, cell in enumerate(self._agents[1])} if self._agents else {}
+        if all(cell in place for cell in cells):
+            return np.array([place[cell] for cell in cells])[which]
+        parameters = recognise(network)
+        derived = derive(network, parameters, MAX_CELLS + len(self.table))
+        places = require_same(own, derived.outline(network, parameters), "the network")
+        same_paper = parameters is not None and parameters == self.parameters
+        if not same_paper and not self.table.agrees_with(derived.table, places):
+            raise ModelError("the network is of another model: its hooks give other moves")
+        return places[derived.start]
 
     def representative(self, z: ArrayLike) -> Network:
         """Return one network whose head counts are z."""
@@ -156,6 +179,9 @@ class Chain:
         )
         if states is None or len(states.recorded) != size:
             raise ValueError("the run must have a StateRecorder() of all its neurons")
+        if isinstance(run, Trajectory):
+            own = self.outline
+            require_same_wiring(own.size, own.graph, run.size, run.model["graph"], "the run")
         path = paths.project(self.table, states)
         self.state(path.counts[0])
         return path
@@ -216,9 +242,10 @@ class Chain:
     def enumerable(self) -> Space:
         """Return `space`, or refuse a chain with more than `max_states` states."""
         if self.size > self.max_states:
+            approximate = "mean_field, " if self.parameters else ""
             raise TooLargeError(
                 f"the chain has {_large(self.size)} states, more than max_states="
-                f"{self.max_states:,}. Use replicate, qsd(method='particles'), mean_field, or the "
+                f"{self.max_states:,}. Use replicate, qsd(method='particles'), {approximate}or the "
                 "chain's moves and simulate; or raise max_states"
             )
         fits_in_memory(f"{_large(self.size)} states", 8 * self.size)
@@ -262,7 +289,8 @@ class Chain:
         """For each state of the paper's model, its place in `paper.REGIONS`: R*, R′ or A."""
         if self.parameters is None:
             raise ModelError("R*, R′ and A belong to the paper's model; see doomed and classes")
-        pieces = (z.reshape(-1, 2, z.shape[1]) for _, z in self.enumerable().chunks())
+        shape = -1, self.parameters.threshold + 1, 2
+        pieces = (z.reshape(*shape, z.shape[1]).sum(axis=0) for _, z in self.enumerable().chunks())
         return _read_only(np.concatenate([paper.region(np.moveaxis(z, 2, 0)) for z in pieces]))
 
     def extinct(self, criterion: str | None = None) -> Bools:

@@ -18,6 +18,7 @@ from spikenet.model.graph import Complete
 from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
 from spikenet.model.paper import Parameters, all_cells
+from spikenet.model.sameness import Outline
 from spikenet.model.state import fields_of
 
 #: A cell that reaches this many states, plus 64 for each level of potential, counts as endless.
@@ -35,6 +36,18 @@ class Derived:
     table: Table
     cells: list[Cell]
     start: NDArray[np.intp]
+
+    def outline(self, network: Network, parameters: Parameters | None) -> Outline:
+        """Return what tells the network's model from others."""
+        return Outline(
+            size=network.size,
+            graph=network.graph.describe(),
+            parameters=parameters,
+            cells=self.table.cells,
+            populations=self.table.populations,
+            heads=np.bincount(self.start, minlength=len(self.table)),
+            placement=None if isinstance(network.graph, Complete) else self.start,
+        )
 
 
 class _Explorer:
@@ -113,15 +126,19 @@ def derive(network: Network, parameters: Parameters | None, max_cells: int = MAX
     book = explorer.book
     present, which = network.cells()
     starts = [(book.number(neuron), book.number(synapse)) for neuron, synapse in present]
+    paper_cells: list[Pair] = []
     if parameters:
         fits_in_memory(f"threshold {parameters.threshold}", 4000 * parameters.threshold)
-        starts += [(book.number(n), book.number(s)) for n, s in all_cells(network, parameters)]
-    explorer.explore(starts)
+        paper_cells = [(book.number(n), book.number(s)) for n, s in all_cells(network, parameters)]
+    explorer.explore(starts + paper_cells)
 
-    keys = [(state[0].__name__, [sort_key(as_data(v)) for v in state[1]]) for state in book.states]
-    pairs = sorted(explorer.moves, key=lambda pair: (keys[pair[0]], keys[pair[1]]))
-    populations = np.zeros(len(pairs), dtype=np.int64)
-    if not parameters:
+    if parameters:
+        pairs = paper_cells
+        populations = np.arange(len(pairs), dtype=np.int64) // (2 * parameters.threshold + 2)
+    else:
+        keys = [(s[0].__name__, [sort_key(as_data(v)) for v in s[1]]) for s in book.states]
+        pairs = sorted(explorer.moves, key=lambda pair: (keys[pair[0]], keys[pair[1]]))
+        populations = np.zeros(len(pairs), dtype=np.int64)
         place = {pair: k for k, pair in enumerate(pairs)}
         start = np.array([place[pair] for pair in starts])[which]
         populations = _populations(_tabulate(explorer, pairs, populations), start)

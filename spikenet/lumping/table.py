@@ -58,6 +58,20 @@ class Table(Record):
             newly = self.sources[able[self.targets] & ~able[self.sources]]
         return able
 
+    def agrees_with(self, other: "Table", places: Ints) -> bool:
+        """Say whether another table's cells, which are at `places` here, do what they do here."""
+        if not np.isin(other.amounts, self.amounts).all():
+            return False
+        received = self.received[np.searchsorted(self.amounts, other.amounts)][:, :, places]
+        shared = set(places.tolist())
+        own = [move for move in self._moves(np.arange(len(self))) if move[0] in shared]
+        return np.array_equal(received, places[other.received]) and own == other._moves(places)
+
+    def _moves(self, places: Ints) -> list[tuple[int, int, float, float, bool]]:
+        amounts = np.append(self.amounts, 0)[self.sends]
+        parts = places[self.sources], places[self.targets], self.rates, amounts, self.spikes
+        return sorted(zip(*(part.tolist() for part in parts), strict=True))
+
     def apply(self, move: int, counts: Ints) -> Ints:
         """Return head counts after a move on the complete graph. Cells are on the first axis."""
         after = np.array(counts)

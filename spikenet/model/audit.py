@@ -49,7 +49,7 @@ class Surroundings:
 
     def settings(self) -> dict[str, Any]:
         """Return the plain data in each watched variable, which another process can compare."""
-        return {name: _plain_data(read()) for name, read in self._readers.items()}
+        return {name: plain_data(read()) for name, read in self._readers.items()}
 
     def follow(self, hook: str, value: Any) -> None:
         """Watch what a function reaches, and raise if it reaches random numbers."""
@@ -179,7 +179,8 @@ def _picture(value: Any) -> Any:
     return repr(value)
 
 
-def _plain_data(value: Any, depth: int = 4) -> Any:
+def plain_data(value: Any, depth: int = 4) -> Any:
+    """Return the numbers and text in a value, in a form that another process can compare."""
     if value is None or isinstance(value, numbers.Number | str | bytes | np.bool_):
         return str(value)
     if not depth:
@@ -187,15 +188,15 @@ def _plain_data(value: Any, depth: int = 4) -> Any:
     if isinstance(value, np.ndarray) and value.dtype != object:
         return hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, list | tuple):
-        return [_plain_data(item, depth - 1) for item in value]
+        return [plain_data(item, depth - 1) for item in value]
     if isinstance(value, set | frozenset):
-        return sorted(str(_plain_data(item, depth - 1)) for item in value)
+        return sorted(str(plain_data(item, depth - 1)) for item in value)
     if isinstance(value, dict):
-        return sorted(str(_plain_data(item, depth - 1)) for item in value.items())
+        return sorted(str(plain_data(item, depth - 1)) for item in value.items())
     if isinstance(value, types.SimpleNamespace) or not is_installed(type(value).__module__):
         # Slots hold the fields of a class made by attrs.
         names = [*getattr(value, "__dict__", ()), *getattr(value, "__slots__", ())]
-        return _plain_data({n: getattr(value, n, None) for n in names if n[:2] != "__"}, depth - 1)
+        return plain_data({n: getattr(value, n, None) for n in names if n[:2] != "__"}, depth - 1)
     return None
 
 

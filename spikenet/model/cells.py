@@ -3,6 +3,7 @@
 import enum
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,15 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model import checks
+from spikenet.model.errors import SpikenetWarning
+from spikenet.model.names import Names, name_of, unmarked
 from spikenet.model.state import State, fields_of
 
 Row = dict[str, Any]
 
 #: Stands for all the fractional values of a field that has endlessly many.
 BETWEEN = "<between whole numbers>"
+#: Stands for the classes, or the values of a field, of alike agents that were counted together.
+POOLED = "<not told apart>"
 
 
-def as_data(value: Any) -> Any:
+def as_data(value: Any, names: Names | None = None) -> Any:
     """Return the value of a field as a number, string, None or tuple of those."""
     if value is None or type(value) in (int, bool, str):
         return value
@@ -31,22 +36,24 @@ def as_data(value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return float(value) if math.isfinite(value) else repr(float(value))
     if isinstance(value, tuple | list):
-        return tuple(map(as_data, value))
+        return tuple(as_data(item, names) for item in value)
     if isinstance(value, frozenset):
-        return tuple(sorted(map(as_data, value), key=repr))
+        return tuple(sorted((as_data(item, names) for item in value), key=repr))
     if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
+        return (names.get(value) if names else None) or name_of(value)
     return repr(value)
 
 
-def row_of(neuron: State, synapse: State) -> Row:
+def row_of(neuron: State, synapse: State, names: Names) -> Row:
     """Describe one cell. A field that both agents have gets the prefix of its owner."""
-    row: Row = {"neuron": neuron[0].__name__, "synapse": synapse[0].__name__}
+    row: Row = {"neuron": as_data(neuron[0], names), "synapse": as_data(synapse[0], names)}
     first, second = fields_of(neuron), fields_of(synapse)
     for owner, own, other in (("neuron", first, second), ("synapse", second, first)):
         for name, value in own.items():
-            clash = name in other or name in ("neuron", "synapse")
-            row[f"{owner}_{name}" if clash else name] = as_data(value)
+            column = name
+            while column in row or column in other or (column != name and column in own):
+                column = f"{owner}_{column}"
+            row[column] = as_data(value, names)
     return row
 
 
@@ -72,11 +79,14 @@ class Cells:
     """
 
     columns: dict[str, tuple[Any, ...]] = attrs.field(converter=_columns)
+    names: Names = attrs.field(factory=Names, eq=False)
 
     @classmethod
     def of(cls, cells: Iterable[tuple[State, State]]) -> "Cells":
         """Describe (neuron, synapse) states."""
-        return cls.from_rows([row_of(*cell) for cell in cells])
+        listed = list(cells)
+        names = Names.of(state for cell in listed for state in cell)
+        return cls(cls.from_rows([row_of(*cell, names) for cell in listed]).columns, names)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Row]) -> "Cells":
@@ -125,9 +135,19 @@ class Cells:
             values = self._values(name)
             if isinstance(checks.plain(given), list | set | range | np.ndarray):
                 raise TypeError(f"{name} must be one value, not {given!r}")
-            wanted = as_data(given)
+            self._warn_of_split_field(name)
+            wanted = as_data(given, self.names)
+            if callable(given):
+                wanted = self._name_for(name, given)
+            elif isinstance(given, str) and given not in values:
+                values = self._by_bare_name(name, given)
             matches = np.fromiter((value == wanted for value in values), bool, len(values))
             number = isinstance(wanted, int | float)
+            if POOLED in values:
+                raise ValueError(
+                    f"neurons that differ in {name} behave alike, as the paper's, and were counted "
+                    "together. Simulation, an exact qsd and criterion='silent' keep them apart"
+                )
             if BETWEEN in values and number and wanted != int(wanted):
                 raise ValueError(f"{name} has endless values; only whole ones were counted")
             if not matches.any() and not (number and any(sort_key(v)[0] == 0 for v in values)):
@@ -138,12 +158,22 @@ class Cells:
 
     def places_of(self, other: "Cells") -> NDArray[np.intp]:
         """Return the place among these cells of each of some others."""
-        if other == self:
+        renamed = {
+            label: found[0]
+            for thing, label in other.names.items()
+            if len(found := self.names.find(thing, self.names.values())) == 1
+        }
+        if other == self and all(old == new for old, new in renamed.items()):
             return np.arange(len(self))
-        place = {row: k for k, row in enumerate(zip(*self.columns.values(), strict=True))}
-        if len(place) < len(self):
-            raise ValueError("two cells differ only in functions of one name; give each its own")
-        rows = [tuple(other[k].get(name) for name in self.columns) for k in range(len(other))]
+        columns = list(self.columns | other.columns)
+        own, rows = self._rows(columns), other._rows(columns)
+        rows = [tuple(renamed.get(value, value) for value in row) for row in rows]
+        if not set(own).issuperset(rows) and not any(map(_has_mark, rows)):
+            # A file may have its namesakes without marks, and yet tell them apart by their fields.
+            own = [tuple(map(unmarked, row)) for row in own]
+        place = {row: k for k, row in enumerate(own)}
+        if len(place) < len(own) or len(set(rows)) < len(rows):
+            raise ValueError("two cells differ only in classes or functions of one name")
         for k, row in enumerate(rows):
             if row not in place:
                 raise ValueError(f"the cell {other[k]} does not belong to this model")
@@ -155,7 +185,44 @@ class Cells:
         keys = zip(*(self._values(name) for name in names), [0] * len(self), strict=True)
         return np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
 
+    def _rows(self, columns: list[str]) -> list[tuple[Any, ...]]:
+        blank = (None,) * len(self)
+        return list(zip(*(self.columns.get(name, blank) for name in columns), strict=True))
+
+    def _name_for(self, field: str, thing: Any) -> str:
+        """Return what stands in a column for a class or function."""
+        present, name = list(dict.fromkeys(self._values(field))), name_of(thing)
+        found = self.names.find(thing, present)
+        namesakes = [label for label in present if unmarked(label) == name]
+        if len(found) != 1 and namesakes:
+            cause = "could be any of" if found else "has the name, but not the definition, of"
+            raise ValueError(f"{field}={thing!r} {cause} {found or namesakes}; choose one by name")
+        return found[0] if found else name
+
+    def _by_bare_name(self, field: str, name: str) -> tuple[Any, ...]:
+        values = self._values(field)
+        if len(namesakes := sorted({value for value in values if unmarked(value) == name})) > 1:
+            _warn(f"{field}={name!r} adds up {namesakes}; pass the class or function to choose one")
+        return tuple(map(unmarked, values))
+
+    def _warn_of_split_field(self, name: str) -> None:
+        bare = name.removeprefix("neuron_").removeprefix("synapse_")
+        forms = (bare, f"neuron_{bare}", f"synapse_{bare}")
+        if all(form in self.columns for form in forms) and None in self.columns[name]:
+            _warn(
+                f"{name} leaves out some cells that have the field {bare}: it has a prefix only "
+                "in those whose neuron and synapse both have it"
+            )
+
     def _values(self, name: str) -> tuple[Any, ...]:
         if name not in self.columns:
             raise ValueError(f"no cell has a field {name!r}; choose from {', '.join(self.columns)}")
         return self.columns[name]
+
+
+def _has_mark(row: tuple[Any, ...]) -> bool:
+    return any(unmarked(value) != value for value in row)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SpikenetWarning, stacklevel=5)

@@ -1,5 +1,7 @@
 """Recognise the paper's model by what its agents do, and say when it is doomed."""
 
+import itertools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
@@ -8,7 +10,7 @@ import numpy as np
 from spikenet.model import checks
 from spikenet.model.agent import checked
 from spikenet.model.book import Book
-from spikenet.model.cells import Cells
+from spikenet.model.cells import POOLED, Cells
 from spikenet.model.errors import ModelError
 from spikenet.model.graph import Complete
 from spikenet.model.memory import fits_in_memory
@@ -37,7 +39,7 @@ class Parameters:
         """
         if not self.spike_rate:
             return 0
-        counts = np.reshape(head_counts, (-1, 2))
+        counts = np.reshape(head_counts, (-1, self.threshold + 1, 2)).sum(axis=0)
         reachable = np.cumsum(counts[::-1, 1])
         reachable[-1] += counts[-1, 0]
         return int((reachable - np.arange(self.threshold + 1)).min())
@@ -54,41 +56,40 @@ def recognise(network: Network) -> Parameters | None:
     if network.graph != Complete(1):
         return None
     neurons, synapses = network.neurons.distinct()[0], network.synapses.distinct()[0]
-    neuron, synapse = neurons[0], synapses[0]
-    threshold = fields_of(neuron)["threshold"]
-    if not isinstance(threshold, int | float) or not 0 <= threshold < 2**53 or threshold % 1:
+    threshold = fields_of(neurons[0])["threshold"]
+    if not _is_level(threshold, 2**53 - 1):
         return None
     threshold = int(threshold)
-    if not _alike(neurons, "potential", threshold) or not _alike(synapses, "facilitated", 1):
-        return None
-    if (neuron[0], synapse[0]) == (Neuron, Synapse) and _code() == _STOCK_CODE:
-        # The very same code needs no trial at each of a million levels.
-        rates = fields_of(neuron)["spike_rate"], fields_of(synapse)["loss_rate"]
-        return Parameters(network.size, threshold, *rates)
-    spike_rate, loss_rate = _spike_rate(neuron, threshold), _loss_rate(synapse)
-    if spike_rate is None or loss_rate is None:
+    spike_rate = _common(neurons, "potential", threshold, lambda n: _spike_rate(n, threshold))
+    if spike_rate is None or (loss_rate := _common(synapses, "facilitated", 1, _loss_rate)) is None:
         return None
     return Parameters(network.size, threshold, spike_rate, loss_rate)
 
 
 def all_cells(network: Network, parameters: Parameters) -> list[Cell]:
-    """Return Φ for a recognised network, with cell (U, F) at 2·U + F."""
-    fits_in_memory(f"threshold {parameters.threshold}", 1000 * parameters.threshold)
-    neuron, synapse = network.cells()[0][0]
-    neurons = [replace(neuron, potential=u) for u in range(parameters.threshold + 1)]
-    synapses = [replace(synapse, facilitated=f) for f in (False, True)]
-    return [(n, s) for n in neurons for s in synapses]
+    """Return Φ for a recognised network, with cell (U, F) at 2·U + F.
+
+    Agents that behave alike can still differ, as in their class. Each kind then has a Φ in turn.
+    """
+    kinds, levels = _kinds(network), range(parameters.threshold + 1)
+    fits_in_memory(f"threshold {parameters.threshold}", 1000 * parameters.threshold * len(kinds))
+    cells: list[Cell] = []
+    for neuron, synapse in kinds:
+        synapses = [replace(synapse, facilitated=f) for f in (False, True)]
+        cells += itertools.product([replace(neuron, potential=u) for u in levels], synapses)
+    return cells
 
 
 def describe_cells(network: Network, parameters: Parameters) -> Cells:
-    """Return ``Cells.of(all_cells(...))`` without making a state for each level."""
+    """Describe one Φ for all kinds of agent together, without making a state for each level."""
     levels = parameters.threshold + 1
     fits_in_memory(f"threshold {parameters.threshold}", 400 * levels)
-    row = Cells.of(network.cells()[0][:1])[0]
+    kinds = Cells.of(_kinds(network))
+    row = kinds[0] | dict.fromkeys(kinds.varying, POOLED)
     columns = {name: [value] * (2 * levels) for name, value in row.items()}
     columns["potential"] = np.repeat(np.arange(levels), 2).tolist()
     columns["facilitated"] = [False, True] * levels
-    return Cells(columns)
+    return Cells(columns, kinds.names)
 
 
 def choose_criterion(criterion: str | None, paper: bool, *, graph: bool = False) -> Criterion:
@@ -105,15 +106,32 @@ def choose_criterion(criterion: str | None, paper: bool, *, graph: bool = False)
     return "doomed"
 
 
-def _alike(states: list[State], name: str, top: int) -> bool:
-    """Say whether the states differ only in one field, which is a whole number up to `top`."""
-    blank = replace(states[0], **{name: 0})
+def _kinds(network: Network) -> list[Cell]:
+    """Return the cells that differ in more than U and F, in the order of their first neurons."""
+    cells, which = network.cells()
+    ordered = (cells[k] for k in np.argsort(np.unique(which, return_index=True)[1]))
+    blanks = ((replace(n, potential=0), replace(s, facilitated=False)) for n, s in ordered)
+    return list(dict.fromkeys(blanks))
+
+
+def _is_level(value: Any, top: int) -> bool:
+    return isinstance(value, int | float) and 0 <= value <= top and not value % 1
+
+
+def _common(
+    states: list[State], name: str, top: int, rate_of: Callable[[State], float | None]
+) -> float | None:
+    """Return the rate that all these agents have, if one field of each is a level up to `top`."""
+    rates: dict[State, float | None] = {}
+    first = replace(states[0], **{name: 0})
     for state in states:
-        value = fields_of(state)[name]
-        whole = isinstance(value, int | float) and 0 <= value <= top and not value % 1
-        if not whole or replace(state, **{name: 0}) != blank:
-            return False
-    return True
+        if not _is_level(fields_of(state)[name], top):
+            return None
+        if (blank := replace(state, **{name: 0})) not in rates:
+            rates[blank] = rate_of(blank)
+            if rates[blank] is None or rates[blank] != rates[first]:
+                return None
+    return rates[first]
 
 
 def _code() -> list[Any]:
@@ -126,6 +144,11 @@ _STOCK_CODE = _code()
 
 
 def _spike_rate(neuron: State, threshold: int) -> float | None:
+    if fields_of(neuron)["threshold"] != threshold:
+        return None
+    if neuron[0] is Neuron and _code() == _STOCK_CODE:
+        # The very same code needs no trial at each of a million levels.
+        return float(fields_of(neuron)["spike_rate"])
     book = Book()
 
     def level(potential: int) -> int:
@@ -136,8 +159,9 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
         return None
     for potential in range(threshold + 1):
         here = level(potential)
-        intensity, *others = book.rates(here)
-        if intensity != (rate if potential == threshold else 0) or any(others):
+        if book.rates(here)[0] != (rate if potential == threshold else 0) or _changes(
+            book, here, 1
+        ):
             return None
         if book.receive(here, 1) != level(potential + 1):
             return None
@@ -147,7 +171,14 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
 def _loss_rate(synapse: State) -> float | None:
     book = Book()
     off, on = (book.number(replace(synapse, facilitated=f)) for f in (False, True))
-    if book.transmit(off) != (0, on) or book.transmit(on) != (1, on) or any(book.rates(off)):
+    if book.transmit(off) != (0, on) or book.transmit(on) != (1, on) or _changes(book, off):
         return None
-    losses = [(rate, book.after(on, clock)) for clock, rate in enumerate(book.rates(on)) if rate]
+    losses = _changes(book, on)
     return sum(rate for rate, _ in losses) if all(to == off for _, to in losses) else None
+
+
+def _changes(book: Book, state: int, first_clock: int = 0) -> list[tuple[float, int]]:
+    """Return the rate and outcome of each transition, but for those that change nothing."""
+    clocks = list(enumerate(book.rates(state)))[first_clock:]
+    outcomes = [(rate, book.after(state, clock)) for clock, rate in clocks if rate]
+    return [(rate, after) for rate, after in outcomes if after != state]

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from spikenet.model.cells import as_data
+from spikenet.model.names import Names
 from spikenet.model.network import Network
 from spikenet.model.paper import Criterion, Parameters
 from spikenet.model.state import State, fields_of
@@ -16,12 +17,13 @@ __version__ = "0.1.0"
 def describe(network: Network, parameters: Parameters | None) -> dict[str, Any]:
     """Return the classes, fields and graph of a network, in the types of JSON."""
     cells, which = network.cells()
+    names = Names.of(state for cell in cells for state in cell)
     return {
         "size": network.size,
         "graph": network.graph.describe(),
         "paper": None if parameters is None else attrs.asdict(parameters),
         "start": [
-            {"count": count, "neuron": _agent(neuron), "synapse": _agent(synapse)}
+            {"count": count, "neuron": _agent(neuron, names), "synapse": _agent(synapse, names)}
             for (neuron, synapse), count in zip(cells, np.bincount(which).tolist(), strict=True)
         ],
     }
@@ -33,9 +35,10 @@ def class_names(model: dict[str, Any]) -> str:
     return ", ".join(dict.fromkeys(agent["class"].rpartition(".")[2] for agent in agents))
 
 
-def _agent(state: State) -> dict[str, Any]:
-    fields = {name: _listed(as_data(value)) for name, value in fields_of(state).items()}
-    return {"class": f"{state[0].__module__}.{state[0].__qualname__}", "fields": fields}
+def _agent(state: State, names: Names) -> dict[str, Any]:
+    fields = {name: _listed(as_data(value, names)) for name, value in fields_of(state).items()}
+    mark = names[state[0]].removeprefix(state[0].__name__)
+    return {"class": f"{state[0].__module__}.{state[0].__qualname__}{mark}", "fields": fields}
 
 
 def _listed(value: Any) -> Any:

@@ -166,6 +166,9 @@ class ExactQSD(QSD):
         law[np.searchsorted(self._living.ranks, self.ranks)] = self.probabilities
         return Limit(law, self._rate, self.underflow)
 
+    def _populations(self) -> Ints:
+        return self.table.populations
+
     def _index(self, start: Start) -> int | None:
         return self._living.index(self.chain.rank(self.start if start is None else start))
 

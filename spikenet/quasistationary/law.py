@@ -15,8 +15,12 @@ from spikenet.model.checks import Bools, Floats, Ints
 from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import recognise
-from spikenet.model.provenance import Result, describe
+from spikenet.model.provenance import Result
+from spikenet.model.sameness import Outline, paper_outline, require_same
 from spikenet.simulation.seeding import Rng, seed_from
+
+# A field that neurons change shows it within so many states of a sample.
+_STATES_COMPARED = 200
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
@@ -106,31 +110,59 @@ class QSD(Result, abc.ABC):
     def draw(self, network: Network, *, rng: Rng = None) -> Network:
         """Return a copy of the network in a state drawn from this law, for a `Simulation`."""
         parameters = recognise(require_network(network))
-        derived, generator = derive(network, parameters), np.random.default_rng(seed_from(rng))
-        start = self.starts(describe(network, parameters), derived.table.cells, generator.random(1))
+        generator = np.random.default_rng(seed_from(rng))
+        if parameters and self.outline.is_plain_paper:
+            heads = self.starts(paper_outline(network, parameters), generator.random(1))[0]
+            dealt = generator.permutation(np.repeat(np.arange(len(heads)), heads))
+            return network.with_state(np.column_stack(np.divmod(dealt, 2)))
+        derived = derive(network, parameters)
+        start = self.starts(derived.outline(network, parameters), generator.random(1))
         if self.on_graph:
             return network.with_cells(derived.cells, start[0])
         # Each neuron keeps its population, and within one the cells are dealt at random.
         populations, which = derived.table.populations, np.empty(network.size, dtype=int)
         dealt = generator.permutation(np.repeat(np.arange(len(populations)), start[0]))
-        if not np.array_equal(np.sort(populations[dealt]), np.sort(populations[derived.start])):
-            raise ValueError("this distribution belongs to a network with other populations")
         which[np.argsort(populations[derived.start], kind="stable")] = dealt[
             np.argsort(populations[dealt], kind="stable")
         ]
         return network.with_cells(derived.cells, which)
 
-    def starts(self, model: dict[str, Any], cells: Cells, uniforms: Floats) -> Ints:
-        """Map numbers of [0, 1) to states of a model with these cells. `replicate` calls this."""
-        for part in ("size", "graph"):
-            if model[part] != self.model[part]:
-                raise ValueError(f"this distribution belongs to a network of another {part}")
-        places, rows = cells.places_of(self.cells), self._rows(uniforms)
+    def starts(self, model: Outline, uniforms: Floats) -> Ints:
+        """Map numbers of [0, 1) to states of a network's model. `replicate` calls this.
+
+        The states must be the model's own. The rates between them play no part in a start.
+        """
+        places, rows = require_same(model, self.outline, "this distribution"), self._rows(uniforms)
         if self.on_graph:
             return places[self._configurations()[rows]]
-        starts = np.zeros((len(rows), len(cells)), dtype=np.int32)
-        starts[:, places] = self.states[rows]
+        starts = np.zeros((len(rows), len(model.cells)), dtype=np.int32)
+        np.add.at(starts.T, places, self.states[rows].T)
         return starts
+
+    @functools.cached_property
+    def outline(self) -> Outline:
+        """What tells this law's model from others."""
+        return Outline(
+            size=self.size,
+            graph=self.model["graph"],
+            parameters=self.parameters,
+            cells=self.cells,
+            populations=self._populations(),
+            heads=self.states[0],
+            placement=self._configurations()[0] if self.on_graph else None,
+        )
+
+    def _populations(self) -> Ints:
+        """Group the cells by their classes, and by each field that splits all states alike."""
+        fixed = ["neuron", "synapse"]
+        states = self.states[:: 1 + len(self.states) // _STATES_COMPARED]
+        for name in self.cells.varying if len(states) > 1 else ():
+            values = self.cells.groups([name])
+            first = np.bincount(values, states[0])
+            alike = (np.array_equal(np.bincount(values, z), first) for z in states)
+            if first.all() and all(alike):
+                fixed.append(name)
+        return self.cells.groups(fixed)
 
     @property
     def on_graph(self) -> bool:

@@ -19,12 +19,15 @@ class _Field:
     def __init__(self, roster: Roster[Any], name: str, top: int) -> None:
         self._roster, self._name, self._top = roster, name, top
         self._book = roster.book
-        self._blank = replace(roster.book.states[roster.numbers.item(0)], **{name: 0})
-        self._at_top = replace(self._blank, **{name: top})
+        present = np.flatnonzero(np.bincount(roster.numbers))
+        self._blanks = {replace(roster.book.states[number], **{name: 0}) for number in present}
+        self._at_top = [replace(blank, **{name: top}) for blank in self._blanks]
         self._values = np.empty(0, dtype=np.intp)
 
     def count_top(self) -> int:
-        return list.count(self._roster.numbers.tolist(), self._roster.book.number(self._at_top))
+        if len(self._at_top) > 1:
+            return int((self.read() == self._top).sum())
+        return list.count(self._roster.numbers.tolist(), self._roster.book.number(self._at_top[0]))
 
     def read(self) -> NDArray[np.intp]:
         if self._book is not self._roster.book:
@@ -37,7 +40,7 @@ class _Field:
     def _value(self, state: State) -> int:
         value = fields_of(state)[self._name]
         whole = isinstance(value, int | float) and 0 <= value <= self._top and not value % 1
-        return int(value) if whole and replace(state, **{self._name: 0}) == self._blank else -1
+        return int(value) if whole and replace(state, **{self._name: 0}) in self._blanks else -1
 
 
 class Doom:
