@@ -6,13 +6,14 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from spikenet.ensemble import stock_kernel
 from spikenet.ensemble.bits import key_of
 from spikenet.ensemble.layout import Layout, arrange, work_for
 from spikenet.ensemble.table_kernel import run_table
 from spikenet.ensemble.tally import Tally, add_to_sums, empty_sums, sorted_cells, splits
-from spikenet.lumping.derive import derive
+from spikenet.lumping.derive import MAX_CELLS, derive
 from spikenet.model.cells import BETWEEN, Cells, row_of
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import ModelError, NotLumpableError, SpikenetWarning
@@ -82,7 +83,9 @@ class SchedulerJob:
         # cloudpickle sends by value the classes of a script or a notebook.
         import cloudpickle
 
-        return _unpack, (cloudpickle.dumps((self.request, self.network, self.settings)),)
+        packed = cloudpickle.dumps((self.request, self.network, self.settings))
+        # A large array is sent once to each worker, and bytes with each task.
+        return _unpack, (np.frombuffer(packed, np.uint8),)
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Tally:
         """Run `count` replicates from the network's start."""
@@ -121,10 +124,10 @@ def _settings(network: Network) -> dict[tuple[str, str], Any]:
     return network.neurons.book.settings() | network.synapses.book.settings()
 
 
-def _unpack(packed: bytes) -> SchedulerJob:
+def _unpack(packed: NDArray[np.uint8]) -> SchedulerJob:
     import cloudpickle
 
-    return SchedulerJob(*cloudpickle.loads(packed))
+    return SchedulerJob(*cloudpickle.loads(packed.tobytes()))
 
 
 def _binned(row: dict[str, Any], given: dict[str, set[Any]]) -> tuple[Any, ...]:
@@ -138,7 +141,11 @@ def _binned(row: dict[str, Any], given: dict[str, set[Any]]) -> tuple[Any, ...]:
 
 
 def choose_job(
-    network: Network, parameters: Parameters | None, criterion: Criterion, request: Request
+    network: Network,
+    parameters: Parameters | None,
+    criterion: Criterion,
+    request: Request,
+    max_cells: int = MAX_CELLS,
 ) -> CompiledJob | SchedulerJob:
     """Return the fastest engine that is exact for this network."""
     if parameters and parameters.spike_rate and criterion == "doomed":
@@ -147,7 +154,7 @@ def choose_job(
         heads = network.head_counts.ravel()
         return CompiledJob(request, model, outline, splits(outline.cells), heads)
     try:
-        derived = derive(network, parameters)
+        derived = derive(network, parameters, max_cells)
     except NotLumpableError as error:
         notice = f"running on the scheduler, which is much slower, because {error}"
         warnings.warn(notice, SpikenetWarning, stacklevel=3)

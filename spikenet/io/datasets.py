@@ -20,7 +20,8 @@ def to_xarray(result: Ensemble | QSD) -> Any:
     """Return an ensemble, or the means of a QSD, as an `xarray.Dataset`.
 
     Each field that tells cells apart is a coordinate along the dimension ``cell``, and
-    ``potential`` and ``facilitated`` always are. The attributes hold the model, the criterion
+    ``potential`` and ``facilitated`` always are. One whose name is taken gets the prefix ``cell_``.
+    The attributes hold the model, the criterion
     and the seed. ``to_netcdf`` keeps all of it.
 
     Examples
@@ -43,8 +44,10 @@ def to_xarray(result: Ensemble | QSD) -> Any:
     coordinates = {"cell": ("cell", np.arange(len(result.cells)))}
     for field in dict.fromkeys(["potential", "facilitated", *result.cells.varying]):
         if field in result.cells.columns:
-            taken = field in (*variables, "cell", "replicate")
-            coordinates["cell_" * taken + field] = "cell", _coordinate(result.cells, field)
+            name, taken = field, {*variables, *coordinates, "replicate"}
+            while name in taken or (name != field and name in result.cells.columns):
+                name = f"cell_{name}"
+            coordinates[name] = "cell", _coordinate(result.cells, field)
     described = {
         name: (axes, np.array(values), {"long_name": meaning})
         for name, (axes, values, meaning) in variables.items()

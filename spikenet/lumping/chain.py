@@ -307,7 +307,7 @@ class Chain:
 
     def projection(self, head_counts: ArrayLike) -> Any:
         """Return V: the sparse 0-1 matrix that sends each row of head counts to its state."""
-        columns = [self.rank(z) for z in np.asarray(head_counts)]
+        columns = [self.rank(z) for z in np.asarray(checks.bare("head_counts", head_counts))]
         shape = len(columns), self.enumerable().size
         return sparse.csr_array((np.ones(len(columns)), (range(len(columns)), columns)), shape)
 

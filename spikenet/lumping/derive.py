@@ -72,7 +72,7 @@ class _Explorer:
                 ):
                     raise NotLumpableError(
                         f"the table is too large: over {len(seen):,} cells can each receive "
-                        f"{len(self.amounts):,} amounts. Raise lump's max_cells to allow it"
+                        f"{len(self.amounts):,} amounts. Raise max_cells to allow it"
                     )
 
     def _walk(self, start: Pair, inputs: set[float], seen: set[Pair], amounts: int) -> None:
@@ -114,7 +114,7 @@ class _Explorer:
         raise NotLumpableError(
             f"the model has no finite table: {field} takes {len(values[field]):,} values with no "
             "end in sight, so it grows without bound or is real-valued. If it does have an end, "
-            "raise lump's max_cells"
+            "raise max_cells"
         )
 
 

@@ -3,7 +3,7 @@
 import functools
 import types
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from typing import Any, Never, TypeVar, cast
 
 import attrs
 
@@ -38,7 +38,7 @@ class ConstantRate:
         return self.value
 
 
-def transition(*, rate: Rate | float) -> Callable[[Method], Method]:
+def transition(*misplaced: Never, rate: Rate | float | None = None) -> Callable[[Method], Method]:
     """Mark a method of a neuron or a synapse as something that happens by itself.
 
     A subclass may override the method and keep its rate, decorate it again to change the rate, or
@@ -57,7 +57,13 @@ def transition(*, rate: Rate | float) -> Callable[[Method], Method]:
     ...     def leak(self):
     ...         self.potential = 0
     """
+    if misplaced or rate is None:
+        raise TypeError(
+            "@transition needs a rate, given by name: write @transition(rate=2.0), or "
+            "@transition(rate=lambda self: ...)"
+        )
     if not callable(rate):
+        rate = checks.unitless("rate", rate)
         checks.non_negative("rate", rate)
         rate = ConstantRate(rate)
 

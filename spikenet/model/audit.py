@@ -5,13 +5,9 @@ later. Reading its code does: sources of random numbers are refused outright, an
 variable that it names is watched for changes while it runs.
 """
 
-import collections
 import dis
 import functools
-import hashlib
-import numbers
-import sys
-import sysconfig
+import itertools
 import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -19,20 +15,11 @@ from typing import Any
 import numpy as np
 
 from spikenet.model.errors import ModelError
+from spikenet.model.outside import is_installed, parts_within, picture, plain_data
 from spikenet.model.state import field_names
 
 _RANDOM = ("random", "_random", "secrets", "numpy.random")
-# A container inside a watched one is looked into up to this size, as each call of a hook pays.
-_SMALL = 100
-_INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
-
-
-def is_installed(module: str | None) -> bool:
-    """Say whether a module is this package or a library, and so not the user's own code."""
-    if (module or "").partition(".")[0] in ("spikenet", "builtins"):
-        return True
-    path = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-    return module != "__main__" and path.startswith(_INSTALLED)
+_CODE = (types.FunctionType, property, staticmethod, classmethod)
 
 
 class Surroundings:
@@ -42,14 +29,18 @@ class Surroundings:
         self._cls = cls
         self._seen: dict[int, Any] = {}
         self._readers: dict[str, Callable[[], Any]] = {}
+        #: The attributes and keys that the code spells out.
+        self._words: set[str] = set()
 
     def snapshot(self) -> dict[str, Any]:
         """Return a comparable picture of each watched variable."""
-        return {name: _picture(read()) for name, read in self._readers.items()}
+        return {name: picture(value, whole) for name, value, whole in self._watched()}
 
     def settings(self) -> dict[str, Any]:
         """Return the plain data in each watched variable, which another process can compare."""
-        return {name: plain_data(read()) for name, read in self._readers.items()}
+        return {
+            name: plain_data(value, 4 if whole else 1) for name, value, whole in self._watched()
+        }
 
     def follow(self, hook: str, value: Any) -> None:
         """Watch what a function reaches, and raise if it reaches random numbers."""
@@ -70,7 +61,7 @@ class Surroundings:
             self._follow_function(hook, value)
         elif callable(value) and not is_installed(type(value).__module__):
             # An object of the user's that stands for a function.
-            self._readers.setdefault(f"a {type(value).__name__}", lambda: value)
+            self._watch(f"a {type(value).__name__}", lambda: value)
             for part in (type(value).__call__, *getattr(value, "__dict__", {}).values()):
                 self.follow(hook, part)
 
@@ -79,16 +70,36 @@ class Surroundings:
         if is_installed(value.__module__) and value not in methods:
             self.follow(hook, methods[1])
             return
+        self._words |= _words(value.__code__)
         for name, read in self._variables(hook, value):
             found = read()
-            if not callable(found) and not isinstance(found, types.ModuleType | property):
-                self._readers.setdefault(name, read)
+            if name != "__class__" and not isinstance(found, types.ModuleType | property):
+                self._watch(name, read)
             self.follow(hook, found)
             if not callable(found) and not isinstance(found, types.ModuleType):
                 # A generator may be kept in a dict or an object of settings.
                 parts = found if isinstance(found, dict) else getattr(found, "__dict__", {})
                 if any(_is_random(parts.get(key)) for key in _words(value.__code__)):
                     raise self._random_error(hook)
+        # The methods of an object of settings read variables of their own.
+        for _, member, whole in list(self._watched()):
+            if not whole and isinstance(member, _CODE):
+                self.follow(hook, member)
+
+    def _watch(self, name: str, read: Callable[[], Any]) -> None:
+        """Add a variable. Another function may have one of the same name, as in two closures."""
+        numbered = (f"{name} ({k})" for k in itertools.count(2))
+        for label in itertools.chain([name], numbered):
+            if _source(self._readers.setdefault(label, read)) == _source(read):
+                return
+
+    def _watched(self) -> Iterator[tuple[str, Any, bool]]:
+        """Yield each variable, as a whole, and then the parts of it that the code can name."""
+        for name, read in self._readers.items():
+            value = read()
+            yield name, value, True
+            for path, part in parts_within(name, value, self._words):
+                yield path, part, False
 
     def _variables(
         self, hook: str, function: types.FunctionType
@@ -100,13 +111,13 @@ class Surroundings:
         numpy = "numpy" in imported or any(value is np for value in closure)
         if "rvs" in names or imported.intersection(_RANDOM) or (numpy and "random" in names):
             raise self._random_error(hook)
-        for name in {step.argval for step in steps if step.opname.endswith("_GLOBAL")}:
+        for name in sorted({step.argval for step in steps if step.opname.endswith("_GLOBAL")}):
             yield name, functools.partial(function.__globals__.get, name)
             module = function.__globals__.get(name)
             if module is np and "random" in names:
                 raise self._random_error(hook)
             if isinstance(module, types.ModuleType) and not is_installed(module.__name__):
-                for member in names:
+                for member in sorted(names):
                     yield f"{name}.{member}", functools.partial(vars(module).get, member)
         for name, cell in zip(
             function.__code__.co_freevars, function.__closure__ or (), strict=True
@@ -116,7 +127,7 @@ class Surroundings:
         for k in range(len(defaults)):
             name = f"default argument {k + 1} of {function.__name__}"
             yield name, functools.partial(defaults.__getitem__, k)
-        for name in names.difference(field_names(self._cls)):
+        for name in sorted(names.difference(field_names(self._cls))):
             for base in self._cls.__mro__[:-1]:
                 if name in vars(base) and not name.startswith("__"):
                     yield f"{base.__name__}.{name}", functools.partial(vars(base).get, name)
@@ -167,47 +178,10 @@ def _is_random(value: Any) -> bool:
     return any(home in _RANDOM or str(home).startswith("numpy.random") for home in homes)
 
 
-def _picture(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.tobytes()
-    if isinstance(value, list | set | collections.deque):
-        return [_token(item) for item in value]
-    if isinstance(value, dict):
-        return [(key, _token(item)) for key, item in value.items()]
-    if hasattr(value, "__dict__"):
-        return _picture(dict(vars(value)))
-    return repr(value)
-
-
-def plain_data(value: Any, depth: int = 4) -> Any:
-    """Return the numbers and text in a value, in a form that another process can compare."""
-    if value is None or isinstance(value, numbers.Number | str | bytes | np.bool_):
-        return str(value)
-    if not depth:
-        return None
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return hashlib.sha256(value.tobytes()).hexdigest()
-    if isinstance(value, list | tuple):
-        return [plain_data(item, depth - 1) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(str(plain_data(item, depth - 1)) for item in value)
-    if isinstance(value, dict):
-        return sorted(str(plain_data(item, depth - 1)) for item in value.items())
-    if isinstance(value, types.SimpleNamespace) or not is_installed(type(value).__module__):
-        # Slots hold the fields of a class made by attrs.
-        names = [*getattr(value, "__dict__", ()), *getattr(value, "__slots__", ())]
-        return plain_data({n: getattr(value, n, None) for n in names if n[:2] != "__"}, depth - 1)
-    return None
-
-
-def _token(item: Any, depth: int = 3) -> Any:
-    if isinstance(item, int | float | str):
-        return repr(item)
-    if isinstance(item, np.ndarray):
-        return item.tobytes() if item.size <= _SMALL else id(item)
-    parts = vars(item) if isinstance(item, types.SimpleNamespace) else item
-    if not isinstance(parts, list | tuple | set | dict | collections.deque):
-        return id(item)
-    if not depth or len(parts) > _SMALL:
-        return id(item), len(parts)
-    return [_token(p, depth - 1) for p in (parts.values() if isinstance(parts, dict) else parts)]
+def _source(read: Any) -> Any:
+    """Return what tells the variable behind a reader from others of its name."""
+    if not isinstance(read, functools.partial):
+        return id(read)
+    holder = getattr(read.func, "__self__", read.args[0])
+    # The name of a class's attribute has the class in it, and each view of the class is new.
+    return None if isinstance(holder, types.MappingProxyType) else id(holder)

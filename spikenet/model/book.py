@@ -59,7 +59,7 @@ class _Hooks:
         before = self.surroundings.snapshot()
         first = self._call(hook, function, state, args)
         for name, picture in self.surroundings.snapshot().items():
-            if picture != before[name]:
+            if picture != before.get(name):
                 raise ModelError(
                     f"{self.cls.__name__}.{hook} changes {name!r}, which is not a field. Keep "
                     "state in the agent's attrs fields, and observe a run with a Recorder"
@@ -85,6 +85,7 @@ class _Hooks:
                 f"{self.cls.__name__}.{hook} uses an attribute that is not a field ({error}): "
                 + DECLARE
             ) from error
+        answer = checks.unitless(f"what {self.cls.__name__}.{hook} returns", answer)
         return checks.plain(answer), capture(agent)
 
 

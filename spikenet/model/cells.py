@@ -133,6 +133,7 @@ class Cells:
         chosen = np.ones(len(self), dtype=bool)
         for name, given in fields.items():
             values = self._values(name)
+            given = checks.unitless(name, given)
             if isinstance(checks.plain(given), list | set | range | np.ndarray):
                 raise TypeError(f"{name} must be one value, not {given!r}")
             self._warn_of_split_field(name)

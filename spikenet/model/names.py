@@ -11,7 +11,8 @@ import types
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from spikenet.model.audit import cell_contents, is_installed, plain_data
+from spikenet.model.audit import cell_contents
+from spikenet.model.outside import is_installed, plain_data
 from spikenet.model.state import State
 
 MARK = "#"

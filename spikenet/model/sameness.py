@@ -71,6 +71,26 @@ def require_same(own: Outline, other: Outline, what: str) -> NDArray[np.intp]:
     return places
 
 
+def first_difference(own: Outline, other: Outline, what: str) -> str | None:
+    """Say how the model of one result differs from that of another, if it is seen to."""
+    if own.parameters is not None and own.parameters == other.parameters:
+        return None
+    try:
+        # From different starts, either may have reached cells that the other has not.
+        if len(other.cells) > len(own.cells):
+            own, other, what = other, own, "it"
+        require_same(own, other, what)
+    except ModelError as error:
+        return str(error)
+    if (own.parameters is None) != (other.parameters is None):
+        return "only one of them is of the paper's model"
+    names = own.cells.names
+    for thing, name in other.cells.names.items():
+        if names and not names.find(thing, names.values()):
+            return f"they have different definitions of {name}"
+    return None
+
+
 def require_same_wiring(
     size: int, graph: dict[str, Any], other_size: int, other_graph: dict[str, Any], what: str
 ) -> None:

@@ -77,7 +77,11 @@ def groups(cells: Cells, fields: dict[str, Any]) -> list[Group]:
         chosen = facilitation(cells)[cells.select(**fields)]
         colour = style.FACILITATED if chosen.all() else style.UNFACILITATED
         label = ", ".join(f"{name}={getattr(v, '__name__', v)}" for name, v in fields.items())
-        return [Group(label, style.DATA if len(set(chosen)) != 1 else colour, fields=fields)]
+        return [
+            Group(
+                style.literal(label), style.DATA if len(set(chosen)) != 1 else colour, fields=fields
+            )
+        ]
     split = [
         Group("facilitated, at threshold", style.FACILITATED, True, True),
         Group("facilitated, below", style.FACILITATED_BELOW, True, False),

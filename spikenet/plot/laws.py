@@ -1,5 +1,6 @@
 """Plots of a quasi-stationary distribution."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 from spikenet.ensemble.result import Ensemble
 from spikenet.model import checks
 from spikenet.model.checks import Floats
-from spikenet.model.provenance import Result
+from spikenet.model.errors import SpikenetWarning
+from spikenet.model.sameness import Outline, first_difference, require_same
 from spikenet.plot import style
 from spikenet.plot.groups import by_facilitation, groups, numbers
 from spikenet.plot.numbering import in_order, places
@@ -22,8 +24,11 @@ _MOST_BARS = 16
 _MOST_MARKERS = 100
 
 
-def require_theory(result: Result, law: QSD | None, mean_field: MeanField | None) -> None:
-    """Refuse to compare a result with a theory that is plainly of another network."""
+def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanField | None) -> None:
+    """Refuse a theory of another size, criterion or paper's parameters; warn of another model.
+
+    A variant may be drawn against the paper's model on purpose, so that is only a warning.
+    """
     style.require("law", law, QSD | None, "a result of qsd")
     style.require("mean_field", mean_field, MeanField | None, "a result of mean_field")
     own = result.parameters
@@ -33,6 +38,26 @@ def require_theory(result: Result, law: QSD | None, mean_field: MeanField | None
         raise ValueError(f"law has the criterion {law.criterion!r}, not {result.criterion!r}")
     if mean_field and ((p := mean_field.parameters).size != result.size or own not in (p, None)):
         raise ValueError(f"mean_field is for {style.symbols(p)}, not for {style.caption(result)}")
+    if law and (difference := first_difference(law.outline, _outline(result), "the ensemble")):
+        _warn(f"law does not describe what it is drawn with, as {difference}")
+    if mean_field and own is None:
+        _warn(f"mean_field is for the paper's model, not for {style.caption(result)}")
+
+
+def _outline(result: Ensemble | QSD) -> Outline:
+    if isinstance(result, QSD):
+        return result.outline
+    return Outline(
+        size=result.size,
+        graph=result.model["graph"],
+        parameters=result.parameters,
+        cells=result.cells,
+        heads=result.means[0] if result.alive[0] else None,
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SpikenetWarning, stacklevel=4)
 
 
 def name_of(law: QSD, name: str = "QSD") -> str:
@@ -162,7 +187,7 @@ def empirical_laws(
     moments = [(time, *runs.law(time)) for time in checks.time_grid("times", times).tolist()]
     order = in_order(law.states)
     support = np.zeros((len(order), len(runs.cells)), dtype=np.int64)
-    support[:, runs.cells.places_of(law.cells)] = law.states[order]
+    np.add.at(support.T, require_same(_outline(runs), law.outline, "law"), law.states[order].T)
     ax = style.axes(ax)
     index, few = np.arange(1, len(order) + 1), len(order) <= _MOST_MARKERS
     if checks.flag("conditioned", conditioned):

@@ -18,6 +18,7 @@ from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Network
 from spikenet.model.paper import Criterion
 from spikenet.model.provenance import Record
+from spikenet.model.sameness import Outline
 from spikenet.quasistationary import transient
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.living import Limit, Living
@@ -85,6 +86,10 @@ class ExactQSD(QSD):
     def chain(self) -> Chain:
         """The chain of head counts."""
         return Chain(self.table, self.start, self.parameters, max_states=2**62)
+
+    @functools.cached_property
+    def outline(self) -> Outline:
+        return self.chain.outline
 
     @property
     def cells(self) -> Cells:
@@ -165,9 +170,6 @@ class ExactQSD(QSD):
         law = np.zeros(len(self._living))
         law[np.searchsorted(self._living.ranks, self.ranks)] = self.probabilities
         return Limit(law, self._rate, self.underflow)
-
-    def _populations(self) -> Ints:
-        return self.table.populations
 
     def _index(self, start: Start) -> int | None:
         return self._living.index(self.chain.rank(self.start if start is None else start))

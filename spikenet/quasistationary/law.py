@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from spikenet.lumping.derive import derive
+from spikenet.lumping.derive import MAX_CELLS, derive
 from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Bools, Floats, Ints
@@ -115,7 +115,7 @@ class QSD(Result, abc.ABC):
             heads = self.starts(paper_outline(network, parameters), generator.random(1))[0]
             dealt = generator.permutation(np.repeat(np.arange(len(heads)), heads))
             return network.with_state(np.column_stack(np.divmod(dealt, 2)))
-        derived = derive(network, parameters)
+        derived = derive(network, parameters, MAX_CELLS + len(self.cells))
         start = self.starts(derived.outline(network, parameters), generator.random(1))
         if self.on_graph:
             return network.with_cells(derived.cells, start[0])
