@@ -17,7 +17,7 @@ from spikenet.model.errors import NotLumpableError
 from spikenet.model.graph import Complete
 from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
-from spikenet.model.paper import Parameters, all_cells
+from spikenet.model.paper import Parameters, all_cells, describe_cells
 from spikenet.model.sameness import Outline
 from spikenet.model.state import fields_of
 
@@ -150,6 +150,16 @@ def derive(network: Network, parameters: Parameters | None, max_cells: int = MAX
         [(book.states[neuron], book.states[synapse]) for neuron, synapse in pairs],
         np.array([place[pair] for pair in starts])[which],
     )
+
+
+def pooled(derived: Derived, network: Network, parameters: Parameters) -> Derived:
+    """Return one Φ for all kinds of agent, as the kernels that test for doom need it."""
+    size = 2 * parameters.threshold + 2
+    if len(derived.table) == size:
+        return derived
+    alike = derive(network.with_cells(derived.cells[:size], derived.start % size), parameters)
+    table = attrs.evolve(alike.table, cells=describe_cells(network, parameters))
+    return attrs.evolve(alike, table=table)
 
 
 def _tabulate(explorer: _Explorer, pairs: list[Pair], populations: checks.Ints) -> Table:

@@ -18,7 +18,7 @@ REGIONS = ("R*", "R′ without A", "A")
 
 def head_counts(z: ArrayLike, name: str = "z", *, stack: bool = False) -> Ints:
     """Return checked head counts."""
-    counts = np.asarray(z)
+    counts = np.asarray(checks.bare(name, z))
     counts = counts if counts.dtype.kind == "i" else checks.whole_array(name, counts)
     ranked = counts.ndim == 2 or (stack and counts.ndim > 2)
     if not ranked or counts.shape[-1] != 2 or not counts.shape[-2]:

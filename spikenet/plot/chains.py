@@ -56,7 +56,7 @@ def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
         box.set(edgecolor=style.DATA, zorder=3, gid=" ".join(map(str, z)))
         boxes.append(ax.add_patch(box))
         lines = [" ".join(map(str, part)) for part in (z[::2], z[1::2])]
-        if not chain.parameters:
+        if not chain.outline.is_plain_paper:
             lines = textwrap.wrap(" ".join(map(str, z)), 2 * int(np.ceil(len(z) ** 0.5)))
         height = min(0.27, 1.4 / max(map(len, lines)), 0.5 / len(lines))
         diagrams.Label(ax, spot - (0, 0.1 * (not region)), "\n".join(lines), height)

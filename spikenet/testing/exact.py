@@ -104,6 +104,8 @@ def closed_forms_hold(chain: Chain, z: Ints) -> None:
     found = []
     for move in chain.moves(z):
         kind = "efficient" if move.efficient else "inefficient" if move.kind == "spike" else "loss"
+        if kind == "loss" and np.array_equal(move.target, np.ravel(z)):
+            continue  # A transition that changes nothing is no part of the behaviour.
         found.append(((kind, *move.target.tolist()), move.rate))
     _same_rates(expected, found, "the closed forms")
     doomed = Simulation(chain.representative(z), rng=0, recorders=[]).extinct
