@@ -5,7 +5,7 @@ from typing import Any, Literal, overload
 
 from spikenet.ensemble.workers import Workers, progress_bar
 from spikenet.lumping.chain import MAX_STATES, Chain, lump
-from spikenet.lumping.derive import derive
+from spikenet.lumping.derive import derive, pooled
 from spikenet.model import checks
 from spikenet.model.errors import SpikenetWarning
 from spikenet.model.graph import Complete
@@ -108,7 +108,10 @@ def qsd(  # type: ignore[misc]
         if method == "exact" or is_small(chain, min(AUTO_STATES, max_states)):
             return solve_exactly(chain, model, rule, sweeps)
     rule = choose_criterion(criterion, bool(parameters))
-    solver = ParticleSolver(derive(network, parameters), network.graph, parameters, rule, settings)
+    derived = derive(network, parameters)
+    if parameters and rule == "doomed":
+        derived = pooled(derived, network, parameters)
+    solver = ParticleSolver(derived, network.graph, parameters, rule, settings)
     with pool, progress_bar(progress, None, "rounds") as bar:
         law = solver.solve(model, pool, bar)
     if not law.converged:

@@ -74,7 +74,7 @@ def test_an_exact_law_refuses_a_start_of_another_graph_or_behaviour(tmp_path, sa
 
 
 def test_a_run_on_a_ring_is_no_path_of_the_chain():
-    run = sn.Simulation(ring(SYNAPSE), rng=1, recorders=[sn.StateRecorder()]).run(0.1)
+    run = sn.Simulation(ring(SYNAPSE), rng=1, recorders=[sn.simulation.StateRecorder()]).run(0.1)
     with pytest.raises(ModelError, match="another graph"):
         sn.lump(mix((5, SYNAPSE))).project(run)
 
