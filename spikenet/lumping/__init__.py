@@ -1,11 +1,11 @@
 """The exact head-count process Z, derived from the agents' own hooks."""
 
 from spikenet.lumping import paper
-from spikenet.lumping.chain import Blocks, Chain, Move, lump
+from spikenet.lumping.chain import Blocks, Chain, lump
 from spikenet.lumping.neuron_chain import NeuronChain, neuron_chain
 from spikenet.lumping.paths import Path
 from spikenet.lumping.proof import Step, connecting_path, legal_steps
-from spikenet.lumping.table import Table
+from spikenet.lumping.table import Move, Table
 
 __all__ = [
     "Blocks",

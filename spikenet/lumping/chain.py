@@ -15,7 +15,7 @@ from spikenet.lumping.classes import communicating_classes, doomed_states
 from spikenet.lumping.derive import MAX_CELLS, derive
 from spikenet.lumping.rates import rate_matrix, with_diagonal
 from spikenet.lumping.space import Space
-from spikenet.lumping.table import Table
+from spikenet.lumping.table import Move, Table
 from spikenet.model import checks
 from spikenet.model.cells import Cells
 from spikenet.model.checks import Bools, Floats, Ints
@@ -24,43 +24,12 @@ from spikenet.model.graph import Complete
 from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network, require_network
 from spikenet.model.paper import Parameters, choose_criterion, recognise
-from spikenet.model.provenance import Record
 from spikenet.model.sameness import Outline, require_same, require_same_wiring
 from spikenet.simulation.seeding import Rng, seed_from
 from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
 
 #: The default limit on the number of states that are enumerated.
 MAX_STATES = 20_000_000
-
-
-@attrs.frozen(eq=False)
-class Move(Record):
-    """One way out of a head count.
-
-    Attributes
-    ----------
-    kind
-        ``"spike"``, or the name of a transition.
-    cell
-        The place in `Chain.cells` of the cell that it happens to.
-    rate
-        The rate of one such cell, times their number.
-    amount
-        What a spike delivers.
-    target
-        The head counts afterwards. They can equal the ones before.
-    """
-
-    kind: str
-    cell: int
-    rate: float
-    amount: float
-    target: Ints
-
-    @property
-    def efficient(self) -> bool:
-        """Whether this is a spike that delivers something."""
-        return self.amount != 0
 
 
 @attrs.frozen(eq=False)
@@ -149,7 +118,9 @@ class Chain:
         cells, which = network.cells()
         place = {cell: k for k, cell in enumerate(self._agents[1])} if self._agents else {}
         if all(cell in place for cell in cells):
-            return np.array([place[cell] for cell in cells])[which]
+            start = np.array([place[cell] for cell in cells])[which]
+            heads = np.bincount(start, minlength=len(self.table))
+            return require_same(own, attrs.evolve(own, heads=heads), "the network")[start]
         parameters = recognise(network)
         derived = derive(network, parameters, MAX_CELLS + len(self.table))
         places = require_same(own, derived.outline(network, parameters), "the network")

@@ -86,3 +86,33 @@ class Table(Record):
                     after[cell] += heads
         after[self.targets[move]] += 1
         return after
+
+
+@attrs.frozen(eq=False)
+class Move(Record):
+    """One way out of a head count.
+
+    Attributes
+    ----------
+    kind
+        ``"spike"``, or the name of a transition.
+    cell
+        The place in `Chain.cells` of the cell that it happens to.
+    rate
+        The rate of one such cell, times their number.
+    amount
+        What a spike delivers.
+    target
+        The head counts afterwards. They can equal the ones before.
+    """
+
+    kind: str
+    cell: int
+    rate: float
+    amount: float
+    target: Ints
+
+    @property
+    def efficient(self) -> bool:
+        """Whether this is a spike that delivers something."""
+        return self.amount != 0

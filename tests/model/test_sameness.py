@@ -9,6 +9,7 @@ import pytest
 
 import spikenet as sn
 from spikenet.model.errors import ModelError, SpikenetWarning, TooLargeError
+from spikenet.simulation import StateRecorder
 from spikenet.variants import InhibitorySynapse, IntensityNeuron
 
 NEURON, SYNAPSE = sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4)
@@ -74,9 +75,9 @@ def test_an_exact_law_refuses_a_start_of_another_graph_or_behaviour(tmp_path, sa
 
 
 def test_a_run_on_a_ring_is_no_path_of_the_chain():
-    run = sn.Simulation(ring(SYNAPSE), rng=1, recorders=[sn.simulation.StateRecorder()]).run(0.1)
+    run = sn.Simulation(ring(SYNAPSE), rng=1, recorders=[StateRecorder()]).run(0.1)
     with pytest.raises(ModelError, match="another graph"):
-        sn.lump(mix((5, SYNAPSE))).project(run)
+        sn.lump(mix((5, SYNAPSE))).project(run.trajectory)
 
 
 def test_a_start_may_come_from_other_rates_between_the_same_states():
