@@ -2,5 +2,6 @@
 
 from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.running import replicate
+from spikenet.ensemble.workers import WorkerLostError
 
-__all__ = ["Ensemble", "replicate"]
+__all__ = ["Ensemble", "WorkerLostError", "replicate"]

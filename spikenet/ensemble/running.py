@@ -14,6 +14,7 @@ from spikenet.ensemble.layout import Layout
 from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.tally import Tally
 from spikenet.ensemble.workers import Workers, progress_bar
+from spikenet.lumping.derive import MAX_CELLS
 from spikenet.model import checks
 from spikenet.model.atomic_files import PathLike
 from spikenet.model.cells import Cells
@@ -56,6 +57,7 @@ def replicate(
     checkpoint: PathLike | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    max_cells: int = MAX_CELLS,
 ) -> Ensemble:
     """Run many exact, independent replicates of a network.
 
@@ -86,6 +88,8 @@ def replicate(
         Anything with the interface of `concurrent.futures`, or a Dask client.
     progress
         Whether to show a bar. By default long work does, on a terminal or in a notebook.
+    max_cells
+        As in `lump`. A model whose table is larger runs on the scheduler.
 
     Examples
     --------
@@ -96,6 +100,7 @@ def replicate(
     """
     count, grid = checks.whole("replicates", replicates, 1), checks.time_grid("times", times)
     keep, parameters = checks.flag("keep_states", keep_states), recognise(require_network(network))
+    most_cells = checks.whole("max_cells", max_cells)
     rule = choose_criterion(criterion, parameters is not None)
     if start is not None and not isinstance(start, StartLaw):
         raise TypeError(f"start must be a result of qsd, not {start!r}; see Network.with_state")
@@ -106,7 +111,7 @@ def replicate(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     seed = seed_from(store.seed if store and rng is None else rng)
 
-    job = choose_job(network, parameters, rule, Request(grid, seed, keep))
+    job = choose_job(network, parameters, rule, Request(grid, seed, keep), most_cells)
     pool.processes = isinstance(job, SchedulerJob)
     model = describe(network, parameters)
     chunks = _Chunks(job, model, start, count, pool)

@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 
+import attrs
 import numpy as np
 import pytest
 from helpers import paper_network
@@ -169,3 +170,18 @@ def test_memory_grows_only_by_the_extinction_times():
 def test_a_total_rate_that_would_overflow_is_refused(criterion):
     with pytest.raises(ValueError, match="total rate of 50 neurons"):
         sn.replicate(paper_network(50, 2, 1e307, 1e307), 10, [1], criterion=criterion)
+
+
+def test_the_limit_that_the_notice_names_can_be_raised():
+    @attrs.define(kw_only=True)
+    class Counting(sn.Neuron):
+        spikes: int = 0
+
+        def reset(self):
+            super().reset()
+            self.spikes = (self.spikes + 1) % 50
+
+    net = sn.Network.complete(3, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+    with pytest.warns(UserWarning, match="max_cells"):
+        assert sn.replicate(net, 2, [0.1], workers=1, max_cells=10).engine == "scheduler"
+    assert sn.replicate(net, 2, [0.1], max_cells=1000).engine == "table"
