@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from spikenet.testing.agents import neurons, synapses
     from spikenet.testing.check import check_model
     from spikenet.testing.report import CheckError, Report
     from spikenet.testing.strategies import (
@@ -14,21 +15,36 @@ if TYPE_CHECKING:
         rates,
         seeds,
     )
+    from spikenet.testing.wiring import Blueprint, blueprints, networks
 
 __all__ = [
+    "Blueprint",
     "CheckError",
     "Report",
+    "blueprints",
     "check_model",
     "event_sequences",
     "head_counts",
+    "networks",
     "networks_like",
+    "neurons",
     "paper_networks",
     "rates",
     "seeds",
+    "synapses",
 ]
 
 # Names load on first use, so that tools which walk over the package work without Hypothesis.
-_HOMES = {"check_model": "check", "CheckError": "report", "Report": "report"}
+_HOMES = {
+    "check_model": "check",
+    "CheckError": "report",
+    "Report": "report",
+    "neurons": "agents",
+    "synapses": "agents",
+    "Blueprint": "wiring",
+    "blueprints": "wiring",
+    "networks": "wiring",
+}
 
 if not TYPE_CHECKING:
 

@@ -16,14 +16,8 @@ from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
 from spikenet.model.paper import Parameters
 from spikenet.model.synapse import Synapse
+from spikenet.testing.hypothesis_api import st
 from spikenet.testing.survey import Survey
-
-try:
-    from hypothesis import strategies as st
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "spikenet.testing needs Hypothesis: pip install hypothesis", name="hypothesis"
-    ) from error
 
 # For each region: the least θ at which it has states, and whether it needs N > θ.
 _NEEDS = {

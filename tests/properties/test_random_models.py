@@ -1,0 +1,180 @@
+"""Every engine agrees with brute force, on networks of random subclasses."""
+
+import attrs
+import numpy as np
+import pytest
+from helpers import paper_network
+from hypothesis import assume
+from hypothesis import strategies as st
+from oracles import SMALL_LIFETIME, SMALL_SURVIVAL, SMALL_TIMES
+from properties import agreement
+from properties.brute_force import Chain, Life
+from properties.claims import claim
+from scipy import sparse, stats
+
+import spikenet as sn
+from spikenet.model import ExtinctError, SpikenetWarning
+from spikenet.testing import Blueprint, blueprints, seeds
+
+#: Drawn rates lie between 1 and 8, so these times see from no event of a neuron to about ten.
+TIMES = [0.1, 0.4, 1.2]
+REPLICATES = 10_000
+
+
+def has_many_rates(blueprint):
+    return Chain(blueprint).distinct_rates() > 12
+
+
+#: Each family of models, with the criteria that every engine has for it.
+FAMILIES = {
+    "complete": (blueprints("complete"), ["silent"]),
+    "uniform": (blueprints("uniform"), ["silent"]),
+    "irregular": (blueprints("irregular"), ["silent"]),
+    "many rates": (blueprints(max_size=3).filter(has_many_rates), ["silent"]),
+    "paper": (blueprints("complete", stock=True), ["doomed", "silent"]),
+    "reweighted paper": (blueprints("uniform", stock=True), ["silent"]),
+}
+#: The others are narrow, and get a third of the examples.
+BROAD = ["complete", "uniform", "irregular"]
+#: Those that have a chain of head counts.
+LUMPED = ["complete", "uniform", "paper", "reweighted paper"]
+#: The ways to run an ensemble. Between them, the families bring it to each compiled kernel.
+KERNELS = {"chosen": sn.replicate}
+
+
+def family_claim(families, examples, criteria=None):
+    """Make a test of `(blueprint, criterion, seed)` for each family."""
+
+    def decorate(check):
+        @pytest.mark.parametrize("family", families)
+        def test(family):
+            models, usual = FAMILIES[family]
+            count = examples if family in BROAD else max(examples // 3, 2)
+            claim(models, st.sampled_from(criteria or usual), seeds(), examples=count)(check)()
+
+        return test
+
+    return decorate
+
+
+def life_of(blueprint, criterion):
+    chain = Chain(blueprint)
+    return Life(chain, chain.extinct(criterion))
+
+
+def test_the_brute_force_has_the_known_values_of_a_small_network():
+    network = paper_network(5, 1, loss_rate=4)
+    weights = (1 - np.eye(5, dtype=int)).tolist()
+    life = life_of(Blueprint(tuple(network.neurons), tuple(network.synapses), weights), "doomed")
+    assert [life.law(time).sum() for time in SMALL_TIMES] == pytest.approx(SMALL_SURVIVAL, abs=1e-8)
+    assert life.mean_time() == pytest.approx(SMALL_LIFETIME)
+    assert life.extinction_rate == pytest.approx(1.5197976)
+
+
+@family_claim(FAMILIES, examples=8)
+def test_the_scheduler_takes_the_events_of_brute_force_at_their_rates(blueprint, criterion, seed):
+    life, network = life_of(blueprint, criterion), blueprint.network()
+    paths = agreement.PathCheck(life)
+    for run in range(10):
+        sim = sn.Simulation(network, rng=seed + run, recorders=[], criterion=criterion)
+        paths.follow(sim, steps=25)
+    paths.assert_rates()
+
+
+@family_claim(LUMPED, examples=15)
+def test_the_lumped_chain_is_brute_force_with_heads_counted(blueprint, criterion, seed):
+    fine, lumped = Chain(blueprint), sn.lump(blueprint.network())
+    counts = fine.head_counts @ fine.matching(lumped.cells).T
+    row_of = {tuple(z): row for row, z in enumerate(lumped.states.tolist())}
+    rows = [row_of[tuple(z)] for z in counts.tolist()]
+    v = sparse.eye_array(lumped.size, format="csr")[rows]
+    assert np.array_equal(lumped.start, counts[0])
+    assert abs(fine.generator @ v - v @ lumped.generator).max() < 1e-11
+    assert np.array_equal(lumped.extinct("silent")[rows], fine.silent())
+    assert np.array_equal(lumped.extinct("doomed")[rows], fine.doomed())
+
+
+@family_claim(LUMPED, examples=4)
+def test_paths_of_the_lumped_chain_have_the_law_of_brute_force(blueprint, criterion, seed):
+    life, lumped = life_of(blueprint, criterion), sn.lump(blueprint.network())
+    paths = [lumped.simulate(TIMES[1], rng=seed + run, criterion=criterion) for run in range(150)]
+    ends = np.array([path.counts[-1] * (path.extinction_time is None) for path in paths])
+    counts = ends @ life.chain.matching(lumped.cells)
+    agreement.assert_sample(life.chain, life.law(TIMES[1]), counts)
+
+
+@family_claim(FAMILIES, examples=12)
+def test_each_kernel_has_the_law_of_brute_force(blueprint, criterion, seed):
+    life = life_of(blueprint, criterion)
+    options = {"rng": seed, "criterion": criterion, "workers": 1, "keep_states": True}
+    for replicate in KERNELS.values():
+        runs = replicate(blueprint.network(), REPLICATES, TIMES, **options)
+        assert runs.engine != "scheduler"
+        agreement.assert_ensemble(life, runs)
+
+
+def with_endless_count(blueprint):
+    """Return the network with synapses that count idle ticks, so that it has no finite table."""
+
+    def counting(base):
+        @sn.transition(rate=1.0)
+        def tick(self):
+            self.ticks += 1
+
+        body = {"__annotations__": {"ticks": int}, "ticks": 0, "tick": tick}
+        return attrs.define(kw_only=True)(type(base.__name__, (base,), body))
+
+    classes = {type(synapse): counting(type(synapse)) for synapse in blueprint.synapses}
+    synapses = [classes[type(s)](**attrs.asdict(s)) for s in blueprint.synapses]
+    return attrs.evolve(blueprint, synapses=synapses).network()
+
+
+@claim(blueprints(max_states=256), seeds(), examples=2)
+def test_an_ensemble_on_the_scheduler_has_the_law_of_brute_force(blueprint, seed):
+    life, network = life_of(blueprint, "silent"), with_endless_count(blueprint)
+    with pytest.warns(SpikenetWarning, match="scheduler"):
+        runs = sn.replicate(network, 100, TIMES[:2], rng=seed, workers=1, keep_states=True)
+    assert runs.engine == "scheduler"
+    agreement.assert_ensemble(life, runs)
+
+
+@family_claim(LUMPED, examples=10, criteria=["silent", "doomed"])
+def test_the_exact_solver_has_the_limit_of_brute_force(blueprint, criterion, seed):
+    life, network = life_of(blueprint, criterion), blueprint.network()
+    if life.ended[0]:
+        with pytest.raises(ExtinctError):
+            sn.qsd(network, "exact", criterion=criterion)
+        return
+    law = sn.qsd(network, "exact", criterion=criterion)
+    # Tied decay rates leave brute force itself with about six digits.
+    agreement.assert_same_law(life.chain, life.limit, law, tolerance=1e-5)
+    assert law.extinction_rate == pytest.approx(life.extinction_rate, abs=1e-5)
+    assert law.mean_extinction_time() == pytest.approx(life.mean_time(), rel=1e-6)
+    assert law.survival(TIMES) == pytest.approx([life.law(t).sum() for t in TIMES], abs=1e-7)
+    if criterion == "silent":
+        options = {"rng": seed, "criterion": criterion, "workers": 1, "keep_states": True}
+        runs = sn.replicate(network, 2000, TIMES[:1], start=law, **options)
+        agreement.assert_ensemble(life, runs, start=life.limit)
+
+
+def settles(life):
+    """Say whether the law given survival is at its limit by the time that walkers can follow."""
+    law = life.law(4.0)
+    return np.abs(law / law.sum() - life.limit).sum() < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:the particle solver has not converged")
+@family_claim(["uniform", "irregular", "paper"], examples=4)
+def test_the_particles_have_the_limit_of_brute_force(blueprint, criterion, seed):
+    life, runs = life_of(blueprint, criterion), 16
+    assume(not life.ended[0] and settles(life))
+    options = {"rng": seed, "criterion": criterion, "workers": 1, "runs": runs}
+    law = sn.qsd(blueprint.network(), "particles", effort=0.003, **options)
+    if life.extinction_rate > 1e-3:
+        rate = life.extinction_rate
+        agreement.assert_estimate(
+            law.extinction_rate, law.extinction_rate_stderr, runs, rate, 0.01 * rate
+        )
+    means = law.run_means @ life.chain.matching(law.cells)
+    for own, truth in zip(means.T, life.limit @ life.chain.head_counts, strict=True):
+        agreement.assert_estimate(own.mean(), stats.sem(own), runs, truth, 0.01)
