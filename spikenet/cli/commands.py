@@ -41,7 +41,7 @@ def _compute(flags: Namespace) -> Any:
     if flags.command == "simulate":
         return _simulate(network, until, bool(flags.plot or flags.save), options)
     with inputs.cluster(flags.scheduler) as client:
-        options |= {"workers": flags.workers, "executor": client}
+        options |= {"workers": flags.workers, "executor": client} | inputs.limits(flags)
         if flags.command == "replicate":
             times = np.unique(np.arange(21) / 20 * until) if flags.times is None else flags.times
             count = flags.replicates or REPLICATES

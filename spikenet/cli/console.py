@@ -19,7 +19,7 @@ _FLAGS = {
     r"\b(criterion|workers)='?(\w+)'?": r"--\1 \2",
     r"(?:lump's )?\bmax_(states|sweeps|cells)=": r"--max-\1 ",
     r"(?:lump's )?\bmax_(states|sweeps|cells)\b": r"--max-\1",
-    r"\b([Rr]aise) effort\b": r"\1 --effort",
+    r"\b([Rr]aise|[Mm]ore) effort\b": r"\1 --effort",
 }
 
 

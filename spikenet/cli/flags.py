@@ -70,6 +70,8 @@ def parser() -> argparse.ArgumentParser:
     work = command("study", "find a network's lifetime, and say whether it is metastable")
     _ensemble(work, "chosen from the lifetime", "chosen to take some seconds")
     _particles(work, "0.3")
+    _exact_limits(work, "60,000")
+    _table_limit(work)
     _workers(work)
 
     work = command("simulate", "run a network once")
@@ -77,6 +79,7 @@ def parser() -> argparse.ArgumentParser:
 
     work = command("replicate", "run many replicates, for survival and mean head counts")
     _ensemble(work, f"{UNTIL:g}", str(REPLICATES))
+    _table_limit(work)
     _workers(work)
     work.add_argument(
         "--checkpoint", metavar="FILE", help="keep finished replicates here, and go on from them"
@@ -91,6 +94,8 @@ def parser() -> argparse.ArgumentParser:
     )
     _relaxation(work)
     _particles(work, "1")
+    _exact_limits(work, "20 million")
+    _table_limit(work)
     _workers(work)
 
     work = command("show", "print and plot a saved result")
@@ -147,6 +152,23 @@ def _particles(group: Any, effort: str) -> None:
         type=number,
         help=f"the most work that it may do; 1 is about 90 s of one core (default: {effort}, "
         "or 20 with --precision)",
+    )
+
+
+def _exact_limits(group: Any, states: str) -> None:
+    group.add_argument(
+        "--max-states",
+        type=number,
+        help=f"the largest chain to solve exactly (default: {states} states)",
+    )
+    group.add_argument(
+        "--max-sweeps", type=number, help="the sweeps after which the exact solver gives up"
+    )
+
+
+def _table_limit(group: Any) -> None:
+    group.add_argument(
+        "--max-cells", type=number, help="the most cells in a model's table (default: 20,000)"
     )
 
 

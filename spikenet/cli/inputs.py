@@ -17,6 +17,7 @@ from spikenet.model import Network, Neuron, Synapse, checks
 from spikenet.model.atomic_files import expanded, real, writable
 
 _COUNT = functools.partial(checks.whole, least=1)
+_LIMITS = ("max_states", "max_sweeps", "max_cells")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "neurons": _COUNT,
     "threshold": checks.whole,
@@ -29,6 +30,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "workers": _COUNT,
     "precision": checks.positive,
     "effort": checks.positive,
+    **dict.fromkeys(_LIMITS, _COUNT),
 }
 _OTHER_ENDINGS = {".csv": "--csv", ".json": "--json"} | dict.fromkeys(
     [".png", ".pdf", ".svg", ".jpg"], "--plot"
@@ -59,6 +61,11 @@ def check(flags: Namespace) -> None:
         other = _OTHER_ENDINGS[ending]
         raise ValueError(f"--save {flags.save!r} would be an .npz file; for {ending} use {other}")
     _check_files(flags)
+
+
+def limits(flags: Namespace) -> dict[str, int]:
+    """Return the limits that were given. The library has the defaults."""
+    return {name: value for name in _LIMITS if (value := getattr(flags, name)) is not None}
 
 
 def network_of(flags: Namespace) -> Network:

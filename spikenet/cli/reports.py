@@ -95,7 +95,7 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
         facts["method"] = f"exact, on {_some(len(law.ranks), 'state')}; residual {law.residual:.1e}"
     elif isinstance(law, ParticleQSD):
         facts["method"] = f"particles, {len(law.run_rates)} runs of {law.walkers:,}. {_ERRORS}"
-        notes = [] if law.converged else [f"NOT CONVERGED: {law.problem}. Raise --effort."]
+        notes = [] if law.converged else [f"NOT CONVERGED: {law.problem}. {law.advice}."]
     if isinstance(law, ExactQSD) and law.underflow:
         data |= {"extinction_rate": None, "lifetime": None}
         notes = ["The extinction rate is positive but below 1e-260, too small for a float."]

@@ -1,0 +1,40 @@
+"""A limit that stops a command is named as a flag, and that flag lifts it."""
+
+from pathlib import Path
+
+import pytest
+
+from spikenet.cli import main
+
+SMALL = "-N 5 --theta 1 --lambda 4"
+LEAKY = "--network leaky.py:net"
+QUICK = "--replicates 20 --effort 0.005 --until 1"
+
+
+@pytest.mark.parametrize(
+    ("line", "flag", "status"),
+    [
+        (f"qsd {SMALL} --method exact", "--max-states", 2),
+        (f"qsd {SMALL}", "--max-sweeps", 1),
+        (f"qsd {LEAKY}", "--max-cells", 2),
+        (f"replicate {LEAKY} --replicates 5", "--max-cells", 0),
+        (f"study {LEAKY} {QUICK}", "--max-cells", 0),
+    ],
+)
+def test_the_message_names_the_flag_that_helps(command, capsys, line, flag, status):
+    Path("leaky.py").write_text(
+        "import spikenet as sn\n"
+        "from spikenet.variants import LeakyNeuron\n"
+        "neuron = LeakyNeuron(threshold=1, spike_rate=10, leak_rate=1)\n"
+        "net = sn.Network.complete(4, neuron, sn.Synapse(loss_rate=4))\n"
+    )
+    assert main(f"{line} --seed 1 {flag} 2".split()) == status
+    printed = "".join(capsys.readouterr())
+    assert (flag in printed, "max_" in printed) == (True, False)
+    assert main(f"{line} --seed 1 {flag} 1e4".split()) == 0
+    assert flag not in "".join(capsys.readouterr())
+
+
+def test_a_study_solves_no_larger_chain_than_allowed(command):
+    methods = command(f"study {SMALL} {QUICK} --seed 1 --max-states 2 --json")["table"]["method"]
+    assert methods[0] == "particles"
