@@ -25,10 +25,15 @@ _FLAGS = {
 
 def spell_out_symbols() -> None:
     """Make a console that lacks a symbol print its name, or else its code, in its place."""
-    codecs.register_error("spikenet.spell", _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="spikenet.spell")
+
+
+def spelt(text: str) -> str:
+    """Return text as the console will show it, so that its width is known."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "spikenet.spell").decode(encoding)
 
 
 def with_flags(text: str) -> str:
@@ -63,3 +68,6 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
         raise error
     symbol = error.object[error.start]
     return _SPELLINGS.get(symbol, ascii(symbol)[1:-1]), error.start + 1
+
+
+codecs.register_error("spikenet.spell", _spell)

@@ -9,7 +9,7 @@ from typing import IO, Any
 import attrs
 import numpy as np
 
-from spikenet.cli.console import with_flags
+from spikenet.cli.console import spelt, with_flags
 
 
 @attrs.frozen
@@ -63,7 +63,7 @@ class Report:
     long: bool = False
 
     def as_text(self) -> str:
-        columns = [] if self.long else [column.texts() for column in self.table]
+        columns = [] if self.long else [list(map(spelt, column.texts())) for column in self.table]
         widths = [max(map(len, column)) for column in columns]
         rows = ["   ".join(map(str.ljust, row, widths)) for row in zip(*columns, strict=True)]
         above, below = (

@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import io
 import os
 import subprocess
 import sys
@@ -102,6 +103,12 @@ def test_a_failure_of_the_machine_is_one_line(command, monkeypatch, error, words
 def test_a_console_without_greek_gets_the_names():
     printed = shell("", PYTHONIOENCODING="cp1252").stdout
     assert printed.startswith(b"N=5, theta=1, beta=10, lambda=6.7; seed 77")
+
+
+def test_a_table_stays_aligned_when_symbols_are_spelt(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    report = Report({}, [], [Column("a", "θ", [1.0], [0.5]), Column("b", "b", [2])])
+    assert report.as_text().splitlines() == ["theta           b", "1.00 +/- 0.50   2"]
 
 
 def test_a_field_named_like_a_column(command):
