@@ -58,8 +58,14 @@ class Ensemble(Result):
 
     @property
     def survival_stderr(self) -> Floats:
-        """The binomial standard error of `survival`."""
-        return np.sqrt(self.survival * (1 - self.survival) / self.replicates)
+        """The binomial standard error of `survival`.
+
+        Where all are alive or none is, it is 1/`replicates`, about what one exception would give.
+        It is 0 only at time 0, and for a network that is extinct from the start.
+        """
+        error = np.sqrt(self.survival * (1 - self.survival) / self.replicates)
+        certain = (self.times == 0) | (not self.extinction_times.any())
+        return np.where((error > 0) | certain, error, 1 / self.replicates)
 
     @property
     def means(self) -> Floats:
@@ -72,6 +78,11 @@ class Ensemble(Result):
         squares = _ratio(self._squares[:, self._parts[-1]], self.alive[:, None])
         unbiased = _ratio(self.alive, self.alive - 1)[:, None]
         return np.maximum(squares - self.means**2, 0) * unbiased
+
+    @property
+    def stderrs(self) -> Floats:
+        """The standard errors of `means`, by time and cell; see `stderr`."""
+        return self._errors(self.variances.T, fixed=False).T
 
     def mean(self, **fields: Any) -> Floats:
         """Return the mean number of cells whose fields match, over those alive at each time.
@@ -88,14 +99,23 @@ class Ensemble(Result):
         return _ratio(alive * self._squared(chosen).astype(object) - totals**2, alive * (alive - 1))
 
     def stderr(self, **fields: Any) -> Floats:
-        """Return the standard error of `mean`."""
-        return np.sqrt(_ratio(self.variance(**fields), self.alive))
+        """Return the standard error of `mean`; NaN where fewer than two are alive.
+
+        Where the survivors all agree, it is 1/`alive`: what one that differed by one neuron would
+        give. It is 0 only where the number is certain, as at the start.
+        """
+        chosen = self.cells.select(**fields)
+        # The scheduler lists only the cells that it has met, so there may be others.
+        listed = self.engine != "scheduler"
+        fixed = not fields or (listed and bool(chosen.all() or not chosen.any()))
+        return self._errors(self.variance(**fields), fixed=fixed)
 
     def law(self, time: float) -> tuple[Ints, Floats]:
         """Return the head counts seen at one of `times`, and each one's share of those alive."""
         if self.states is None:
             raise ValueError("the states were not kept: call replicate with keep_states=True")
-        t = int(np.abs(self.times - checks.non_negative("time", time)).argmin())
+        time = checks.non_negative("time", time)
+        t = int(np.abs(self.times - time).argmin())
         if not np.isclose(self.times[t], time, rtol=1e-9, atol=0):
             raise ValueError(f"time must be one of the ensemble's times, not {time!r}")
         living = self.states[self.extinction_times > self.times[t], t]
@@ -107,6 +127,12 @@ class Ensemble(Result):
             f"Ensemble({self.replicates} replicates of N={self.size}, "
             f"{self.survival[-1]:.4g} not {self.criterion} at {self.times[-1]:.6g})"
         )
+
+    def _errors(self, variances: Floats, *, fixed: bool) -> Floats:
+        """Return the errors of means over those alive. Time is on the last axis."""
+        certain = fixed | ((self.times == 0) & (self.start == "network"))
+        least = np.where(certain, 0, _ratio(np.ones(len(self.times)), self.alive))
+        return np.sqrt(_ratio(np.maximum(variances, least), self.alive))
 
     def _squared(self, chosen: checks.Bools) -> Ints:
         if not chosen.any():

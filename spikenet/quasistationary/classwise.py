@@ -112,7 +112,9 @@ class Solver:
         """
         rows, progress = self.rows, _Progress(len(members), self.max_sweeps)
         inflow, term = np.zeros((2, len(rows.out)))
-        scale, total = float(entering.sum()), np.zeros(len(members))
+        # A term is a flow over a rate, so a flow as large as the rates keeps it above FLOOR.
+        speed = max(float(rows.out[members].max()), 1.0)
+        scale, total = float(entering.sum()) / speed, np.zeros(len(members))
         inflow[members] = entering / scale
         while True:
             least, most = series_sweep(rows, members, term, inflow, rate)
@@ -123,12 +125,9 @@ class Solver:
             if progress.done(1 - least / most):
                 leaving = float(last @ (rows.leak[members] - rate))
                 return total + scale * inside / leaving * last
-            if inside < 1e-3:
-                inflow[members], term[members], scale = (
-                    inflow[members] / inside,
-                    last / inside,
-                    scale * inside,
-                )
+            if (left := inside / speed) < 1e-3:
+                inflow[members], term[members] = inflow[members] / left, last / left
+                scale *= left
 
     def _settle(self, members: Ints, seeds: Ints, known_rate: float | None) -> Decay:
         rows, progress = self.rows, _Progress(len(members), self.max_sweeps)

@@ -13,14 +13,20 @@ from spikenet.model.provenance import Record
 from spikenet.quasistationary.exact import ExactQSD
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.meanfield import MeanField
-from spikenet.quasistationary.memoryless import Memorylessness
-from spikenet.quasistationary.sampled import ParticleQSD
+from spikenet.quasistationary.memoryless import FEWEST_DEATHS, Memorylessness
+from spikenet.quasistationary.sampled import ELSEWHERE, ParticleQSD
 from spikenet.simulation.trajectory import Trajectory
 
 #: The ratios of lifetime to relaxation time from which a network is metastable, and weakly so.
 METASTABLE, WEAKLY = 100, 10
 #: Below this p-value the tail of the ensemble is taken not to be exponential.
 REJECTED = 1e-4
+# The means stand for the QSD after so many relaxation times, if so many replicates are left.
+_PLATEAU_RELAXATIONS, _PLATEAU_ALIVE = 8, 20
+# What is added to the relative error of an estimate that is in doubt.
+_DOUBT = 0.3
+# Lifetimes disagree beyond so many standard errors; those from 8 runs have long tails.
+_DISAGREEMENT = 6
 
 
 @attrs.frozen(eq=False)
@@ -73,8 +79,12 @@ class Study(Record):
         """The place among the ensemble's times of one that stands for the QSD, if any does."""
         if self.ensemble is None or self.memorylessness is None:
             return None
-        settled = np.fmax(8 * self.relaxation_time.value, self.memorylessness.after)
-        usable = np.flatnonzero((self.ensemble.times >= settled) & (self.ensemble.alive >= 20))
+        settled = np.fmax(
+            _PLATEAU_RELAXATIONS * self.relaxation_time.value, self.memorylessness.after
+        )
+        usable = np.flatnonzero(
+            (self.ensemble.times >= settled) & (self.ensemble.alive >= _PLATEAU_ALIVE)
+        )
         if not len(usable):
             return None
         return int(usable[0 if self.relaxation_time.value > 0 else -1])
@@ -106,6 +116,10 @@ class Study(Record):
             lost = self._early_deaths()
             on_the_way = f", though {lost:.0%} of the runs die on the way" if lost else ""
             return f"Not metastable but stable: once settled, the network never dies{on_the_way}."
+        if not self.exact and self.particles and self.particles.problem.startswith(ELSEWHERE):
+            return (
+                "Undecided: the network has several long-lived states, and they were not weighed."
+            )
         if math.isnan(self.lifetime.value):
             return "Undecided: no death was seen, so the network is either metastable or immortal."
         if ratio == math.inf:
@@ -160,7 +174,7 @@ def best_lifetime(
     }
 
     def error(one: Estimate) -> float:
-        return one.stderr / one.value + 0.3 * doubt.get(one.method, False)
+        return one.stderr / one.value + _DOUBT * doubt.get(one.method, False)
 
     return min(lifetimes(exact, particles, tail), key=error, default=Estimate())
 
@@ -170,10 +184,16 @@ def doubts(estimates: list[Estimate], tail: Memorylessness) -> list[str]:
     notes = [
         f"The lifetimes by {one.method} and {other.method} disagree, beyond their error bars."
         for one, other in itertools.combinations(estimates, 2)
-        if abs(one.value - other.value) > 6 * math.hypot(one.stderr, other.stderr)
+        if abs(one.value - other.value) > _DISAGREEMENT * math.hypot(one.stderr, other.stderr)
     ]
     if tail.p_value < REJECTED:
         notes.append("The ensemble's tail is not exponential, so its lifetime may not be 1/γ.")
+    if 0 < tail.deaths < FEWEST_DEATHS:
+        low, high = tail.interval
+        notes.append(
+            f"The ensemble's lifetime rests on too few deaths ({tail.deaths}) for its error bar: "
+            f"its {tail.confidence:.0%} interval runs from {1 / high:.2g} to {1 / low:.2g}."
+        )
     return notes
 
 

@@ -104,14 +104,18 @@ class Living:
             raise ConvergenceError("the mean extinction time is finite, but too large for a float")
         if not rates.all():
             return math.inf
-        return float(self._flow(start, 0.0, rates < 0, weigh=False)[0].sum())
+        # At huge rates, the times of a unit mass would be so small that they count as 0.
+        mass = max(float(self.rows.out[start]), 1.0)
+        return float(self._flow(start, 0.0, rates < 0, weigh=False, mass=mass)[0].sum()) / mass
 
     def _underflows(self, labels: list[int]) -> bool:
         return any(self._decays[label].underflow for label in labels if label in self._decays)
 
-    def _flow(self, start: int, rate: float, critical: Bools, weigh: bool) -> tuple[Floats, Ints]:
+    def _flow(
+        self, start: int, rate: float, critical: Bools, weigh: bool, mass: float = 1.0
+    ) -> tuple[Floats, Ints]:
         x, inflow, poles = np.zeros(len(self)), np.zeros(len(self)), np.zeros(len(self), np.int32)
-        inflow[start] = 1
+        inflow[start] = mass
         shared = critical[self.classes], rate, x, inflow, poles
         large = np.flatnonzero(self._sizes[self._order] > 1).tolist()
         for previous, place in zip([-1, *large], [*large, len(self._order)], strict=True):

@@ -11,7 +11,7 @@ from spikenet.model import checks
 from spikenet.model.checks import Floats
 from spikenet.model.provenance import Record
 
-_FEWEST_DEATHS = 10
+FEWEST_DEATHS = 10
 _FEWEST_ALIVE = 30
 
 
@@ -93,7 +93,7 @@ def memorylessness(
         high = special.gammaincinv(deaths + (deaths < len(lives)), 1 - tail)
         interval = float(low / exposure), float(high / exposure)
     statistic = p_value = math.nan
-    if deaths >= _FEWEST_DEATHS:
+    if deaths >= FEWEST_DEATHS:
         clock = np.cumsum(ended) + ended * (len(lives) - np.arange(1, deaths + 1))
         # If none is censored, the last death is the end of the clock, and says nothing.
         shares = clock[: deaths - (deaths == len(lives))] / exposure
@@ -150,5 +150,6 @@ def _time_constant(times: Floats, gaps: Floats) -> float:
     later = times >= times[-1] / 2
     if later.sum() < 3:
         return math.nan
-    slope = np.polyfit(times[later], np.log(envelope[later]), 1)[0]
-    return float(-1 / slope) if slope < 0 else math.nan
+    # The fit squares its times, so they are scaled to stay within a float.
+    slope = np.polyfit(times[later] / times[-1], np.log(envelope[later]), 1)[0]
+    return float(-times[-1] / slope) if slope < 0 else math.nan

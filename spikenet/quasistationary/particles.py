@@ -1,47 +1,66 @@
-"""The particle solver: choose the settings by pilot runs, then go on until the result is precise.
+"""The particle solver: scout, choose a coordinate, run until precise, and try other starts.
 
-Effort is counted by a model of the cost, never by a clock, so one seed gives one result.
+Inside, time is counted in units of about one fastest spike, so that the user's unit cannot make
+anything overflow.
 """
 
-import itertools
 import math
+import sys
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy import special
 
 from spikenet.ensemble.layout import arrange
 from spikenet.ensemble.workers import Workers
 from spikenet.lumping.derive import Derived
+from spikenet.lumping.table import Table
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import TooLargeError
 from spikenet.model.graph import Complete, Graph
-from spikenet.model.memory import memory_limit
 from spikenet.model.paper import Criterion, Parameters
+from spikenet.quasistationary import stopping
 from spikenet.quasistationary.coordinates import OneCell
 from spikenet.quasistationary.exact import extinct_from_the_start
-from spikenet.quasistationary.runs import ROUND, Lag, Run, lagged_moments, next_round
-from spikenet.quasistationary.sampled import ParticleQSD, relative_error, standard_error
+from spikenet.quasistationary.other_starts import has_joined, other_starts
+from spikenet.quasistationary.projected_gap import projected_gap
+from spikenet.quasistationary.runs import ROUND, History, Run, next_round
+from spikenet.quasistationary.sampled import ELSEWHERE, ParticleQSD
+from spikenet.quasistationary.work_plan import Budget, Settings
+from spikenet.simulation.seeding import stream
 
-#: An effort of 1 is about this many seconds of one core.
-SECONDS = 90.0
-_INTERVAL = 0.05  # In units of the time between two spikes of an active neuron.
-_PILOT_ROUNDS, _BURN_IN, _FEWEST_ROUNDS = 8, 6, 14
-_FEWEST_WALKERS = 24
-_SETTLING = 4  # The relaxation times that the burn-in must cover.
-# The burn-in is one of so many parts of a run, which grows by this factor between two looks at it.
-_PARTS, _GROWTH = 3, 1.4
+# Walkers are resampled 20 times between two spikes of a neuron, before they move many levels.
+_INTERVAL = 0.05
+# An interval that loses more than the first share of the weight is cut, to lose the second.
+_HEAVY_LOSS, _USUAL_LOSS = 0.1, 0.05
+# A quiet network's interval grows by only this factor a round: if it wakes, a long one is costly.
+_LENGTHENING = 10
+# Enough rounds for the interval to change by 40 orders of magnitude.
+_MOST_SCOUT_ROUNDS = 40
+# With this loss in an interval, deaths are so common that any coordinate serves.
+_COMMON_LOSS = 1e-3
+# A pilot fills its levels in the first half of these rounds, and is judged by the second.
+_PILOT_ROUNDS = 8
+# A run from another start needs only rough means.
+_OTHER_WALKERS = 64
+# A state that dies this many times faster than the main runs, in plain sight, has little weight.
+_SHORTER_LIVED = 2
+# Beyond this ratio to the fastest spike, products of rates and times could overflow.
+_WIDEST_RATIO = 1e100
+# The first number in the name of a run, which keeps their random numbers apart.
+_SCOUT, _PILOT, _MAIN, _OTHER = 0, 1, 2, 5
 
 
-@attrs.frozen(kw_only=True)
-class Settings:
-    """What the user asks of the solver."""
+@attrs.frozen(eq=False, kw_only=True)
+class _Judgement:
+    """What the runs give at one look, in the user's unit of time."""
 
-    seed: int
-    precision: float
-    effort: float
-    runs: int
+    rates: Floats
+    problem: str
+    #: Whether the runs have forgotten their start, whatever their precision.
+    settled: bool
+    gap: float = math.nan
+    gap_error: float = math.nan
 
 
 class ParticleSolver:
@@ -55,216 +74,244 @@ class ParticleSolver:
         criterion: Criterion,
         settings: Settings,
     ) -> None:
-        self._table, self._graph, self._settings = derived.table, graph, settings
-        self._criterion, self._size = criterion, len(derived.start)
-        self._counts = np.bincount(derived.start, minlength=len(self._table))
-        self._start = self._counts if isinstance(graph, Complete) else derived.start
-        able = self._table.can_spike
+        self._graph, self._settings, self._criterion = graph, settings, criterion
+        self._start, self._size = derived.start, len(derived.start)
+        self._counts = np.bincount(derived.start, minlength=len(derived.table))
+        able = derived.table.can_spike
         margin = parameters.margin(self._counts) if parameters else 0
         if margin <= 0 if criterion == "doomed" else not self._counts[able].any():
             raise extinct_from_the_start(criterion)
-        tireless = np.bincount(self._table.populations, ~able).min() == 0
+        tireless = np.bincount(derived.table.populations, ~able).min() == 0
         lossless = parameters is not None and margin > 0 and not parameters.loss_rate
         self._immortal = bool(tireless or lossless)
-        self._budget = settings.effort * SECONDS
+        self._cheaper = "mean_field or replicate" if parameters else "replicate"
+        self._table, self._unit_rate = _in_units_of_a_spike(derived.table)
+        self._budget = Budget(self._table, graph, self._size, settings)
 
     def solve(self, model: dict[str, Any], pool: Workers, bar: Any) -> ParticleQSD:
-        """Run the pilots and then the runs that count."""
+        """Plan the work, run it, judge it, and return the result."""
         self._pool, self._bar = pool, bar
-        scout, cell = self._scout()
-        pilot, depth = self._choose_coordinate(scout, cell)
-        count = self._settings.runs
-        wanted, slowest = max(250 * depth, 2000), cell.slowest_time(self._counts.astype(float))
-        walkers = self._affordable(wanted, 0.9 * self._budget, count * _FEWEST_ROUNDS)
-        # A slow model needs long runs, which fewer walkers may make affordable.
-        needed = math.ceil(_GROWTH * _PARTS * _SETTLING * slowest / (ROUND * pilot.interval)) + 1
-        if (fewer := self._affordable(wanted, 0.9 * self._budget, count * needed)) >= 200:
-            walkers = min(walkers, fewer)
-        # Each run starts afresh from the network's state, so that the runs are independent.
-        runs = [self._fresh(pilot, walkers, name=(2, k)) for k in range(count)]
-        losses, means, samples, next_look = [], [], [], _FEWEST_ROUNDS
-        for rounds in itertools.count(1):
-            runs = self._round(runs)
-            losses.append([run.loss for run in runs])
-            means.append([run.means for run in runs])
-            # Late rounds give fewer walkers each, which keeps the sample small.
-            share = (
-                min(walkers, 2**17 // len(self._start) + 1, 256)
-                * _FEWEST_ROUNDS
-                // max(rounds, _FEWEST_ROUNDS)
-            )
-            samples.append(np.concatenate([run.drawn(share) for run in runs]))
-            spent = rounds >= _FEWEST_ROUNDS and self._budget < count * walkers * self._cost
-            if spent or rounds == next_look:
-                burn_in, next_look = max(rounds // _PARTS, _BURN_IN), int(_GROWTH * rounds)
-                rates = (
-                    -np.log1p(-np.minimum(np.mean(losses[burn_in:], axis=0), 1 - 1e-12))
-                    / pilot.interval
-                )
-                problem = self._problem(
-                    rates, np.array(losses[burn_in:]), np.array(means[burn_in:])
-                )
-                if spent or not problem:
-                    gap, gap_error = self._relaxation(runs, cell, slowest)
-                    problem = _unsettled(burn_in * ROUND * pilot.interval, slowest, gap) or problem
-                if spent or not problem:
-                    break
-        sample = np.concatenate(samples[burn_in:] + [run.drawn(1) for run in runs])
-        sample, seen = np.unique(sample, axis=0, return_counts=True)
-        return ParticleQSD(
-            model=model,
-            criterion=self._criterion,
-            seed=self._settings.seed,
-            probabilities=seen / seen.sum(),
-            run_rates=0 * rates if self._immortal else rates if rates.any() else rates + math.nan,
-            run_means=np.mean(means[burn_in:], axis=0),
-            walkers=walkers,
-            duration=rounds * ROUND * pilot.interval,
-            problem=problem,
-            relaxation_rate=math.nan if gap <= 2 * gap_error else gap,
-            relaxation_rate_stderr=gap_error,
-            cells=self._table.cells,
-            sample=sample,
-        )
+        scout = self._scout()
+        cell = self._cell(scout.means)
+        slowest = cell.slowest_time(self._counts.astype(float))
+        history = History(self._plan_runs(scout, cell, slowest), stopping.FEWEST_ROUNDS)
+        found = self._run(history, cell, slowest)
+        if found.settled and (problem := self._try_other_starts(history)):
+            # The relaxation is then the passage between the two states, which no run has seen.
+            found = attrs.evolve(found, problem=problem, gap=math.nan, gap_error=math.nan)
+        return self._result(model, history, found)
 
-    def _scout(self) -> tuple[Run, OneCell]:
+    def _scout(self) -> Run:
         """Find the network's usual state, and an interval in which few walkers die."""
-        cell = OneCell(self._table, self._graph, self._counts.astype(float))
+        counts = self._counts.astype(float)
+        cell = self._cell(counts)
         run = Run(
             layout=arrange(self._table, self._graph),
             size=self._size,
             doomed=self._criterion == "doomed",
             seed=self._settings.seed,
-            name=(0,),
+            name=(_SCOUT,),
             coordinate=cell.coordinates()[0],
-            interval=_INTERVAL / cell.spike_rate,
-            states=self._start[None].astype(np.int32),
+            interval=_first_interval(cell),
+            states=self._state(self._start),
             weights=np.ones(1),
+            means=counts,
         )
-        self._price(cell, run.interval)
-        least = self._cost * _FEWEST_WALKERS * self._settings.runs * _FEWEST_ROUNDS / SECONDS
-        if least > 2 * self._settings.effort:
-            raise TooLargeError(
-                f"the particle solver needs an effort of at least {least / 2:.2g} for this "
-                f"network, not {self._settings.effort:g}; mean_field and replicate cost less"
-            )
-        run = self._fresh(run, self._affordable(500, 0.03 * self._budget, 2))
-        for attempt in range(40):
+        self._budget.require_enough(self._cost(run), self._cheaper)
+        return self._fit_interval(run.restarted(self._budget.scout_walkers(self._cost(run))))
+
+    def _fit_interval(self, run: Run) -> Run:
+        """Go on until the interval suits the state that the walkers are in."""
+        longest = math.inf
+        for attempt in range(_MOST_SCOUT_ROUNDS):
             (run,) = self._round([run])
-            if run.loss > 0.1:
-                run = attrs.evolve(run, interval=run.interval * 0.05 / run.loss)
-            elif attempt:
+            if run.loss > _HEAVY_LOSS:
+                longest = run.interval * _USUAL_LOSS / run.loss
+            suited = min(_INTERVAL / self._cell(run.means).spike_rate, longest)
+            done = attempt and run.loss <= _HEAVY_LOSS and suited < 2 * run.interval
+            run = attrs.evolve(run, interval=min(suited, _LENGTHENING * run.interval))
+            if done:
                 break
-        cell = OneCell(self._table, self._graph, run.means)
-        run = attrs.evolve(run, interval=min(run.interval, _INTERVAL / cell.spike_rate))
-        self._price(cell, run.interval)
-        return run, cell
+        return run
+
+    def _plan_runs(self, scout: Run, cell: OneCell, slowest: float) -> list[Run]:
+        """Return the runs that count. Each starts afresh, so that they are independent."""
+        pilot, depth = self._choose_coordinate(scout, cell)
+        slowest_rounds = slowest / (ROUND * pilot.interval)
+        walkers = self._budget.main_walkers(self._cost(scout), depth, slowest_rounds)
+        start = attrs.evolve(pilot, states=self._state(self._start), weights=np.ones(1))
+        return [start.restarted(walkers, name=(_MAIN, k)) for k in range(self._settings.runs)]
 
     def _choose_coordinate(self, scout: Run, cell: OneCell) -> tuple[Run, float]:
         """Return the pilot that finds the most deaths, and −log of its loss per interval.
 
         A poor coordinate misses the likeliest way to die, and so nearly always finds too few.
         """
-        if self._immortal or scout.loss > 1e-3:
+        if self._immortal or scout.loss > _COMMON_LOSS:
             return scout, 0.0
         coordinates = cell.coordinates()
-        rounds = _PILOT_ROUNDS * len(coordinates)
-        walkers = self._affordable(min(20 * self._size, 10_000), 0.2 * self._budget, rounds)
+        walkers = self._budget.pilot_walkers(self._cost(scout), _PILOT_ROUNDS * len(coordinates))
         pilots = [
-            scout.restarted(walkers, name=(1, k), coordinate=c) for k, c in enumerate(coordinates)
+            scout.restarted(walkers, name=(_PILOT, k), coordinate=coordinate)
+            for k, coordinate in enumerate(coordinates)
         ]
         losses = []
         for _ in range(_PILOT_ROUNDS):
             pilots = self._round(pilots)
-            losses.append([pilot.loss for pilot in pilots])
-        depths = -np.log(np.maximum(losses[_PILOT_ROUNDS // 2 :], 1e-300)).mean(axis=0)
+            losses.append([max(pilot.loss, sys.float_info.min) for pilot in pilots])
+        depths = -np.log(losses[_PILOT_ROUNDS // 2 :]).mean(axis=0)
         return pilots[depths.argmin()], float(depths.min())
 
-    def _problem(self, rates: Floats, losses: Floats, means: Floats) -> str:
-        """Say what keeps the estimate from being final."""
-        if _drifts(means, 1e-6 * self._size) or _drifts(losses[:, :, None], 0.0):
-            return (
-                "the runs are still drifting, so they have not reached the quasi-stationary state"
-            )
+    def _run(self, history: History, cell: OneCell, slowest: float) -> _Judgement:
+        """Add rounds until a look finds no problem, or the effort is spent."""
+        look = stopping.next_look(0)
+        while True:
+            history.add(self._round(history.runs))
+            another = sum(len(run.weights) * self._cost(run) for run in history.runs)
+            spent = history.rounds >= stopping.FEWEST_ROUNDS and not self._budget.covers(another)
+            if spent or history.rounds == look:
+                found = self._judge(history, cell, slowest, last=spent)
+                if spent or not found.problem:
+                    return found
+                look = stopping.next_look(history.rounds)
+
+    def _judge(self, history: History, cell: OneCell, slowest: float, *, last: bool) -> _Judgement:
+        """Apply the stopping rule. The gap is costly, so it waits until the runs might stop."""
+        burn_in, unit = stopping.burn_in(history.rounds), self._unit_rate
+        losses, means = history.after(burn_in)
+        rates = self._rates(losses, history.runs[0].interval)
+        problem = drift = stopping.drifting(losses, means, self._size)
+        if not problem and not self._immortal:
+            problem = stopping.imprecise(losses, rates, self._settings.precision)
+        if problem and not last:
+            return _Judgement(rates=rates, problem=problem, settled=False)
+        gap, error = projected_gap(history.runs, cell.features(), slowest, self._pool)
+        time = burn_in * ROUND * history.runs[0].interval
+        too_short = stopping.unsettled(time / unit, slowest / unit, gap * unit)
+        return _Judgement(
+            rates=rates,
+            problem=too_short or problem,
+            settled=not (too_short or drift),
+            gap=gap * unit,
+            gap_error=error * unit,
+        )
+
+    def _rates(self, losses: Floats, interval: float) -> Floats:
+        """Return each run's extinction rate: 0 only if it is proved, and NaN if it is unknown."""
         if self._immortal:
-            return ""
-        if not rates.any():
-            return "no walker died, so the extinction rate is unknown: it may be tiny, or zero"
-        if (error := relative_error(rates)) > self._settings.precision:
-            percent = float(f"{100 * error:.2g}")
-            return (
-                f"the extinction rate is known to ±{percent:g}% only, not to the "
-                f"±{100 * self._settings.precision:g}% asked for; a rough estimate is more often "
-                "too low than too high, and its error bar can hide that"
-            )
+            return np.zeros(losses.shape[1])
+        rates = _rate_of(losses.mean(axis=0), interval) * self._unit_rate
+        return rates if rates.mean() >= sys.float_info.min else rates + math.nan
+
+    def _try_other_starts(self, history: History) -> str:
+        """Say so if a run from another start stays in another long-lived state."""
+        if self._criterion == "doomed":
+            return ""  # The paper proves that all its living states lead to one law.
+        rng = np.random.default_rng(stream(self._settings.seed, _OTHER))
+        starts = other_starts(self._table, self._graph, self._start, rng)
+        for k, (name, cells) in enumerate(starts.items()):
+            if run := self._stays_apart(self._other_run(history.runs[0], cells, k), history):
+                here = history.after(stopping.burn_in(history.rounds))[1].mean(axis=(0, 1))
+                cell = int(np.abs(run.means - here).argmax())
+                fields = ", ".join(f"{f}={v!r}" for f, v in self._table.cells[cell].items())
+                return (
+                    f"{ELSEWHERE}: from a {name} one, {run.means[cell]:.3g} neurons have {fields}, "
+                    f"against {here[cell]:.3g} from the network's own. The result describes one "
+                    "long-lived state, which may not be the quasi-stationary one"
+                )
         return ""
 
-    def _relaxation(self, runs: list[Run], cell: OneCell, slowest: float) -> tuple[float, float]:
-        """Return the gap of the dynamics projected on a few features, with its jackknife error."""
-        lag, features = 25 * runs[0].interval, cell.features()
-        count = min(8 * len(runs[0].weights), 16_000)
-        tasks = [Lag(run, features, lag, count) for run in runs]
-        moments = np.array(list(self._pool.map(lagged_moments, tasks)))
-        total = moments.sum(axis=0)
-        without = np.array([_gap(*(total - own)) / lag for own in moments])
-        error = standard_error(without) if np.isfinite(without).all() else math.nan
-        gap = _gap(*total) / lag
-        # A short lag cannot show a change that is far slower.
-        return (1 / slowest, math.nan) if gap * slowest > 4 else (gap, error * (len(runs) - 1))
+    def _other_run(self, like: Run, cells: Ints, number: int) -> Run:
+        """Return a small run from these cells. It is flat in its coordinate, to serve the means."""
+        counts = np.bincount(cells, minlength=len(self._table)).astype(float)
+        return attrs.evolve(like, states=self._state(cells), weights=np.ones(1)).restarted(
+            min(len(like.weights), _OTHER_WALKERS),
+            name=(_OTHER, number),
+            coordinate=np.zeros_like(like.coordinate),
+            interval=min(like.interval, _INTERVAL),
+            means=counts,
+        )
 
-    def _price(self, cell: OneCell, interval: float) -> None:
-        """Estimate the seconds that one walker takes for one round."""
-        events, cells = cell.event_rate * interval, len(self._table)
+    def _stays_apart(self, run: Run, history: History) -> Run | None:
+        """Return the run after as many rounds as the main ones, unless it joins them or dies."""
+        main, (losses, means) = history.runs[0], history.after(stopping.burn_in(history.rounds))
+        rates = []
+        for _ in range(history.rounds):
+            (run,) = self._round([run])
+            if run.loss == 1 or has_joined(
+                run.means, len(run.weights), means[-1], len(main.weights)
+            ):
+                return None
+            rates.append(_rate_of(run.loss, run.interval))
+            suited = min(_INTERVAL / self._cell(run.means).spike_rate, main.interval)
+            run = attrs.evolve(run, interval=min(suited, _LENGTHENING * run.interval))
+        # The main runs would have seen a flow that gives weight to a state which dies so fast.
+        visible = max(_rate_of(losses.mean(), main.interval), 1 / history.duration)
+        return None if np.mean(rates[len(rates) // 2 :]) > _SHORTER_LIVED * visible else run
+
+    def _result(self, model: dict[str, Any], history: History, found: _Judgement) -> ParticleQSD:
+        burn_in = stopping.burn_in(history.rounds)
+        sample, seen = np.unique(history.sample(burn_in), axis=0, return_counts=True)
+        return ParticleQSD(
+            model=model,
+            criterion=self._criterion,
+            seed=self._settings.seed,
+            probabilities=seen / seen.sum(),
+            run_rates=found.rates,
+            run_means=history.after(burn_in)[1].mean(axis=0),
+            walkers=len(history.runs[0].weights),
+            duration=history.duration / self._unit_rate,
+            problem=found.problem,
+            relaxation_rate=math.nan if found.gap <= 2 * found.gap_error else found.gap,
+            relaxation_rate_stderr=found.gap_error,
+            cells=self._table.cells,
+            sample=sample,
+        )
+
+    def _state(self, cells: Ints) -> Ints:
+        """Return one walker, given the cell of each neuron."""
         if isinstance(self._graph, Complete):
-            nanoseconds = events * (45 + 0.35 * cells)
-        else:
-            nanoseconds = events * (50 + 8 * len(self._graph.targets) / self._size) + 8 * self._size
-        self._cost = ROUND * (nanoseconds + 120 + 2.5 * cells) * 1e-9
+            cells = np.bincount(cells, minlength=len(self._table))
+        return cells[None].astype(np.int32)
 
-    def _affordable(self, wanted: float, seconds: float, rounds: int) -> int:
-        roomy = memory_limit() / 4 / (40 * len(self._start) * self._settings.runs)
-        return max(int(min(wanted, seconds / (rounds * self._cost), roomy)), _FEWEST_WALKERS)
+    def _cell(self, means: Floats) -> OneCell:
+        """Return one cell among these head counts, or the start's if no walker lived to count."""
+        return OneCell(self._table, self._graph, means if means.any() else self._counts * 1.0)
 
-    def _fresh(self, like: Run, walkers: int, **changes: Any) -> Run:
-        start: Ints = self._start[None].astype(np.int32)
-        return attrs.evolve(like, states=start, weights=np.ones(1)).restarted(walkers, **changes)
+    def _cost(self, run: Run) -> float:
+        return self._budget.cost(run.means, run.interval)
 
     def _round(self, runs: list[Run]) -> list[Run]:
         later = []
         for run in self._pool.map(next_round, runs):
             later.append(run)
-            self._budget -= len(run.weights) * self._cost
+            self._budget.spend(len(run.weights) * self._cost(run))
             self._bar.update(1)
         return later
 
 
-def _unsettled(burn_in: float, slowest: float, gap: float) -> str:
-    """Say so if the runs are too short for the slowest change, whose drift they could not show."""
-    relaxation = max(slowest, 1 / gap if gap else math.inf)
-    if burn_in >= _SETTLING * relaxation:
-        return ""
-    return (
-        f"the runs had {burn_in:.2g} time units to settle, and the network has a change as slow "
-        f"as {relaxation:.1g}, so the rate and the means may be far off"
+def _in_units_of_a_spike(table: Table) -> tuple[Table, float]:
+    """Return the table with its rates divided by that of the fastest spike, and that rate."""
+    unit = float(table.rates[table.spikes].max())
+    if float(table.rates.max()) / unit > _WIDEST_RATIO:
+        raise _too_unequal()
+    return attrs.evolve(table, rates=table.rates / unit), unit
+
+
+def _first_interval(cell: OneCell) -> float:
+    """Return an interval that suits the start, and stays affordable if the network wakes."""
+    if cell.spike_rate < 1 / _WIDEST_RATIO:
+        raise _too_unequal()
+    return _INTERVAL * min(1 / cell.spike_rate, _LENGTHENING)
+
+
+def _too_unequal() -> TooLargeError:
+    return TooLargeError(
+        f"the model's rates differ by a factor of over {_WIDEST_RATIO:g}, which is more than the "
+        "particle solver can follow"
     )
 
 
-def _drifts(values: Floats, least: float) -> bool:
-    """Say whether any quantity differs between the halves of the rounds, alike in all runs."""
-    half = len(values) // 2
-    changes = values[-half:].mean(axis=0) - values[:half].mean(axis=0)
-    changes, least = changes / (scale := np.abs(changes).max() or 1), least / scale
-    runs, quantities = changes.shape
-    bound = (
-        special.stdtrit(runs - 1, 1 - 5e-4 / quantities) * changes.std(axis=0, ddof=1) / runs**0.5
-    )
-    return bool((np.abs(changes.mean(axis=0)) > bound + least).any())
-
-
-def _gap(now: Floats, later: Floats) -> float:
-    """Return log(first/second) of the eigenvalues of now⁻¹·later, in the directions that vary."""
-    sizes, directions = np.linalg.eigh(now)
-    kept = sizes > 1e-11 * sizes[-1]
-    white = directions[:, kept] / np.sqrt(sizes[kept])
-    values = np.sort(np.abs(np.linalg.eigvals(white.T @ later @ white)))
-    return math.log(values[-1] / values[-2]) if len(values) > 1 and values[-2] else math.inf
+def _rate_of(loss: Any, interval: float) -> Any:
+    """Return the rate that takes this share of the weight in an interval; finite if it is all."""
+    return -np.log1p(-np.minimum(loss, 1 - 1e-12)) / interval

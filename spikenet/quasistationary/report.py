@@ -5,19 +5,19 @@ import warnings
 from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.running import replicate
 from spikenet.lumping.chain import lump
-from spikenet.lumping.derive import derive
+from spikenet.lumping.derive import MAX_CELLS, derive
+from spikenet.lumping.table import Table
 from spikenet.model import checks
-from spikenet.model.checks import Floats
 from spikenet.model.errors import ConvergenceError, NotLumpableError, SpikenetWarning, TooLargeError
 from spikenet.model.graph import Complete
 from spikenet.model.network import Network, require_network
 from spikenet.model.paper import choose_criterion, recognise
+from spikenet.quasistationary.ensemble_plan import Wishes, plan_ensemble
 from spikenet.quasistationary.exact import ExactQSD
 from spikenet.quasistationary.findings import (
     Estimate,
@@ -36,9 +36,19 @@ from spikenet.simulation.simulation import Simulation
 
 # Up to here the exact solver takes a few seconds, the relaxation rate included.
 _EXACT_STATES = 60_000
-# The events that the default ensemble may take: some seconds' worth for each engine.
-_EVENTS = {"paper": 3e9, "table": 1.2e8, "scheduler": 6e5}
-_RASTER_EVENTS = 150_000
+# The particles get about half of the study's minute.
+_EFFORT = 0.3
+# The tail starts no sooner than so many relaxation times, if that is within this share of the run.
+_TAIL_RELAXATIONS, _LATEST_TAIL = 6, 0.75
+# Each part has its own random numbers.
+_SIMULATION, _PARTICLES, _ENSEMBLE, _PILOT = range(4)
+
+
+@attrs.frozen(kw_only=True)
+class _Limits:
+    states: int
+    sweeps: int | None
+    cells: int
 
 
 def study(
@@ -51,6 +61,9 @@ def study(
     criterion: str | None = None,
     precision: float | None = None,
     effort: float | None = None,
+    max_states: int | None = None,
+    max_sweeps: int | None = None,
+    max_cells: int | None = None,
     **running: Any,
 ) -> Study:
     """Find how long a network lives, how fast it settles, and whether it is metastable.
@@ -65,114 +78,120 @@ def study(
         lifetime, so that the whole study takes under a minute.
     precision, effort
         As in `qsd`. Unless `precision` is given, the effort is by default 0.3.
+    max_states
+        The largest chain that is solved exactly; by default 60,000 states.
+    max_sweeps, max_cells
+        As in `qsd`.
     running
         `workers`, `executor` and `progress`, as in `replicate`.
     """
     for name in running.keys() - {"workers", "executor", "progress"}:
         raise TypeError(f"study() got an unexpected keyword argument {name!r}")
-    if until is not None and times is not None:
-        raise ValueError("give until or times, not both")
-    until = None if until is None else checks.positive("until", until)
-    grid = None if times is None else checks.time_grid("times", times)
-    count = None if replicates is None else checks.whole("replicates", replicates, least=1)
-    given = {"precision": precision, "effort": effort}
-    accuracy = {"effort": 0.3} if precision is None else {}
-    accuracy |= {name: checks.positive(name, v) for name, v in given.items() if v is not None}
+    wishes, accuracy = Wishes.checked(until, times, replicates), _accuracy(precision, effort)
+    limits = _limits(max_states, max_sweeps, max_cells)
     seed, parameters = seed_from(rng), recognise(require_network(network))
     rule = choose_criterion(criterion, parameters is not None)
-    options: dict[str, Any] = running | {"criterion": rule}
-    found = Study(
-        mean_field=mean_field(network) if parameters else None,
-        trajectory=(sim := Simulation(network, rng=stream(seed, 0), criterion=rule)).trajectory,
-        seed=seed,
-    )
+    options: dict[str, Any] = running | {"criterion": rule, "max_cells": limits.cells}
+    sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
+    field = mean_field(network) if parameters else None
+    found = Study(mean_field=field, trajectory=sim.trajectory, seed=seed)
     if sim.extinct:
         return attrs.evolve(found, lifetime=Estimate(0.0, 0.0, "exact"))
 
-    notes: list[str] = []
-    exact, particles, engine = _solve(network, options | accuracy | {"rng": stream(seed, 1)}, notes)
-    lifetime = best_lifetime(exact, particles, None)
-    relaxation = relaxation_time(exact, particles, notes)
-    engine = "paper" if rule == "doomed" else engine
-
-    pace = _events_per_time(network)
-    if grid is None:
-        unit, affordable = network.size / pace, _EVENTS[engine] / pace
-        grid = _times(until, lifetime.value, relaxation.value, unit, affordable)
-    if count is None:
-        life = np.fmin(grid[-1], lifetime.value + 3 * relaxation.value)
-        each = pace * life + len(grid) * (network.size + 100) / 4
-        count = int(float(f"{np.clip(_EVENTS[engine] / each, 20, 1e5):.1g}"))
+    found, table = _with_solvers(found, network, limits, options | accuracy)
+    plan = plan_ensemble(network, table, found, wishes, stream(seed, _PILOT))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
-        runs: Ensemble = replicate(network, count, grid, rng=stream(seed, 2), **options)
-    # A start far from the QSD may need more than a few relaxation times, as the means show.
-    tail = memorylessness(runs)
-    if tail.after < 6 * relaxation.value < grid[-1] * 0.75:
-        tail = memorylessness(runs, after=6 * relaxation.value)
-    lifetime = best_lifetime(exact, particles, tail)
-    notes += doubts(lifetimes(exact, particles, tail), tail)
-    if math.isnan(relaxation.value) and tail.relaxation_time > 0:
-        relaxation = Estimate(tail.relaxation_time, math.nan, "ensemble")
-    sim.run(min(float(grid[-1]), _RASTER_EVENTS / pace))
-    return attrs.evolve(
-        found,
-        exact=exact,
-        particles=particles,
-        ensemble=runs,
-        memorylessness=tail,
-        trajectory=sim.trajectory,
-        lifetime=lifetime,
-        relaxation_time=relaxation,
-        notes=tuple(notes),
+        runs = replicate(
+            network, plan.replicates, plan.times, rng=stream(seed, _ENSEMBLE), **options
+        )
+    return attrs.evolve(_with_ensemble(found, runs), trajectory=sim.run(plan.raster).trajectory)
+
+
+def _accuracy(precision: float | None, effort: float | None) -> dict[str, float]:
+    """Return the keywords that tell the particle solver when to stop."""
+    given = {"precision": precision, "effort": effort}
+    default = {"effort": _EFFORT} if precision is None else {}
+    return default | {name: checks.positive(name, v) for name, v in given.items() if v is not None}
+
+
+def _limits(states: int | None, sweeps: int | None, cells: int | None) -> _Limits:
+    return _Limits(
+        states=_EXACT_STATES if states is None else checks.whole("max_states", states),
+        sweeps=None if sweeps is None else checks.whole("max_sweeps", sweeps, least=1),
+        cells=MAX_CELLS if cells is None else checks.whole("max_cells", cells),
     )
 
 
-def _solve(
-    network: Network, options: dict[str, Any], notes: list[str]
-) -> tuple[ExactQSD | None, ParticleQSD | None, str]:
-    exact = particles = None
+def _with_solvers(
+    found: Study, network: Network, limits: _Limits, options: dict[str, Any]
+) -> tuple[Study, Table | None]:
+    """Add what the two solvers give, and return the model's table too if it has one."""
     try:
-        derive(network, recognise(network))
+        table = derive(network, recognise(network), limits.cells).table
     except NotLumpableError as error:
-        notes.append(f"Only the scheduler applies, because {error}.")
-        return None, None, "scheduler"
-    if isinstance(network.graph, Complete) and is_small(lump(network), _EXACT_STATES):
-        try:
-            exact = qsd(network, "exact", criterion=options["criterion"])
-        except ConvergenceError as error:
-            notes.append(f"There is no exact result: {error}.")
+        return attrs.evolve(found, notes=(f"Only the scheduler applies, because {error}.",)), None
+    notes: list[str] = []
+    exact = _exact(network, options["criterion"], limits, notes)
+    particles = _particles(network, options | {"rng": stream(found.seed, _PARTICLES)}, notes)
+    relaxation = relaxation_time(exact, particles, notes)
+    solved = attrs.evolve(
+        found,
+        exact=exact,
+        particles=particles,
+        lifetime=best_lifetime(exact, particles, None),
+        relaxation_time=relaxation,
+        notes=tuple(notes),
+    )
+    return solved, table
+
+
+def _exact(network: Network, criterion: str, limits: _Limits, notes: list[str]) -> ExactQSD | None:
+    if not isinstance(network.graph, Complete):
+        return None
+    if not is_small(chain := lump(network, max_cells=limits.cells), limits.states):
+        return None
+    try:
+        return qsd(
+            network,
+            "exact",
+            criterion=criterion,
+            max_states=chain.size,
+            max_sweeps=limits.sweeps,
+            max_cells=limits.cells,
+        )
+    except (ConvergenceError, TooLargeError) as error:
+        notes.append(f"There is no exact result: {error}.")
+        return None
+
+
+def _particles(network: Network, options: dict[str, Any], notes: list[str]) -> ParticleQSD | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
-            particles = qsd(network, "particles", **options)
+            law = qsd(network, "particles", **options)
     except TooLargeError as error:
         notes.append(f"There is no result by particles: {error}.")
-    if particles and not particles.converged:
-        notes.append(f"The particle solver has not converged: {particles.problem}. Raise effort.")
-    return exact, particles, "table"
+        return None
+    if not law.converged:
+        notes.append(f"The particle solver has not converged: {law.problem}. {law.advice}.")
+    return law
 
 
-def _events_per_time(network: Network) -> float:
-    """Return the rate of events in the network's own state, as a guide to the cost of a run."""
-    total, own = 0.0, network.copy()
-    for roster in (own.neurons, own.synapses):
-        present = np.bincount(roster.numbers)
-        total += sum(sum(roster.book.rates(k)) * int(present[k]) for k in range(len(present)))
-    return total
-
-
-def _times(
-    until: float | None, lifetime: float, relaxation: float, unit: float, affordable: float
-) -> Floats:
-    """Return times that show both the relaxation and, where it can be seen, the extinction."""
-    early = 10 * relaxation if 0 < relaxation < math.inf else 30 * unit
-    if until is None:
-        until = min(2 * early, max(affordable / 20, 60 * unit))
-        if math.isnan(lifetime) and math.isnan(relaxation):
-            until = max(until, min(10 * early, affordable / 100))
-        elif lifetime < affordable / 300:
-            until = 5 * lifetime + early / 2
-        until = float(f"{until:.2g}")
-    fine = np.linspace(0, min(early, until), 61)
-    return np.unique(np.concatenate([fine, np.linspace(fine[-1], until, 41)]))
+def _with_ensemble(found: Study, runs: Ensemble) -> Study:
+    """Add the ensemble and its tail, and choose the estimates again."""
+    relaxation = found.relaxation_time
+    # A start far from the QSD may need more than a few relaxation times, as the means show.
+    tail, settled = memorylessness(runs), _TAIL_RELAXATIONS * relaxation.value
+    if tail.after < settled < _LATEST_TAIL * runs.times[-1]:
+        tail = memorylessness(runs, after=settled)
+    if math.isnan(relaxation.value) and tail.relaxation_time > 0:
+        relaxation = Estimate(tail.relaxation_time, math.nan, "ensemble")
+    return attrs.evolve(
+        found,
+        ensemble=runs,
+        memorylessness=tail,
+        lifetime=best_lifetime(found.exact, found.particles, tail),
+        relaxation_time=relaxation,
+        notes=(*found.notes, *doubts(lifetimes(found.exact, found.particles, tail), tail)),
+    )

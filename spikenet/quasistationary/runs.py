@@ -16,6 +16,8 @@ from spikenet.simulation.seeding import stream
 
 #: Intervals in a round.
 ROUND = 100
+# A round adds at most so many walkers of a run to the sample, and so many numbers.
+_SAMPLED_WALKERS, _SAMPLED_NUMBERS = 256, 2**17
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -48,6 +50,47 @@ class Run:
         """Return a new run whose walkers are drawn from this one's."""
         weights = np.full(walkers, 1 / walkers)
         return attrs.evolve(self, states=self.drawn(walkers), weights=weights, rounds=0, **changes)
+
+
+class History:
+    """Runs side by side, with the losses, the means and a sample of walkers from each round.
+
+    After `full_rounds`, each round gives fewer walkers, which keeps the sample small.
+    """
+
+    def __init__(self, runs: list[Run], full_rounds: int) -> None:
+        self.runs, self._full_rounds = runs, full_rounds
+        self._losses: list[list[float]] = []
+        self._means: list[list[Floats]] = []
+        self._samples: list[Ints] = []
+
+    @property
+    def rounds(self) -> int:
+        """How many rounds each run has made."""
+        return len(self._losses)
+
+    @property
+    def duration(self) -> float:
+        """The time that each run has covered."""
+        return self.rounds * ROUND * self.runs[0].interval
+
+    def add(self, runs: list[Run]) -> None:
+        """Take the runs one round later."""
+        self.runs = runs
+        self._losses.append([run.loss for run in runs])
+        self._means.append([run.means for run in runs])
+        walkers, numbers = runs[0].states.shape
+        full = min(walkers, _SAMPLED_NUMBERS // numbers + 1, _SAMPLED_WALKERS)
+        share = full * self._full_rounds // max(self.rounds, self._full_rounds)
+        self._samples.append(np.concatenate([run.drawn(share) for run in runs]))
+
+    def after(self, burn_in: int) -> tuple[Floats, Floats]:
+        """Return the later losses by round and run, and the means by round, run and cell."""
+        return np.array(self._losses[burn_in:]), np.array(self._means[burn_in:])
+
+    def sample(self, burn_in: int) -> Ints:
+        """Return walkers of equal weight from the later rounds."""
+        return np.concatenate(self._samples[burn_in:] + [run.drawn(1) for run in self.runs])
 
 
 def next_round(run: Run, stop: Ints) -> Run:

@@ -14,6 +14,11 @@ from spikenet.model.checks import Floats, Ints
 from spikenet.model.memory import fits_in_memory
 from spikenet.quasistationary.law import QSD
 
+#: How `problem` begins if the network has a second long-lived state. Saved files hold this text.
+ELSEWHERE = "runs from another start settle elsewhere"
+# Runs whose means differ by less than this share agree but for rounding.
+_ROUNDING = 1e-12
+
 
 def standard_error(values: Floats) -> float:
     """Return the standard error of the mean of independent values."""
@@ -66,6 +71,13 @@ class ParticleQSD(QSD):
         return not self.problem
 
     @property
+    def advice(self) -> str:
+        """What to do about `problem`, or "" if there is none."""
+        if self.problem.startswith(ELSEWHERE):
+            return "Solve from each start, or exactly at a smaller size, to compare the two"
+        return "Raise effort" if self.problem else ""
+
+    @property
     def extinction_rate(self) -> float:
         return float(self.run_rates.mean())
 
@@ -92,12 +104,30 @@ class ParticleQSD(QSD):
         return np.asarray(self.run_means.mean(axis=0))
 
     def stderr(self, **fields: Any) -> float:
-        return standard_error(self.run_means[:, self.cells.select(**fields)].sum(axis=1))
+        """Return the standard error of `mean`.
+
+        Where all runs agree, as on a cell that none has visited, it is what one walker that
+        differed by one neuron would give. It is 0 only for all cells or none.
+        """
+        return self._stderr(self.cells.select(**fields))
+
+    @property
+    def stderrs(self) -> Floats:
+        """The standard error of each of `means`."""
+        cells = np.arange(len(self.cells))
+        return np.array([self._stderr(cells == cell) for cell in cells])
 
     def __repr__(self) -> str:
         rate = f"{self.extinction_rate:.3g} ± {self.extinction_rate_stderr:.2g}"
         caveat = "" if self.converged else ", NOT CONVERGED"
         return f"QSD(particles, N={self.size}, {self.criterion} at rate {rate}{caveat})"
+
+    def _stderr(self, chosen: checks.Bools) -> float:
+        if chosen.all() or not chosen.any():
+            return 0.0
+        counts = self.run_means[:, chosen].sum(axis=1)
+        error = standard_error(counts)
+        return error if error > _ROUNDING * counts.mean() else 1 / (len(counts) * self.walkers)
 
     def _configurations(self) -> Ints:
         return self._sample

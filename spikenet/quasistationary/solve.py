@@ -5,7 +5,7 @@ from typing import Any, Literal, overload
 
 from spikenet.ensemble.workers import Workers, progress_bar
 from spikenet.lumping.chain import MAX_STATES, Chain, lump
-from spikenet.lumping.derive import derive, pooled
+from spikenet.lumping.derive import MAX_CELLS, derive, pooled
 from spikenet.model import checks
 from spikenet.model.errors import SpikenetWarning
 from spikenet.model.graph import Complete
@@ -14,12 +14,15 @@ from spikenet.model.paper import choose_criterion, recognise
 from spikenet.model.provenance import describe
 from spikenet.quasistationary.exact import ExactQSD, extinct_from_the_start, solve_exactly
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.particles import ParticleSolver, Settings
+from spikenet.quasistationary.particles import ParticleSolver
 from spikenet.quasistationary.sampled import ParticleQSD
+from spikenet.quasistationary.work_plan import Settings
 from spikenet.simulation.seeding import Rng, seed_from
 
 #: ``method="auto"`` solves exactly up to this many states.
 AUTO_STATES = 4_000_000
+# Whoever names a precision wants it more than a quick answer: this allows half an hour.
+_EFFORT_FOR_A_PRECISION = 20
 
 
 def is_small(chain: Chain, states: int) -> bool:
@@ -47,6 +50,7 @@ def qsd(  # type: ignore[misc]
     progress: bool | None = None,
     max_states: int = MAX_STATES,
     max_sweeps: int | None = None,
+    max_cells: int = MAX_CELLS,
 ) -> QSD:
     """Return the quasi-stationary distribution: the limit of the law given survival.
 
@@ -72,6 +76,8 @@ def qsd(  # type: ignore[misc]
         Particles: as in `replicate`. They do not change the result.
     max_states, max_sweeps
         Exact: refuse a larger chain, and give up after so many sweeps.
+    max_cells
+        As in `lump`: a cell that reaches more states is taken to have no finite table.
 
     Raises
     ------
@@ -89,13 +95,15 @@ def qsd(  # type: ignore[misc]
     """
     if method not in ("auto", "exact", "particles"):
         raise ValueError(f"method must be 'auto', 'exact' or 'particles', not {method!r}")
+    usual_effort = 1 if precision is None else _EFFORT_FOR_A_PRECISION
     settings = Settings(
         seed=seed_from(rng),
         precision=checks.positive("precision", 0.1 if precision is None else precision),
-        effort=checks.positive("effort", (20 if precision else 1) if effort is None else effort),
+        effort=checks.positive("effort", usual_effort if effort is None else effort),
         runs=checks.whole("runs", runs, least=4),
     )
     sweeps = None if max_sweeps is None else checks.whole("max_sweeps", max_sweeps, least=1)
+    cells = checks.whole("max_cells", max_cells)
     pool, parameters = Workers(workers, executor), recognise(require_network(network))
     model, rule = (
         describe(network, parameters),
@@ -104,17 +112,17 @@ def qsd(  # type: ignore[misc]
     if parameters and rule == "doomed" and parameters.margin(network.head_counts) <= 0:
         raise extinct_from_the_start(rule)
     if method == "exact" or (method == "auto" and isinstance(network.graph, Complete)):
-        chain = lump(network, max_states=max_states)
+        chain = lump(network, max_states=max_states, max_cells=cells)
         if method == "exact" or is_small(chain, min(AUTO_STATES, max_states)):
             return solve_exactly(chain, model, rule, sweeps)
     rule = choose_criterion(criterion, bool(parameters))
-    derived = derive(network, parameters)
+    derived = derive(network, parameters, cells)
     if parameters and rule == "doomed":
         derived = pooled(derived, network, parameters)
     solver = ParticleSolver(derived, network.graph, parameters, rule, settings)
     with pool, progress_bar(progress, None, "rounds") as bar:
         law = solver.solve(model, pool, bar)
     if not law.converged:
-        notice = f"the particle solver has not converged: {law.problem}. Raise effort"
+        notice = f"the particle solver has not converged: {law.problem}. {law.advice}"
         warnings.warn(notice, SpikenetWarning, stacklevel=2)
     return law

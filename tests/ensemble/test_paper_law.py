@@ -79,7 +79,7 @@ def test_without_losses_one_neuron_stays_on_each_lower_level(criterion):
     runs = sn.replicate(paper_network(7, 3, 0), 500, [5, 50], rng=6, criterion=criterion)
     assert runs.survival.tolist() == [1, 1]
     assert runs.means.tolist() == [[0, 1, 0, 1, 0, 1, 0, 4]] * 2
-    assert not runs.stderr(potential=3).any()
+    assert not runs.variance(potential=3).any()
 
 
 @pytest.mark.parametrize(
