@@ -19,6 +19,8 @@ from spikenet.model.graph import Complete, Graph
 # Extinction passes through states with a fraction of the usual input; which fraction serves best
 # depends on the model. Each entry is that fraction, and the discount in units of the spike rate.
 _CANDIDATES = ((1 / 3, 1.0), (1 / 6, 0.6), (1 / 14, 0.6))
+# A rate of less than this share of the fastest is lost in rounding when the two are added.
+_RESOLVED = 1e-14
 
 
 class OneCell:
@@ -43,6 +45,7 @@ class OneCell:
         self._input = self._generator(
             np.arange(len(inputs)) % len(table), table.received.ravel(), inputs
         )
+        self._slowest_resolved = _RESOLVED * float(abs(self._own + self._input).max())
         amounts = np.append(table.amounts, 0)[table.sends] * np.sign(reach @ table.weights)
         self._output = np.bincount(table.sources, table.rates * amounts, len(table))
 
@@ -82,6 +85,8 @@ class OneCell:
         generator, slowest = (self._own + self._input).T, 0.0
         identity, before, change = sparse.eye_array(len(counts)), counts / counts.sum(), 0.0
         for time in 2.0 ** np.arange(-3, 31) / self.spike_rate:
+            if time * self._slowest_resolved > 1:
+                break
             step, law = linalg.factorized(sparse.csc_matrix(identity - time * generator)), counts
             for _ in range(4):
                 law = step(law)
@@ -92,7 +97,8 @@ class OneCell:
         return slowest
 
     def _discounted(self, share: float, discount: float) -> Any:
-        identity = sparse.eye_array(len(self._table)) * discount * self.spike_rate
+        rate = max(self.spike_rate, self._slowest_resolved)
+        identity = sparse.eye_array(len(self._table)) * discount * rate
         return linalg.factorized(sparse.csc_matrix(identity - self._own - share * self._input))
 
     def _generator(self, sources: Ints, targets: Ints, rates: Floats) -> Any:
