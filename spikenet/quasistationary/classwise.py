@@ -13,7 +13,7 @@ import numpy as np
 from spikenet.model.checks import Floats, Ints
 from spikenet.model.errors import ConvergenceError
 from spikenet.quasistationary import dense
-from spikenet.quasistationary.sweeps import FLOOR, Rows, eigen_sweep, series_sweep
+from spikenet.quasistationary.sweeps import FLOOR, TINY, Rows, eigen_sweep, series_sweep
 
 TOLERANCE = 1e-9
 
@@ -146,5 +146,5 @@ class Solver:
 
     def _decay(self, members: Ints, law: Floats, rate: float) -> Decay:
         leaky = self.rows.leak[members] > 0
-        underflow = bool(leaky.any() and law[leaky].sum() < 1e12 * FLOOR)
+        underflow = bool(leaky.any() and (law[leaky].sum() < 1e12 * FLOOR or rate < TINY))
         return Decay(law, 0.0 if underflow else rate, underflow)

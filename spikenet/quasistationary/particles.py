@@ -22,10 +22,10 @@ from spikenet.model.paper import Criterion, Parameters
 from spikenet.quasistationary import stopping
 from spikenet.quasistationary.coordinates import OneCell
 from spikenet.quasistationary.exact import extinct_from_the_start
-from spikenet.quasistationary.other_starts import has_joined, other_starts
+from spikenet.quasistationary.other_starts import describe_other_state, has_joined, other_starts
 from spikenet.quasistationary.projected_gap import projected_gap
 from spikenet.quasistationary.runs import ROUND, History, Run, next_round
-from spikenet.quasistationary.sampled import ELSEWHERE, ParticleQSD
+from spikenet.quasistationary.sampled import ParticleQSD
 from spikenet.quasistationary.work_plan import Budget, Settings
 from spikenet.simulation.seeding import stream
 
@@ -212,13 +212,7 @@ class ParticleSolver:
         for k, (name, cells) in enumerate(starts.items()):
             if run := self._stays_apart(self._other_run(history.runs[0], cells, k), history):
                 here = history.after(stopping.burn_in(history.rounds))[1].mean(axis=(0, 1))
-                cell = int(np.abs(run.means - here).argmax())
-                fields = ", ".join(f"{f}={v!r}" for f, v in self._table.cells[cell].items())
-                return (
-                    f"{ELSEWHERE}: from a {name} one, {run.means[cell]:.3g} neurons have {fields}, "
-                    f"against {here[cell]:.3g} from the network's own. The result describes one "
-                    "long-lived state, which may not be the quasi-stationary one"
-                )
+                return describe_other_state(name, run.means, here, self._table.cells)
         return ""
 
     def _other_run(self, like: Run, cells: Ints, number: int) -> Run:

@@ -138,8 +138,9 @@ def test_rates_too_unequal_for_particles_are_refused():
 @pytest.mark.parametrize("kind", [Restless, CountingRestless])
 def test_a_study_plans_for_the_rate_of_the_network_once_awake(kind):
     network = at_rest(30, 4, 0.01, kind)
-    found = sn.study(network, **QUICK, replicates=1, until=1, workers=1, max_cells=100)
-    table = found.exact and found.exact.table
+    limits = {"max_states": 0, "max_cells": 100}
+    found = sn.study(network, **QUICK, **limits, replicates=1, until=1, workers=1)
+    table = sn.lump(network).table if kind is Restless else None
     open_wishes = ensemble_plan.Wishes.checked(None, None, None)
     plan = ensemble_plan.plan_ensemble(network, table, found, open_wishes, 1)
     # Awake, its 29 active neurons spike at rate 10; some seconds are 1e8 events, or 1e6 in Python.
