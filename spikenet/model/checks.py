@@ -59,7 +59,7 @@ def _stripped(value: Any, units: set[str]) -> Any:
         return value if simple else kind(_stripped(item, units) for item in value)
     dtype: Any = getattr(value, "dtype", None) if hasattr(kind, "dtype") else None
     if hasattr(kind, "dimensionality") and hasattr(kind, "magnitude"):  # quantities, pint
-        units.add(str(value.dimensionality if isinstance(value, np.ndarray) else value.units))
+        units.add(str(value.dimensionality if issubclass(kind, np.ndarray) else value.units))
         return plain(value.magnitude)
     if getattr(dtype, "kind", None) in ("m", "M"):  # numpy's durations and dates
         units.add(str(dtype))

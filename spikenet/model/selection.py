@@ -59,10 +59,7 @@ class Selection:
                 raise ValueError(
                     f"neurons is a mask of length {len(self.values)}, for {size} neurons"
                 )
-            if self.places is None:
-                return np.flatnonzero(self.values)
-            places = in_node_order("neurons", self.places, range(size) if nodes is None else nodes)
-            return np.flatnonzero(self.values[np.asarray(places)])
+            return np.flatnonzero(self.values[self._order(size, nodes)])
         chosen: Ints = self.values[self.present]
         for index in chosen[chosen >= size].tolist():
             problem = f"neurons must lie between 0 and {size - 1}, not {index}"
@@ -70,6 +67,19 @@ class Selection:
                 problem += f"; the node labelled {index} is neuron {nodes.index(index)}"
             raise ValueError(problem)
         return chosen
+
+    def _order(self, size: int, nodes: Nodes | None) -> Ints:
+        """Return each neuron's place in a mask. A result, unlike a network, has no `nodes`."""
+        if self.places is None:
+            return np.arange(size)
+        if nodes is not None:
+            return np.asarray(in_node_order("neurons", self.places, nodes))
+        if list(self.places.keys()) != list(range(size)):
+            checks.warn(
+                "neurons is read by position, as a result does not keep the labels of the nodes. "
+                "Put it in the order of network.nodes, and pass it as a list"
+            )
+        return np.arange(size)
 
     def _is_mask_of_numbers(self, values: Ints, size: int) -> bool:
         """Say whether there is a 0 or a 1 for each neuron, with repeats, as no indices have."""
@@ -108,12 +118,13 @@ def _places(neurons: Any) -> Any:
 
 def _listed(neurons: Any) -> Any:
     """Return the argument in a form that numpy reads item by item."""
+    if _is_mask_by_label(neurons):
+        return list(neurons.values())
     if isinstance(neurons, np.ndarray | str) or not isinstance(neurons, Iterable):
         return neurons
     if hasattr(type(neurons), "__array__"):
-        return np.array(np.asarray(neurons).tolist())
-    if _is_mask_by_label(neurons):
-        return list(neurons.values())
+        array = np.asarray(neurons)
+        return np.array(array.tolist()) if array.dtype == object else array
     if isinstance(neurons, Mapping) and not all(map(np.any, neurons.values())):
         checks.warn("neurons is a mapping, so all its keys are chosen, also those that map to 0")
     items = sorted(neurons) if isinstance(neurons, Set) else list(neurons)

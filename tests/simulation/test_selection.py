@@ -6,6 +6,7 @@ from helpers import paper_network
 
 import spikenet as sn
 from spikenet.model.errors import SpikenetWarning
+from spikenet.model.selection import Selection
 from spikenet.simulation import StateRecorder, assign, excite, silence
 from spikenet.variants import DepressingSynapse, RefractoryNeuron
 
@@ -96,6 +97,7 @@ def test_a_doubtful_choice_warns(choose, neurons, nodes, expected, warning):
         (iter, "mask of length 2, for 4"),
         (pd.DataFrame({0: MASK}), "flat list"),
         (pd.Series(MASK, index=[10, 20, 30, "x"]), r"lacks \[40\]"),
+        (pd.Series([], dtype=bool), "mask of length 0"),
         (30, "labelled 30 is neuron 2"),
         ("a", "nodes.index"),
     ],
@@ -103,6 +105,12 @@ def test_a_doubtful_choice_warns(choose, neurons, nodes, expected, warning):
 def test_a_bad_choice_is_refused(choose, neurons, message):
     with pytest.raises((ValueError, TypeError), match=message):
         choose(iter([True, False]) if neurons is iter else neurons, [10, 20, 30, 40])
+
+
+def test_labels_that_nothing_can_match_draw_a_warning():
+    assert Selection.of(pd.Series(MASK)).among(4).tolist() == [2, 3]
+    with pytest.warns(SpikenetWarning, match="does not keep the labels"):
+        assert Selection.of(pd.Series(MASK, index=list("dcba"))).among(4).tolist() == [2, 3]
 
 
 def test_the_rows_of_recorded_states_are_in_increasing_order():
