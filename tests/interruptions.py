@@ -1,6 +1,5 @@
 """What the tests of checkpoints and executors share."""
 
-import functools
 from concurrent.futures import Future
 
 import attrs
@@ -9,7 +8,6 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
-from spikenet.ensemble import jobs
 from spikenet.ensemble.archive import read_archive
 
 NET, TIMES, COUNT = paper_network(5, 1, 4), [0, 0.2, 0.6], 60
@@ -35,7 +33,7 @@ def network(engine, threshold=1):
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
     """Give up early on the table of an endless model, which else takes a second for each call."""
-    monkeypatch.setattr(jobs, "derive", functools.partial(jobs.derive, max_cells=300))
+    monkeypatch.setitem(sn.replicate.__kwdefaults__, "max_cells", 300)
 
 
 def finished(path):

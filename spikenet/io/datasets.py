@@ -11,7 +11,7 @@ from spikenet.io.extras import origin, require
 from spikenet.model.cells import Cells
 from spikenet.quasistationary.exact import ExactQSD
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.sampled import ParticleQSD, standard_error
+from spikenet.quasistationary.sampled import ParticleQSD
 
 Variables = dict[str, tuple[tuple[str, ...], Any, str]]
 
@@ -21,8 +21,7 @@ def to_xarray(result: Ensemble | QSD) -> Any:
 
     Each field that tells cells apart is a coordinate along the dimension ``cell``, and
     ``potential`` and ``facilitated`` always are. One whose name is taken gets the prefix ``cell_``.
-    The attributes hold the model, the criterion
-    and the seed. ``to_netcdf`` keeps all of it.
+    The attributes hold the model, the criterion and the seed. ``to_netcdf`` keeps all of it.
 
     Examples
     --------
@@ -56,14 +55,13 @@ def to_xarray(result: Ensemble | QSD) -> Any:
 
 
 def _ensemble(runs: Ensemble) -> Variables:
-    errors = np.sqrt(runs.variances / np.maximum(runs.alive, 1)[:, None])
     variables: Variables = {
         "time": (("time",), runs.times, "time"),
         "alive": (("time",), runs.alive, "replicates alive"),
         "survival": (("time",), runs.survival, "fraction alive"),
         "survival_stderr": (("time",), runs.survival_stderr, "standard error of survival"),
         "head_count": (("time", "cell"), runs.means, "mean head count of those alive"),
-        "head_count_stderr": (("time", "cell"), errors, "standard error of head_count"),
+        "head_count_stderr": (("time", "cell"), runs.stderrs, "standard error of head_count"),
         "extinction_time": (("replicate",), runs.extinction_times, "extinction time, or inf"),
     }
     if runs.states is not None:
@@ -72,14 +70,11 @@ def _ensemble(runs: Ensemble) -> Variables:
 
 
 def _law(law: QSD) -> Variables:
-    errors = np.zeros(len(law.cells))
-    if isinstance(law, ParticleQSD):
-        errors[:] = [standard_error(column) for column in law.run_means.T]
     # A rate that is too small for a float must not pass for zero.
     rate = math.nan if isinstance(law, ExactQSD) and law.underflow else law.extinction_rate
     return {
         "head_count": (("cell",), law.means, "quasi-stationary mean head count"),
-        "head_count_stderr": (("cell",), errors, "standard error of head_count"),
+        "head_count_stderr": (("cell",), law.stderrs, "standard error of head_count"),
         "extinction_rate": ((), rate, "extinction rate"),
         "extinction_rate_stderr": ((), law.extinction_rate_stderr, "standard error of the rate"),
         "converged": ((), law.converged, "whether the solver reached its precision"),

@@ -120,7 +120,7 @@ class Chain:
         if all(cell in place for cell in cells):
             start = np.array([place[cell] for cell in cells])[which]
             heads = np.bincount(start, minlength=len(self.table))
-            return require_same(own, attrs.evolve(own, heads=heads), "the network")[start]
+            return require_same(own, attrs.evolve(own, heads=heads), "the network").take(start)
         parameters = recognise(network)
         derived = derive(network, parameters, MAX_CELLS + len(self.table))
         places = require_same(own, derived.outline(network, parameters), "the network")

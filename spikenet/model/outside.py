@@ -51,7 +51,7 @@ def _parts(value: Any, words: set[str]) -> list[tuple[str, Any]]:
     if isinstance(value, types.ModuleType) and is_installed(value.__name__):
         return []
     classes = value.__mro__ if isinstance(value, type) else type(value).__mro__
-    spaces = [vars(cls) for cls in reversed(classes) if not _is_library(cls.__module__)]
+    spaces: list[Any] = [vars(cls) for cls in reversed(classes) if not _is_library(cls.__module__)]
     if not isinstance(value, type):
         spaces.append(getattr(value, "__dict__", {}))
     members = {word: space[word] for space in spaces for word in sorted(space.keys() & words)}

@@ -86,7 +86,7 @@ def describe_cells(network: Network, parameters: Parameters) -> Cells:
     fits_in_memory(f"threshold {parameters.threshold}", 400 * levels)
     kinds = Cells.of(_kinds(network))
     row = kinds[0] | dict.fromkeys(kinds.varying, POOLED)
-    columns = {name: [value] * (2 * levels) for name, value in row.items()}
+    columns: dict[str, list[Any]] = {name: [value] * (2 * levels) for name, value in row.items()}
     columns["potential"] = np.repeat(np.arange(levels), 2).tolist()
     columns["facilitated"] = [False, True] * levels
     return Cells(columns, kinds.names)

@@ -92,6 +92,11 @@ class QSD(Result, abc.ABC):
         self.cells.select(**fields)
         return 0.0
 
+    @property
+    def stderrs(self) -> Floats:
+        """The standard error of each of `means`."""
+        return np.zeros(len(self.cells))
+
     def distribution(self, **fields: Any) -> Floats:
         """Return the probability that 0, 1, …, N cells match."""
         return count_law(self, self.cells.select(**fields))

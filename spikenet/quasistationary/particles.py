@@ -200,7 +200,7 @@ class ParticleSolver:
         """Return each run's extinction rate: 0 only if it is proved, and NaN if it is unknown."""
         if self._immortal:
             return np.zeros(losses.shape[1])
-        rates = _rate_of(losses.mean(axis=0), interval) * self._unit_rate
+        rates: Floats = _rate_of(losses.mean(axis=0), interval) * self._unit_rate
         return rates if rates.mean() >= sys.float_info.min else rates + math.nan
 
     def _try_other_starts(self, history: History) -> str:
@@ -270,7 +270,9 @@ class ParticleSolver:
 
     def _cell(self, means: Floats) -> OneCell:
         """Return one cell among these head counts, or the start's if no walker lived to count."""
-        return OneCell(self._table, self._graph, means if means.any() else self._counts * 1.0)
+        return OneCell(
+            self._table, self._graph, means if means.any() else self._counts.astype(float)
+        )
 
     def _cost(self, run: Run) -> float:
         return self._budget.cost(run.means, run.interval)

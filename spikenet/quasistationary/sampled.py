@@ -113,7 +113,6 @@ class ParticleQSD(QSD):
 
     @property
     def stderrs(self) -> Floats:
-        """The standard error of each of `means`."""
         cells = np.arange(len(self.cells))
         return np.array([self._stderr(cells == cell) for cell in cells])
 

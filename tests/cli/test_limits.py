@@ -7,7 +7,7 @@ import pytest
 from spikenet.cli import main
 
 SMALL = "-N 5 --theta 1 --lambda 4"
-LEAKY = "--network leaky.py:net"
+GRADED = "--network graded.py:net"
 QUICK = "--replicates 20 --effort 0.005 --until 1"
 
 
@@ -16,17 +16,17 @@ QUICK = "--replicates 20 --effort 0.005 --until 1"
     [
         (f"qsd {SMALL} --method exact", "--max-states", 2),
         (f"qsd {SMALL}", "--max-sweeps", 1),
-        (f"qsd {LEAKY}", "--max-cells", 2),
-        (f"replicate {LEAKY} --replicates 5", "--max-cells", 0),
-        (f"study {LEAKY} {QUICK}", "--max-cells", 0),
+        (f"qsd {GRADED}", "--max-cells", 2),
+        (f"replicate {GRADED} --replicates 5", "--max-cells", 0),
+        (f"study {GRADED} {QUICK}", "--max-cells", 0),
     ],
 )
 def test_the_message_names_the_flag_that_helps(command, capsys, line, flag, status):
-    Path("leaky.py").write_text(
+    Path("graded.py").write_text(
         "import spikenet as sn\n"
-        "from spikenet.variants import LeakyNeuron\n"
-        "neuron = LeakyNeuron(threshold=1, spike_rate=10, leak_rate=1)\n"
-        "net = sn.Network.complete(4, neuron, sn.Synapse(loss_rate=4))\n"
+        "from spikenet.variants import GradedSynapse\n"
+        "synapse = GradedSynapse(loss_rate=40, levels=40)\n"
+        "net = sn.Network.complete(2, sn.Neuron(threshold=1, spike_rate=10), synapse)\n"
     )
     assert main(f"{line} --seed 1 {flag} 2".split()) == status
     printed = "".join(capsys.readouterr())

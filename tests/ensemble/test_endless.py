@@ -46,7 +46,7 @@ class Counting(sn.Neuron):
 @pytest.fixture(autouse=True)
 def _give_up_early(monkeypatch):
     """Finding that a table has no end is most of the cost of a small ensemble."""
-    monkeypatch.setattr("spikenet.lumping.derive.derive.__defaults__", (500,))
+    monkeypatch.setitem(sn.replicate.__kwdefaults__, "max_cells", 500)
 
 
 def noticed(*arguments, **options):
