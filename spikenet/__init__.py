@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from spikenet.io import load, save
     from spikenet.lumping import lump
     from spikenet.model import Network, Neuron, Synapse, transition
-    from spikenet.model.provenance import __version__ as __version__
     from spikenet.quasistationary import mean_field, qsd, study
     from spikenet.simulation import Simulation
+    from spikenet.support.version import __version__ as __version__
 
 __all__ = [
     "Network",
@@ -38,7 +38,7 @@ __all__ = [
 # Each layer loads on first use, so that the import pays for neither numba nor matplotlib.
 _LAYERS = {
     "model": ("Network", "Neuron", "Synapse", "transition"),
-    "model.provenance": ("__version__",),
+    "support.version": ("__version__",),
     "variants": (),
     "simulation": ("Simulation",),
     "lumping": ("lump",),

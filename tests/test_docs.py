@@ -16,6 +16,7 @@ from spikenet.cli.flags import parse, parser
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [layer.name for layer in pkgutil.iter_modules(sn.__path__) if layer.ispkg]
+INTERNAL = ("cli", "kernels", "support")
 
 
 def text_of(page):
@@ -73,7 +74,7 @@ def test_the_commands_page_has_every_flag():
     assert listed == flags - {"-h", "--help"}
 
 
-@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer != "cli"])
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer not in INTERNAL])
 def test_the_api_page_has_every_public_name(layer):
     listed = set(re.findall(r"`(\w+)", text_of(ROOT / "docs/api.md")))
     assert set(importlib.import_module(f"spikenet.{layer}").__all__) - listed == set()

@@ -1,6 +1,7 @@
 """The package as a whole: its names, its layers, and what an import loads."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -9,36 +10,56 @@ from helpers import ROOT
 
 import spikenet as sn
 
-#: From the bottom up. Layers in one group do not import each other.
-LAYERS = [
-    {"model"},
-    {"variants"},
-    {"simulation"},
-    {"lumping"},
-    {"ensemble"},
-    {"quasistationary"},
-    {"testing"},
-    {"plot", "io"},
-    {"cli"},
-]
+#: For each folder that has subfolders, these from the bottom up. Those in one set are independent.
+LAYERS = {
+    "spikenet": [
+        {"support"},
+        {"model"},
+        {"variants"},
+        {"simulation"},
+        {"lumping"},
+        {"kernels"},
+        {"ensemble"},
+        {"quasistationary"},
+        {"testing"},
+        {"plot", "io"},
+        {"cli"},
+    ],
+    "spikenet.model": [{"hooks", "reading"}, {"description"}],
+    "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study"}],
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.glob("spikenet/*/**/*.py")
+}
 
 
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports_of(module):
+    """Return the modules of the package that one imports, also inside its functions."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            full = (f"{node.module}.{alias.name}" for alias in node.names)
+            names |= {name if name in MODULES else node.module for name in full}
         elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names |= {alias.name for alias in node.names}
+    return names & MODULES.keys()
 
 
-def test_imports_point_only_downward():
-    height = {name: k for k, group in enumerate(LAYERS) for name in group}
-    paths = list(ROOT.glob("spikenet/*/*.py"))
-    assert {path.parent.name for path in paths} == height.keys()
-    for path in paths:
-        own = path.parent.name
-        used = {name.split(".")[1] for name in imports_of(path) if name.startswith("spikenet.")}
-        assert all(height[layer] < height[own] for layer in used - {own}), path
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_point_only_downward(folder):
+    height = {f"{folder}.{name}.": k for k, group in enumerate(LAYERS[folder]) for name in group}
+    found = ROOT.glob(f"{folder.replace('.', '/')}/*/__init__.py")
+    assert {f"{folder}.{path.parent.name}." for path in found} == height.keys()
+    layer = {name: top for name in MODULES for top in height if f"{name}.".startswith(top)}
+    for module, own in layer.items():
+        used = {layer[name] for name in imports_of(module) & layer.keys()} - {own}
+        assert all(height[other] < height[own] for other in used), module
+
+
+def test_no_imports_go_in_a_circle():
+    order = graphlib.TopologicalSorter({module: imports_of(module) for module in MODULES})
+    assert set(order.static_order()) == MODULES.keys()
 
 
 @pytest.mark.parametrize(

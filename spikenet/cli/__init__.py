@@ -22,8 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         flags = parse(sys.argv[1:] if argv is None else argv)
         # Imported late, so that --help needs neither numpy nor numba.
         from spikenet.cli.commands import run
-        from spikenet.cli.inputs import ClusterLost
-        from spikenet.model.errors import ConvergenceError, SpikenetWarning
+        from spikenet.cli.flag_checks import ClusterLost
+        from spikenet.support.errors import ConvergenceError, SpikenetWarning
 
         try:
             with warnings.catch_warnings():

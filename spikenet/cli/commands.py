@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import spikenet as sn
-from spikenet.cli import inputs, outputs, reports
+from spikenet.cli import flag_checks, output_files, summaries
 from spikenet.cli.flags import REPLICATES, UNTIL
 from spikenet.model import ExtinctError, Network, SpikenetWarning
-from spikenet.model.atomic_files import expanded
 from spikenet.simulation import Recorder, SpikeRecorder, StateRecorder
+from spikenet.support.atomic_files import expanded
 
 # More paths than these could not be told apart in a figure.
 _RECORDED_NEURONS = 8
@@ -20,19 +20,19 @@ _RECORDED_NEURONS = 8
 
 def run(flags: Namespace) -> None:
     """Carry out a command."""
-    inputs.check(flags)
+    flag_checks.check(flags)
     try:
         result = sn.load(flags.file) if flags.command == "show" else _compute(flags)
     except ExtinctError as error:
-        outputs.show(reports.no_qsd(error), flags)
+        output_files.show(summaries.no_qsd(error), flags)
         if flags.save or flags.csv or flags.plot:
             warnings.warn("there is no result, so no file is written", SpikenetWarning, 1)
         return
-    outputs.deliver(result, flags)
+    output_files.deliver(result, flags)
 
 
 def _compute(flags: Namespace) -> Any:
-    network = inputs.network_of(flags)
+    network = flag_checks.network_of(flags)
     checkpoint = getattr(flags, "checkpoint", None)
     if flags.seed is None and not (checkpoint and expanded(checkpoint).exists()):
         flags.seed = secrets.randbits(48)  # Short enough to type, and for any reader of JSON.
@@ -40,8 +40,8 @@ def _compute(flags: Namespace) -> Any:
     until = UNTIL if flags.until is None else flags.until
     if flags.command == "simulate":
         return _simulate(network, until, bool(flags.plot or flags.save), options)
-    with inputs.cluster(flags.scheduler) as client:
-        options |= {"workers": flags.workers, "executor": client} | inputs.limits(flags)
+    with flag_checks.cluster(flags.scheduler) as client:
+        options |= {"workers": flags.workers, "executor": client} | flag_checks.limits(flags)
         if flags.command == "replicate":
             times = np.unique(np.arange(21) / 20 * until) if flags.times is None else flags.times
             count = flags.replicates or REPLICATES

@@ -21,7 +21,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from spikenet.model.provenance import __version__
+        from spikenet.support.version import __version__
 
         print(f"spikenet {__version__}")
         parser.exit()

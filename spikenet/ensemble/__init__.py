@@ -1,7 +1,7 @@
 """Many replicates of one network: seeding, workers, checkpoints and compiled kernels."""
 
+from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble
-from spikenet.ensemble.running import replicate
-from spikenet.ensemble.workers import WorkerLostError
+from spikenet.support.workers import WorkerLostError
 
 __all__ = ["Ensemble", "WorkerLostError", "replicate"]

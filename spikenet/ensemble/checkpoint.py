@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.ensemble.archive import Arrays, damaged, read_archive, write_archive
-from spikenet.ensemble.tally import Tally
-from spikenet.model import checks
-from spikenet.model.atomic_files import PathLike, writable
-from spikenet.model.cells import Cells
-from spikenet.model.errors import FileFormatError, SpikenetWarning
+from spikenet.ensemble.running_totals import Totals
+from spikenet.model.description.cells import Cells
+from spikenet.support import validate
+from spikenet.support.atomic_files import PathLike, writable
+from spikenet.support.errors import FileFormatError, SpikenetWarning
+from spikenet.support.npz_archive import Arrays, damaged, read_archive, write_archive
 
 #: Raise this whenever one seed would give other replicates than before.
 STREAMS = 1
@@ -27,13 +27,13 @@ def digest(*parts: Any) -> str:
             wide = part.astype("<f8" if part.dtype.kind == "f" else "<i8")
             plain = repr(part.shape).encode() + wide.tobytes()
         else:
-            plain = json.dumps(part, default=checks.plain).encode()
+            plain = json.dumps(part, default=validate.plain).encode()
         hasher.update(len(plain).to_bytes(8, "little") + plain)
     return hasher.hexdigest()
 
 
 class Checkpoint:
-    """One file with the tally of replicates 0 to n − 1, and what they were computed for."""
+    """One file with the totals of replicates 0 to n − 1, and what they were computed for."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = writable("checkpoint", path).absolute()
@@ -46,7 +46,7 @@ class Checkpoint:
         """The seed of the run that left the file, if one did."""
         return int(self._found[0]["seed"]) if self._found else None
 
-    def resume(self, identity: dict[str, Any]) -> Tally | None:
+    def resume(self, identity: dict[str, Any]) -> Totals | None:
         """Return what is done, or refuse a file that belongs to another computation."""
         self._identity = identity | {"version of the engines": STREAMS}
         found, self._found = self._found, None
@@ -56,19 +56,26 @@ class Checkpoint:
         self._kept = len(found[1].deaths[0])
         return found[1]
 
-    def save(self, tally: Tally | None, *, if_due: bool = False) -> None:
+    def save(self, running: Totals | None, *, if_due: bool = False) -> None:
         """Write what is new; with `if_due`, at most each second and for a twentieth of the time."""
         began = time.monotonic()
-        if tally is None or (if_due and began < self._due):
+        if running is None or (if_due and began < self._due):
             return
-        if (done := sum(map(len, tally.deaths))) == self._kept:
+        if (done := sum(map(len, running.deaths))) == self._kept:
             return
         # Another call, such as the next point of a sweep, may have been given the same path.
         if self._look() != self._stamp and (found := self._read()):
             self._require_own(found[0])
-        metadata = {"kind": "checkpoint", "identity": self._identity, "cells": tally.cells.columns}
-        arrays = {"parts": tally.parts, "totals": tally.totals, "squares": tally.squares}
-        arrays |= {"deaths": np.concatenate(tally.deaths), "states": np.concatenate(tally.states)}
+        metadata = {
+            "kind": "checkpoint",
+            "identity": self._identity,
+            "cells": running.cells.columns,
+        }
+        arrays = {"parts": running.parts, "totals": running.totals, "squares": running.squares}
+        arrays |= {
+            "deaths": np.concatenate(running.deaths),
+            "states": np.concatenate(running.states),
+        }
         try:
             write_archive(self.path, metadata, arrays, compress=False)
             self._kept, self._stamp = done, self._look()
@@ -88,7 +95,7 @@ class Checkpoint:
             return None
         return (status.st_ino, status.st_mtime_ns, status.st_size) if status.st_size else None
 
-    def _read(self) -> tuple[dict[str, Any], Tally] | None:
+    def _read(self) -> tuple[dict[str, Any], Totals] | None:
         if self._look() is None:
             return None
         metadata, arrays = read_archive(self.path)
@@ -108,7 +115,7 @@ class Checkpoint:
             )
 
 
-def _tally(identity: dict[str, Any], cells: Cells, arrays: Arrays) -> Tally:
+def _tally(identity: dict[str, Any], cells: Cells, arrays: Arrays) -> Totals:
     parts, totals, squares, deaths, states = (
         arrays[name] for name in ("parts", "totals", "squares", "deaths", "states")
     )
@@ -121,4 +128,4 @@ def _tally(identity: dict[str, Any], cells: Cells, arrays: Arrays) -> Tally:
     )
     if not fits:
         raise ValueError("its parts do not fit together")
-    return Tally(cells, parts, totals, squares, [deaths], [states])
+    return Totals(cells, parts, totals, squares, [deaths], [states])

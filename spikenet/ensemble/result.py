@@ -5,10 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.model import checks
-from spikenet.model.cells import Cells
-from spikenet.model.checks import Floats, Ints
-from spikenet.model.provenance import Result
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.provenance import Result
+from spikenet.support import validate
+from spikenet.support.array_types import Bools, Floats, Ints
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -114,7 +114,7 @@ class Ensemble(Result):
         """Return the head counts seen at one of `times`, and each one's share of those alive."""
         if self.states is None:
             raise ValueError("the states were not kept: call replicate with keep_states=True")
-        time = checks.non_negative("time", time)
+        time = validate.non_negative("time", time)
         t = int(np.abs(self.times - time).argmin())
         if not np.isclose(self.times[t], time, rtol=1e-9, atol=0):
             raise ValueError(f"time must be one of the ensemble's times, not {time!r}")
@@ -134,7 +134,7 @@ class Ensemble(Result):
         least = np.where(certain, 0, _ratio(np.ones(len(self.times)), self.alive))
         return np.sqrt(_ratio(np.maximum(variances, least), self.alive))
 
-    def _squared(self, chosen: checks.Bools) -> Ints:
+    def _squared(self, chosen: Bools) -> Ints:
         if not chosen.any():
             return np.zeros(len(self.times), dtype=np.int64)
         for split in self._parts:

@@ -2,16 +2,16 @@
 
 import os
 
-from spikenet.ensemble.archive import Arrays, damaged, read_archive, write_archive
 from spikenet.ensemble.result import Ensemble
-from spikenet.io.entries import Place
+from spikenet.io.entry_types import Place
 from spikenet.io.schema import KINDS
-from spikenet.model.atomic_files import PathLike
-from spikenet.model.errors import FileFormatError
-from spikenet.quasistationary.findings import Study
 from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.trajectory import Trajectory
+from spikenet.support.atomic_files import PathLike
+from spikenet.support.errors import FileFormatError
+from spikenet.support.npz_archive import Arrays, damaged, read_archive, write_archive
 
 Saved = Trajectory | Ensemble | QSD | Study
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.io.entries import (
+from spikenet.io.entry_types import (
     COUNT,
     FLAG,
     NUMBER,
@@ -26,17 +26,17 @@ from spikenet.io.entries import (
     Several,
     choice,
 )
-from spikenet.lumping.space import Space
+from spikenet.lumping.state_ranks import Space
 from spikenet.lumping.table import Table
-from spikenet.model.checks import Floats, Ints
-from spikenet.model.memory import fits_in_memory
-from spikenet.model.paper import Parameters
-from spikenet.quasistationary.exact import ExactQSD
-from spikenet.quasistationary.findings import Estimate, Study
-from spikenet.quasistationary.meanfield import MeanField
-from spikenet.quasistationary.memoryless import Memorylessness
-from spikenet.quasistationary.sampled import ParticleQSD
+from spikenet.model.description.paper_parameters import Parameters
+from spikenet.quasistationary.exact.result import ExactQSD
+from spikenet.quasistationary.mean_field_equation import MeanField
+from spikenet.quasistationary.particles.result import ParticleQSD
+from spikenet.quasistationary.study.memoryless import Memorylessness
+from spikenet.quasistationary.study.result import Estimate, Study
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
+from spikenet.support.array_types import Floats, Ints
+from spikenet.support.memory import fits_in_memory
 
 CELLS = CellColumns()
 PARAMETERS = Group(

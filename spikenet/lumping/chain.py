@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from spikenet.lumping import paper, paths
-from spikenet.lumping.classes import communicating_classes, doomed_states
-from spikenet.lumping.derive import MAX_CELLS, derive
-from spikenet.lumping.rates import rate_matrix, with_diagonal
-from spikenet.lumping.space import Space
+from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
+from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.lumping.rate_matrix import rate_matrix, with_diagonal
+from spikenet.lumping.state_ranks import Space
 from spikenet.lumping.table import Move, Table
-from spikenet.model import checks
-from spikenet.model.cells import Cells
-from spikenet.model.checks import Bools, Floats, Ints
-from spikenet.model.errors import ModelError, NotLumpableError, TooLargeError
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.paper_parameters import Parameters, choose_criterion, recognise
+from spikenet.model.description.same_model import Outline, require_same, require_same_wiring
 from spikenet.model.graph import Complete
-from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network, require_network
-from spikenet.model.paper import Parameters, choose_criterion, recognise
-from spikenet.model.sameness import Outline, require_same, require_same_wiring
-from spikenet.simulation.seeding import Rng, seed_from
 from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
+from spikenet.support import validate
+from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.errors import ModelError, NotLumpableError, TooLargeError
+from spikenet.support.memory import fits_in_memory
+from spikenet.support.seeds import Rng, seed_from
 
 #: The default limit on the number of states that are enumerated.
 MAX_STATES = 20_000_000
@@ -100,12 +100,12 @@ class Chain:
         """Return the head counts of a network in any state, or check given ones."""
         if isinstance(z, Network):
             z = np.bincount(self._cell_of_each(z), minlength=len(self.table))
-        counts = checks.whole_array("the head counts", z)
+        counts = validate.whole_array("the head counts", z)
         shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * self.outline.is_plain_paper]
         if counts.shape not in shapes:
             raise ValueError(f"head counts must have shape {shapes[-1]}, not {counts.shape}")
         counts = counts.ravel()
-        checks.whole("each head count", counts.min())
+        validate.whole("each head count", counts.min())
         heads = np.bincount(self.table.populations, weights=counts).astype(int).tolist()
         if heads != self.space.heads:
             raise ValueError(f"head counts must add up to {self.space.heads}, not {heads}")
@@ -196,8 +196,8 @@ class Chain:
             # Some population has no cell in which it could fall silent.
             return not np.bincount(self.table.populations, weights=~able).all()
 
-        end = math.inf if until is None else checks.non_negative("until", until)
-        stop = checks.flag("stop_at_extinction", stop_at_extinction) or until is None
+        end = math.inf if until is None else validate.non_negative("until", until)
+        stop = validate.flag("stop_at_extinction", stop_at_extinction) or until is None
         return paths.simulate(self.table, counts, end, seed_from(rng), rule, extinct, endless, stop)
 
     def rank(self, z: Network | ArrayLike) -> int:
@@ -206,7 +206,7 @@ class Chain:
 
     def unrank(self, rank: int) -> Ints:
         """Return the state in a row of `states`, without enumerating anything."""
-        if checks.whole("rank", rank) >= self.size:
+        if validate.whole("rank", rank) >= self.size:
             raise ValueError(f"rank must be below {_large(self.size)}, not {_large(int(rank))}")
         return self.space.unrank(int(rank))
 
@@ -278,7 +278,7 @@ class Chain:
 
     def projection(self, head_counts: ArrayLike) -> Any:
         """Return V: the sparse 0-1 matrix that sends each row of head counts to its state."""
-        columns = [self.rank(z) for z in np.asarray(checks.bare("head_counts", head_counts))]
+        columns = [self.rank(z) for z in np.asarray(validate.bare("head_counts", head_counts))]
         shape = len(columns), self.enumerable().size
         return sparse.csr_array((np.ones(len(columns)), (range(len(columns)), columns)), shape)
 
@@ -303,7 +303,7 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     >>> sn.lump(net)
     Chain(N=5, 4 cells, 56 states)
     """
-    limits = checks.whole("max_states", max_states), checks.whole("max_cells", max_cells)
+    limits = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
     if not isinstance(require_network(network).graph, Complete):
         raise NotLumpableError(
             "head counts form a Markov chain only on a complete graph with one weight, and this "

@@ -11,15 +11,15 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from spikenet.lumping import objects
-from spikenet.lumping.derive import derive
-from spikenet.lumping.rates import with_diagonal
-from spikenet.model import checks
-from spikenet.model.cells import Cells
-from spikenet.model.checks import Ints
-from spikenet.model.errors import TooLargeError
+from spikenet.lumping import plain_dynamics
+from spikenet.lumping.derive_table import derive
+from spikenet.lumping.rate_matrix import with_diagonal
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.network import Network, require_network
-from spikenet.model.paper import recognise
+from spikenet.support import validate
+from spikenet.support.array_types import Ints
+from spikenet.support.errors import TooLargeError
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -52,7 +52,7 @@ class NeuronChain:
 
 def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     """Enumerate the per-neuron chain of a network with a finite table, on any graph."""
-    limit = checks.whole("max_states", max_states)
+    limit = validate.whole("max_states", max_states)
     derived = derive(require_network(network), recognise(network))
     populations = derived.table.populations
     widths = np.bincount(populations)[populations[derived.start]]
@@ -68,8 +68,10 @@ def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     starts, columns, rates = [0], [], []
     for state, row in rows.items():
         cells = [derived.cells[k] for k in state]
-        for clock in objects.clocks(cells):
-            column = rows[tuple(place[cell] for cell in objects.ring(clock, cells, network.graph))]
+        for clock in plain_dynamics.clocks(cells):
+            column = rows[
+                tuple(place[cell] for cell in plain_dynamics.ring(clock, cells, network.graph))
+            ]
             if column != row:
                 columns.append(column)
                 rates.append(clock.rate)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spikenet.model import checks
-from spikenet.model.checks import Ints
+from spikenet.support import validate
+from spikenet.support.array_types import Ints
 
 #: The three parts of R, in the order of the numbers that `region` returns.
 REGIONS = ("R*", "R′ without A", "A")
@@ -18,12 +18,12 @@ REGIONS = ("R*", "R′ without A", "A")
 
 def head_counts(z: ArrayLike, name: str = "z", *, stack: bool = False) -> Ints:
     """Return checked head counts."""
-    counts = np.asarray(checks.bare(name, z))
-    counts = counts if counts.dtype.kind == "i" else checks.whole_array(name, counts)
+    counts = np.asarray(validate.bare(name, z))
+    counts = counts if counts.dtype.kind == "i" else validate.whole_array(name, counts)
     ranked = counts.ndim == 2 or (stack and counts.ndim > 2)
     if not ranked or counts.shape[-1] != 2 or not counts.shape[-2]:
         raise ValueError(f"{name} must have shape (threshold + 1, 2), not {counts.shape}")
-    checks.whole(f"each count of {name}", counts.min(initial=0))
+    validate.whole(f"each count of {name}", counts.min(initial=0))
     return counts
 
 
@@ -87,7 +87,7 @@ def region(z: ArrayLike) -> NDArray[np.int8]:
 
 
 def _level(level: int, counts: Ints) -> int:
-    if checks.whole("level", level) >= counts.shape[-2]:
+    if validate.whole("level", level) >= counts.shape[-2]:
         raise ValueError(f"level must be at most threshold={counts.shape[-2] - 1}, not {level}")
     return int(level)
 

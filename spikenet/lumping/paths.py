@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.lumping.table import Table
-from spikenet.model import checks
-from spikenet.model.checks import Ints
-from spikenet.model.memory import fits_in_memory
-from spikenet.model.paper import Criterion
+from spikenet.model.description.paper_parameters import Criterion
 from spikenet.simulation.trajectory import HeadCounts, States
+from spikenet.support.array_types import Bools, Ints
+from spikenet.support.memory import fits_in_memory
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -33,7 +32,7 @@ class Path(HeadCounts):
 
     moves: Ints
     kinds: NDArray[np.str_]
-    efficient: checks.Bools
+    efficient: Bools
     time: float
     extinction_time: float | None
     criterion: Criterion

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.cells import Cells
-from spikenet.model.checks import Bools, Floats, Ints
-from spikenet.model.provenance import Record
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.provenance import Record
+from spikenet.support.array_types import Bools, Floats, Ints
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -1,8 +1,11 @@
 """The agents and their network: no queue and no randomness."""
 
 from spikenet.model.agent import transition
-from spikenet.model.cells import Cells
-from spikenet.model.errors import (
+from spikenet.model.description.cells import Cells
+from spikenet.model.network import Network
+from spikenet.model.neuron import Neuron
+from spikenet.model.synapse import Synapse
+from spikenet.support.errors import (
     ConvergenceError,
     ExtinctError,
     FileFormatError,
@@ -11,9 +14,6 @@ from spikenet.model.errors import (
     SpikenetWarning,
     TooLargeError,
 )
-from spikenet.model.network import Network
-from spikenet.model.neuron import Neuron
-from spikenet.model.synapse import Synapse
 
 __all__ = [
     "Cells",

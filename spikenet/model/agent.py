@@ -7,10 +7,10 @@ from typing import Any, Never, TypeVar, cast
 
 import attrs
 
-from spikenet.model import checks
-from spikenet.model.audit import cell_contents
-from spikenet.model.errors import ModelError
-from spikenet.model.mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, refuse_lost_defaults
+from spikenet.model.hooks.outside_reads import cell_contents
+from spikenet.model.hooks.subclass_mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, refuse_lost_defaults
+from spikenet.support import validate
+from spikenet.support.errors import ModelError
 
 Method = TypeVar("Method", bound=Callable[..., None])
 Rate = Callable[[Any], float]
@@ -63,8 +63,8 @@ def transition(*misplaced: Never, rate: Rate | float | None = None) -> Callable[
             "@transition(rate=lambda self: ...)"
         )
     if not callable(rate):
-        rate = checks.unitless("rate", rate)
-        checks.non_negative("rate", rate)
+        rate = validate.unitless("rate", rate)
+        validate.non_negative("rate", rate)
         rate = ConstantRate(rate)
 
     def mark(method: Method) -> Method:

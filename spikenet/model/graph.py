@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model import checks
-from spikenet.model.memory import fits_in_memory
+from spikenet.support import validate
+from spikenet.support.memory import fits_in_memory
 
 
 @attrs.frozen
@@ -61,8 +61,8 @@ def lattice_matrix(shape: Any, periodic: bool) -> Any:
     """Return the sparse matrix that links nearest neighbours on a grid, both ways."""
     from scipy import sparse
 
-    sides = [checks.whole("shape", side, least=1) for side in np.atleast_1d(shape)]
-    checks.whole("the number of sides in shape", len(sides), least=1)
+    sides = [validate.whole("shape", side, least=1) for side in np.atleast_1d(shape)]
+    validate.whole("the number of sides in shape", len(sides), least=1)
     size = int(np.prod(sides, dtype=object))
     fits_in_memory(f"a lattice of shape {shape}", 200 * size * len(sides))
     sites = np.arange(size).reshape(sides)

@@ -7,10 +7,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spikenet.model import checks, labels
-from spikenet.model.cells import Cells
+from spikenet.model.agent_list import AgentList
+from spikenet.model.description.cells import Cells
 from spikenet.model.graph import Complete, Graph, lattice_matrix
-from spikenet.model.graph_input import (
+from spikenet.model.hooks.agent_state import State, assigned
+from spikenet.model.neuron import Neuron
+from spikenet.model.reading import node_labels
+from spikenet.model.reading.graphs import (
     BYTES_PER_NEURON,
     SelfEdges,
     Weight,
@@ -18,12 +21,11 @@ from spikenet.model.graph_input import (
     numbers_in,
     read_graph,
 )
-from spikenet.model.labels import Nodes
-from spikenet.model.memory import fits_in_memory
-from spikenet.model.neuron import Neuron
-from spikenet.model.roster import Roster
-from spikenet.model.state import State, assigned
+from spikenet.model.reading.node_labels import Nodes
 from spikenet.model.synapse import Synapse
+from spikenet.support import validate
+from spikenet.support.array_types import Ints
+from spikenet.support.memory import fits_in_memory
 
 Agent = TypeVar("Agent")
 Cell = tuple[State, State]
@@ -64,8 +66,8 @@ class Network:
     [[0, 0], [1, 2]]
     """
 
-    neurons: Roster[Neuron]
-    synapses: Roster[Synapse]
+    neurons: AgentList[Neuron]
+    synapses: AgentList[Synapse]
     graph: Graph
     nodes: Nodes = attrs.field(eq=False)
 
@@ -85,9 +87,9 @@ class Network:
                 "Network.complete(size, neuron, synapse) copies one"
             )
         neurons = neurons if isinstance(neurons, Sized) else list(neurons)
-        size = checks.whole("the number of neurons", len(neurons), least=1)
+        size = validate.whole("the number of neurons", len(neurons), least=1)
         if graph is None and nodes is None:
-            nodes = labels.names_in(neurons, synapses)
+            nodes = node_labels.names_in(neurons, synapses)
         order, edges = _graph_for(size, graph, weight, nodes, self_edges)
         self.__attrs_init__(*_parts(neurons, synapses, edges, order))
 
@@ -119,14 +121,14 @@ class Network:
         groups = list(populations)
         if not groups or any(not isinstance(g, tuple | list) or len(g) != 3 for g in groups):
             raise ValueError(f"populations must be (size, neuron, synapse) triples, not {groups!r}")
-        sizes = [checks.whole("size", group[0], least=int(len(groups) == 1)) for group in groups]
-        size = checks.whole("size", sum(sizes), least=1)
+        sizes = [validate.whole("size", group[0], least=int(len(groups) == 1)) for group in groups]
+        size = validate.whole("size", sum(sizes), least=1)
         fits_in_memory(f"a network of size {size}", BYTES_PER_NEURON * size)
         which = np.repeat(np.arange(len(groups)), sizes)
         order, edges = _graph_for(size, graph, weight, nodes, self_edges)
         return cls._assemble(
-            Roster.of(Neuron, [group[1] for group in groups], which),
-            Roster.of(Synapse, [group[2] for group in groups], which),
+            AgentList.of(Neuron, [group[1] for group in groups], which),
+            AgentList.of(Synapse, [group[2] for group in groups], which),
             edges,
             order,
         )
@@ -176,15 +178,15 @@ class Network:
         periodic: bool = False,
     ) -> Self:
         """Make a grid of any dimension on which nearest neighbours reach each other."""
-        matrix = lattice_matrix(shape, checks.flag("periodic", periodic))
-        names = labels.names_in(neuron, synapse)
+        matrix = lattice_matrix(shape, validate.flag("periodic", periodic))
+        names = node_labels.names_in(neuron, synapse)
         by_site = names is not None and np.size(shape) > 1 and isinstance(names[0], tuple)
         sites = np.ndindex(*map(int, np.ravel(shape))) if by_site else None
         return cls.from_graph(matrix, neuron, synapse, nodes=sites)
 
     @classmethod
     def _assemble(
-        cls, neurons: Roster[Neuron], synapses: Roster[Synapse], graph: Graph, nodes: Nodes
+        cls, neurons: AgentList[Neuron], synapses: AgentList[Synapse], graph: Graph, nodes: Nodes
     ) -> Self:
         network = object.__new__(cls)
         network.__attrs_init__(neurons, synapses, graph, nodes)
@@ -215,8 +217,8 @@ class Network:
     @property
     def head_counts(self) -> NDArray[np.int64]:
         """The (θ+1, 2) array Z: how many neurons have each potential and facilitation."""
-        potential, facilitated = checks.whole_array("state", self.state).T
-        checks.whole("the lowest potential", potential.min())
+        potential, facilitated = validate.whole_array("state", self.state).T
+        validate.whole("the lowest potential", potential.min())
         levels = int(max(potential.max(), self.neurons.values("threshold").max())) + 1
         fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
@@ -246,18 +248,18 @@ class Network:
 
         A frame, or a dict of pairs, is matched to the nodes by label.
         """
-        array = _state_array(labels.in_node_order("state", state, self.nodes))
+        array = _state_array(node_labels.in_node_order("state", state, self.nodes))
         if array.shape != (self.size, 2):
             raise ValueError(f"state must have shape ({self.size}, 2), not {array.shape}")
         neurons = _assigned(self.neurons, "potential", array[:, 0])
         synapses = _assigned(self.synapses, "facilitated", array[:, 1])
         return self._assemble(neurons, synapses, self.graph, self.nodes)
 
-    def with_cells(self, cells: list[Cell], which: checks.Ints) -> Self:
+    def with_cells(self, cells: list[Cell], which: Ints) -> Self:
         """Return a network on the same graph whose neuron i is the cell ``cells[which[i]]``."""
         return self._assemble(
-            Roster(Neuron, [cell[0] for cell in cells], which),
-            Roster(Synapse, [cell[1] for cell in cells], which),
+            AgentList(Neuron, [cell[0] for cell in cells], which),
+            AgentList(Synapse, [cell[1] for cell in cells], which),
             self.graph,
             self.nodes,
         )
@@ -281,7 +283,7 @@ def _graph_for(
     check_self_edges(self_edges)
     if weight is not ...:
         raise TypeError("weight= names an edge attribute of graph, but no graph is given")
-    order = range(size) if nodes is None else labels.read_nodes(nodes)
+    order = range(size) if nodes is None else node_labels.read_nodes(nodes)
     if len(order) != size:
         raise ValueError(f"nodes has {len(order)} labels, but there are {size} neurons")
     return order, Complete()
@@ -289,43 +291,45 @@ def _graph_for(
 
 def _parts(
     neurons: Any, synapses: Any, graph: Graph, nodes: Nodes
-) -> tuple[Roster[Neuron], Roster[Synapse], Graph, Nodes]:
+) -> tuple[AgentList[Neuron], AgentList[Synapse], Graph, Nodes]:
     """Return the fields of a network. A Series of agents names the nodes that have no labels."""
     if isinstance(nodes, range):
-        names = labels.names_in(labels.as_pandas(neurons), labels.as_pandas(synapses))
+        names = node_labels.names_in(
+            node_labels.as_pandas(neurons), node_labels.as_pandas(synapses)
+        )
         nodes = names if names is not None and len(names) == len(nodes) else nodes
-    return _roster(Neuron, neurons, nodes), _roster(Synapse, synapses, nodes), graph, nodes
+    return _agent_list(Neuron, neurons, nodes), _agent_list(Synapse, synapses, nodes), graph, nodes
 
 
 def _state_array(state: Any) -> NDArray[Any]:
-    if (frame := labels.as_pandas(state)) is not None:
+    if (frame := node_labels.as_pandas(state)) is not None:
         columns = list(getattr(frame, "columns", []))
-        if not labels.absent(_STATE_COLUMNS, columns):
+        if not node_labels.absent(_STATE_COLUMNS, columns):
             frame = frame[_STATE_COLUMNS]
         elif columns[:1] == ["facilitated"] or columns[1:] == ["potential"]:
             frame = frame.iloc[:, ::-1]
         return numbers_in("state", frame.to_numpy())
     if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
         raise ValueError("state has masked entries: give every neuron a value, as filled() does")
-    return np.asarray(checks.unitless("state", state))
+    return np.asarray(validate.unitless("state", state))
 
 
-def _roster(base: type[Agent], agents: Any, nodes: Nodes) -> Roster[Agent]:
+def _agent_list(base: type[Agent], agents: Any, nodes: Nodes) -> AgentList[Agent]:
     size = len(nodes)
     if not isinstance(agents, Iterable):
-        return Roster.of(base, [agents], np.zeros(size, dtype=int))
-    agents = labels.in_node_order(f"the collection of {base.__name__.lower()}s", agents, nodes)
+        return AgentList.of(base, [agents], np.zeros(size, dtype=int))
+    agents = node_labels.in_node_order(f"the collection of {base.__name__.lower()}s", agents, nodes)
     listed = list(agents.squeeze("columns") if hasattr(agents, "columns") else agents)
     if len(listed) != size:
         raise ValueError(f"there must be {size} {base.__name__.lower()}s, not {len(listed)}")
-    return Roster.of(base, listed, np.arange(size))
+    return AgentList.of(base, listed, np.arange(size))
 
 
-def _assigned(roster: Roster[Agent], name: str, values: NDArray[Any]) -> Roster[Agent]:
-    states, which = roster.distinct()
+def _assigned(agents: AgentList[Agent], name: str, values: NDArray[Any]) -> AgentList[Agent]:
+    states, which = agents.distinct()
     levels, level = np.unique(values, return_inverse=True)
     pairs, place = np.unique(which * len(levels) + level, return_inverse=True)
     changed = [
         assigned(states[pair // len(levels)], {name: levels[pair % len(levels)]}) for pair in pairs
     ]
-    return Roster(roster.base, changed, place)
+    return AgentList(agents.base, changed, place)

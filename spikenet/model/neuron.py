@@ -4,8 +4,8 @@ from typing import Any
 
 import attrs
 
-from spikenet.model import checks
 from spikenet.model.agent import Agent, checked
+from spikenet.support import validate
 
 
 def _on_assignment(neuron: "Neuron", _: Any, value: Any) -> Any:
@@ -30,8 +30,8 @@ class Neuron(Agent):
         U, between 0 and `threshold`. It starts at `threshold` unless given.
     """
 
-    threshold: int = attrs.field(converter=checked(checks.whole))  # type: ignore[misc]
-    spike_rate: float = attrs.field(converter=checked(checks.non_negative))  # type: ignore[misc]
+    threshold: int = attrs.field(converter=checked(validate.whole))  # type: ignore[misc]
+    spike_rate: float = attrs.field(converter=checked(validate.non_negative))  # type: ignore[misc]
     potential: int = attrs.field(default=None, on_setattr=_on_assignment)
 
     def intensity(self) -> float:
@@ -58,7 +58,7 @@ class Neuron(Agent):
             self.potential = self._in_range(self.potential)
 
     def _in_range(self, potential: Any) -> int:
-        level = checks.whole("potential", potential)
+        level = validate.whole("potential", potential)
         if level > self.threshold:
             raise ValueError(f"potential must be at most threshold={self.threshold}, not {level}")
         return level

@@ -2,8 +2,8 @@
 
 import attrs
 
-from spikenet.model import checks
 from spikenet.model.agent import Agent, checked, transition
+from spikenet.support import validate
 
 
 @attrs.define(kw_only=True)
@@ -18,8 +18,8 @@ class Synapse(Agent):
         F. It starts as True unless given.
     """
 
-    loss_rate: float = attrs.field(converter=checked(checks.non_negative))  # type: ignore[misc]
-    facilitated: bool = attrs.field(default=True, converter=checked(checks.flag))  # type: ignore[misc]
+    loss_rate: float = attrs.field(converter=checked(validate.non_negative))  # type: ignore[misc]
+    facilitated: bool = attrs.field(default=True, converter=checked(validate.flag))  # type: ignore[misc]
 
     def transmit(self) -> int:
         """React to a spike of the neuron, and return the amount that its targets receive.

@@ -4,14 +4,14 @@ Each function takes a result and an optional `ax`, returns the axes, and changes
 Blue is facilitated and orange unfacilitated. `sheet` returns a whole figure.
 """
 
-from spikenet.plot.cell import transition_diagram
-from spikenet.plot.chains import matrix_pattern, state_graph
+from spikenet.plot.cell_diagram import transition_diagram
+from spikenet.plot.chain_diagrams import matrix_pattern, state_graph
+from spikenet.plot.distributions import distribution, empirical_laws, levels
 from spikenet.plot.ensembles import means, survival
-from spikenet.plot.laws import distribution, empirical_laws, levels
-from spikenet.plot.meanfield import mean_field_roots
-from spikenet.plot.proof import proof_path
-from spikenet.plot.runs import counting_process, head_counts, potentials, raster
+from spikenet.plot.mean_field_curves import mean_field_roots
+from spikenet.plot.proof_boards import proof_path
 from spikenet.plot.sheets import sheet
+from spikenet.plot.trajectories import counting_process, head_counts, potentials, raster
 
 __all__ = [
     "counting_process",

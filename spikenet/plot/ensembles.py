@@ -10,15 +10,15 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.model import checks
-from spikenet.model.checks import Floats
 from spikenet.plot import style
-from spikenet.plot.groups import Group, groups
-from spikenet.plot.laws import extinction_rate, name_of, require_theory
+from spikenet.plot.count_selection import Group, groups
+from spikenet.plot.distributions import extinction_rate, name_of, require_theory
 from spikenet.plot.style import Window
-from spikenet.quasistationary.findings import Estimate
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.meanfield import MeanField
+from spikenet.quasistationary.mean_field_equation import MeanField
+from spikenet.quasistationary.study.result import Estimate
+from spikenet.support import validate
+from spikenet.support.array_types import Floats
 
 _STEPS = 1500
 #: Up to so many times get a marker, lest the line between two of them be taken for data.
@@ -53,7 +53,7 @@ def survival(
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
     require_theory(runs, law if isinstance(law, QSD) else None, None)
-    tail = (1 - checks.confidence(confidence)) / 2
+    tail = (1 - validate.confidence(confidence)) / 2
     rate, about = (math.nan, "") if law is None else extinction_rate(law)
     ax = style.axes(ax)
     total, end = runs.replicates, float(runs.times[-1])

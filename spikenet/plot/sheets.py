@@ -12,12 +12,19 @@ from matplotlib.figure import Figure
 
 from spikenet.ensemble.result import Ensemble
 from spikenet.plot import style
+from spikenet.plot.distributions import distribution, extinction_rate, levels
 from spikenet.plot.ensembles import means, survival
-from spikenet.plot.laws import distribution, extinction_rate, levels
-from spikenet.plot.runs import Run, counting_process, head_counts, potentials, raster, trajectory_of
 from spikenet.plot.style import Window
-from spikenet.quasistationary.findings import Study
+from spikenet.plot.trajectories import (
+    Run,
+    counting_process,
+    head_counts,
+    potentials,
+    raster,
+    trajectory_of,
+)
 from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.trajectory import States, Trajectory
 
 Panel = Callable[[Axes], Any]

@@ -8,9 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from spikenet.model import checks
-from spikenet.model.paper import Parameters
-from spikenet.model.provenance import Result, class_names
+from spikenet.model.description.paper_parameters import Parameters
+from spikenet.model.description.provenance import Result, class_names
+from spikenet.support import validate
 
 # The hues are those of Okabe and Ito, which readers with any common colour blindness tell apart.
 FACILITATED, UNFACILITATED = "#0072B2", "#E68A00"
@@ -50,7 +50,7 @@ def span(window: Window, end: float) -> tuple[float, float]:
         start, stop = window
     except (TypeError, ValueError):
         raise TypeError(f"window must be a pair (start, stop), not {window!r}") from None
-    start, stop = checks.non_negative("window", start), checks.non_negative("window", stop)
+    start, stop = validate.non_negative("window", start), validate.non_negative("window", stop)
     if start >= stop:
         raise ValueError(f"window must start before it stops, not {window!r}")
     if start > end:

@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from spikenet.lumping.derive import MAX_CELLS, derive
-from spikenet.model import checks
-from spikenet.model.cells import Cells
-from spikenet.model.checks import Bools, Floats, Ints
-from spikenet.model.memory import fits_in_memory
+from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.paper_parameters import recognise
+from spikenet.model.description.provenance import Result
+from spikenet.model.description.same_model import Outline, paper_outline, require_same
 from spikenet.model.network import Network, require_network
-from spikenet.model.paper import recognise
-from spikenet.model.provenance import Result
-from spikenet.model.sameness import Outline, paper_outline, require_same
-from spikenet.simulation.seeding import Rng, seed_from
+from spikenet.support import validate
+from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.memory import fits_in_memory
+from spikenet.support.seeds import Rng, seed_from
 
 # A field that neurons change shows it within so many states of a sample.
 _STATES_COMPARED = 200
@@ -70,7 +70,7 @@ class QSD(Result, abc.ABC):
 
     def extinction_rate_interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Return a confidence interval for γ."""
-        checks.confidence(confidence)
+        validate.confidence(confidence)
         return self.extinction_rate, self.extinction_rate
 
     @property
@@ -108,7 +108,7 @@ class QSD(Result, abc.ABC):
 
     def sample(self, size: int, *, rng: Rng = None) -> Ints:
         """Draw head counts, one in each row."""
-        count = checks.whole("size", size)
+        count = validate.whole("size", size)
         fits_in_memory(f"{count:,} draws", count * (4 * len(self.cells) + 16))
         return self.states[self._rows(np.random.default_rng(seed_from(rng)).random(count))]
 

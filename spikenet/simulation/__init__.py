@@ -1,11 +1,6 @@
 """One exact run of a network: the event queue, recorders and stimuli."""
 
-from spikenet.simulation.recorders import (
-    HeadCountRecorder,
-    Recorder,
-    SpikeRecorder,
-    StateRecorder,
-)
+from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.stimuli import assign, excite, silence

@@ -6,36 +6,43 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.paper import Criterion, Parameters, choose_criterion, recognise
-from spikenet.model.roster import Roster
-from spikenet.model.state import State, fields_of, replace
-from spikenet.simulation.prospects import Prospects
+from spikenet.model.agent_list import AgentList
+from spikenet.model.description.paper_parameters import (
+    Criterion,
+    Parameters,
+    choose_criterion,
+    recognise,
+)
+from spikenet.model.hooks.agent_state import State, fields_of, replace
 from spikenet.simulation.scheduler import Scheduler
+from spikenet.simulation.silence_search import SilenceSearch
 
 
 class _Field:
     """One field of every agent, or −1 for an agent that differs from the paper's otherwise."""
 
-    def __init__(self, roster: Roster[Any], name: str, top: int) -> None:
-        self._roster, self._name, self._top = roster, name, top
-        self._book = roster.book
-        present = np.flatnonzero(np.bincount(roster.numbers))
-        self._blanks = {replace(roster.book.states[number], **{name: 0}) for number in present}
+    def __init__(self, agents: AgentList[Any], name: str, top: int) -> None:
+        self._agent_list, self._name, self._top = agents, name, top
+        self._cache = agents.cache
+        present = np.flatnonzero(np.bincount(agents.numbers))
+        self._blanks = {replace(agents.cache.states[number], **{name: 0}) for number in present}
         self._at_top = [replace(blank, **{name: top}) for blank in self._blanks]
         self._values = np.empty(0, dtype=np.intp)
 
     def count_top(self) -> int:
         if len(self._at_top) > 1:
             return int((self.read() == self._top).sum())
-        return list.count(self._roster.numbers.tolist(), self._roster.book.number(self._at_top[0]))
+        return list.count(
+            self._agent_list.numbers.tolist(), self._agent_list.cache.number(self._at_top[0])
+        )
 
     def read(self) -> NDArray[np.intp]:
-        if self._book is not self._roster.book:
-            self._book, self._values = self._roster.book, self._values[:0]
-        if len(self._values) < len(self._book.states):
-            new = [self._value(state) for state in self._book.states[len(self._values) :]]
+        if self._cache is not self._agent_list.cache:
+            self._cache, self._values = self._agent_list.cache, self._values[:0]
+        if len(self._values) < len(self._cache.states):
+            new = [self._value(state) for state in self._cache.states[len(self._values) :]]
             self._values = np.concatenate([self._values, new])
-        return self._values.take(self._roster.numbers)
+        return self._values.take(self._agent_list.numbers)
 
     def _value(self, state: State) -> int:
         value = fields_of(state)[self._name]
@@ -88,7 +95,7 @@ class Silence:
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
-        self._prospects = Prospects(scheduler.network.neurons.book)
+        self._search = SilenceSearch(scheduler.network.neurons.cache)
         self._witness = 0
 
     def margin(self) -> int:
@@ -115,10 +122,10 @@ class Silence:
         return parameters is not None and Doom(self._scheduler, parameters).never_ends()
 
     def _wakes(self, number: int) -> bool:
-        book = self._scheduler.network.neurons.book
-        if self._prospects.book is not book:
-            self._prospects = Prospects(book)
-        return self._prospects.can_spike(number)
+        cache = self._scheduler.network.neurons.cache
+        if self._search.cache is not cache:
+            self._search = SilenceSearch(cache)
+        return self._search.can_spike(number)
 
 
 def watch(

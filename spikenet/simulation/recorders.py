@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spikenet.model import checks
-from spikenet.model.cells import Cells
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.paper_parameters import all_cells, recognise
 from spikenet.model.graph import Complete
-from spikenet.model.memory import fits_in_memory
 from spikenet.model.network import Cell, Network
-from spikenet.model.paper import all_cells, recognise
-from spikenet.model.selection import Selection
+from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation.scheduler import Event, Fired
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States
+from spikenet.support import validate
+from spikenet.support.memory import fits_in_memory
 
 #: Times whose ratio is this near to 1 differ only by the rounding of a few operations.
 _ROUNDING = 1e-15
@@ -45,7 +45,7 @@ class Recorder:
         """See an event, and the network just after it."""
 
 
-class StockRecorder(Recorder):
+class BuiltInRecorder(Recorder):
     """A recorder of this package: it serves one simulation, and needs no agent objects."""
 
     _started = False
@@ -56,7 +56,7 @@ class StockRecorder(Recorder):
         self._started = True
 
 
-class SpikeRecorder(StockRecorder):
+class SpikeRecorder(BuiltInRecorder):
     """Records the time, the neuron and the efficiency of each spike, in 17 bytes."""
 
     def __init__(self) -> None:
@@ -92,7 +92,7 @@ class SpikeRecorder(StockRecorder):
         return self._result
 
 
-class StateRecorder(StockRecorder):
+class StateRecorder(BuiltInRecorder):
     """Records every change of state of the chosen `neurons`, or of all.
 
     Whatever the order of `neurons`, the rows of ``states.at(time)`` are in increasing order.
@@ -108,7 +108,7 @@ class StateRecorder(StockRecorder):
         given = self._wanted.as_given(network.size, network.nodes)
         self._chosen = np.unique(given)
         if not np.array_equal(given, self._chosen):
-            checks.warn(
+            validate.warn(
                 "StateRecorder keeps each neuron once and in increasing order, not as given: the "
                 "rows of states.at(time) follow states.recorded. Sort the neurons, and use "
                 "states.of(neuron) for one of them"
@@ -118,13 +118,17 @@ class StateRecorder(StockRecorder):
         super().start(network)
         self._is_chosen = np.isin(np.arange(network.size), self._chosen)
         self._seen = np.full((2, network.size), -1)
-        self._books = network.neurons.book, network.synapses.book
+        self._caches = network.neurons.cache, network.synapses.cache
         self._note(0.0, network, self._chosen)
 
     def record(self, event: Event, network: Network) -> None:
-        books, graph, i = (network.neurons.book, network.synapses.book), network.graph, event.neuron
-        if books != self._books:
-            self._books, self._seen[:] = books, -1
+        caches, graph, i = (
+            (network.neurons.cache, network.synapses.cache),
+            network.graph,
+            event.neuron,
+        )
+        if caches != self._caches:
+            self._caches, self._seen[:] = caches, -1
         if i is None or (event.efficient and isinstance(graph, Complete)):
             self._note(event.time, network, self._chosen)
         elif event.efficient and not isinstance(graph, Complete):
@@ -150,7 +154,7 @@ class StateRecorder(StockRecorder):
         for i, neuron, synapse in zip(
             touched[moved].tolist(), *now[:, moved].tolist(), strict=True
         ):
-            cell = neurons.book.states[neuron], synapses.book.states[synapse]
+            cell = neurons.cache.states[neuron], synapses.cache.states[synapse]
             which = self._cells.setdefault(cell, len(self._cells))
             if which != self._last.get(i):
                 self._last[i] = which
@@ -159,14 +163,14 @@ class StateRecorder(StockRecorder):
                 self._which.append(which)
 
 
-class HeadCountRecorder(StockRecorder):
+class HeadCountRecorder(BuiltInRecorder):
     """Records the head counts at the given `times`, or at 0 and `every` so often after it."""
 
     def __init__(self, times: ArrayLike | None = None, *, every: float | None = None) -> None:
         if (times is None) == (every is None):
             raise TypeError("HeadCountRecorder takes either times or every")
-        self._grid = None if times is None else checks.time_grid("times", times)
-        self._every = 1.0 if every is None else checks.positive("every", every)
+        self._grid = None if times is None else validate.time_grid("times", times)
+        self._every = 1.0 if every is None else validate.positive("every", every)
         self._step = _as_fraction(self._every)
         self._times: list[float] = []
         self._rows: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []

@@ -11,9 +11,9 @@ import attrs
 
 from spikenet.model.graph import Edges
 from spikenet.model.network import Network
-from spikenet.simulation.interrupts import HeldInterrupt
-from spikenet.simulation.plans import Change, Planner
-from spikenet.simulation.queue import EventQueue
+from spikenet.simulation.event_effects import Change, EventEffects
+from spikenet.simulation.event_queue import EventQueue
+from spikenet.support.interrupts import HeldInterrupt
 
 #: The fields of an `Event`, as a plain tuple.
 Fired = tuple[float, str, int, float]
@@ -55,12 +55,12 @@ class Scheduler:
         self.time = 0.0
         #: How many neurons have a positive intensity.
         self.active = 0
-        self._planner = Planner(network)
-        for side, roster in enumerate(self._planner.rosters):
-            numbers = roster.numbers.tolist()
-            starts = {number: self._planner.change(side, None, number) for number in set(numbers)}
+        self._effects = EventEffects(network)
+        for side, agents in enumerate(self._effects.agent_lists):
+            numbers = agents.numbers.tolist()
+            starts = {number: self._effects.change(side, None, number) for number in set(numbers)}
             self._commit([(i, starts[number]) for i, number in enumerate(numbers)])
-        self.check_surroundings()
+        self.check_outside_reads()
 
     def advance(self, end: float, most: int, fired: list[Fired], interrupt: HeldInterrupt) -> None:
         """Fire at `most` so many events, and append them to `fired`.
@@ -68,12 +68,12 @@ class Scheduler:
         It stops early before a stimulus or an event past `end`, and after an event that leaves no
         neuron active or during which Ctrl-C was pressed.
         """
-        self._planner.tidy()
+        self._effects.tidy()
         self.queue.compact()
         network, queue = self.network, self.queue
         heap, due, waits = queue.heap, queue.due, queue.waits
         neurons, synapses = network.neurons.numbers.data, network.synapses.numbers.data
-        size, plans, graph = len(neurons), self._planner.plans, network.graph
+        size, plans, graph = len(neurons), self._effects.plans, network.graph
         end, weight = min(end, sys.float_info.max), getattr(graph, "weight", None)
         while most and heap:
             time, key = first = heap[0]
@@ -84,7 +84,7 @@ class Scheduler:
                 return
             i = key % size
             situation = key - i, neurons[i], synapses[i]
-            plan = plans.get(situation) or self._planner.plan(*situation)
+            plan = plans.get(situation) or self._effects.plan(*situation)
             kind, amount, neuron, synapse, redraws, gain = plan
             if amount:
                 if weight:
@@ -110,7 +110,7 @@ class Scheduler:
 
     def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None:
         """Give each of some distinct neurons an amount."""
-        numbers, receive = self.network.neurons.numbers.data, self._planner.receive
+        numbers, receive = self.network.neurons.numbers.data, self._effects.receive
         changes = [(i, receive(numbers[i], amount)) for i, amount in inputs]
         for i, change in changes:
             numbers[i] = change[0]
@@ -119,49 +119,49 @@ class Scheduler:
 
     def edited(self) -> bool:
         """Say whether the user has changed agents whose clocks do not know it yet."""
-        for roster in self._planner.rosters:
-            roster.absorb()
-        return any(roster.edits for roster in self._planner.rosters)
+        for agents in self._effects.agent_lists:
+            agents.absorb()
+        return any(agents.edits for agents in self._effects.agent_lists)
 
     def take_edits(self) -> bool:
         """Update the clocks of agents that the user changed, and say whether there were any."""
         if not self.edited():
             return False
-        rosters = self._planner.rosters
+        agent_lists = self._effects.agent_lists
         changes = [
-            (i, self._planner.change(side, before, roster.numbers.item(i)))
-            for side, roster in enumerate(rosters)
-            for i, before in sorted(roster.edits.items())
+            (i, self._effects.change(side, before, agents.numbers.item(i)))
+            for side, agents in enumerate(agent_lists)
+            for i, before in sorted(agents.edits.items())
         ]
         self._commit(changes)
-        for roster in rosters:
-            roster.edits.clear()
+        for agents in agent_lists:
+            agents.edits.clear()
         return True
 
-    def check_surroundings(self) -> None:
+    def check_outside_reads(self) -> None:
         """Raise if a variable that a hook reads has changed, as the clocks would not follow it."""
-        for roster in self._planner.rosters:
-            roster.book.check_surroundings()
+        for agents in self._effects.agent_lists:
+            agents.cache.check_outside_reads()
 
     def refresh(self) -> None:
         """Bring the objects that the user holds up to date."""
-        for roster in self._planner.rosters:
-            roster.refresh()
+        for agents in self._effects.agent_lists:
+            agents.refresh()
 
     def _reach_all(self, time: float, source: int, amount: float, states: memoryview) -> None:
-        planner, numbers = self._planner, self.network.neurons.numbers
+        effects, numbers = self._effects, self.network.neurons.numbers
         try:
-            delivery = planner.deliveries[amount]
+            delivery = effects.deliveries[amount]
             notable = delivery.notable[numbers]
         except LookupError:  # A new amount, or a state that is newer than the arrays.
-            delivery = planner.delivery(amount)
+            delivery = effects.delivery(amount)
             notable = delivery.notable[numbers]
         changes, find = [], notable.tobytes().find
         j = find(1)
         while j >= 0:
             if j != source:
                 state = states[j]
-                changes.append((j, delivery.changes.get(state) or planner.receive(state, amount)))
+                changes.append((j, delivery.changes.get(state) or effects.receive(state, amount)))
             j = find(1, j + 1)
         # This misplaces the source, which the caller then resets.
         numbers[...] = delivery.after[numbers]

@@ -6,20 +6,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from spikenet.model import checks
-from spikenet.model.memory import fits_in_memory
+from spikenet.model.description.paper_parameters import Criterion, recognise
+from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network
-from spikenet.model.paper import Criterion, recognise
-from spikenet.model.provenance import describe
-from spikenet.model.selection import Selection
+from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation import pickling
-from spikenet.simulation.course import Course
-from spikenet.simulation.interrupts import HeldInterrupt
+from spikenet.simulation.event_loop import EventLoop
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event, Scheduler
-from spikenet.simulation.seeding import Rng, seed_from
 from spikenet.simulation.stimuli import Action, Assignment, Drive
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
+from spikenet.support import validate
+from spikenet.support.interrupts import HeldInterrupt
+from spikenet.support.memory import fits_in_memory
+from spikenet.support.seeds import Rng, seed_from
 
 
 class Simulation:
@@ -63,7 +63,7 @@ class Simulation:
         own, parameters = network.copy(), recognise(network)
         self._model = describe(own, parameters)
         self._scheduler = Scheduler(own, self.seed)
-        self._course = Course(self._scheduler, parameters, criterion, recorders)
+        self._loop = EventLoop(self._scheduler, parameters, criterion, recorders)
         self._running = False
 
     @property
@@ -74,12 +74,12 @@ class Simulation:
     @property
     def recorders(self) -> tuple[Recorder, ...]:
         """The recorders, in the order given."""
-        return self._course.audience.recorders
+        return self._loop.dispatch.recorders
 
     @property
     def events(self) -> int:
         """How many events have happened."""
-        return self._course.events
+        return self._loop.events
 
     @property
     def time(self) -> float:
@@ -89,14 +89,14 @@ class Simulation:
     @property
     def criterion(self) -> Criterion:
         """What extinct means for this run."""
-        self._course.take_edits()
-        return self._course.watcher.criterion
+        self._loop.take_edits()
+        return self._loop.watcher.criterion
 
     @property
     def extinction_time(self) -> float | None:
         """When the network became extinct; None while it is alive, also after a revival."""
-        self._course.take_edits()
-        return self._course.extinction_time
+        self._loop.take_edits()
+        return self._loop.extinction_time
 
     @property
     def extinct(self) -> bool:
@@ -106,29 +106,29 @@ class Simulation:
     @property
     def spikes(self) -> Spikes:
         """What the `SpikeRecorder` has seen."""
-        return self._course.audience.first(SpikeRecorder).result()
+        return self._loop.dispatch.first(SpikeRecorder).result()
 
     @property
     def states(self) -> States:
         """What the `StateRecorder` has seen."""
-        return self._course.audience.first(StateRecorder).result()
+        return self._loop.dispatch.first(StateRecorder).result()
 
     @property
     def head_counts(self) -> HeadCounts:
         """What the `HeadCountRecorder` has seen."""
-        return self._course.audience.first(HeadCountRecorder).result()
+        return self._loop.dispatch.first(HeadCountRecorder).result()
 
     @property
     def trajectory(self) -> Trajectory:
         """All that has been recorded, as one result to plot or save."""
-        has = self._course.audience.has
+        has = self._loop.dispatch.has
         return Trajectory(
             model=self._model,
             criterion=self.criterion,
             seed=self.seed,
             time=self.time,
             extinction_time=self.extinction_time,
-            stimuli=self._course.acted,
+            stimuli=self._loop.acted,
             spikes=self.spikes if has(SpikeRecorder) else None,
             states=self.states if has(StateRecorder) else None,
             head_counts=self.head_counts if has(HeadCountRecorder) else None,
@@ -136,13 +136,13 @@ class Simulation:
 
     def peek(self) -> float:
         """Return the time of the next event, or infinity if nothing can happen."""
-        self._course.take_edits()
+        self._loop.take_edits()
         return self._scheduler.queue.peek()[0]
 
     def step(self) -> Event | None:
         """Carry out the next event and return it, or return None if nothing can happen."""
         with self._going() as interrupt:
-            return self._course.step(interrupt)
+            return self._loop.step(interrupt)
 
     def run(self, until: float | None = None, *, stop_at_extinction: bool = False) -> Self:
         """Go on to the time `until`, or without it to extinction. Call it again to go further.
@@ -151,9 +151,9 @@ class Simulation:
         no stimulus is still to come. After Ctrl-C the simulation is whole and can go on.
         """
         end = math.inf if until is None else self._future("until", until)
-        stop = checks.flag("stop_at_extinction", stop_at_extinction) or until is None
+        stop = validate.flag("stop_at_extinction", stop_at_extinction) or until is None
         with self._going() as interrupt:
-            self._course.run(end, stop, interrupt)
+            self._loop.run(end, stop, interrupt)
             for recorder in self.recorders:
                 if isinstance(recorder, HeadCountRecorder):
                     recorder.pause(self.time, self.network)
@@ -165,7 +165,7 @@ class Simulation:
             raise TypeError(f"action must be a function of the network, not {action!r}")
         if isinstance(action, Assignment):
             action = action.settled(self.network)
-        self._course.add(self._future("time", time), action)
+        self._loop.add(self._future("time", time), action)
 
     def drive(
         self,
@@ -181,15 +181,15 @@ class Simulation:
         The drive lasts from `start`, which is now unless given, to `stop`.
         """
         start = self.time if start is None else self._future("start", start)
-        stop = checks.plain(checks.bare("stop", stop))
-        if stop != math.inf and checks.real("stop", stop) < start:
+        stop = validate.plain(validate.bare("stop", stop))
+        if stop != math.inf and validate.real("stop", stop) < start:
             raise ValueError(f"stop must be at least start={start}, not {stop!r}")
         chosen = Selection.of(neurons).among(self.network.size, self.network.nodes)
-        total = checks.non_negative("rate", rate) * len(chosen)
-        size = checks.real("amount", amount)
-        if checks.real("the total rate of the drive", total):
+        total = validate.non_negative("rate", rate) * len(chosen)
+        size = validate.real("amount", amount)
+        if validate.real("the total rate of the drive", total):
             drive = Drive(chosen, total, stop, int(size) if size.is_integer() else size)
-            self._course.add(start, drive)
+            self._loop.add(start, drive)
 
     def __repr__(self) -> str:
         fate = f"{self.criterion} at {self.extinction_time:.6g}" if self.extinct else "alive"
@@ -218,16 +218,16 @@ class Simulation:
         with HeldInterrupt() as interrupt:
             try:
                 self._running = True
-                self._scheduler.check_surroundings()
-                self._course.take_edits()
+                self._scheduler.check_outside_reads()
+                self._loop.take_edits()
                 yield interrupt
-                self._scheduler.check_surroundings()
+                self._scheduler.check_outside_reads()
             finally:
                 self._running = False
                 self._scheduler.refresh()
 
     def _future(self, name: str, time: float) -> float:
-        time = checks.non_negative(name, time)
+        time = validate.non_negative(name, time)
         if time < self.time:
             raise ValueError(f"{name} must be at least the present time {self.time}, not {time!r}")
         return time

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model import checks
+from spikenet.model.agent_list import AgentList
+from spikenet.model.hooks.agent_state import State, assigned, field_names, fields_of
 from spikenet.model.network import Network
-from spikenet.model.roster import Roster
-from spikenet.model.selection import Selection
-from spikenet.model.state import State, assigned, field_names, fields_of
+from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation.scheduler import Event, Scheduler
+from spikenet.support import validate
 
 Action = Callable[[Network], object]
 
@@ -57,17 +57,20 @@ class Assignment:
 
     def __call__(self, network: Network) -> None:
         chosen = self.neurons.among(network.size, network.nodes)
-        rosters: dict[str, Roster[Any]] = {"neuron": network.neurons, "synapse": network.synapses}
+        agent_lists: dict[str, AgentList[Any]] = {
+            "neuron": network.neurons,
+            "synapse": network.synapses,
+        }
         meant: dict[tuple[str, State], dict[str, str]] = {}
-        for side, roster in rosters.items():
-            present, which = roster.distinct()
+        for side, agents in agent_lists.items():
+            present, which = agents.distinct()
             for k in np.unique(which[chosen]):
                 meant[side, present[k]] = self._keywords(side, present[k])
         self._check_keywords(meant)
         # A bad value for the synapses must not leave the neurons changed.
         changed = {state: self._change(side, state, own) for (side, state), own in meant.items()}
-        for roster in rosters.values():
-            roster.change(chosen, changed.__getitem__)
+        for agents in agent_lists.values():
+            agents.change(chosen, changed.__getitem__)
 
     def _keywords(self, side: str, state: State) -> dict[str, str]:
         """Map an agent's fields to the keywords that set them. One with a prefix comes first."""
@@ -86,7 +89,7 @@ class Assignment:
                     f"no chosen cell has a field {keyword!r}; choose from {sorted(known)}"
                 )
             if len(sides) > 1:
-                checks.warn(
+                validate.warn(
                     f"neurons and synapses both have a field {keyword}, and assign sets both. "
                     f"Name neuron_{keyword}, synapse_{keyword}, or the two"
                 )
@@ -104,7 +107,7 @@ def assign(neurons: Any = None, /, **fields: Any) -> Action:
     `neurons` is an index, a list or range of them, a boolean mask, or None for all. The prefix
     ``neuron_`` or ``synapse_`` says whose field is meant, where both have one of that name.
     """
-    values = {name: checks.bare(name, value) for name, value in fields.items()}
+    values = {name: validate.bare(name, value) for name, value in fields.items()}
     return Assignment(Selection.of(neurons), values)
 
 

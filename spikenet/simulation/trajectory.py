@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model import checks
-from spikenet.model.cells import Cells
-from spikenet.model.checks import Bools, Floats, Ints
-from spikenet.model.provenance import Record, Result
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.provenance import Record, Result
+from spikenet.support import validate
+from spikenet.support.array_types import Bools, Floats, Ints
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -61,7 +61,7 @@ class States(Record):
 
     def of(self, neuron: int) -> "States":
         """Return the path of one neuron."""
-        own = self.neurons == checks.whole("neuron", neuron)
+        own = self.neurons == validate.whole("neuron", neuron)
         if not own.any():
             raise ValueError(f"neuron {neuron} was not recorded")
         return attrs.evolve(
@@ -73,7 +73,7 @@ class States(Record):
 
         Row k is neuron ``recorded[k]``, so the rows are in increasing order of the neurons.
         """
-        end = int(np.searchsorted(self.times, checks.non_negative("time", time), side="right"))
+        end = int(np.searchsorted(self.times, validate.non_negative("time", time), side="right"))
         last = end - 1 - np.unique(self.neurons[:end][::-1], return_index=True)[1]
         return np.column_stack([self.potentials[last], self.facilitated[last]])
 

@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spikenet.testing.agents import neurons, synapses
-    from spikenet.testing.check import check_model
-    from spikenet.testing.report import CheckError, Report
+    from spikenet.testing.check_report import CheckError, Report
+    from spikenet.testing.model_checks import check_model
+    from spikenet.testing.random_agents import neurons, synapses
+    from spikenet.testing.random_networks import Blueprint, blueprints, networks
     from spikenet.testing.strategies import (
         event_sequences,
         head_counts,
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
         rates,
         seeds,
     )
-    from spikenet.testing.wiring import Blueprint, blueprints, networks
 
 __all__ = [
     "Blueprint",
@@ -36,14 +36,14 @@ __all__ = [
 
 # Names load on first use, so that tools which walk over the package work without Hypothesis.
 _HOMES = {
-    "check_model": "check",
-    "CheckError": "report",
-    "Report": "report",
-    "neurons": "agents",
-    "synapses": "agents",
-    "Blueprint": "wiring",
-    "blueprints": "wiring",
-    "networks": "wiring",
+    "check_model": "model_checks",
+    "CheckError": "check_report",
+    "Report": "check_report",
+    "neurons": "random_agents",
+    "synapses": "random_agents",
+    "Blueprint": "random_networks",
+    "blueprints": "random_networks",
+    "networks": "random_networks",
 }
 
 if not TYPE_CHECKING:

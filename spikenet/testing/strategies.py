@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.lumping import paper
-from spikenet.lumping.proof import Step, legal_steps
-from spikenet.model import checks
-from spikenet.model.checks import Ints
+from spikenet.lumping.irreducibility_proof import Step, legal_steps
+from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
-from spikenet.model.paper import Parameters
 from spikenet.model.synapse import Synapse
+from spikenet.support import validate
+from spikenet.support.array_types import Ints
 from spikenet.testing.hypothesis_api import st
-from spikenet.testing.survey import Survey
+from spikenet.testing.reached_cells import ReachedCells
 
 # For each region: the least θ at which it has states, and whether it needs N > θ.
 _NEEDS = {
@@ -72,9 +72,11 @@ def head_counts(
     if region not in _NEEDS:
         raise ValueError(f"region must be one of {', '.join(map(repr, _NEEDS))}, not {region!r}")
     least, alive = _NEEDS[region]
-    most = checks.whole("max_size", max_size, 1) if size is None else checks.whole("size", size, 1)
-    top = checks.whole("max_threshold", max_threshold)
-    choices = range(top + 1) if threshold is None else [checks.whole("threshold", threshold)]
+    most = (
+        validate.whole("max_size", max_size, 1) if size is None else validate.whole("size", size, 1)
+    )
+    top = validate.whole("max_threshold", max_threshold)
+    choices = range(top + 1) if threshold is None else [validate.whole("threshold", threshold)]
     thresholds = [t for t in choices if t >= least and (t < most or not alive)]
     if not thresholds:
         raise ValueError(f"no state lies in {region!r} with N ≤ {most} and θ in {list(choices)}")
@@ -128,7 +130,7 @@ def event_sequences(z: ArrayLike, *, max_size: int = 50) -> st.SearchStrategy[li
 
     # Left alone, Hypothesis seldom draws a list of more than ten.
     lengths, choices = (
-        st.integers(0, checks.whole("max_size", max_size)),
+        st.integers(0, validate.whole("max_size", max_size)),
         st.integers(0, start.size),
     )
     return lengths.flatmap(lambda n: st.lists(choices, min_size=n, max_size=n)).map(build)
@@ -140,22 +142,22 @@ def networks_like(network: Network, *, max_size: int = 5) -> st.SearchStrategy[N
     They have 2 to `max_size` neurons from the populations of `network`. If its graph is complete,
     so is theirs; otherwise they get any graph with its weights.
     """
-    return surveyed_networks(Survey(network), checks.whole("max_size", max_size, 2))
+    return networks_of_reached(ReachedCells(network), validate.whole("max_size", max_size, 2))
 
 
-def surveyed_networks(survey: Survey, max_size: int) -> st.SearchStrategy[Network]:
-    """Do the work of `networks_like`, given its survey."""
+def networks_of_reached(reached: ReachedCells, max_size: int) -> st.SearchStrategy[Network]:
+    """Do the work of `networks_like`, given the cells that it reaches."""
     # With a high threshold few cells can spike, so those are drawn as often as all the rest.
-    pools = [pool for cells in survey.populations for pool in (cells, survey.active(cells))]
+    pools = [pool for cells in reached.populations for pool in (cells, reached.active(cells))]
     cells = st.one_of([st.sampled_from(range(len(p))).map(p.__getitem__) for p in pools])
 
     @st.composite
     def networks(draw: st.DrawFn) -> Network:
         chosen = draw(st.lists(cells, min_size=2, max_size=max_size))
-        if survey.complete:
-            return survey.network(chosen)
-        weights = st.sampled_from([0, *survey.weights])
-        return survey.network(chosen, [draw(weights) for _ in range(len(chosen) ** 2)])
+        if reached.complete:
+            return reached.network(chosen)
+        weights = st.sampled_from([0, *reached.weights])
+        return reached.network(chosen, [draw(weights) for _ in range(len(chosen) ** 2)])
 
     return networks()
 

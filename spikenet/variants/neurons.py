@@ -6,11 +6,12 @@ from collections.abc import Callable
 import attrs
 from attrs.validators import ge, gt, lt
 
-from spikenet.model import Neuron, checks, transition
+from spikenet.model import Neuron, transition
 from spikenet.model.agent import checked
+from spikenet.support import validate
 
 RATE = [ge(0.0), lt(math.inf)]
-UNITLESS = checked(checks.unitless)
+UNITLESS = checked(validate.unitless)
 
 
 @attrs.define(kw_only=True)

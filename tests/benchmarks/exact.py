@@ -12,7 +12,7 @@ import spikenet as sn
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from helpers import paper_network
-from references import EXACT
+from helpers.references import EXACT
 
 
 def timed(function, *args, **options):

@@ -12,7 +12,7 @@ import spikenet as sn
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from helpers import paper_network
-from references import EXACT, ROUGH
+from helpers.references import EXACT, ROUGH
 
 
 def show(case, reference=None, **options):

@@ -13,7 +13,7 @@ from matplotlib import image
 
 import spikenet as sn
 from spikenet.cli import main
-from spikenet.cli.layout import with_error
+from spikenet.cli.output_formats import with_error
 
 SMALL = "-N 5 --theta 1 --beta 10 --lambda 4"
 LINES = {

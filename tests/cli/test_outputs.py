@@ -13,7 +13,7 @@ import pytest
 
 import spikenet as sn
 from spikenet.cli import main
-from spikenet.cli.layout import Column, Report
+from spikenet.cli.output_formats import Column, Report
 
 RUN = "simulate -N 5 --theta 1 --until 0.2 --seed 77"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs the devices of Linux")

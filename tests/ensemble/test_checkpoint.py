@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import paper_network
-from interruptions import (
+from helpers.interruptions import (
     COUNT,
     ENGINES,
     NET,
@@ -20,9 +20,9 @@ from interruptions import (
 
 import spikenet as sn
 from spikenet.ensemble import checkpoint
-from spikenet.ensemble.archive import read_archive, write_archive
-from spikenet.ensemble.tally import Tally
-from spikenet.model.errors import FileFormatError, SpikenetWarning
+from spikenet.ensemble.running_totals import Totals
+from spikenet.support.errors import FileFormatError, SpikenetWarning
+from spikenet.support.npz_archive import read_archive, write_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore:running on the scheduler")
 
@@ -175,7 +175,7 @@ def test_a_chunk_that_is_half_added_is_not_kept(path, monkeypatch):
         raise MemoryError
 
     with monkeypatch.context() as patch:
-        patch.setattr(Tally, "add", half)
+        patch.setattr(Totals, "add", half)
         with pytest.raises(MemoryError):
             run(rng=1, checkpoint=path)
     assert run(rng=1, checkpoint=path) == run(rng=1)

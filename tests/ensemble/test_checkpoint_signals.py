@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 from helpers import ROOT
-from interruptions import (
+from helpers.interruptions import (
     COUNT,
     ENGINES,
     TIMES,
@@ -24,7 +24,7 @@ from interruptions import (
 )
 
 import spikenet as sn
-from spikenet.ensemble.archive import read_archive
+from spikenet.support.npz_archive import read_archive
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:running on the scheduler"),
@@ -41,19 +41,19 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 warnings.simplefilter("ignore")
 sys.path.append({str(ROOT / "tests")!r})
 import spikenet as sn
-from interruptions import network
+from helpers.interruptions import network
 """
 # The second half of the replicates never ends, so the signal comes in mid-run on any machine.
 STALLING = f"""
-from spikenet.ensemble import running
+from spikenet.ensemble import replicates
 
 def stalling(chunk, stop):
     while chunk.first >= {COUNT // 2} and not stop[0]:
         time.sleep(0.05)
-    from spikenet.ensemble import running
-    return getattr(running, "usual", running._run)(chunk, stop)
+    from spikenet.ensemble import replicates
+    return getattr(replicates, "usual", replicates._run)(chunk, stop)
 
-running.usual, running._run = running._run, stalling
+replicates.usual, replicates._run = replicates._run, stalling
 net, seed = network(sys.argv[1]), None if sys.argv[2] == "None" else int(sys.argv[2])
 sn.replicate(net, {COUNT}, {TIMES}, rng=seed, keep_states=True, checkpoint="run.npz", workers=2)
 """

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import paper_network
-from oracles import Exact
+from helpers.oracles import Exact
 
 import spikenet as sn
 from spikenet.model import ModelError, SpikenetWarning

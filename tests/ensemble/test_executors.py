@@ -19,14 +19,14 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import paper_network
-from interruptions import short_search  # noqa: F401
+from helpers.interruptions import short_search  # noqa: F401
 
 import spikenet as sn
-from spikenet.ensemble import workers
-from spikenet.ensemble.workers import Workers
-from spikenet.model.errors import ModelError, SpikenetWarning
+from spikenet.support import workers
+from spikenet.support.errors import ModelError, SpikenetWarning
+from spikenet.support.workers import Workers
 
-pytestmark = pytest.mark.filterwarnings("ignore::spikenet.model.errors.SpikenetWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::spikenet.support.errors.SpikenetWarning")
 
 NET, SYNAPSE = paper_network(12, 2, 5), sn.Synapse(loss_rate=4)
 

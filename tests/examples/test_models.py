@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import ROOT, assert_within
-from oracles import Exact, assert_fraction
-from references import EXACT
+from helpers.oracles import Exact, assert_fraction
+from helpers.references import EXACT
 from scipy import stats
 
 import spikenet as sn

@@ -8,9 +8,9 @@ import sys
 import numpy as np
 import pytest
 from helpers import ROOT, assert_within
+from helpers.oracles import PAPER_ROWS, SMALL_SURVIVAL, SMALL_TIMES, assert_fraction
+from helpers.references import EXACT, ROUGH
 from matplotlib import image
-from oracles import PAPER_ROWS, SMALL_SURVIVAL, SMALL_TIMES, assert_fraction
-from references import EXACT, ROUGH
 
 FOLDER = ROOT / "examples" / "paper"
 UPPER_ROOTS = [12.560711, 24.526274, 119.736258, 238.655700]

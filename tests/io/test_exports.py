@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import spikenet as sn
 from spikenet.io import to_drn, to_neo, to_xarray
-from spikenet.model.errors import NotLumpableError, TooLargeError
+from spikenet.support.errors import NotLumpableError, TooLargeError
 from spikenet.variants import DepressingSynapse, LeakyNeuron, RefractoryNeuron
 
-pytestmark = pytest.mark.filterwarnings("ignore::spikenet.model.errors.SpikenetWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::spikenet.support.errors.SpikenetWarning")
 
 NET, SYNAPSE = paper_network(5, 1, 4), sn.Synapse(loss_rate=4.0)
 LEAKY = LeakyNeuron(threshold=2, spike_rate=10.0, leak_rate=0.5)

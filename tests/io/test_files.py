@@ -13,15 +13,15 @@ from numpy.testing import assert_array_equal
 
 import spikenet as sn
 from spikenet.io import schema
-from spikenet.io.entries import Group
-from spikenet.lumping import space
-from spikenet.model.atomic_files import replacing
-from spikenet.model.errors import ConvergenceError
+from spikenet.io.entry_types import Group
+from spikenet.lumping import state_ranks
 from spikenet.quasistationary import Estimate
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder
+from spikenet.support.atomic_files import replacing
+from spikenet.support.errors import ConvergenceError
 from spikenet.variants import InhibitorySynapse, LeakyNeuron, RefractoryNeuron
 
-pytestmark = pytest.mark.filterwarnings("ignore::spikenet.model.errors.SpikenetWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::spikenet.support.errors.SpikenetWarning")
 
 
 @attrs.define(kw_only=True)
@@ -135,8 +135,8 @@ def test_a_file_does_not_depend_on_how_states_are_ranked(tmp_path, monkeypatch):
     law = sn.qsd(NETWORKS["paper"])
     states = law.states
     sn.save(law, tmp_path / "law.npz")
-    usual = space._flow_order
-    monkeypatch.setattr(space, "_flow_order", lambda table: usual(table)[::-1])
+    usual = state_ranks._flow_order
+    monkeypatch.setattr(state_ranks, "_flow_order", lambda table: usual(table)[::-1])
     loaded = sn.load(tmp_path / "law.npz")
     assert not np.array_equal(loaded.ranks, law.ranks)
     assert_array_equal(loaded.states, states)

@@ -9,8 +9,8 @@ from matplotlib.colors import to_hex
 from matplotlib.patches import Circle, FancyArrowPatch
 
 import spikenet as sn
-from spikenet.model.errors import TooLargeError
-from spikenet.plot.chains import REGION_COLOURS
+from spikenet.plot.chain_diagrams import REGION_COLOURS
+from spikenet.support.errors import TooLargeError
 from spikenet.variants import InhibitorySynapse, LeakyNeuron
 
 

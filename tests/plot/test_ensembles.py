@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from references import EXACT
+from helpers.references import EXACT
 from scipy import stats
 
 import spikenet as sn
-from spikenet.quasistationary.findings import Estimate
+from spikenet.quasistationary.study.result import Estimate
 
 # The quasi-stationary means by a dense eigensolver, and the paper's mean-field values.
 MEANS = {

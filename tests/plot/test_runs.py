@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 
 import spikenet as sn
-from spikenet.plot.runs import LANE
+from spikenet.plot.trajectories import LANE
 from spikenet.simulation import Spikes, StateRecorder
 
 BLUE, ORANGE = "#0072b2", "#e68a00"

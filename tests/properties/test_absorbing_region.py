@@ -2,8 +2,8 @@
 
 import numpy as np
 from helpers import paper_network
+from helpers.claims import chain_of, claim, grids, small_chains, successors, visited, walks
 from hypothesis import strategies as st
-from properties.claims import chain_of, claim, grids, small_chains, successors, visited, walks
 
 import spikenet as sn
 from spikenet.lumping import legal_steps, paper

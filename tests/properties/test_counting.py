@@ -5,9 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import paper_network
-from hypothesis import example
-from hypothesis import strategies as st
-from properties.claims import (
+from helpers.claims import (
     OTHER_MODELS,
     SHAPES,
     any_rates,
@@ -17,6 +15,8 @@ from properties.claims import (
     rescaled,
     small_chains,
 )
+from hypothesis import example
+from hypothesis import strategies as st
 from scipy.constants import Avogadro
 
 import spikenet as sn

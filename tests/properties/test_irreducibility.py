@@ -4,8 +4,7 @@ import itertools
 
 import numpy as np
 from helpers import paper_network
-from hypothesis import strategies as st
-from properties.claims import (
+from helpers.claims import (
     chain_of,
     claim,
     grids,
@@ -15,6 +14,7 @@ from properties.claims import (
     walks,
     x_prime,
 )
+from hypothesis import strategies as st
 
 from spikenet.lumping import Step, connecting_path, paper
 from spikenet.testing import head_counts

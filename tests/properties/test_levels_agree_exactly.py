@@ -4,13 +4,13 @@ import collections
 
 import numpy as np
 import pytest
+from helpers.claims import OTHER_MODELS, claim, other_networks
 from hypothesis import example
 from hypothesis import strategies as st
-from properties.claims import OTHER_MODELS, claim, other_networks
 
 import spikenet as sn
 from spikenet.lumping import neuron_chain
-from spikenet.testing import exact, head_counts, paper_networks, seeds
+from spikenet.testing import exact_checks, head_counts, paper_networks, seeds
 
 TINY = head_counts(max_size=3, max_threshold=2) | head_counts(size=4, max_threshold=1)
 
@@ -48,7 +48,7 @@ def test_the_total_rate_into_each_head_count_is_the_lumped_rate(network):
 @claim(paper_networks() | other_networks(max_size=6), examples=60)
 @example(OTHER_MODELS["inhibited"])
 def test_the_hooks_of_real_objects_give_the_lumped_rates(network):
-    exact.rates_lump(network)
+    exact_checks.rates_lump(network)
 
 
 @claim(paper_networks(TINY), examples=20)

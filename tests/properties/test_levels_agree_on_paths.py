@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from helpers import paper_network
+from helpers.claims import claim, effort, grids, moderate_rates, other_networks
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -15,12 +16,11 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from properties.claims import claim, effort, grids, moderate_rates, other_networks
 
 import spikenet as sn
 from spikenet.lumping import legal_steps, paper
 from spikenet.simulation import StateRecorder
-from spikenet.testing import exact, head_counts, paper_networks, seeds
+from spikenet.testing import exact_checks, head_counts, paper_networks, seeds
 
 LIVELY = paper_networks(head_counts("outside A", max_size=40), loss_rate=moderate_rates())
 # These start far from A and fall straight in, which tests how seldom the scheduler dares to look.
@@ -134,4 +134,4 @@ def test_a_simulated_path_of_z_is_legal_and_dies_at_the_entry_into_a(network, se
 
 @claim(other_networks(max_size=6), seeds(), examples=30)
 def test_in_any_model_each_event_does_what_the_hooks_do(network, seed):
-    exact.events_follow_hooks(network, seed)
+    exact_checks.events_follow_hooks(network, seed)

@@ -2,8 +2,8 @@
 
 import numpy as np
 from helpers import paper_network
+from helpers.claims import any_rates, chain_of, claim, grids, small_chains, x_prime
 from hypothesis import strategies as st
-from properties.claims import any_rates, chain_of, claim, grids, small_chains, x_prime
 
 import spikenet as sn
 from spikenet.lumping import paper

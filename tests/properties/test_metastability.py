@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from helpers import paper_network
+from helpers.claims import claim, grids, moderate_rates, rescaled, x_prime
 from hypothesis import strategies as st
-from properties.claims import claim, grids, moderate_rates, rescaled, x_prime
 from scipy.linalg import expm
 
 import spikenet as sn

@@ -3,13 +3,12 @@
 import attrs
 import numpy as np
 import pytest
-from helpers import paper_network
+from helpers import agreement, paper_network
+from helpers.brute_force import Chain, Life
+from helpers.claims import claim
+from helpers.oracles import SMALL_LIFETIME, SMALL_SURVIVAL, SMALL_TIMES
 from hypothesis import assume
 from hypothesis import strategies as st
-from oracles import SMALL_LIFETIME, SMALL_SURVIVAL, SMALL_TIMES
-from properties import agreement
-from properties.brute_force import Chain, Life
-from properties.claims import claim
 from scipy import sparse, stats
 
 import spikenet as sn
@@ -31,8 +30,8 @@ FAMILIES = {
     "uniform": (blueprints("uniform"), ["silent"]),
     "irregular": (blueprints("irregular"), ["silent"]),
     "many rates": (blueprints(max_size=3).filter(has_many_rates), ["silent"]),
-    "paper": (blueprints("complete", stock=True), ["doomed", "silent"]),
-    "reweighted paper": (blueprints("uniform", stock=True), ["silent"]),
+    "paper": (blueprints("complete", paper=True), ["doomed", "silent"]),
+    "reweighted paper": (blueprints("uniform", paper=True), ["silent"]),
 }
 #: The others are narrow, and get a third of the examples.
 BROAD = ["complete", "uniform", "irregular"]

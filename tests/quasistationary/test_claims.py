@@ -8,8 +8,9 @@ import pytest
 from helpers import assert_within, paper_network
 
 import spikenet as sn
-from spikenet.model import NotLumpableError, SpikenetWarning, TooLargeError, memory
-from spikenet.quasistationary import ensemble_plan
+from spikenet.model import NotLumpableError, SpikenetWarning, TooLargeError
+from spikenet.quasistationary.study import ensemble_plan
+from spikenet.support import memory
 from spikenet.variants import LeakyNeuron
 
 QUICK = {"rng": 1, "effort": 0.005, "precision": 0.5}

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from oracles import in_many_digits
+from helpers.oracles import in_many_digits
 
 import spikenet as sn
 from spikenet.model import ConvergenceError, SpikenetWarning

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from oracles import (
+from helpers.oracles import (
     PAPER_ROWS,
     SMALL_LIFETIME,
     SMALL_SURVIVAL,

@@ -16,7 +16,7 @@ from helpers import paper_network
 import spikenet as sn
 from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder, excite
-from spikenet.simulation.plans import Planner
+from spikenet.simulation.event_effects import EventEffects
 from spikenet.variants import GradedSynapse, LeakyNeuron, LinearNeuron, ReliableSynapse
 
 
@@ -152,7 +152,7 @@ def test_a_clock_is_drawn_again_only_when_its_rate_changes():
 
 @pytest.mark.parametrize("after", [1, 7, 40])
 def test_ctrl_c_inside_a_spike_leaves_the_run_whole(after, monkeypatch):
-    net, receive, calls = NETWORKS["endless"], Planner.receive, []
+    net, receive, calls = NETWORKS["endless"], EventEffects.receive, []
 
     def interrupted(*arguments):
         calls.append(1)
@@ -160,7 +160,7 @@ def test_ctrl_c_inside_a_spike_leaves_the_run_whole(after, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return receive(*arguments)
 
-    monkeypatch.setattr(Planner, "receive", interrupted)
+    monkeypatch.setattr(EventEffects, "receive", interrupted)
     # A job in the background starts with the signal ignored.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -219,10 +219,10 @@ def test_endless_states_are_forgotten_and_the_path_stays(monkeypatch):
         return sim
 
     plain = run()
-    monkeypatch.setattr("spikenet.simulation.plans._ROOM", 50)
+    monkeypatch.setattr("spikenet.simulation.event_effects._ROOM", 50)
     forgetful = run()
-    assert len(forgetful.network.neurons.book.states) < 100
-    assert len(plain.network.neurons.book.states) > 1000
+    assert len(forgetful.network.neurons.cache.states) < 100
+    assert len(plain.network.neurons.cache.states) > 1000
     assert_same_run(forgetful, plain)
     assert forgetful.states == plain.states
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from oracles import SMALL_SURVIVAL, assert_fraction, assert_mean
+from helpers.oracles import SMALL_SURVIVAL, assert_fraction, assert_mean
 from scipy import stats
 
 import spikenet as sn

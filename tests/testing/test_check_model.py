@@ -12,7 +12,7 @@ import spikenet as sn
 from spikenet import variants
 from spikenet.lumping.table import Table
 from spikenet.model import ModelError
-from spikenet.model.book import Book
+from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.testing import CheckError, check_model
 
 STOCK = {"threshold": 2, "spike_rate": 10.0}
@@ -211,8 +211,10 @@ def test_wrong_lumping_is_shrunk_to_two_neurons(monkeypatch):
 
 
 def test_clocks_that_run_slow_are_found(monkeypatch):
-    rates = Book.rates
-    monkeypatch.setattr(Book, "rates", lambda book, k: tuple(rate / 2 for rate in rates(book, k)))
+    rates = HookCache.rates
+    monkeypatch.setattr(
+        HookCache, "rates", lambda cache, k: tuple(rate / 2 for rate in rates(cache, k))
+    )
     assert failure(network_of(Decaying), examples=10).check == "clocks"
 
 

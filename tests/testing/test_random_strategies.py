@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from helpers.brute_force import Agent, Chain, outcomes, rates
 from hypothesis import Phase, find, given, settings
-from properties.brute_force import Agent, Chain, outcomes, rates
 
 import spikenet as sn
 from spikenet.testing import blueprints, networks, neurons, synapses
@@ -60,7 +60,7 @@ def test_a_blueprint_has_its_graph_keeps_its_bounds_and_can_spike(graph):
 
 
 @FIXED
-@given(networks("complete", stock=True))
+@given(networks("complete", paper=True))
 def test_a_stock_network_on_the_complete_graph_is_the_papers(network):
     assert sn.lump(network).parameters is not None
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from oracles import assert_fraction, assert_mean
+from helpers.oracles import assert_fraction, assert_mean
 from scipy import stats
 
 import spikenet as sn

@@ -5,7 +5,7 @@ import inspect
 import math
 
 import pytest
-from oracles import Exact
+from helpers.oracles import Exact
 
 import spikenet as sn
 from spikenet import variants as v

@@ -1,0 +1,217 @@
+"""What is said about each kind of result."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from spikenet.cli.output_formats import Column, Report, with_error
+from spikenet.model import Cells, ExtinctError
+from spikenet.model.description.provenance import Result, class_names
+from spikenet.simulation import Trajectory
+
+if TYPE_CHECKING:  # One run needs no numba.
+    from spikenet.ensemble import Ensemble
+    from spikenet.quasistationary import QSD, Estimate, Study
+
+_MEANING = {"doomed": "only finitely many spikes can follow", "silent": "no spike can follow"}
+_ERRORS = "± is one standard error."
+
+#: A name for files, a title for text, and the fields that choose the cells.
+Count = tuple[str, str, dict[str, Any]]
+
+
+def of(result: Any, *, relaxation: bool = False) -> Report:
+    """Return the report on a result. An exact relaxation rate is found only if asked for."""
+    if isinstance(result, Trajectory):
+        return _trajectory(result)
+    from spikenet.ensemble import Ensemble
+    from spikenet.quasistationary import QSD
+
+    if isinstance(result, Ensemble):
+        return _ensemble(result)
+    return _qsd(result, relaxation) if isinstance(result, QSD) else _study(result)
+
+
+def no_qsd(error: ExtinctError) -> Report:
+    """Return the report on a network that is extinct from the start."""
+    sentence = f"{str(error).capitalize()}."
+    return Report({"kind": "qsd", "method": None, "lifetime": 0.0, "notes": [sentence]}, [sentence])
+
+
+def _trajectory(run: Trajectory) -> Report:
+    data, lines = _opening("trajectory", run, run.seed)
+    died, table = run.extinction_time, []
+    data |= {"time": run.time, "extinction_time": died}
+    fate = f"still alive at time {run.time:g}" if died is None else f"extinct at time {died:.7g}"
+    lines += ["", f"The network is {fate}."]
+    if (spikes := run.spikes) is not None:
+        efficient = int(spikes.efficient.sum())
+        data |= {"spikes": len(spikes), "efficient_spikes": efficient}
+        lines.append(
+            f"It made {_some(len(spikes), 'spike')} by time {run.time:g}, {efficient:,} efficient."
+        )
+        columns = {
+            "time": spikes.times,
+            "neuron": spikes.neurons,
+            "efficient": spikes.efficient + 0,
+        }
+        table = [Column(name, name, values) for name, values in columns.items()]
+    return Report(data, lines, table, long=True)
+
+
+def _ensemble(runs: "Ensemble") -> Report:
+    data, lines = _opening("ensemble", runs, runs.seed)
+    data |= {"replicates": runs.replicates, "engine": runs.engine}
+    lines.append(
+        f"{_some(runs.replicates, 'replicate')}. Head counts are means over those alive. {_ERRORS}"
+    )
+    table = [
+        Column("time", "time", runs.times),
+        Column("alive", "alive", runs.alive),
+        Column("survival", "survival", runs.survival, runs.survival_stderr),
+        *(Column(n, t, runs.mean(**f), runs.stderr(**f)) for n, t, f in _counts(runs.cells)),
+    ]
+    notes = [
+        f"{what} at time {runs.times[runs.alive == alive][0]:g}, so {consequence}."
+        for alive, what, consequence in (
+            (1, "Only one replicate is alive", "its counts have no standard error"),
+            (0, "No replicate is left alive", "from then on the means are NaN"),
+        )
+        if (runs.alive == alive).any()
+    ]
+    return Report(data | {"notes": notes}, lines, table, notes)
+
+
+def _qsd(law: "QSD", relaxation: bool) -> Report:
+    from spikenet.quasistationary import ExactQSD, ParticleQSD
+
+    data, lines = _opening("qsd", law, law.seed)
+    data |= {"method": law.method, "converged": law.converged}
+    notes, facts = [], {}
+    if isinstance(law, ExactQSD):
+        data |= {"states": len(law.ranks), "residual": law.residual}
+        facts["method"] = f"exact, on {_some(len(law.ranks), 'state')}; residual {law.residual:.1e}"
+    elif isinstance(law, ParticleQSD):
+        facts["method"] = f"particles, {len(law.run_rates)} runs of {law.walkers:,}. {_ERRORS}"
+        notes = [] if law.converged else [f"NOT CONVERGED: {law.problem}. {law.advice}."]
+    if isinstance(law, ExactQSD) and law.underflow:
+        data |= {"extinction_rate": None, "lifetime": None}
+        notes = ["The extinction rate is positive but below 1e-260, too small for a float."]
+    else:
+        rate, error = law.extinction_rate, law.extinction_rate_stderr
+        data |= {"extinction_rate": rate, "extinction_rate_stderr": error, "lifetime": law.lifetime}
+        data["extinction_rate_interval"] = law.extinction_rate_interval()
+        facts["extinction rate"] = with_error(rate, error) if rate else "0: the network never dies"
+        facts["lifetime"] = with_error(law.lifetime, error / rate / rate if rate else 0)
+    if relaxation or law.method == "particles":
+        data["relaxation_rate"] = gap = law.relaxation_rate
+        facts["relaxation rate"] = (
+            with_error(gap) if law.method == "exact" else _about(gap, rough=True)
+        )
+    counts = _counts(law.cells)
+    table = [
+        Column("count", "head count", [title for _, title, _ in counts]),
+        Column(
+            "mean",
+            "mean",
+            [law.mean(**fields) for *_, fields in counts],
+            [law.stderr(**fields) for *_, fields in counts],
+        ),
+        Column("variance", "variance", [law.variance(**fields) for *_, fields in counts]),
+    ]
+    data |= {"cells": law.cells.labels, "means": law.means, "notes": notes}
+    return Report(data, lines + _aligned(facts), table, notes)
+
+
+def _study(found: "Study") -> Report:
+    data, lines = _opening("study", found.trajectory, found.seed)
+    data |= {
+        "verdict": found.verdict,
+        "lifetime": attrs.asdict(found.lifetime),
+        "relaxation_time": attrs.asdict(found.relaxation_time),
+        "ratio": found.ratio,
+    }
+    runs, tail, notes = found.ensemble, found.memorylessness, list(found.notes)
+    if runs is None or tail is None:
+        return Report(data | {"notes": notes}, lines, below=[*notes, found.verdict])
+    rough = found.relaxation_time.method != "exact"
+    lines += _aligned(
+        {
+            "lifetime": _estimate(found.lifetime, rough=False),
+            "relaxation time": _estimate(found.relaxation_time, rough=rough),
+            "ratio": _about(found.ratio, rough=rough),
+        }
+    )
+    lines += ["", "The lifetime, 1/γ, counts from the quasi-stationary state, not from the start."]
+    lines += [f"That state, by each method. {_ERRORS}"]
+    counts = _counts(runs.cells)
+    results = [("lifetime", "lifetime", found.lifetimes())]
+    results += [(name, title, found.means(**fields)) for name, title, fields in counts]
+    methods = list(dict.fromkeys(e.method for *_, estimates in results[::-1] for e in estimates))
+    table = [Column("method", "method", methods)]
+    for name, title, estimates in results:
+        known = {e.method: (e.value, e.stderr) for e in estimates}
+        pairs = np.reshape([known.get(method, [math.nan] * 2) for method in methods], (-1, 2))
+        table.append(Column(name, title, pairs[:, 0], pairs[:, 1], missing="-"))
+    if found.mean_field and not found.mean_field.exists:
+        fold = found.mean_field.critical_ratio
+        notes.append(f"The mean field has no root, since λ/β is past its fold at {fold:.4g}.")
+    test = f"Of {_some(runs.replicates, 'replicate')} run to time {runs.times[-1]:g}, "
+    test += f"{tail.deaths:,} died after time {tail.after:.3g}"
+    test += (
+        "." if math.isnan(tail.p_value) else f"; test of exponentiality: p = {tail.p_value:.2g}."
+    )
+    data |= {"replicates": runs.replicates, "memorylessness": attrs.asdict(tail), "notes": notes}
+    data["converged"] = found.law is not None and found.law.converged
+    return Report(data, lines, table, [test, *notes, "", found.verdict])
+
+
+def _opening(kind: str, result: Result, seed: int | None) -> tuple[dict[str, Any], list[str]]:
+    model, paper = result.model, result.parameters
+    if paper:
+        network = f"θ={paper.threshold}, β={paper.spike_rate:.12g}, λ={paper.loss_rate:.12g}"
+    else:
+        network, edges = class_names(model), model["graph"].get("edges")
+        network += ", complete graph" if edges is None else f", {edges:,} edges"
+    data = {"kind": kind, "model": model, "criterion": result.criterion, "seed": seed}
+    return data | {"version": result.version}, [
+        f"N={result.size}, {network}" + ("" if seed is None else f"; seed {seed}"),
+        f"Extinct means {result.criterion}: {_MEANING[result.criterion]}.",
+    ]
+
+
+def _counts(cells: Cells) -> list[Count]:
+    """Choose the head counts for a table: those at threshold, and those with each flag set."""
+    counts: list[Count] = []
+    thresholds = list(dict.fromkeys(cells.columns.get("threshold", ())))
+    if {"potential", "facilitated"} <= cells.columns.keys() and len(thresholds) <= 3:
+        for top in thresholds:
+            for flag in (True, False):
+                fields = {"threshold": top, "potential": top, "facilitated": flag}
+                counts.append((f"z_{top}_{flag:d}", f"z[{top},{flag:d}]", fields))
+    flags = [n for n, values in cells.columns.items() if any(v is True for v in values)]
+    counts += [(name, name, {name: True}) for name in flags]
+    return [count for count in counts if cells.select(**count[2]).any()]
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _aligned(facts: dict[str, str]) -> list[str]:
+    return ["", *(f"{name:<18}{text}" for name, text in facts.items())]
+
+
+def _estimate(estimate: "Estimate", *, rough: bool) -> str:
+    if not math.isfinite(estimate.value):
+        return _about(estimate.value, rough=True)
+    text = _about(estimate.value, rough=True) if rough else with_error(*attrs.astuple(estimate)[:2])
+    return f"{text} ({estimate.method})"
+
+
+def _about(value: float, *, rough: bool) -> str:
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "infinite"
+    return f"about {float(f'{value:.2g}'):g}" if rough else f"{value:.4g}"

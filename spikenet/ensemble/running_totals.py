@@ -1,0 +1,98 @@
+"""Sums over the replicates that are alive, from which means and standard errors follow.
+
+The standard error of ``mean(facilitated=True)`` needs the square of a sum over several cells. So
+for each set of fields, the cells are split into the *parts* that agree on them, and the squared
+head count of each part is summed. All sums are integers, so their order cannot matter.
+"""
+
+import attrs
+import numpy as np
+
+from spikenet.kernels.sums import Sums, empty_sums
+from spikenet.model.description.cells import Cells, sort_key
+from spikenet.model.description.class_names import Names
+from spikenet.support.array_types import Floats, Ints
+
+_MOST_SPLITS = 256
+
+
+def splits(cells: Cells) -> Ints:
+    """Return each distinct way in which a set of fields splits the cells, and last each alone."""
+    fields = [cells.groups([name]) for name in cells.varying]
+    found = [np.zeros(len(cells), dtype=np.int64)]
+    seen = {found[0].tobytes()}
+    for split in found:
+        for field in fields:
+            finer = _canonical(split * len(cells) + field)
+            if finer.tobytes() not in seen and len(found) < _MOST_SPLITS:
+                seen.add(finer.tobytes())
+                found.append(finer)
+    singly = np.arange(len(cells))
+    found = [*(split for split in found if not np.array_equal(split, singly)), singly]
+    offsets = np.cumsum([0, *(split.max() + 1 for split in found[:-1])])
+    return np.asarray(np.array(found) + offsets[:, None])
+
+
+def _canonical(labels: Ints) -> Ints:
+    """Number the parts in the order of their first cells."""
+    _, first, which = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[which].astype(np.int64)
+
+
+@attrs.define(eq=False)
+class Totals:
+    """The outcome of consecutive replicates."""
+
+    cells: Cells
+    parts: Ints
+    totals: Ints
+    squares: Ints
+    deaths: list[Floats]
+    states: list[Ints]
+
+    @classmethod
+    def of(cls, cells: Cells, sums: Sums, deaths: Floats) -> "Totals":
+        return cls(cells, sums.parts, sums.totals, sums.squares, [deaths], [sums.states])
+
+    def add(self, other: "Totals") -> None:
+        """Append the replicates that follow."""
+        # Only a model without a finite table finds new cells as it goes.
+        if other.cells is not self.cells and other.cells != self.cells:
+            names = list(self.cells.columns)
+            rows = {
+                row for t in (self, other) for row in zip(*t.cells.columns.values(), strict=True)
+            }
+            cells = sorted_cells(names, rows, self.cells.names)
+            self._widen(cells)
+            other._widen(cells)
+        self.totals += other.totals
+        self.squares += other.squares
+        self.deaths += other.deaths
+        self.states += other.states
+
+    def _widen(self, cells: Cells) -> None:
+        if cells == self.cells:
+            return
+        places, parts = cells.places_of(self.cells), splits(cells)
+        wider = empty_sums(parts, len(self.totals), 0)
+        wider.totals[:, places] = self.totals
+        known = {_canonical(split).tobytes(): split for split in self.parts}
+        for split in parts:
+            old = known.get(_canonical(split[places]).tobytes())
+            # A sum that is far below zero marks a split that was not counted from the start.
+            wider.squares[:, split[places]] = -(2**50) if old is None else self.squares[:, old]
+        for k, block in enumerate(self.states):
+            self.states[k] = np.zeros((*block.shape[:2], len(cells)), dtype=np.int32)
+            self.states[k][:, :, places] = block
+        self.cells, self.parts, self.totals, self.squares = (
+            cells,
+            parts,
+            wider.totals,
+            wider.squares,
+        )
+
+
+def sorted_cells(fields: list[str], rows: set[tuple[object, ...]], names: Names) -> Cells:
+    """Return cells in an order that does not depend on how they were found."""
+    ordered = sorted(rows, key=lambda row: [sort_key(value) for value in row])
+    return Cells(dict(zip(fields, zip(*ordered, strict=True), strict=True)), names)

@@ -1,0 +1,64 @@
+"""The chain of head counts in DRN, the explicit format of the model checker Storm."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spikenet.lumping.chain import Chain, lump
+from spikenet.model.description.paper_parameters import choose_criterion
+from spikenet.model.network import Network
+from spikenet.support.atomic_files import PathLike, replacing
+from spikenet.support.version import __version__
+
+
+def to_drn(model: Network | Chain, path: PathLike, *, criterion: str | None = None) -> None:
+    """Write the chain of head counts as a continuous-time Markov chain that Storm can check.
+
+    State k is row k of the chain's `states`. The network's own has the label ``init``, and those
+    that are extinct have the label ``extinct``, so ``T=? [F "extinct"]`` is the mean extinction
+    time. The reward model ``cell_k`` is the head count of cell k. Writing needs no Storm.
+
+    Parameters
+    ----------
+    model
+        A network, or what `lump` returned for it.
+    criterion
+        What extinct means: ``"doomed"``, the default for the paper's model, or ``"silent"``.
+    """
+    if not isinstance(model, Network | Chain):
+        raise TypeError(f"model must be a Network or a Chain, not {model!r}")
+    chain = lump(model) if isinstance(model, Network) else model
+    rule = choose_criterion(criterion, chain.parameters is not None, graph=True)
+    with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in _header(chain, rule))
+        file.writelines(_states(chain, rule))
+
+
+def _header(chain: Chain, criterion: str) -> list[Any]:
+    names = [f"cell_{k}" for k in range(len(chain.cells))]
+    return [
+        f"// Head counts of {chain.start.sum()} neurons, from spikenet {__version__}",
+        f"// extinct: {criterion}",
+        *(f"// {name}: {json.dumps(chain.cells[k])}" for k, name in enumerate(names)),
+        *("@type: CTMC", "@parameters", "", "@reward_models", " ".join(names)),
+        *("@nr_states", chain.size, "@nr_choices", chain.size, "@model"),
+    ]
+
+
+def _states(chain: Chain, criterion: str) -> Iterator[str]:
+    extinct, first = chain.extinct(criterion), chain.rank(chain.start)
+    for piece, counts in chain.enumerable().chunks():
+        block = chain.generator[piece]
+        block.sort_indices()
+        bounds, targets, rates = block.indptr.tolist(), block.indices.tolist(), block.data.tolist()
+        for row, heads in enumerate(np.transpose(counts).tolist()):
+            state, own = piece.start + row, slice(bounds[row], bounds[row + 1])
+            # Storm wants a move out of every state; one that leads back changes nothing.
+            moves = [
+                move for move in zip(targets[own], rates[own], strict=True) if move[1] > 0
+            ] or [(state, 1.0)]
+            labels = " init" * (state == first) + " extinct" * bool(extinct[state])
+            yield f"state {state} !{sum(rate for _, rate in moves)!r} {heads}{labels}\n\taction 0\n"
+            yield from (f"\t\t{target} : {rate!r}\n" for target, rate in moves)

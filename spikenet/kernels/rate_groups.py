@@ -1,0 +1,122 @@
+"""A transition table, arranged for the kernels.
+
+Cells with the same total rate form a *group*, or cells within a factor of two where there are many
+rates. A kernel counts the neurons in each group and proposes events at the group's largest rate;
+the excess is a move that does nothing. The counts are integers, so no rounding builds up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spikenet.lumping.table import Table
+from spikenet.model.graph import Complete, Graph
+from spikenet.support.array_types import Bools, Floats, Ints
+
+_FEW_RATES = 12
+
+
+class RateGroups(NamedTuple):
+    """A table whose cells are renumbered as *slots*, so that each group is contiguous."""
+
+    cell_of: Ints
+    slot_of: Ints
+    group_of: Ints
+    group_starts: Ints
+    bounds: Floats
+    can_spike: Bools
+    #: The moves of a slot, each with the sum of the rates up to and including its own.
+    move_starts: Ints
+    move_sums: Floats
+    move_targets: Ints
+    move_sends: Ints
+    #: On the complete graph, an amount shifts stretches of slots: (from, to, length, group).
+    shift_starts: Ints
+    shifts: Ints
+    on_graph: bool
+    received: Ints
+    edge_starts: Ints
+    edge_targets: Ints
+    edge_weights: Ints
+
+
+class Work(NamedTuple):
+    """One thread's working memory."""
+
+    #: Head counts by slot on the complete graph, and each neuron's slot on another.
+    state: Ints
+    spare: Ints
+    heads: Ints
+    #: On a graph: the neurons of each group, and each neuron's place in its list.
+    members: Ints
+    places: Ints
+    #: Head counts by cell.
+    counts: Ints
+
+
+def arrange(table: Table, graph: Graph) -> RateGroups:
+    """Return the kernels' form of a table and a graph."""
+    totals = np.bincount(table.sources, weights=table.rates, minlength=len(table)).astype(float)
+    few = len(np.unique(totals)) <= _FEW_RATES
+    level = totals if few else np.where(totals > 0, np.frexp(totals)[1], -np.inf)
+    keys, group = np.unique(np.column_stack([-level, table.can_spike]), axis=0, return_inverse=True)
+    cell_of = np.argsort(group.ravel(), kind="stable")
+    slot_of, group_of = np.argsort(cell_of), group.ravel()[cell_of]
+    group_starts = np.searchsorted(group_of, np.arange(len(keys) + 1))
+
+    moves = np.argsort(slot_of[table.sources], kind="stable")
+    sources = slot_of[table.sources[moves]]
+    move_starts = np.searchsorted(sources, np.arange(len(table) + 1))
+    move_sums, place = table.rates[moves], np.arange(len(moves)) - move_starts[sources]
+    for depth in range(1, place.max(initial=0) + 1):
+        at = np.flatnonzero(place == depth)
+        move_sums[at] += move_sums[at - 1]
+
+    received = np.ascontiguousarray(slot_of[table.received[:, :, cell_of]], dtype=np.int32)
+    if isinstance(graph, Complete):
+        shifts = [_shifts(targets[0], group_of) for targets in received]
+        edges = np.zeros((3, 0), dtype=np.int64)
+    else:
+        shifts = []
+        edges = graph.starts, graph.targets, np.searchsorted(table.weights, graph.weights)  # type: ignore[assignment]
+    return RateGroups(
+        cell_of=cell_of,
+        slot_of=slot_of,
+        group_of=group_of,
+        group_starts=group_starts,
+        bounds=np.maximum.reduceat(totals[cell_of], group_starts[:-1]),
+        can_spike=keys[:, 1] > 0,
+        move_starts=move_starts,
+        move_sums=move_sums,
+        move_targets=slot_of[table.targets[moves]],
+        move_sends=table.sends[moves],
+        shift_starts=np.cumsum([0, *map(len, shifts)]),
+        shifts=np.vstack([np.zeros((0, 4), dtype=np.int64), *shifts]).astype(np.uint64),
+        on_graph=not isinstance(graph, Complete),
+        received=received,
+        edge_starts=np.array(edges[0]),
+        edge_targets=np.array(edges[1]),
+        edge_weights=np.array(edges[2]),
+    )
+
+
+def work_for(layout: RateGroups) -> Work:
+    """Return working memory for a layout."""
+    cells, groups = len(layout.cell_of), len(layout.bounds)
+    size = len(layout.edge_starts) - 1 if layout.on_graph else 0
+    # The margins keep the small arrays of two threads off one cache line.
+    return Work(
+        state=np.zeros((size or cells) + 32, dtype=np.int32)[16:-16],
+        spare=np.zeros(cells + 32, dtype=np.int32)[16:-16],
+        heads=np.zeros(groups + 16, dtype=np.int64)[8:-8],
+        members=np.zeros((groups, size), dtype=np.int32),
+        places=np.zeros(size, dtype=np.int32),
+        counts=np.zeros(cells + 32, dtype=np.int32)[16:-16],
+    )
+
+
+def _shifts(targets: Ints, group_of: Ints) -> Ints:
+    breaks = (np.diff(targets) != 1) | (np.diff(group_of[targets]) != 0)
+    starts = np.flatnonzero(np.append(True, breaks))
+    lengths = np.diff(np.append(starts, len(targets)))
+    return np.column_stack([starts, targets[starts], lengths, group_of[targets[starts]]])

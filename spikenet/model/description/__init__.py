@@ -1,0 +1,1 @@
+"""Describe a model as plain data, so that results can name it and be compared."""

@@ -1,0 +1,230 @@
+"""Cells as plain data, so that a result can name them without the classes that made them."""
+
+import enum
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from spikenet.model.description.class_names import Names, name_of, unmarked
+from spikenet.model.hooks.agent_state import State, fields_of
+from spikenet.support import validate
+from spikenet.support.array_types import Bools
+from spikenet.support.errors import SpikenetWarning
+
+Row = dict[str, Any]
+
+#: Stands for all the fractional values of a field that has endlessly many.
+BETWEEN = "<between whole numbers>"
+#: Stands for the classes, or the values of a field, of alike agents that were counted together.
+POOLED = "<not told apart>"
+
+
+def as_data(value: Any, names: Names | None = None) -> Any:
+    """Return the value of a field as a number, string, None or tuple of those."""
+    if value is None or type(value) in (int, bool, str):
+        return value
+    value = validate.plain(value)
+    if isinstance(value, enum.Enum):
+        return value.name
+    if isinstance(value, int | str):
+        return value
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else repr(float(value))
+    if isinstance(value, tuple | list):
+        return tuple(as_data(item, names) for item in value)
+    if isinstance(value, frozenset):
+        return tuple(sorted((as_data(item, names) for item in value), key=repr))
+    if callable(value):
+        return (names.get(value) if names else None) or name_of(value)
+    return repr(value)
+
+
+def row_of(neuron: State, synapse: State, names: Names) -> Row:
+    """Describe one cell. A field that both agents have gets the prefix of its owner."""
+    row: Row = {"neuron": as_data(neuron[0], names), "synapse": as_data(synapse[0], names)}
+    first, second = fields_of(neuron), fields_of(synapse)
+    for owner, own, other in (("neuron", first, second), ("synapse", second, first)):
+        for name, value in own.items():
+            column = name
+            while column in row or column in other or (column != name and column in own):
+                column = f"{owner}_{column}"
+            row[column] = as_data(value, names)
+    return row
+
+
+def sort_key(value: Any) -> tuple[int, Any]:
+    """Order plain values of mixed types: numbers first, by size."""
+    return (0, value) if isinstance(value, int | float) else (1, repr(value))
+
+
+def _columns(columns: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
+    # JSON turns tuples into lists.
+    return {
+        name: tuple([as_data(value) if type(value) is list else value for value in values])
+        for name, values in columns.items()
+    }
+
+
+@attrs.frozen(repr=False)
+class Cells:
+    """The states that a cell (a neuron with its synapse) can take: the columns of a head count.
+
+    ``cells[k]`` is a dict of the fields of cell k, with its classes under ``"neuron"`` and
+    ``"synapse"``. In the paper's model, cell 2·U + F has potential U and facilitation F.
+    """
+
+    columns: dict[str, tuple[Any, ...]] = attrs.field(converter=_columns)
+    names: Names = attrs.field(factory=Names, eq=False)
+
+    @classmethod
+    def of(cls, cells: Iterable[tuple[State, State]]) -> "Cells":
+        """Describe (neuron, synapse) states."""
+        listed = list(cells)
+        names = Names.of(state for cell in listed for state in cell)
+        return cls(cls.from_rows([row_of(*cell, names) for cell in listed]).columns, names)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Row]) -> "Cells":
+        """Stack rows. A cell that lacks a field has None there."""
+        names = dict.fromkeys(name for row in rows for name in row)
+        return cls({name: [row.get(name) for row in rows] for name in names})
+
+    def __len__(self) -> int:
+        return len(self.columns["neuron"]) if self.columns else 0
+
+    def __getitem__(self, index: int) -> Row:
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"cell {index} is out of range for {len(self)} cells")
+        return {name: values[index] for name, values in self.columns.items()}
+
+    def __repr__(self) -> str:
+        return f"Cells({len(self)}, by {', '.join(self.varying) or 'nothing'})"
+
+    @property
+    def varying(self) -> tuple[str, ...]:
+        """The fields that tell the cells apart."""
+        return tuple(name for name, values in self.columns.items() if len(set(values)) > 1)
+
+    @property
+    def labels(self) -> list[str]:
+        """A short name for each cell, from the fields that vary."""
+        names = self.varying or ("potential", "facilitated")
+        return [
+            ", ".join(f"{name}={self.columns[name][k]}" for name in names) for k in range(len(self))
+        ]
+
+    def column(self, name: str) -> NDArray[Any]:
+        """Return one field of every cell."""
+        values = self._values(name)
+        if all(isinstance(value, int | float) for value in values):
+            return np.array(values)
+        return np.fromiter(values, dtype=object, count=len(values))
+
+    def select(self, **fields: Any) -> Bools:
+        """Mark the cells whose fields equal the given values.
+
+        ``neuron=`` and ``synapse=`` choose by class, or by the name of one.
+        """
+        chosen = np.ones(len(self), dtype=bool)
+        for name, given in fields.items():
+            values = self._values(name)
+            given = validate.unitless(name, given)
+            if isinstance(validate.plain(given), list | set | range | np.ndarray):
+                raise TypeError(f"{name} must be one value, not {given!r}")
+            self._warn_of_split_field(name)
+            wanted = as_data(given, self.names)
+            if callable(given):
+                wanted = self._name_for(name, given)
+            elif isinstance(given, str) and given not in values:
+                values = self._by_bare_name(name, given)
+            matches = np.fromiter((value == wanted for value in values), bool, len(values))
+            number = isinstance(wanted, int | float)
+            if POOLED in values:
+                raise ValueError(
+                    f"neurons that differ in {name} behave alike, as the paper's, and were counted "
+                    "together. Simulation, an exact qsd and criterion='silent' keep them apart"
+                )
+            if BETWEEN in values and number and wanted != int(wanted):
+                raise ValueError(f"{name} has endless values; only whole ones were counted")
+            if not matches.any() and not (number and any(sort_key(v)[0] == 0 for v in values)):
+                known = sorted(set(values), key=sort_key)[:8]
+                raise ValueError(f"no cell has {name}={given!r}; its values include {known}")
+            chosen &= matches
+        return chosen
+
+    def places_of(self, other: "Cells") -> NDArray[np.intp]:
+        """Return the place among these cells of each of some others."""
+        renamed = {
+            label: found[0]
+            for thing, label in other.names.items()
+            if len(found := self.names.find(thing, self.names.values())) == 1
+        }
+        if other == self and all(old == new for old, new in renamed.items()):
+            return np.arange(len(self))
+        columns = list(self.columns | other.columns)
+        own, rows = self._rows(columns), other._rows(columns)
+        rows = [tuple(renamed.get(value, value) for value in row) for row in rows]
+        if not set(own).issuperset(rows) and not any(map(_has_mark, rows)):
+            # A file may have its namesakes without marks, and yet tell them apart by their fields.
+            own = [tuple(map(unmarked, row)) for row in own]
+        place = {row: k for k, row in enumerate(own)}
+        if len(place) < len(own) or len(set(rows)) < len(rows):
+            raise ValueError("two cells differ only in classes or functions of one name")
+        for k, row in enumerate(rows):
+            if row not in place:
+                raise ValueError(f"the cell {other[k]} does not belong to this model")
+        return np.array([place[row] for row in rows], dtype=np.intp)
+
+    def groups(self, names: Iterable[str]) -> NDArray[np.intp]:
+        """Number the cells so that two share a number when they agree on these fields."""
+        places: dict[tuple[Any, ...], int] = {}
+        keys = zip(*(self._values(name) for name in names), [0] * len(self), strict=True)
+        return np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
+
+    def _rows(self, columns: list[str]) -> list[tuple[Any, ...]]:
+        blank = (None,) * len(self)
+        return list(zip(*(self.columns.get(name, blank) for name in columns), strict=True))
+
+    def _name_for(self, field: str, thing: Any) -> str:
+        """Return what stands in a column for a class or function."""
+        present, name = list(dict.fromkeys(self._values(field))), name_of(thing)
+        found = self.names.find(thing, present)
+        namesakes = [label for label in present if unmarked(label) == name]
+        if len(found) != 1 and namesakes:
+            cause = "could be any of" if found else "has the name, but not the definition, of"
+            raise ValueError(f"{field}={thing!r} {cause} {found or namesakes}; choose one by name")
+        return found[0] if found else name
+
+    def _by_bare_name(self, field: str, name: str) -> tuple[Any, ...]:
+        values = self._values(field)
+        if len(namesakes := sorted({value for value in values if unmarked(value) == name})) > 1:
+            _warn(f"{field}={name!r} adds up {namesakes}; pass the class or function to choose one")
+        return tuple(map(unmarked, values))
+
+    def _warn_of_split_field(self, name: str) -> None:
+        bare = name.removeprefix("neuron_").removeprefix("synapse_")
+        forms = (bare, f"neuron_{bare}", f"synapse_{bare}")
+        if all(form in self.columns for form in forms) and None in self.columns[name]:
+            _warn(
+                f"{name} leaves out some cells that have the field {bare}: it has a prefix only "
+                "in those whose neuron and synapse both have it"
+            )
+
+    def _values(self, name: str) -> tuple[Any, ...]:
+        if name not in self.columns:
+            raise ValueError(f"no cell has a field {name!r}; choose from {', '.join(self.columns)}")
+        return self.columns[name]
+
+
+def _has_mark(row: tuple[Any, ...]) -> bool:
+    return any(unmarked(value) != value for value in row)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SpikenetWarning, stacklevel=5)

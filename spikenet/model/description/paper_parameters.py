@@ -1,0 +1,185 @@
+"""Recognise the paper's model by what its agents do, and say when it is doomed."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from spikenet.model.agent import checked
+from spikenet.model.description.cells import POOLED, Cells
+from spikenet.model.graph import Complete
+from spikenet.model.hooks.agent_state import State, fields_of, replace
+from spikenet.model.hooks.hook_cache import HookCache
+from spikenet.model.network import Cell, Network
+from spikenet.model.neuron import Neuron
+from spikenet.model.synapse import Synapse
+from spikenet.support import validate
+from spikenet.support.array_types import Ints
+from spikenet.support.errors import ModelError
+from spikenet.support.memory import fits_in_memory
+
+Criterion = Literal["doomed", "silent"]
+
+
+@attrs.frozen
+class Parameters:
+    """N, θ, β and λ of a network that behaves as the paper's."""
+
+    size: int = attrs.field(converter=checked(validate.whole))  # type: ignore[misc]
+    threshold: int = attrs.field(converter=checked(validate.whole))  # type: ignore[misc]
+    spike_rate: float = attrs.field(converter=checked(validate.non_negative))  # type: ignore[misc]
+    loss_rate: float = attrs.field(converter=checked(validate.non_negative))  # type: ignore[misc]
+
+    def margin(self, head_counts: Ints) -> int:
+        """Return how many facilitated neurons the state can spare: at most 0 means doomed.
+
+        One event lowers the margin by at most 1, so nothing can be doomed sooner than that.
+        Without a spike rate every state is doomed.
+        """
+        if not self.spike_rate:
+            return 0
+        counts = np.reshape(head_counts, (-1, self.threshold + 1, 2)).sum(axis=0)
+        reachable = np.cumsum(counts[::-1, 1])
+        reachable[-1] += counts[-1, 0]
+        return int((reachable - np.arange(self.threshold + 1)).min())
+
+    def never_dies(self, head_counts: Ints) -> bool:
+        """Say whether activity is certain to last for ever from this state."""
+        unfacilitated = np.reshape(head_counts, (-1, 2))[:, 0].any()
+        lossless = not self.loss_rate and not unfacilitated
+        return self.margin(head_counts) > 0 and (not self.threshold or lossless)
+
+
+def recognise(network: Network) -> Parameters | None:
+    """Return the parameters if the network behaves as the paper's, whatever its classes."""
+    if network.graph != Complete(1):
+        return None
+    neurons, synapses = network.neurons.distinct()[0], network.synapses.distinct()[0]
+    threshold = fields_of(neurons[0])["threshold"]
+    if not _is_level(threshold, 2**53 - 1):
+        return None
+    threshold = int(threshold)
+    spike_rate = _common(neurons, "potential", threshold, lambda n: _spike_rate(n, threshold))
+    if spike_rate is None or (loss_rate := _common(synapses, "facilitated", 1, _loss_rate)) is None:
+        return None
+    return Parameters(network.size, threshold, spike_rate, loss_rate)
+
+
+def all_cells(network: Network, parameters: Parameters) -> list[Cell]:
+    """Return Φ for a recognised network, with cell (U, F) at 2·U + F.
+
+    Agents that behave alike can still differ, as in their class. Each kind then has a Φ in turn.
+    """
+    kinds, levels = _kinds(network), range(parameters.threshold + 1)
+    fits_in_memory(f"threshold {parameters.threshold}", 1000 * parameters.threshold * len(kinds))
+    cells: list[Cell] = []
+    for neuron, synapse in kinds:
+        synapses = [replace(synapse, facilitated=f) for f in (False, True)]
+        cells += itertools.product([replace(neuron, potential=u) for u in levels], synapses)
+    return cells
+
+
+def describe_cells(network: Network, parameters: Parameters) -> Cells:
+    """Describe one Φ for all kinds of agent together, without making a state for each level."""
+    levels = parameters.threshold + 1
+    fits_in_memory(f"threshold {parameters.threshold}", 400 * levels)
+    kinds = Cells.of(_kinds(network))
+    row = kinds[0] | dict.fromkeys(kinds.varying, POOLED)
+    columns: dict[str, list[Any]] = {name: [value] * (2 * levels) for name, value in row.items()}
+    columns["potential"] = np.repeat(np.arange(levels), 2).tolist()
+    columns["facilitated"] = [False, True] * levels
+    return Cells(columns, kinds.names)
+
+
+def choose_criterion(criterion: str | None, paper: bool, *, graph: bool = False) -> Criterion:
+    """Settle what extinct means. Only a caller that has the chain's `graph` can always doom."""
+    if criterion == "silent" or (criterion is None and not paper):
+        return "silent"
+    if criterion not in (None, "doomed"):
+        raise ValueError(f"criterion must be 'doomed' or 'silent', not {criterion!r}")
+    if not paper and not graph:
+        raise ModelError(
+            "criterion='doomed' is known in closed form for the paper's model only. "
+            "Use criterion='silent', or qsd(method='exact'), which finds it from the whole chain"
+        )
+    return "doomed"
+
+
+def _kinds(network: Network) -> list[Cell]:
+    """Return the cells that differ in more than U and F, in the order of their first neurons."""
+    cells, which = network.cells()
+    ordered = (cells[k] for k in np.argsort(np.unique(which, return_index=True)[1]))
+    blanks = ((replace(n, potential=0), replace(s, facilitated=False)) for n, s in ordered)
+    return list(dict.fromkeys(blanks))
+
+
+def _is_level(value: Any, top: int) -> bool:
+    return isinstance(value, int | float) and 0 <= value <= top and not value % 1
+
+
+def _common(
+    states: list[State], name: str, top: int, rate_of: Callable[[State], float | None]
+) -> float | None:
+    """Return the rate that all these agents have, if one field of each is a level up to `top`."""
+    rates: dict[State, float | None] = {}
+    first = replace(states[0], **{name: 0})
+    for state in states:
+        if not _is_level(fields_of(state)[name], top):
+            return None
+        if (blank := replace(state, **{name: 0})) not in rates:
+            rates[blank] = rate_of(blank)
+            if rates[blank] is None or rates[blank] != rates[first]:
+                return None
+    return rates[first]
+
+
+def _code() -> list[Any]:
+    return [
+        member for cls in (Neuron, Synapse) for member in vars(cls).values() if callable(member)
+    ]
+
+
+_PAPER_CODE = _code()
+
+
+def _spike_rate(neuron: State, threshold: int) -> float | None:
+    if fields_of(neuron)["threshold"] != threshold:
+        return None
+    if neuron[0] is Neuron and _code() == _PAPER_CODE:
+        # The very same code needs no trial at each of a million levels.
+        return float(fields_of(neuron)["spike_rate"])
+    cache = HookCache()
+
+    def level(potential: int) -> int:
+        return cache.number(replace(neuron, potential=min(potential, threshold)))
+
+    rate = cache.rates(level(threshold))[0]
+    if cache.after(level(threshold), 0) != level(0):
+        return None
+    for potential in range(threshold + 1):
+        here = level(potential)
+        if cache.rates(here)[0] != (rate if potential == threshold else 0) or _changes(
+            cache, here, 1
+        ):
+            return None
+        if cache.receive(here, 1) != level(potential + 1):
+            return None
+    return rate
+
+
+def _loss_rate(synapse: State) -> float | None:
+    cache = HookCache()
+    off, on = (cache.number(replace(synapse, facilitated=f)) for f in (False, True))
+    if cache.transmit(off) != (0, on) or cache.transmit(on) != (1, on) or _changes(cache, off):
+        return None
+    losses = _changes(cache, on)
+    return sum(rate for rate, _ in losses) if all(to == off for _, to in losses) else None
+
+
+def _changes(cache: HookCache, state: int, first_clock: int = 0) -> list[tuple[float, int]]:
+    """Return the rate and outcome of each transition, but for those that change nothing."""
+    clocks = list(enumerate(cache.rates(state)))[first_clock:]
+    outcomes = [(rate, cache.after(state, clock)) for clock, rate in clocks if rate]
+    return [(rate, after) for rate, after in outcomes if after != state]

@@ -1,0 +1,43 @@
+"""The relaxation rate from walkers: the gap of the dynamics, projected on a few sums over cells."""
+
+import math
+
+import numpy as np
+
+from spikenet.quasistationary.particles.result import standard_error
+from spikenet.quasistationary.particles.rounds import Lag, Run, lagged_moments
+from spikenet.support.array_types import Floats
+from spikenet.support.workers import Workers
+
+# About one time between spikes: the fast modes have faded, and the slowest is still above noise.
+_LAG_INTERVALS = 25
+# Each walker is followed several times, up to a number whose noise is below the method's own error.
+_PATHS_PER_WALKER, _MOST_PATHS = 8, 16_000
+# The lag cannot show a change that is this many times slower than the gap which it finds.
+_UNSEEN = 4
+# A direction with less than this share of the largest variance is rounding noise.
+_CONSTANT = 1e-11
+
+
+def projected_gap(
+    runs: list[Run], features: Floats, slowest: float, pool: Workers
+) -> tuple[float, float]:
+    """Return the gap with its jackknife error, or 1/`slowest` if that change is far slower."""
+    lag = _LAG_INTERVALS * runs[0].interval
+    paths = min(_PATHS_PER_WALKER * len(runs[0].weights), _MOST_PATHS)
+    tasks = [Lag(run, features, lag, paths) for run in runs]
+    moments = np.array(list(pool.map(lagged_moments, tasks)))
+    total = moments.sum(axis=0)
+    without = np.array([_gap(*(total - own)) / lag for own in moments])
+    error = standard_error(without) if np.isfinite(without).all() else math.nan
+    gap = _gap(*total) / lag
+    return (1 / slowest, math.nan) if gap * slowest > _UNSEEN else (gap, error * (len(runs) - 1))
+
+
+def _gap(now: Floats, later: Floats) -> float:
+    """Return log(first/second) of the eigenvalues of now⁻¹·later, in the directions that vary."""
+    sizes, directions = np.linalg.eigh(now)
+    kept = sizes > _CONSTANT * sizes[-1]
+    white = directions[:, kept] / np.sqrt(sizes[kept])
+    values = np.sort(np.abs(np.linalg.eigvals(white.T @ later @ white)))
+    return math.log(values[-1] / values[-2]) if len(values) > 1 and values[-2] else math.inf

@@ -1,0 +1,144 @@
+"""How long and how many: the ensemble and the simulation that a study can afford."""
+
+import math
+from typing import Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikenet.lumping.table import Table
+from spikenet.model.network import Network
+from spikenet.quasistationary.particles.work_plan import cell_rates
+from spikenet.quasistationary.study.result import Study
+from spikenet.simulation.simulation import Simulation
+from spikenet.support import validate
+from spikenet.support.array_types import Floats
+from spikenet.support.seeds import Rng
+
+# The events that the default ensemble may take: some seconds' worth for each engine.
+_EVENTS = {"paper": 3e9, "table": 1.2e8, "scheduler": 6e5}
+# More events than this would not show in a raster.
+_RASTER_EVENTS = 150_000
+# Fewer replicates give no error bar to speak of, and more add nothing to a figure.
+_FEWEST_REPLICATES, _MOST_REPLICATES = 20, 100_000
+# An ensemble is lengthened to search for a death, or to see all die, only if so many are left.
+_SEARCHING_REPLICATES, _DYING_REPLICATES = 100, 300
+# The means level off within so many relaxation times; if that is unknown, events of each neuron.
+_EARLY_RELAXATIONS, _EARLY_EVENTS = 10, 30
+# A search for a death lasts so many times as long as the means take to level off.
+_SEARCH = 10
+# After so many lifetimes, under 1% are alive.
+_LIFETIMES = 5
+# A replicate lives for about its lifetime and so many relaxation times.
+_SETTLING = 3
+# An observation costs as much as one event for so many neurons, and so many events besides.
+_NEURONS_PER_EVENT, _OBSERVATION_EVENTS = 4, 25
+# The times that draw the relaxation smoothly, and the rest of the life.
+_EARLY_TIMES, _LATE_TIMES = 61, 41
+# A pilot of a fraction of a second is timed in stretches so short that a burst fills one.
+_PILOT_EVENTS, _STRETCH = 3000, 30
+# By chance alone, the fastest of those stretches has up to twice the true rate.
+_LUCK = 2
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Wishes:
+    """What the user has fixed about the ensemble."""
+
+    until: float | None
+    times: Floats | None
+    replicates: int | None
+
+    @classmethod
+    def checked(cls, until: float | None, times: ArrayLike | None, replicates: int | None) -> Self:
+        """Return the wishes, or refuse them."""
+        if until is not None and times is not None:
+            raise ValueError("give until or times, not both")
+        return cls(
+            until=None if until is None else validate.positive("until", until),
+            times=None if times is None else validate.time_grid("times", times),
+            replicates=None if replicates is None else validate.whole("replicates", replicates, 1),
+        )
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Plan:
+    """The ensemble's times and size, and the end of the one simulation."""
+
+    times: Floats
+    replicates: int
+    raster: float
+
+
+def plan_ensemble(
+    network: Network, table: Table | None, found: Study, wishes: Wishes, rng: Rng
+) -> Plan:
+    """Fill in what the user left open, from what the solvers have `found`."""
+    later = (
+        _pilot_rate(network, rng) if table is None else _settled_rate(table, found, network.size)
+    )
+    rate = max(_start_rate(network), later)
+    doomed = found.trajectory.criterion == "doomed"
+    events = _EVENTS["paper" if doomed else "scheduler" if table is None else "table"]
+    lifetime, relaxation = found.lifetime.value, found.relaxation_time.value
+    times = wishes.times
+    if times is None:
+        known = 0 < relaxation < math.inf
+        rough = _EARLY_EVENTS * (network.size / rate)
+        early = _EARLY_RELAXATIONS * relaxation if known else rough
+        until = wishes.until or _end(lifetime, relaxation, early, rough, events / rate)
+        times = _times(early, until)
+    life = float(np.fmin(times[-1], lifetime + _SETTLING * relaxation))
+    each = rate * life + len(times) * (network.size / _NEURONS_PER_EVENT + _OBSERVATION_EVENTS)
+    affordable = np.clip(events / each, _FEWEST_REPLICATES, _MOST_REPLICATES)
+    return Plan(
+        times=times,
+        replicates=wishes.replicates or int(float(f"{affordable:.1g}")),
+        raster=min(float(times[-1]), _RASTER_EVENTS / rate),
+    )
+
+
+def _start_rate(network: Network) -> float:
+    """Return the rate of events in the network's own state."""
+    total, own = 0.0, network.copy()
+    for agents in (own.neurons, own.synapses):
+        present = np.bincount(agents.numbers)
+        total += sum(sum(agents.cache.rates(k)) * int(present[k]) for k in range(len(present)))
+    return total
+
+
+def _settled_rate(table: Table, found: Study, size: int) -> float:
+    """Return the rate of events in the QSD, or the highest there can be if that is in doubt."""
+    rates = cell_rates(table)
+    if found.law is not None and found.law.converged:
+        return float(found.law.means @ rates)
+    return size * float(rates.max())
+
+
+def _pilot_rate(network: Network, rng: Rng) -> float:
+    """Return the highest rate of events that a short simulation shows."""
+    sim, times = Simulation(network, rng=rng, recorders=[]), [0.0]
+    while len(times) <= _PILOT_EVENTS and not sim.extinct and sim.step():
+        times.append(sim.time)
+    stretches = np.diff(times[::_STRETCH])
+    return _STRETCH / _LUCK / float(stretches[stretches > 0].min(initial=math.inf))
+
+
+def _end(lifetime: float, relaxation: float, early: float, rough: float, total: float) -> float:
+    """Return an end that shows the relaxation and, if it can be seen, the extinction.
+
+    `total` is the time that all replicates together can afford.
+    """
+    longest = max(total / _FEWEST_REPLICATES, 2 * rough)
+    until = 2 * early
+    if math.isnan(lifetime) and math.isnan(relaxation):
+        until = max(until, min(_SEARCH * early, total / _SEARCHING_REPLICATES))
+    elif lifetime < total / _DYING_REPLICATES:
+        until = _LIFETIMES * lifetime + early / 2
+    return float(f"{min(until, longest):.2g}")
+
+
+def _times(early: float, until: float) -> Floats:
+    fine = np.linspace(0, min(early, until), _EARLY_TIMES)
+    return np.unique(np.concatenate([fine, np.linspace(fine[-1], until, _LATE_TIMES)]))

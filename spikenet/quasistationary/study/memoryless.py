@@ -1,0 +1,155 @@
+"""Is the end memoryless? A fit and a test on the extinction times of an ensemble."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from spikenet.ensemble.result import Ensemble
+from spikenet.model.description.provenance import Record
+from spikenet.support import validate
+from spikenet.support.array_types import Floats
+
+FEWEST_DEATHS = 10
+_FEWEST_ALIVE = 30
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Memorylessness(Record):
+    """An exponential law fitted to the replicates that were alive at the time `after`.
+
+    Attributes
+    ----------
+    at_risk, deaths
+        How many were alive then, and how many of those died before the end. The rest are censored.
+    rate, interval, confidence
+        The maximum-likelihood rate, NaN if none died, and its confidence interval. It is γ only
+        if the tail is exponential, so read `p_value` first.
+    statistic, p_value
+        The test of exponentiality. A small p-value says that the end is not memoryless. Both are
+        NaN with fewer than 10 deaths.
+    relaxation_time
+        The time constant with which the mean head counts level off: a rough estimate, and NaN if
+        the ensemble does not show them doing so.
+    """
+
+    after: float
+    at_risk: int
+    deaths: int
+    rate: float
+    interval: tuple[float, float]
+    confidence: float
+    statistic: float
+    p_value: float
+    relaxation_time: float
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"Memorylessness({self.deaths} deaths after {self.after:.3g}, rate {self.rate:.4g} in "
+            f"[{low:.4g}, {high:.4g}], p = {self.p_value:.2g})"
+        )
+
+
+def memorylessness(
+    runs: Ensemble, *, after: float | None = None, confidence: float = 0.95
+) -> Memorylessness:
+    """Fit a rate to the tail of the extinction times, and test whether the tail is exponential.
+
+    The test counts time by the total spent alive. On that clock the deaths of a memoryless network
+    are a Poisson process, so they are uniform whatever the rate, and the Kolmogorov-Smirnov test of
+    that needs no correction for the fit.
+
+    Parameters
+    ----------
+    runs
+        A result of `replicate`.
+    after
+        Where the tail starts. By default it is twice the time at which the mean head counts level
+        off, but leaves a tenth of the replicates. If they do not level off, it is the median
+        extinction time or half the last time. For runs started from a QSD it is 0.
+    """
+    from scipy import stats
+
+    if not isinstance(runs, Ensemble):
+        raise TypeError(f"runs must be a result of replicate, not {runs!r}")
+    tail, end = (1 - validate.confidence(confidence)) / 2, float(runs.times[-1])
+    settled, relaxation_time = _levelling(runs)
+    if after is None and runs.start == "qsd":
+        after = 0.0
+    elif after is None:
+        latest = np.quantile(runs.extinction_times, 0.5 if settled is None else 0.9, method="lower")
+        after = min(end / 2 if settled is None else settled, float(latest))
+    elif validate.non_negative("after", after) >= end:
+        raise ValueError(f"after must be below the ensemble's last time {end}, not {after!r}")
+    lives = np.sort(runs.extinction_times[runs.extinction_times > after]) - after
+    ended = lives[np.isfinite(lives)]
+    deaths, exposure = len(ended), float(np.minimum(lives, end - after).sum())
+    interval = 0.0, math.inf
+    if exposure:
+        low = special.gammaincinv(deaths, tail) if deaths else 0.0
+        # One more death may have been about to come, unless none was left to die.
+        high = special.gammaincinv(deaths + (deaths < len(lives)), 1 - tail)
+        interval = float(low / exposure), float(high / exposure)
+    statistic = p_value = math.nan
+    if deaths >= FEWEST_DEATHS:
+        clock = np.cumsum(ended) + ended * (len(lives) - np.arange(1, deaths + 1))
+        # If none is censored, the last death is the end of the clock, and says nothing.
+        shares = clock[: deaths - (deaths == len(lives))] / exposure
+        statistic, p_value = stats.ks_1samp(shares, stats.uniform.cdf)[:2]
+    return Memorylessness(
+        after=float(after),
+        at_risk=len(lives),
+        deaths=deaths,
+        rate=deaths / exposure if deaths else math.nan,
+        interval=interval,
+        confidence=confidence,
+        statistic=float(statistic),
+        p_value=float(p_value),
+        relaxation_time=relaxation_time,
+    )
+
+
+def _levelling(runs: Ensemble) -> tuple[float | None, float]:
+    """Return when the means are safely on their plateau, if ever, and their time constant."""
+    seen = runs.alive >= _FEWEST_ALIVE
+    times, alive, means = runs.times[seen], runs.alive[seen], _main_means(runs)[seen]
+    if len(times) < 6:
+        return None, math.nan
+    late = times >= min((times[0] + times[-1]) / 2, times[-3])
+    plateau = np.average(means[late], axis=0, weights=alive[late])
+    spread = float(np.average(runs.variances[seen][late].sum(axis=1), weights=alive[late]))
+    # The plateau is an average of correlated times, so it counts as the best one of them.
+    noise = np.sqrt(spread * (1 / alive + 1 / alive[late].max()))
+    gap = np.linalg.norm(means - plateau, axis=1)
+    away = np.flatnonzero(gap > 3.5 * noise + 1e-9)
+    if not len(away):
+        return float(times[0]), math.nan
+    last = int(away[-1])
+    if late[last]:
+        return None, math.nan
+    constant = _time_constant(times[: last + 1], gap[: last + 1])
+    if 2 * constant > times[late][0]:  # A slow drift, which only faded into the growing noise.
+        return None, math.nan
+    # What is left of the start is then below the noise of the means, but the deaths lag behind.
+    return float(min(2 * times[last + 1], times[late][0])), constant
+
+
+def _main_means(runs: Ensemble) -> Floats:
+    """Return the means that should level off. Without a finite table, a field may grow for ever."""
+    if runs.engine != "scheduler":
+        return runs.means
+    groups = runs.cells.groups({"potential", "facilitated"} & runs.cells.columns.keys())
+    return np.array([np.bincount(groups, row) for row in runs.means])
+
+
+def _time_constant(times: Floats, gaps: Floats) -> float:
+    # Fast modes fade first, so only the later half is fitted; the envelope smooths oscillations.
+    envelope = np.maximum.accumulate(gaps[::-1])[::-1]
+    later = times >= times[-1] / 2
+    if later.sum() < 3:
+        return math.nan
+    # The fit squares its times, so they are scaled to stay within a float.
+    slope = np.polyfit(times[later] / times[-1], np.log(envelope[later]), 1)[0]
+    return float(-times[-1] / slope) if slope < 0 else math.nan

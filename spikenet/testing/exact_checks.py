@@ -1,0 +1,129 @@
+"""The checks that involve no statistics. Each raises AssertionError if its claim fails."""
+
+import collections
+import math
+import pickle
+from collections.abc import Hashable, Iterable, Iterator
+
+import numpy as np
+
+from spikenet.lumping import paper, plain_dynamics
+from spikenet.lumping.chain import Chain, lump
+from spikenet.lumping.irreducibility_proof import legal_steps
+from spikenet.lumping.neuron_chain import neuron_chain
+from spikenet.lumping.plain_dynamics import Clock
+from spikenet.model.network import Cell, Network
+from spikenet.simulation.scheduler import Event
+from spikenet.simulation.simulation import Simulation
+from spikenet.support.array_types import Ints
+from spikenet.testing.check_report import require, show
+
+
+def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Clock], Event]]:
+    """Run the scheduler, and hold each event to what the hooks do on real objects.
+
+    Yields each event, with all that could have happened in its place.
+    """
+    sim, cells = Simulation(network, rng=seed, recorders=[]), plain_dynamics.cells_of(network)
+    for count in range(1, events + 1):
+        clocks, time, event = plain_dynamics.clocks(cells), sim.time, sim.step()
+        if event is None:
+            require(not clocks, f"with rng={seed}, event {count} never comes, despite {clocks[:1]}")
+            return
+        where = f"with rng={seed}, event {count} ({event.kind} of neuron {event.neuron})"
+        require(event.time >= time, f"{where} goes back in time")
+        # A neuron and its synapse may each have a transition of this name.
+        rung = [clock for clock in clocks if clock[:2] == (event.kind, event.neuron)]
+        require(rung, f"{where} has rate 0 according to the hooks")
+        outcomes = [plain_dynamics.ring(clock, cells, network.graph) for clock in rung]
+        cells = plain_dynamics.cells_of(sim.network)
+        if cells not in outcomes:
+            i = next(i for i, cell in enumerate(cells) if cell != outcomes[0][i])
+            raise AssertionError(
+                f"{where} leaves cell {i} as {show(cells[i])}, but the hooks, called afresh, give "
+                f"{show(outcomes[0][i])}. Do they depend on anything but the fields?"
+            )
+        yield clocks, event
+
+
+def events_follow_hooks(network: Network, seed: int, events: int = 25) -> None:
+    """Each event of the scheduler is possible, and does what the hooks do."""
+    collections.deque(follow(network, seed, events), maxlen=0)
+
+
+def seed_gives_one_path(network: Network, seed: int) -> None:
+    """A seed gives the same events again, also after a pause and a trip through pickle."""
+    first, second = (Simulation(network, rng=seed, recorders=[]) for _ in range(2))
+    events = [first.step() for _ in range(16)]
+    again = [second.step() for _ in range(8)]
+    if events[8] and (pause := (second.time + events[8].time) / 2) < events[8].time:
+        second.run(until=pause)
+    second = pickle.loads(pickle.dumps(second))
+    again += [second.step() for _ in range(8)]
+    for count, (one, other) in enumerate(zip(events, again, strict=True), 1):
+        require(one == other, f"with rng={seed}, event {count} is {one}, and in a replay {other}")
+
+
+def rates_lump(network: Network) -> None:
+    """The hooks' total rate into each head count is the chain's, in any order of the neurons."""
+    chain, cells = lump(network), plain_dynamics.cells_of(network)
+
+    def key(kind: str, after: list[Cell]) -> Hashable:
+        return kind, *chain.state(network.with_cells(after, np.arange(len(after)))).tolist()
+
+    lumped = [((move.kind, *move.target.tolist()), move.rate) for move in chain.moves(network)]
+    for order in (cells, cells[::-1]):
+        clocks = plain_dynamics.clocks(order)
+        found = [
+            (key(c.kind, plain_dynamics.ring(c, order, network.graph)), c.rate) for c in clocks
+        ]
+        _same_rates(found, lumped, "the hooks")
+
+
+def generators_commute(network: Network, max_states: int) -> None:
+    """Q_X·V = V·Q_Z, rows sum to zero, and rank and unrank agree with the list of states."""
+    fine, chain = neuron_chain(network, max_states=max_states), lump(network)
+    v, q = chain.projection(fine.head_counts), chain.generator
+    rounding = 1e-12 * abs(q).max()
+    gap = abs(fine.generator @ v - v @ q).max()
+    require(gap <= rounding, f"Q_X·V and V·Q_Z differ by {gap:.3g}")
+    require(abs(q.sum(axis=1)).max() <= rounding, "a row of the generator does not sum to 0")
+    for rank, z in enumerate(chain.states):
+        agree = chain.rank(z) == rank and np.array_equal(chain.unrank(rank), z)
+        require(agree, f"rank and unrank disagree with row {rank} of the states")
+
+
+def closed_forms_hold(chain: Chain, z: Ints) -> None:
+    """The moves of a model that is taken for the paper's are π, π* and π†_i."""
+    assert chain.parameters is not None
+    beta, lam = chain.parameters.spike_rate, chain.parameters.loss_rate
+    expected = []
+    for step in legal_steps(z):
+        rate = (lam if step.kind == "loss" else beta) * z[
+            step.level, int(step.kind != "inefficient")
+        ]
+        expected.append(((step.kind, *step.apply(z).ravel().tolist()), rate))
+    found = []
+    for move in chain.moves(z):
+        kind = "efficient" if move.efficient else "inefficient" if move.kind == "spike" else "loss"
+        if kind == "loss" and np.array_equal(move.target, np.ravel(z)):
+            continue  # A transition that changes nothing is no part of the behaviour.
+        found.append(((kind, *move.target.tolist()), move.rate))
+    _same_rates(expected, found, "the closed forms")
+    doomed = Simulation(chain.representative(z), rng=0, recorders=[]).extinct
+    require(doomed == (paper.in_a(z) or not beta), f"Simulation.extinct is {doomed}, against A")
+
+
+def _same_rates(
+    expected: Iterable[tuple[Hashable, float]], lumped: Iterable[tuple[Hashable, float]], by: str
+) -> None:
+    totals: dict[Hashable, list[float]] = collections.defaultdict(lambda: [0.0, 0.0])
+    for side, moves in enumerate((expected, lumped)):
+        for move, rate in moves:
+            totals[move][side] += rate
+    for move, (one, other) in totals.items():
+        if not math.isclose(one, other, rel_tol=1e-12):
+            raise AssertionError(
+                f"the move (kind, head counts after) = {move} has rate {one} by {by}, "
+                f"and {other} in the chain"
+            )

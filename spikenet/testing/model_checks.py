@@ -1,0 +1,251 @@
+"""`check_model`: run on anyone's model whichever checks apply to it."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+
+from spikenet.lumping.chain import lump
+from spikenet.model.description.paper_parameters import recognise
+from spikenet.model.hooks.agent_state import restore
+from spikenet.model.network import Network
+from spikenet.simulation.simulation import Simulation
+from spikenet.support import validate
+from spikenet.support.errors import TooLargeError
+from spikenet.support.seeds import Rng, seed_from
+from spikenet.testing import exact_checks, statistical_checks, strategies
+from spikenet.testing.check_report import CheckError, Report, explain
+from spikenet.testing.reached_cells import MOST_CELLS, Invariant, ReachedCells
+
+_MOST_STATES = 1500
+# A network up to this size is also run as it stands.
+_MOST_NEURONS = 1000
+
+
+def check_model(
+    network: Network, *, invariant: Invariant | None = None, examples: int = 40, rng: Rng = 0
+) -> Report:
+    """Check that a model keeps the contract of the hooks, and that all engines agree on it.
+
+    The checks run on small networks made of the same agents, so the size of `network` hardly
+    matters. They cannot know what the model was meant to do: say that with `invariant`.
+
+    Parameters
+    ----------
+    network
+        Any network: subclasses, populations and graphs, with or without a finite table.
+    invariant
+        A function of a neuron and its synapse that must be true in every state that they reach.
+    examples
+        How many networks each check draws. The statistical samples grow in proportion.
+    rng
+        A seed or a numpy generator. It is fixed by default, so that a test suite repeats itself.
+
+    Raises
+    ------
+    CheckError
+        With a small counterexample. It is an AssertionError and a ModelError.
+
+    Examples
+    --------
+    >>> import spikenet as sn
+    >>> net = sn.Network.lattice(9, sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+    >>> check_model(net).skipped["lumped rates"]
+    'the graph is not complete'
+    """
+    if invariant is not None and not callable(invariant):
+        raise TypeError(f"invariant must be a function of (neuron, synapse), not {invariant!r}")
+    count, seed = validate.whole("examples", examples, 1), seed_from(rng)
+    checker = _Checker(network, ReachedCells(network, invariant), count, seed)
+    report = Report({}, {})
+    listed: dict[str, Callable[[], str]] = {
+        "hooks": checker.hooks,
+        "events": checker.events,
+        "replay": checker.replay,
+        "clocks": checker.clocks,
+        "lumped rates": checker.lumped_rates,
+        "generator": checker.generator,
+        "closed forms": checker.closed_forms,
+        "law of Simulation": functools.partial(checker.law, statistical_checks.by_scheduler, 10),
+        "law of Chain.simulate": functools.partial(checker.law, statistical_checks.by_chain, 10),
+        "law of replicate": functools.partial(checker.law, statistical_checks.by_ensemble, 500),
+    }
+    for name, check in listed.items():
+        checker.name = name
+        try:
+            report.passed[name] = check()
+        except _Skip as reason:
+            report.skipped[name] = str(reason)
+    return report
+
+
+class _Skip(Exception):
+    """A check does not apply."""
+
+
+@attrs.define(slots=False)
+class _Checker:
+    """Each check returns what it covered, or raises `_Skip` or `CheckError`."""
+
+    network: Network
+    reached: ReachedCells
+    examples: int
+    seed: int
+    name: str = ""
+
+    def hooks(self) -> str:
+        reached = self.reached
+        covered = f"{'all' if reached.finite else 'the first'} {reached.size:,} states of a cell"
+        if not reached.left_out:
+            return covered
+        return (
+            f"{covered} in {len(reached.populations)} populations; {reached.left_out:,} other "
+            "cells of the network, of the same classes, were left out"
+        )
+
+    def events(self) -> str:
+        covered = self._search(exact_checks.events_follow_hooks, self.examples, seeded=True)
+        if self.network.size > _MOST_NEURONS:
+            return covered
+        with self._blaming(self.network):
+            exact_checks.events_follow_hooks(
+                self.network, self.seed, min(5000 // self.network.size, 200)
+            )
+        return f"{covered}, and the network itself"
+
+    def replay(self) -> str:
+        return self._search(exact_checks.seed_gives_one_path, self.examples // 4 + 1, seeded=True)
+
+    def clocks(self) -> str:
+        sample = self.reached.sample(max(8, len(self.reached.populations)))
+        with self._blaming(sample):
+            events = statistical_checks.clocks_keep_time(sample, self.seed, 25 * self.examples)
+        if not events:
+            raise _Skip("nothing ever happens in this model")
+        return f"{events:,} events of {sample.size} neurons"
+
+    def lumped_rates(self) -> str:
+        self._need_table(complete=True)
+        # Each example derives its own table.
+        return self._search(
+            exact_checks.rates_lump, self.examples * 100 // max(self.reached.size, 100) + 1
+        )
+
+    def generator(self) -> str:
+        self._need_table(complete=True)
+        for size in (3, 2):
+            if max(map(len, self.reached.populations)) ** size <= _MOST_STATES:
+                sample = self.reached.sample(size)
+                with contextlib.suppress(TooLargeError), self._blaming(sample):
+                    exact_checks.generators_commute(sample, _MOST_STATES)
+                    return f"every state of {size} neurons"
+        raise _Skip(f"even 2 neurons have more than {_MOST_STATES:,} states")
+
+    def closed_forms(self) -> str:
+        if not (parameters := recognise(self.network)):
+            raise _Skip("the model is not the paper's")
+        self._need_table()
+        size, threshold = min(parameters.size, 2 * MOST_CELLS), parameters.threshold
+        chain = lump(Network.complete(size, *map(restore, self.reached.populations[0][0])))
+        tried = self._falsify(
+            strategies.head_counts(size=size, threshold=threshold),
+            lambda z: exact_checks.closed_forms_hold(chain, z),
+            chain.representative,
+            self.examples * 100 // max(self.reached.size, 100) + 1,
+        )
+        return f"{tried} head counts of {size:,} neurons"
+
+    def law(
+        self,
+        engine: Callable[[statistical_checks.Law, int, int], statistical_checks.Sample],
+        effort: int,
+    ) -> str:
+        self._need_table(complete=engine is statistical_checks.by_chain)
+        if (law := self._law) is None:
+            raise _Skip(f"even 2 neurons reach more than {_MOST_STATES:,} states")
+        # The head counts of all runs are kept.
+        runs = min(effort * self.examples, 10**7 // len(law.cells))
+        with self._blaming(law.network):
+            law.test(engine(law, runs, self.seed))
+        return f"{runs:,} runs of {law.network.size} neurons"
+
+    @functools.cached_property
+    def _law(self) -> statistical_checks.Law | None:
+        for size in (4, 3, 2):
+            sample = self.reached.sample(size)
+            with contextlib.suppress(TooLargeError), self._blaming(sample):
+                sim = Simulation(sample, rng=0, recorders=[])
+                # So few neurons may be doomed from the start, and that would test nothing.
+                criterion = "silent" if sim.extinct else sim.criterion
+                return statistical_checks.exact_law(sample, criterion, max_states=_MOST_STATES)
+        return None
+
+    def _need_table(self, *, complete: bool = False) -> None:
+        if complete and not self.reached.complete:
+            raise _Skip("the graph is not complete")
+        if not self.reached.finite:
+            raise _Skip("the table of a cell is endless, or too large to check")
+
+    def _search(self, claim: Callable[..., None], examples: int, *, seeded: bool = False) -> str:
+        from hypothesis import strategies as st
+
+        networks = strategies.networks_of_reached(self.reached, 5)
+        cases = st.tuples(networks, strategies.seeds()) if seeded else st.tuples(networks)
+        tried = self._falsify(cases, lambda case: claim(*case), lambda case: case[0], examples)
+        return f"{tried} small networks"
+
+    def _falsify(
+        self,
+        cases: Any,
+        claim: Callable[[Any], None],
+        network_of: Callable[[Any], Network],
+        examples: int,
+    ) -> int:
+        """Raise with the smallest case that fails the claim, or return how many were tried."""
+        import hypothesis
+
+        failures: list[tuple[Any, Exception]] = []
+        tried = 0
+
+        @hypothesis.seed(self.seed)
+        @hypothesis.settings(
+            hypothesis.settings.get_profile("default"),
+            max_examples=examples,
+            database=None,
+            deadline=None,
+            phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
+            report_multiple_bugs=False,
+            suppress_health_check=list(hypothesis.HealthCheck),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        @hypothesis.given(cases)
+        def search(case: Any) -> None:
+            nonlocal tried
+            tried += 1
+            try:
+                claim(case)
+            except Exception as error:
+                failures.append((case, error))
+                raise
+
+        try:
+            search()
+        except Exception:
+            # A model with hidden state may not fail twice alike, which Hypothesis calls flaky.
+            if not failures:
+                raise
+        if failures:
+            case, error = failures[-1]
+            raise CheckError(self.name, explain(error), network_of(case)) from error
+        return tried
+
+    @contextlib.contextmanager
+    def _blaming(self, network: Network) -> Iterator[None]:
+        try:
+            yield
+        except TooLargeError:
+            raise
+        except Exception as error:
+            raise CheckError(self.name, explain(error), network.copy()) from error

@@ -1,0 +1,225 @@
+"""Hypothesis strategies that draw whole subclasses of `Neuron` and `Synapse`.
+
+Hypothesis chooses how many states a class has, which hooks it overrides and how many transitions
+it adds, and shrinks those. What each hook does in each state is filled in from a drawn seed, so
+that even the first few examples differ widely. A failing test prints these rules.
+"""
+
+import hashlib
+import itertools
+import random
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from spikenet.model.agent import transition
+from spikenet.model.neuron import Neuron
+from spikenet.model.synapse import Synapse
+from spikenet.support import validate
+from spikenet.testing.hypothesis_api import note, st
+from spikenet.testing.strategies import seeds
+
+#: The two fields that change: (potential, phase) of a neuron, (facilitated, stage) of a synapse.
+Values = tuple[Any, int]
+
+# What a drawn synapse may deliver. 1 is the commonest, so that activity often lasts.
+_AMOUNTS = (1, 1, 1, 2, 0, -1, -2)
+# A drawn `receive` tells apart all amounts up to this size, and repeats itself beyond.
+_LARGEST_INPUT = 6
+# Rates are of one order, so that a short run sees every kind of event.
+_SLOWEST, _FASTEST = 1, 8
+# The share of the states in which a drawn intensity or transition has a rate of 0.
+_IDLE_SHARE = 0.3
+# Most classes override most hooks, have many distinct rates, and can come to rest.
+_OFTEN = st.sampled_from((False, True, True))
+_SELDOM = st.sampled_from((False, False, False, True))
+# Equal rules give one class, so that no two classes share a name.
+_CLASSES: weakref.WeakValueDictionary[str, type] = weakref.WeakValueDictionary()
+
+
+@attrs.frozen
+class Kind:
+    """A drawn class with its parameters, and the states of its agents."""
+
+    cls: type
+    parameters: dict[str, Any]
+    fields: tuple[str, str]
+    #: A neuron can spike in the first.
+    states: list[Values]
+
+    def agent(self, state: Values) -> Any:
+        """Make an agent in one of `states`."""
+        own = attrs.fields_dict(self.cls)
+        given = {name: value for name, value in zip(self.fields, state, strict=True) if name in own}
+        return self.cls(**self.parameters, **given)
+
+
+def neurons(*, max_states: int = 6) -> st.SearchStrategy[Neuron]:
+    """Draw a neuron of a random subclass, in any of its at most `max_states` states.
+
+    The class may override any hook and add up to two transitions, by which some neurons wake with
+    no input. It may also be `Neuron` itself.
+    """
+    return neuron_kinds(validate.whole("max_states", max_states, 2)).flatmap(agents_of)
+
+
+def synapses(*, max_states: int = 4) -> st.SearchStrategy[Synapse]:
+    """Draw a synapse of a random subclass, in any of its at most `max_states` states.
+
+    The class may deliver amounts from −2 to 2, add up to two transitions, and switch off the loss
+    of facilitation. It may also be `Synapse` itself.
+    """
+    return synapse_kinds(validate.whole("max_states", max_states, 2)).flatmap(agents_of)
+
+
+def agents_of(kind: Kind) -> st.SearchStrategy[Any]:
+    """Draw an agent of one kind, in any state."""
+    return st.sampled_from(kind.states).map(kind.agent)
+
+
+@st.composite
+def neuron_kinds(draw: st.DrawFn, max_states: int, paper: bool = False) -> Kind:
+    """Draw a class of neurons and its parameters."""
+    levels = draw(st.integers(2, min(max_states, 4)))
+    phases = 1 if paper else draw(st.integers(1, min(max_states // levels, 3)))
+    states = list(itertools.product(range(levels), range(phases)))[::-1]
+    rules = _Rules(("potential", "phase"), states, draw(seeds()), draw(_SELDOM))
+    if not paper:
+        # The last state is a rest that only input ends, so that most networks can fall silent.
+        rules.resting = [] if draw(_SELDOM) else states[-1:]
+        for override in (rules.intensity, rules.receive, rules.wake, rules.drift):
+            if draw(_OFTEN):
+                override()
+        if phases > 1 or draw(_OFTEN):
+            rules.reset()
+    return rules.kind(Neuron, threshold=levels - 1, spike_rate=rules.rate())
+
+
+@st.composite
+def synapse_kinds(draw: st.DrawFn, max_states: int, paper: bool = False) -> Kind:
+    """Draw a class of synapses and its parameters."""
+    stages = 1 if paper else draw(st.integers(1, min(max_states // 2, 3)))
+    states = list(itertools.product((True, False), range(stages)))
+    rules = _Rules(("facilitated", "stage"), states, draw(seeds()), draw(_SELDOM))
+    if not paper:
+        for override in (rules.transmit, rules.drift, rules.drift, rules.keep_facilitation):
+            if draw(_OFTEN):
+                override()
+    return rules.kind(Synapse, loss_rate=rules.rate())
+
+
+class _Rules:
+    """Collects the members of a new class. Each is a look-up in a random rule, by state."""
+
+    def __init__(self, fields: tuple[str, str], states: list[Values], seed: int, tied: bool):
+        self._fields, self._states, self._tied = fields, states, tied
+        self._random = random.Random(seed)
+        self._members: dict[str, Any] = {}
+        self._lines: list[str] = []
+        #: States with no intensity and no transition.
+        self.resting: list[Values] = []
+
+    def rate(self) -> float:
+        """Return a rate: one of two values if rates are to be tied, else one of hundreds."""
+        if self._tied:
+            return self._random.choice((_FASTEST / 2, _FASTEST / 4))
+        return round(self._random.uniform(_SLOWEST, _FASTEST), 2)
+
+    def intensity(self) -> None:
+        rates = self._rates() | {self._states[0]: self.rate()}
+        self._add("intensity", _reader(self._fields, rates), rates)
+
+    def receive(self) -> None:
+        fields, period = self._fields, 2 * _LARGEST_INPUT + 1
+        rule = {state: self._random.choices(self._states, k=period) for state in self._states}
+        read = _reader(fields, rule)
+
+        def receive(agent: Any, amount: int) -> None:
+            _put(agent, fields, read(agent)[int(amount) % period])
+
+        self._add("receive", receive, f"by amount modulo {period}, {rule}")
+
+    def reset(self) -> None:
+        # Half of all spikes lead to rest.
+        choices = self._states + self.resting * len(self._states)
+        targets = {state: self._random.choice(choices) for state in self._states}
+        self._add("reset", _mover(self._fields, targets), targets)
+
+    def transmit(self) -> None:
+        amounts = {state: self._random.choice(_AMOUNTS) for state in self._states}
+        targets = self._targets()
+        read, move = _reader(self._fields, amounts), _mover(self._fields, targets)
+
+        def transmit(agent: Any) -> Any:
+            amount = read(agent)
+            move(agent)
+            return amount
+
+        self._add("transmit", transmit, f"delivers {amounts} and goes to {targets}")
+
+    def wake(self) -> None:
+        """Add a transition from some state to one that spikes."""
+        if others := [state for state in self._states[1:] if state not in self.resting]:
+            rates = dict.fromkeys(self._states, 0.0) | {self._random.choice(others): self.rate()}
+            self._transition("wake", rates, dict.fromkeys(self._states, self._states[0]))
+
+    def drift(self) -> None:
+        """Add a transition between any states, which may leave a state as it is."""
+        self._transition(f"drift_{len(self._members)}", self._rates(), self._targets())
+
+    def keep_facilitation(self) -> None:
+        self._add("lose_facilitation", None, "switched off")
+
+    def kind(self, base: type, **parameters: Any) -> Kind:
+        """Make the class, named by its rules; with no rules it is the base itself."""
+        if not self._members:
+            states = [state for state in self._states if not state[1]]
+            return Kind(base, parameters, self._fields, states)
+        rules = "\n".join([f"States are {self._fields}.", *self._lines])
+        name = f"{base.__name__}_{hashlib.sha256(rules.encode()).hexdigest()[:8]}"
+        extra = self._fields[1]
+        body = {"__doc__": rules, "__module__": __name__, "__annotations__": {extra: int}, extra: 0}
+        made = attrs.define(kw_only=True)(type(name, (base,), body | self._members))
+        cls = _CLASSES.setdefault(name, made)
+        note(f"{name}: {rules}")
+        return Kind(cls, parameters, self._fields, self._states)
+
+    def _rates(self) -> dict[Values, float]:
+        idle = [state for state in self._states if self._random.random() < _IDLE_SHARE]
+        return {s: 0.0 if s in idle + self.resting else self.rate() for s in self._states}
+
+    def _targets(self) -> dict[Values, Values]:
+        return {state: self._random.choice(self._states) for state in self._states}
+
+    def _transition(
+        self, name: str, rates: dict[Values, float], targets: dict[Values, Values]
+    ) -> None:
+        method = transition(rate=_reader(self._fields, rates))(_mover(self._fields, targets))
+        self._add(name, method, f"at rates {rates} to {targets}")
+
+    def _add(self, name: str, member: Any, description: object) -> None:
+        self._members[name] = member
+        self._lines.append(f"  {name}: {description}")
+
+
+def _reader(fields: tuple[str, str], rule: dict[Values, Any]) -> Callable[[Any], Any]:
+    def read(agent: Any) -> Any:
+        return rule[getattr(agent, fields[0]), getattr(agent, fields[1])]
+
+    return read
+
+
+def _mover(fields: tuple[str, str], targets: dict[Values, Values]) -> Callable[[Any], None]:
+    read = _reader(fields, targets)
+
+    def move(agent: Any) -> None:
+        _put(agent, fields, read(agent))
+
+    return move
+
+
+def _put(agent: Any, fields: tuple[str, str], state: Values) -> None:
+    for name, value in zip(fields, state, strict=True):
+        setattr(agent, name, value)

@@ -1,0 +1,123 @@
+"""Hypothesis strategies that draw whole small networks: populations, a start and a graph."""
+
+import itertools
+
+import attrs
+
+from spikenet.model.network import Network
+from spikenet.model.neuron import Neuron
+from spikenet.model.synapse import Synapse
+from spikenet.support import validate
+from spikenet.testing.hypothesis_api import st
+from spikenet.testing.random_agents import Kind, agents_of, neuron_kinds, synapse_kinds
+
+Weights = tuple[tuple[int, ...], ...]
+
+_GRAPHS = ("any", "complete", "uniform", "irregular")
+_OTHER_WEIGHTS = (2, -1, 3, -2)
+_MOST_POPULATIONS = 3
+# The paper's neuron at threshold 1 with its synapse has the fewest states of any drawn cell.
+_SMALLEST_CELL = 4
+
+
+@attrs.frozen
+class Blueprint:
+    """What a network is made from, for a reference that should not rely on `Network`.
+
+    Attributes
+    ----------
+    neurons, synapses
+        One of each for every node, in its starting state.
+    weights
+        ``weights[i][j]`` is the edge from i to j, or 0 for none.
+    """
+
+    neurons: tuple[Neuron, ...]
+    synapses: tuple[Synapse, ...]
+    weights: Weights
+
+    def network(self) -> Network:
+        """Make the network."""
+        return Network(self.neurons, self.synapses, graph=[list(row) for row in self.weights])
+
+
+def blueprints(
+    graph: str = "any", *, paper: bool = False, max_size: int = 5, max_states: int = 1024
+) -> st.SearchStrategy[Blueprint]:
+    """Draw a small network of random subclasses, as a `Blueprint`.
+
+    It has up to three populations, whose neurons are in any order and any state. At least one
+    neuron can spike at the start.
+
+    Parameters
+    ----------
+    graph
+        ``"complete"`` with weight 1; ``"uniform"``, which is complete with one other weight;
+        ``"irregular"``, with weights from −2 to 3 that are not all alike; or ``"any"`` of these.
+    paper
+        Whether to draw just one population, of `Neuron` and `Synapse` themselves.
+    max_size, max_states
+        Bounds on the number of neurons, and on the number of states that they have together.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> import spikenet as sn
+    >>> @settings(max_examples=5, deadline=None)
+    ... @given(blueprints("uniform"))
+    ... def test_one_weight_lumps(blueprint):
+    ...     assert sn.lump(blueprint.network()).size <= 1024
+    >>> test_one_weight_lumps()
+    """
+    if graph not in _GRAPHS:
+        raise ValueError(f"graph must be one of {', '.join(map(repr, _GRAPHS))}, not {graph!r}")
+    paper, max_size = validate.flag("paper", paper), validate.whole("max_size", max_size, 2)
+    max_states = validate.whole("max_states", max_states, _SMALLEST_CELL**2)
+    sizes = itertools.takewhile(lambda n: _SMALLEST_CELL**n <= max_states, range(2, max_size + 1))
+    return st.sampled_from(list(sizes)).flatmap(lambda n: _blueprints(n, graph, paper, max_states))
+
+
+def networks(
+    graph: str = "any", *, paper: bool = False, max_size: int = 5, max_states: int = 1024
+) -> st.SearchStrategy[Network]:
+    """Draw a small network of random subclasses. The arguments are those of `blueprints`."""
+    drawn = blueprints(graph, paper=paper, max_size=max_size, max_states=max_states)
+    return drawn.map(Blueprint.network)
+
+
+@st.composite
+def _blueprints(draw: st.DrawFn, size: int, graph: str, paper: bool, max_states: int) -> Blueprint:
+    count = 1 if paper else draw(st.integers(1, min(size, _MOST_POPULATIONS)))
+    kinds = [draw(_cell_kinds(_whole_root(max_states, size), paper)) for _ in range(count)]
+    members = kinds + [draw(st.sampled_from(kinds)) for _ in range(size - count)]
+    cells = [(draw(agents_of(neuron)), draw(agents_of(synapse))) for neuron, synapse in members]
+    first = members[0][0]
+    cells[0] = first.agent(first.states[0]), cells[0][1]
+    neurons, synapses = zip(*draw(st.permutations(cells)), strict=True)
+    return Blueprint(neurons, synapses, draw(_weights(size, graph)))
+
+
+@st.composite
+def _cell_kinds(draw: st.DrawFn, max_states: int, paper: bool) -> tuple[Kind, Kind]:
+    synapse = draw(synapse_kinds(max_states // 2, paper))
+    return draw(neuron_kinds(max_states // len(synapse.states), paper)), synapse
+
+
+@st.composite
+def _weights(draw: st.DrawFn, size: int, graph: str) -> Weights:
+    edges = list(itertools.permutations(range(size), 2))
+    if graph == "any":
+        graph = draw(st.sampled_from(_GRAPHS[1:]))
+    if graph == "irregular":
+        choices = (1, 0, *_OTHER_WEIGHTS)
+        weights = [draw(st.sampled_from(choices)) for _ in edges[1:]]
+        weights.append(draw(st.sampled_from([w for w in choices if {w} != set(weights)])))
+    else:
+        weights = [1 if graph == "complete" else draw(st.sampled_from(_OTHER_WEIGHTS))] * len(edges)
+    weight_of = dict(zip(edges, weights, strict=True))
+    return tuple(tuple(weight_of.get((i, j), 0) for j in range(size)) for i in range(size))
+
+
+def _whole_root(number: int, degree: int) -> int:
+    nearest: int = round(number ** (1 / degree))
+    return nearest if nearest**degree <= number else nearest - 1
