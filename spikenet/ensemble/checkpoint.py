@@ -15,9 +15,6 @@ from spikenet.support.atomic_files import PathLike, writable
 from spikenet.support.errors import FileFormatError, SpikenetWarning
 from spikenet.support.npz_archive import Arrays, damaged, read_archive, write_archive
 
-#: Raise this whenever one seed would give other replicates than before.
-STREAMS = 1
-
 
 def digest(*parts: Any) -> str:
     """Return a fingerprint of arrays, numbers and values in the types of JSON."""
@@ -48,7 +45,7 @@ class Checkpoint:
 
     def resume(self, identity: dict[str, Any]) -> Totals | None:
         """Return what is done, or refuse a file that belongs to another computation."""
-        self._identity = identity | {"version of the engines": STREAMS}
+        self._identity = identity
         found, self._found = self._found, None
         if not found:
             return None

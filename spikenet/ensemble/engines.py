@@ -2,19 +2,19 @@
 
 import math
 import warnings
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.ensemble.running_totals import Totals, sorted_cells, splits
-from spikenet.kernels import paper_kernel
+from spikenet.kernels.choice import kernel_for, paper_kernel_for
+from spikenet.kernels.interface import Kernel, batch_of
 from spikenet.kernels.random_bits import key_of
-from spikenet.kernels.rate_groups import RateGroups, arrange, work_for
-from spikenet.kernels.sums import add_to_sums, empty_sums
-from spikenet.kernels.table_kernel import run_table
-from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.kernels.sums import add_one, empty_sums
+from spikenet.lumping.derive_table import MAX_CELLS, derive, pooled
+from spikenet.lumping.end_rule import doom_rule, silence_rule
 from spikenet.model.description.cells import BETWEEN, Cells, row_of
 from spikenet.model.description.paper_parameters import Criterion, Parameters
 from spikenet.model.description.same_model import Outline, paper_outline
@@ -24,8 +24,6 @@ from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.support.seeds import stream
-
-Engine = Literal["paper", "table", "scheduler"]
 
 
 @attrs.frozen(eq=False)
@@ -42,32 +40,25 @@ class CompiledEngine:
     """Replicates in a kernel. It holds arrays only, so it travels without the model's classes."""
 
     request: Request
-    model: paper_kernel.PaperModel | RateGroups
+    kernel: Kernel
     outline: Outline
     parts: Ints
     #: Head counts, or on a graph the cell of each neuron.
     start: Ints
+    name: str
 
     @property
     def cells(self) -> Cells:
         return self.outline.cells
 
-    @property
-    def engine(self) -> Engine:
-        return "table" if isinstance(self.model, RateGroups) else "paper"
-
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
         """Run `count` replicates, from the network's start or each from its own."""
-        request, deaths = self.request, np.empty(count)
+        request = self.request
         sums = empty_sums(self.parts, len(request.times), count * request.keep_states)
-        rows = np.array([self.start] if starts is None else starts, dtype=np.int32, order="C")
-        shared = key_of(request.seed, 0), first, rows, np.array(request.times), sums, deaths, stop
-        if isinstance(self.model, RateGroups):
-            run_table(self.model, work_for(self.model), *shared)
-        else:
-            work = paper_kernel.scratch(int(self.start.sum()), self.model.threshold)
-            paper_kernel.run_paper(self.model, work, *shared)
-        return Totals.of(self.cells, sums, deaths)
+        rows = self.start[None] if starts is None else starts
+        batch = batch_of(key_of(request.seed, 0), first, count, rows, request.times, sums)
+        self.kernel.run(batch, stop)
+        return Totals.of(self.cells, sums, batch.end_times)
 
 
 @attrs.frozen(eq=False, getstate_setstate=False)
@@ -78,7 +69,7 @@ class SchedulerEngine:
     network: Network
     #: What the hooks read besides their fields, in the caller's process.
     settings: dict[tuple[str, str], Any]
-    engine: Engine = "scheduler"
+    name = "scheduler"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # cloudpickle sends by value the classes of a script or a notebook.
@@ -117,7 +108,7 @@ class SchedulerEngine:
         sums = empty_sums(splits(catalogue), len(request.times), count * request.keep_states)
         for row, t, rows, heads in seen:
             counts = np.bincount([place[r] for r in rows], heads, len(place)).astype(np.int32)
-            add_to_sums(sums, row, t, counts)
+            add_one(sums, row, t, counts)
         return Totals.of(catalogue, sums, deaths)
 
 
@@ -149,29 +140,21 @@ def choose_engine(
     max_cells: int = MAX_CELLS,
 ) -> CompiledEngine | SchedulerEngine:
     """Return the fastest engine that is exact for this network."""
-    if parameters and parameters.spike_rate and criterion == "doomed":
-        _check_total(network, parameters.spike_rate + parameters.loss_rate)
-        outline, model = paper_outline(network, parameters), paper_kernel.prepare(parameters)
-        heads = network.head_counts.ravel()
-        return CompiledEngine(request, model, outline, splits(outline.cells), heads)
+    doomed = parameters is not None and parameters.spike_rate > 0 and criterion == "doomed"
+    if parameters and doomed and (kernel := paper_kernel_for(parameters)):
+        outline, heads = paper_outline(network, parameters), network.head_counts.ravel()
+        return CompiledEngine(request, kernel, outline, splits(outline.cells), heads, "paper")
     try:
         derived = derive(network, parameters, max_cells)
     except NotLumpableError as error:
         notice = f"running on the scheduler, which is much slower, because {error}"
         warnings.warn(notice, SpikenetWarning, stacklevel=3)
         return SchedulerEngine(request, network.copy(), _settings(network.copy()))
-    table, start = derived.table, derived.start
-    if isinstance(network.graph, Complete):
-        start = np.bincount(start, minlength=len(table))
-    layout = arrange(table, network.graph)
-    _check_total(network, float(layout.bounds.max()))
-    outline = derived.outline(network, parameters)
-    return CompiledEngine(request, layout, outline, splits(table.cells), start)
-
-
-def _check_total(network: Network, rate: float) -> None:
-    if network.size * rate == math.inf:
-        raise ValueError(
-            f"the total rate of {network.size} neurons, each of up to {rate:g}, overflows a float: "
-            "choose a shorter unit of time"
-        )
+    if parameters and doomed:
+        derived = pooled(derived, network, parameters)
+    table, counts = derived.table, np.bincount(derived.start, minlength=len(derived.table))
+    rule = doom_rule(parameters.threshold) if parameters and doomed else silence_rule(table)
+    kernel = kernel_for(table, network.graph, counts, rule)
+    start = counts if isinstance(network.graph, Complete) else derived.start
+    outline, name = derived.outline(network, parameters), "paper" if doomed else "table"
+    return CompiledEngine(request, kernel, outline, splits(table.cells), start, name)

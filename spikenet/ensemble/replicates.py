@@ -12,8 +12,9 @@ from spikenet.ensemble.checkpoint import Checkpoint, digest
 from spikenet.ensemble.engines import CompiledEngine, Request, SchedulerEngine, choose_engine
 from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.running_totals import Totals
-from spikenet.kernels.rate_groups import RateGroups
-from spikenet.lumping.derive_table import MAX_CELLS
+from spikenet.kernels.rate_groups import arrange
+from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.lumping.end_rule import silence_rule
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import choose_criterion, recognise
 from spikenet.model.description.provenance import describe
@@ -128,7 +129,7 @@ def replicate(
         extinction_times=np.concatenate(running.deaths),
         cells=running.cells,
         states=np.concatenate(running.states) if keep else None,
-        engine=engine.engine,
+        engine=engine.name,
         start="network" if start is None else "qsd",
         parts=running.parts,
         totals=running.totals,
@@ -168,7 +169,8 @@ class _Chunks:
             count,
             pool,
         )
-        self._size, self._most = 1, 2**20
+        self._size = self._least = engine.kernel.width if isinstance(engine, CompiledEngine) else 1
+        self._most = 2**20
         self._replicates = self._seconds = 0.0
         if isinstance(engine, CompiledEngine):
             times = len(engine.request.times)
@@ -181,7 +183,7 @@ class _Chunks:
     def after(self, done: int) -> Iterator[_Chunk]:
         while done < self.count:
             # Towards the end the chunks shrink, so that the workers finish together.
-            share = max((self.count - done) // (2 * self.pool.count), self._size // 16, 1)
+            share = max((self.count - done) // (2 * self.pool.count), self._size // 16, self._least)
             size = min(self._size, share, self.count - done)
             yield _Chunk(self._engine, done, size, self._starts(done, size))
             done += size
@@ -192,16 +194,14 @@ class _Chunks:
         # replicates seen so far may all have died early.
         self._replicates, self._seconds = self._replicates / 2 + size, self._seconds / 2 + seconds
         growth = min(aim / max(self._seconds, 1e-6), 16)
-        self._size = max(min(int(self._replicates * growth), self._most), 1)
+        self._size = max(min(int(self._replicates * growth), self._most), self._least)
 
     def identity(self, network: Network) -> dict[str, Any]:
         """Return all that decides the result, for a checkpoint to compare."""
         engine, starts = self._engine, self._starts(0, min(self.count, self._most, 256))
         # A class may have changed and kept its name, so the dynamics count too.
         if isinstance(engine, CompiledEngine):
-            dynamics = (
-                digest(engine.start, *engine.model) if isinstance(engine.model, RateGroups) else ""
-            )
+            dynamics = _table_digest(network, engine) if engine.name == "table" else ""
         else:
             dynamics = digest(network.cells()[1], _probe(engine))
         return {
@@ -249,6 +249,13 @@ def _gather(
         keep(if_due=False)
     assert running is not None
     return running
+
+
+def _table_digest(network: Network, engine: CompiledEngine) -> str:
+    """Return a fingerprint of the table and the graph. Stored checkpoints fix its form."""
+    table = derive(network, recognise(network), MAX_CELLS + len(engine.cells)).table
+    groups = arrange(table, network.graph, silence_rule(table))
+    return digest(engine.start, *groups[: groups._fields.index("rule")])
 
 
 def _probe(engine: SchedulerEngine) -> list[Any]:

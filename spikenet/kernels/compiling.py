@@ -6,6 +6,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from spikenet.kernels.disk_cache import KernelCache
 
@@ -14,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 COMPILED = not numba.config.DISABLE_JIT
 
 # Kernels allocate nothing, so they can do without reference counts, which cost more than an event.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -27,9 +30,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. It is kept on disk as a part of them."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True))
+
+
 def inlined(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return cast(Function, _compile(function, forceinline=True))
+    return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
 
 
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
@@ -44,3 +52,21 @@ def copy_into(source: Any, target: Any) -> None:
     """Copy a vector; assigning to a slice would need reference counts."""
     for i in range(len(source)):
         target[i] = source[i]
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to fetch an item of a vector, which need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        items = context.make_array(array)(context, builder, values[0]).data
+        place = builder.gep(items, [context.cast(builder, values[1], index, numba.int64)])
+        word, address = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [address, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # The words say: to read, to keep in every cache, and that it is data.
+        builder.call(hint, [builder.bitcast(place, address), word(0), word(3), word(1)])
+
+    return numba.void(array, index), emit
+
+
+prefetch = intrinsic(_prefetch) if COMPILED else lambda array, index: None

@@ -16,7 +16,9 @@ from spikenet.kernels.compiling import COMPILED, inlined
 from spikenet.support.array_types import Ints
 from spikenet.support.seeds import stream
 
+# In a kernel these are casts. A literal 0 in their place would make numba compile a callee twice.
 U64: Any = np.uint64
+I64: Any = np.int64
 Words = tuple[Any, Any, Any, Any]
 
 _GOLDEN = U64(0x9E3779B97F4A7C15)

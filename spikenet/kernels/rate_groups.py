@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spikenet.kernels.interface import INPUT
+from spikenet.lumping.end_rule import EndRule, is_plain
 from spikenet.lumping.table import Table
 from spikenet.model.graph import Complete, Graph
 from spikenet.support.array_types import Bools, Floats, Ints
@@ -24,7 +26,8 @@ class RateGroups(NamedTuple):
     group_of: Ints
     group_starts: Ints
     bounds: Floats
-    can_spike: Bools
+    #: If the end rule is `plain`, it ends a run when these groups are empty.
+    vital: Bools
     #: The moves of a slot, each with the sum of the rates up to and including its own.
     move_starts: Ints
     move_sums: Floats
@@ -38,6 +41,10 @@ class RateGroups(NamedTuple):
     edge_starts: Ints
     edge_targets: Ints
     edge_weights: Ints
+    #: The end rule, by slot.
+    rule: EndRule
+    plain: bool
+    move_revives: Bools
 
 
 class Work(NamedTuple):
@@ -45,6 +52,8 @@ class Work(NamedTuple):
 
     #: Head counts by slot on the complete graph, and each neuron's slot on another.
     state: Ints
+    #: Head counts by slot; on the complete graph, the same array as `state`.
+    by_slot: Ints
     spare: Ints
     heads: Ints
     #: On a graph: the neurons of each group, and each neuron's place in its list.
@@ -54,12 +63,14 @@ class Work(NamedTuple):
     counts: Ints
 
 
-def arrange(table: Table, graph: Graph) -> RateGroups:
+def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
     """Return the kernels' form of a table and a graph."""
-    totals = np.bincount(table.sources, weights=table.rates, minlength=len(table)).astype(float)
+    totals = table.cell_rates
     few = len(np.unique(totals)) <= _FEW_RATES
     level = totals if few else np.where(totals > 0, np.frexp(totals)[1], -np.inf)
-    keys, group = np.unique(np.column_stack([-level, table.can_spike]), axis=0, return_inverse=True)
+    plain = is_plain(rule)
+    vital = (rule.weights[0] > 0) & plain
+    keys, group = np.unique(np.column_stack([-level, vital]), axis=0, return_inverse=True)
     cell_of = np.argsort(group.ravel(), kind="stable")
     slot_of, group_of = np.argsort(cell_of), group.ravel()[cell_of]
     group_starts = np.searchsorted(group_of, np.arange(len(keys) + 1))
@@ -85,31 +96,36 @@ def arrange(table: Table, graph: Graph) -> RateGroups:
         group_of=group_of,
         group_starts=group_starts,
         bounds=np.maximum.reduceat(totals[cell_of], group_starts[:-1]),
-        can_spike=keys[:, 1] > 0,
+        rule=rule._replace(weights=np.ascontiguousarray(rule.weights[:, cell_of])),
+        plain=plain,
+        vital=keys[:, 1] > 0,
         move_starts=move_starts,
         move_sums=move_sums,
         move_targets=slot_of[table.targets[moves]],
         move_sends=table.sends[moves],
+        move_revives=np.asarray(table.kinds[moves] == INPUT),
         shift_starts=np.cumsum([0, *map(len, shifts)]),
         shifts=np.vstack([np.zeros((0, 4), dtype=np.int64), *shifts]).astype(np.uint64),
         on_graph=not isinstance(graph, Complete),
         received=received,
-        edge_starts=np.array(edges[0]),
-        edge_targets=np.array(edges[1]),
-        edge_weights=np.array(edges[2]),
+        edge_starts=edges[0].astype(np.uint32 if len(edges[1]) < 2**32 else np.int64),
+        edge_targets=edges[1].astype(np.uint32),
+        edge_weights=edges[2].astype(np.uint16 if len(table.weights) < 2**16 else np.uint32),
     )
 
 
-def work_for(layout: RateGroups) -> Work:
-    """Return working memory for a layout."""
-    cells, groups = len(layout.cell_of), len(layout.bounds)
-    size = len(layout.edge_starts) - 1 if layout.on_graph else 0
+def work_for(groups: RateGroups) -> Work:
+    """Return working memory for one thread."""
+    cells, count = len(groups.cell_of), len(groups.bounds)
+    size = len(groups.edge_starts) - 1 if groups.on_graph else 0
     # The margins keep the small arrays of two threads off one cache line.
+    state = np.zeros((size or cells) + 32, dtype=np.int32)[16:-16]
     return Work(
-        state=np.zeros((size or cells) + 32, dtype=np.int32)[16:-16],
+        state=state,
+        by_slot=np.zeros(cells + 32, dtype=np.int32)[16:-16] if size else state,
         spare=np.zeros(cells + 32, dtype=np.int32)[16:-16],
-        heads=np.zeros(groups + 16, dtype=np.int64)[8:-8],
-        members=np.zeros((groups, size), dtype=np.int32),
+        heads=np.zeros(count + 16, dtype=np.int64)[8:-8],
+        members=np.zeros((count, size), dtype=np.int32),
         places=np.zeros(size, dtype=np.int32),
         counts=np.zeros(cells + 32, dtype=np.int32)[16:-16],
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import kernel
+from spikenet.kernels.compiling import inner, kernel
 from spikenet.support.array_types import Ints
 
 
@@ -19,7 +19,7 @@ class Sums(NamedTuple):
     spare: Ints
 
 
-@kernel
+@inner
 def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
     """Add the head counts of one replicate at one time."""
     totals, squares, spare = sums.totals[time], sums.squares[time], sums.spare
@@ -34,6 +34,12 @@ def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
     if len(sums.states):
         for cell in range(len(counts)):
             sums.states[row, time, cell] = counts[cell]
+
+
+@kernel
+def add_one(sums: Sums, row: int, time: int, counts: Ints) -> None:
+    """Do as `add_to_sums`, for a caller in Python."""
+    add_to_sums(sums, row, time, counts)
 
 
 def empty_sums(parts: Ints, times: int, kept: int) -> Sums:

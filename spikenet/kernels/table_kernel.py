@@ -1,28 +1,75 @@
-"""Any finite model, run from its table: on head counts, or neuron by neuron on a graph.
+"""Any finite model, event by event from its table: on head counts, or neuron by neuron on a graph.
 
 Invariant: ``work.heads[g]`` is the number of neurons in group g. The time of the next event is
 drawn ahead and carried along, so that pausing does not change the path.
 """
 
+import functools
 import math
 
+import attrs
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, kernel
-from spikenet.kernels.random_bits import U64, Words, below, draw, fraction, start_stream, wait
-from spikenet.kernels.rate_groups import RateGroups, Work
-from spikenet.kernels.sums import Sums, add_to_sums
+from spikenet.kernels.compiling import inlined, inner, kernel
+from spikenet.kernels.interface import Batch, Interval, Mover, outcome_of
+from spikenet.kernels.random_bits import I64, U64, Words, below, draw, fraction, start_stream, wait
+from spikenet.kernels.rate_groups import RateGroups, Work, arrange, work_for
+from spikenet.kernels.sums import add_to_sums
+from spikenet.lumping.end_rule import ALIVE, EXTINCT, EndRule
+from spikenet.lumping.table import Table
+from spikenet.model.graph import Graph
 from spikenet.support.array_types import Floats, Ints
+
+# Nanoseconds, fitted to timings: for an event, for what it touches, and to load a neuron.
+_EVENT, _PER_CELL, _PER_EDGE, _LOADING_PER_NEURON = 45, 0.35, 8, 8
+
+
+@attrs.frozen(eq=False)
+class TableKernel:
+    """Any table on any graph. It wastes little on neurons that are slow or at rest."""
+
+    groups: RateGroups
+    width = 1
+
+    @classmethod
+    def of(cls, table: Table, graph: Graph, rule: EndRule) -> "TableKernel":
+        return cls(arrange(table, graph, rule))
+
+    def run(self, batch: Batch, stop: Ints) -> None:
+        _run(self.groups, work_for(self.groups), batch, stop)
+
+    def mover(self, interval: Interval) -> Mover:
+        return functools.partial(_move, self.groups, work_for(self.groups), interval)
+
+    def nanoseconds(self, events: float, length: float) -> float:
+        groups = self.groups
+        if not groups.on_graph:
+            return _EVENT + (events * length + 1) * (_EVENT + _PER_CELL * len(groups.cell_of))
+        size = len(groups.edge_starts) - 1
+        event = _EVENT + _PER_EDGE * len(groups.edge_targets) / size
+        return _EVENT + events * length * event + _LOADING_PER_NEURON * size
+
+    def extinction_rates(self, losses: Floats, length: float) -> Floats:
+        return -np.log1p(-losses) / length
 
 
 @inlined
 def _total_rate(model: RateGroups, heads: Ints) -> float:
-    """Return the rate of proposals, or 0 if no spike can follow."""
-    total, able = 0.0, 0
+    """Return the rate of proposals."""
+    total = 0.0
     for group in range(len(heads)):
         total += heads[group] * model.bounds[group]
-        able += heads[group] * model.can_spike[group]
-    return total if able else 0.0
+    return total
+
+
+@inlined
+def _outcome(model: RateGroups, work: Work) -> int:
+    if not model.plain:
+        return outcome_of(model.rule, work.by_slot)
+    vital = 0
+    for group in range(len(work.heads)):
+        vital += work.heads[group] * model.vital[group]
+    return ALIVE if vital else EXTINCT
 
 
 @inlined
@@ -34,6 +81,8 @@ def _join(work: Work, neuron: int, group: int) -> None:
 @inlined
 def _become(model: RateGroups, work: Work, neuron: int, slot: int) -> None:
     old, new = model.group_of[work.state[neuron]], model.group_of[slot]
+    work.by_slot[work.state[neuron]] -= 1
+    work.by_slot[slot] += 1
     work.state[neuron] = slot
     if old != new:
         work.heads[old] -= 1
@@ -57,110 +106,146 @@ def _shift(model: RateGroups, work: Work, amount: int) -> None:
         work.heads[shifts[row, 3]] += moved
 
 
-@kernel
-def begin(model: RateGroups, work: Work, start: Ints, rng: Words) -> tuple[float, Words]:
-    """Load head counts or each neuron's cell; return the first event's time, or −1 if silent."""
-    for group in range(len(work.heads)):
-        work.heads[group] = 0
-    for k in range(len(start)):
-        if model.on_graph:
-            work.state[k] = model.slot_of[start[k]]
-            _join(work, k, model.group_of[work.state[k]])
-        else:
-            work.state[k] = start[model.cell_of[k]]
-            work.heads[model.group_of[k]] += work.state[k]
+@inlined
+def _propose(
+    model: RateGroups, work: Work, total: float, rng: Words
+) -> tuple[int, int, int, Words]:
+    """Pick a neuron (0 on head counts), its slot, and its move, which is −1 for none."""
+    state, heads = work.state, work.heads
     bits, rng = draw(rng)
-    total = _total_rate(model, work.heads)
-    return wait(bits, total) if total else -1.0, rng
+    # The sums are those of `total`, in the same order, and the point lies below it.
+    point, group, reach = fraction(bits) * total, 0, heads[0] * model.bounds[0]
+    while reach < point and group + 1 < len(heads):
+        group += 1
+        reach += heads[group] * model.bounds[group]
 
+    bits, rng = draw(rng)
+    member, neuron = I64(below(bits, U64(heads[group]))), 0
+    if model.on_graph:
+        neuron = work.members[group, member]
+        slot = I64(state[neuron])
+    else:
+        slot = model.group_starts[group]
+        while member >= state[slot]:
+            member -= state[slot]
+            slot += 1
 
-@kernel
-def advance(
-    model: RateGroups, work: Work, time: float, until: float, rng: Words, stop: Ints
-) -> tuple[float, Words]:
-    """Carry out the event at `time` and all up to `until`.
-
-    Return the time of the next event, which is past `until`, or else the time of falling silent.
-    """
-    state, heads, total = work.state, work.heads, _total_rate(model, work.heads)
-    while time <= until and not stop[0]:
-        bits, rng = draw(rng)
-        # The sums are those of `total`, in the same order, and the point lies below it.
-        point, group, reach = fraction(bits) * total, 0, heads[0] * model.bounds[0]
-        while reach < point and group + 1 < len(heads):
-            group += 1
-            reach += heads[group] * model.bounds[group]
-
-        bits, rng = draw(rng)
-        member, neuron = np.int64(below(bits, U64(heads[group]))), 0
-        if model.on_graph:
-            neuron = work.members[group, member]
-            slot = np.int64(state[neuron])
-        else:
-            slot = model.group_starts[group]
-            while member >= state[slot]:
-                member -= state[slot]
-                slot += 1
-
-        bits, rng = draw(rng)
-        point, move = fraction(bits) * model.bounds[group], model.move_starts[slot]
-        while move < model.move_starts[slot + 1] and model.move_sums[move] < point:
-            move += 1
-        if move < model.move_starts[slot + 1]:
-            target, amount = model.move_targets[move], model.move_sends[move]
-            if model.on_graph:
-                _become(model, work, neuron, target)
-                if amount >= 0:
-                    for edge in range(model.edge_starts[neuron], model.edge_starts[neuron + 1]):
-                        other, weight = model.edge_targets[edge], model.edge_weights[edge]
-                        _become(model, work, other, model.received[amount, weight, state[other]])
-            else:
-                state[slot] -= 1
-                heads[group] -= 1
-                if amount >= 0:
-                    _shift(model, work, amount)
-                state[target] += 1
-                heads[model.group_of[target]] += 1
-            total = _total_rate(model, heads)
-            if not total:
-                break
-        bits, rng = draw(rng)
-        time += wait(bits, total)
-    return time, rng
+    bits, rng = draw(rng)
+    point, move = fraction(bits) * model.bounds[group], model.move_starts[slot]
+    while move < model.move_starts[slot + 1] and model.move_sums[move] < point:
+        move += 1
+    return neuron, slot, move if move < model.move_starts[slot + 1] else -1, rng
 
 
 @inlined
-def count_heads(model: RateGroups, work: Work) -> None:
-    """Fill ``work.counts`` from the state."""
-    for slot in range(len(work.counts)):
-        work.counts[model.cell_of[slot]] = 0 if model.on_graph else work.state[slot]
+def _carry_out(model: RateGroups, work: Work, neuron: int, slot: int, move: int) -> None:
+    state, target, amount = work.state, model.move_targets[move], model.move_sends[move]
     if model.on_graph:
-        for slot in work.state:
-            work.counts[model.cell_of[slot]] += 1
+        _become(model, work, neuron, target)
+        if amount >= 0:
+            for edge in range(model.edge_starts[neuron], model.edge_starts[neuron + 1]):
+                other, weight = model.edge_targets[edge], model.edge_weights[edge]
+                _become(model, work, other, model.received[amount, weight, state[other]])
+    else:
+        state[slot] -= 1
+        work.heads[model.group_of[slot]] -= 1
+        if amount >= 0:
+            _shift(model, work, amount)
+        state[target] += 1
+        work.heads[model.group_of[target]] += 1
+
+
+@inner
+def _begin(model: RateGroups, work: Work, start: Ints, rng: Words) -> tuple[float, Words]:
+    """Load a state, and return the time of the first event."""
+    for group in range(len(work.heads)):
+        work.heads[group] = 0
+    for slot in range(len(work.by_slot)):
+        work.by_slot[slot] = 0 if model.on_graph else start[model.cell_of[slot]]
+        work.heads[model.group_of[slot]] += work.by_slot[slot]
+    for neuron in range(len(start) * model.on_graph):
+        work.state[neuron] = slot = model.slot_of[start[neuron]]
+        work.by_slot[slot] += 1
+        _join(work, neuron, model.group_of[slot])
+    bits, rng = draw(rng)
+    return wait(bits, _total_rate(model, work.heads)), rng
+
+
+@inner
+def _advance(
+    model: RateGroups, work: Work, alive: bool, time: float, until: float, rng: Words, stop: Ints
+) -> tuple[float, float, Words]:
+    """Carry out the event at `time` and all up to `until`, or up to an end or a revival.
+
+    Return the time of that change, or infinity, and the time of the next event.
+    """
+    total, changed = _total_rate(model, work.heads), math.inf
+    while time <= until and changed == math.inf and not stop[0]:
+        neuron, slot, move, rng = _propose(model, work, total, rng)
+        if move >= 0:
+            _carry_out(model, work, neuron, slot, move)
+            total = _total_rate(model, work.heads)
+            if (alive or model.move_revives[move]) and (_outcome(model, work) == ALIVE) != alive:
+                changed = time
+        bits, rng = draw(rng)
+        time += wait(bits, total)
+    return changed, time, rng
+
+
+@inner
+def _unload(model: RateGroups, work: Work, counts: Ints, state: Ints) -> None:
+    """Write out the head counts by cell, and the state unless there is no room for it."""
+    for slot in range(len(counts)):
+        counts[model.cell_of[slot]] = work.by_slot[slot]
+    for k in range(len(state)):
+        state[k] = model.cell_of[work.state[k]] if model.on_graph else counts[k]
+
+
+@inner
+def run_from(
+    model: RateGroups,
+    work: Work,
+    batch: Batch,
+    row: int,
+    start: Ints,
+    now: float,
+    t: int,
+    stop: Ints,
+) -> None:
+    """Run one row from a state that it has at `now`, when it has been observed `t` times."""
+    rng, ends = start_stream(batch.key, batch.first + row), batch.end_times
+    time, rng = _begin(model, work, start, rng)
+    time += now
+    if ends[row] == math.inf:
+        batch.outcomes[row] = _outcome(model, work)
+        ends[row] = math.inf if batch.outcomes[row] == ALIVE else now
+    while t < len(batch.times) and not stop[0] and (ends[row] == math.inf or len(batch.finals)):
+        alive = ends[row] == math.inf
+        changed, time, rng = _advance(model, work, alive, time, batch.times[t], rng, stop)
+        if changed < math.inf:
+            batch.outcomes[row], ends[row] = _outcome(model, work), changed if alive else math.inf
+            continue
+        if alive:
+            _unload(model, work, work.counts, work.counts[:0])
+            add_to_sums(batch.sums, row, t, work.counts)
+        t += 1
+    if len(batch.finals):
+        _unload(model, work, work.counts, batch.finals[row])
 
 
 @kernel
-def run_table(
-    model: RateGroups,
-    work: Work,
-    key: Ints,
-    first: int,
-    starts: Ints,
-    times: Floats,
-    sums: Sums,
-    deaths: Floats,
-    stop: Ints,
-) -> None:
-    """Run replicates `first`, `first` + 1, … from one start or one each, and fill in `deaths`."""
-    for row in range(len(deaths)):
-        time, rng = begin(model, work, starts[row % len(starts)], start_stream(key, first + row))
-        deaths[row] = 0.0 if time < 0 else math.inf
-        for t in range(len(times) if time >= 0 else 0):
-            time, rng = advance(model, work, time, times[t], rng, stop)
-            if time <= times[t]:
-                deaths[row] = time
-                break
-            count_heads(model, work)
-            add_to_sums(sums, row, t, work.counts)
-        if stop[0]:
-            return
+def _run(model: RateGroups, work: Work, batch: Batch, stop: Ints) -> None:
+    for row in range(len(batch.end_times)):
+        if not stop[0]:
+            start = batch.starts[row % len(batch.starts)]
+            run_from(model, work, batch, row, start, 0.0, I64(0), stop)
+
+
+@kernel
+def _move(model: RateGroups, work: Work, interval: Interval, index: int, stop: Ints) -> None:
+    rng, alive = start_stream(interval.key, index), len(interval.states) > 0
+    for walker, state in enumerate(interval.states):
+        time, rng = _begin(model, work, state, rng)
+        ended, _, rng = _advance(model, work, alive, time, interval.length, rng, stop)
+        interval.alive[walker] = ended == math.inf
+        _unload(model, work, interval.counts[walker], state)

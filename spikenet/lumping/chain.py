@@ -261,8 +261,13 @@ class Chain:
         if self.parameters is None:
             raise ModelError("R*, R′ and A belong to the paper's model; see doomed and classes")
         shape = -1, self.parameters.threshold + 1, 2
-        pieces = (z.reshape(*shape, z.shape[1]).sum(axis=0) for _, z in self.enumerable().chunks())
-        return _read_only(np.concatenate([paper.region(np.moveaxis(z, 2, 0)) for z in pieces]))
+
+        def regions_of(_: slice, z: Ints) -> NDArray[np.int8]:
+            by_kind = z.reshape(*shape, z.shape[1])
+            pooled = by_kind[0] if len(by_kind) == 1 else by_kind.sum(axis=0)
+            return paper.region(np.moveaxis(pooled, 2, 0))
+
+        return _read_only(np.concatenate(list(self.enumerable().map(regions_of))))
 
     def extinct(self, criterion: str | None = None) -> Bools:
         """Mark the states that are extinct by a criterion, or by the model's default one."""

@@ -37,30 +37,46 @@ def rate_matrix(
     starts: Ints = np.zeros(size + 1, index)
     columns, rates = np.empty(room, index), np.empty(room)
     leaving = np.zeros(size)
-    moves = np.flatnonzero(table.spikes | (not spikes)).tolist()
-    for piece, counts in space.chunks(ranks):
-        entries, lengths = [], np.zeros(counts.shape[1], dtype=np.int64)
-        for move in moves:
-            rows = np.flatnonzero(counts[table.sources[move]])
-            before = counts.take(rows, axis=1)
-            rate = before[table.sources[move]] * table.rates[move]
-            column = space.ranks(table.apply(move, before))
-            column = column if places is None else places[column]
+    moves = np.flatnonzero(table.spikes | (not spikes))
+
+    def rows_of(piece: slice, counts: Ints) -> tuple[slice, Ints, Ints, Floats]:
+        own = np.arange(piece.start, piece.stop)
+        column = _target_ranks(table, space, moves, counts, own if ranks is None else ranks[piece])
+        rate = counts[table.sources[moves]] * table.rates[moves, None]
+        kept = rate > 0
+        if places is not None:
+            column = places.take(column, mode="clip")
             outside = column < 0
-            leaving[piece][rows[outside]] += rate[outside]
-            kept = ~outside if spikes else ~outside & (column != rows + piece.start)
-            rows = rows[kept]
-            entries.append((rows, lengths[rows], column[kept], rate[kept]))
-            lengths[rows] += 1
-        starts[piece.start + 1 : piece.stop + 1] = starts[piece.start] + np.cumsum(lengths)
-        for rows, offset, column, rate in entries:
-            at = starts[piece][rows] + offset
-            columns[at], rates[at] = column, rate
+            leaving[piece] = rate.sum(axis=0, where=outside)
+            kept &= ~outside
+        if not spikes:
+            kept &= column != own
+        states, chosen = np.divmod(np.flatnonzero(kept.T), max(len(moves), 1))
+        at = chosen * len(own) + states
+        return piece, np.cumsum(kept.sum(axis=0)), column.take(at), rate.take(at)
+
+    for piece, ends, column, rate in space.map(rows_of, ranks):
+        first = starts[piece.start]
+        starts[piece.start + 1 : piece.stop + 1] = first + ends
+        columns[first : first + len(rate)], rates[first : first + len(rate)] = column, rate
     columns.resize(starts[-1], refcheck=False)
     rates.resize(starts[-1], refcheck=False)
     matrix = sparse.csr_array((rates, columns, starts), shape=(size, size))
     matrix.sum_duplicates()
     return matrix, leaving
+
+
+def _target_ranks(table: Table, space: Space, moves: Ints, counts: Ints, ranks: Ints) -> Ints:
+    """Return the rank after each move from each state; nonsense where it cannot be made."""
+    after = np.zeros((len(moves), len(ranks)), dtype=np.int64)
+    local = table.sends[moves] < 0
+    changes = space.moved(counts, table.sources[moves[local]], table.targets[moves[local]])
+    for row, change in zip(np.flatnonzero(local), changes, strict=True):
+        np.add(ranks, change, out=after[row])
+    for row in np.flatnonzero(~local):
+        able = np.flatnonzero(counts[table.sources[moves[row]]])
+        after[row, able] = space.ranks(table.apply(moves[row], counts.take(able, axis=1)))
+    return after
 
 
 def with_diagonal(rates: Any, leaving: Floats | float = 0.0) -> Any:

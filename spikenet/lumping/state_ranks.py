@@ -11,13 +11,17 @@ moves but efficient spikes do that, which makes the order of ranks a good one fo
 import bisect
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.lumping.table import Table
 from spikenet.support.array_types import Ints
+from spikenet.support.threads import in_threads
+
+Result = TypeVar("Result")
 
 
 class Space:
@@ -80,16 +84,75 @@ class Space:
             counts[cells[-1]] = heads
         return counts
 
+    def moved(self, counts: Ints, sources: Ints, targets: Ints) -> Iterator[NDArray[np.int64]]:
+        """For each source and target, yield what one head's move adds to the rank of each state.
+
+        Only the sums s_d between the two cells change. Where the source is empty it is nonsense.
+        """
+        tails, terms = {}, {}
+        for cells, own_terms in zip(self._cells, self._terms, strict=True):
+            tail = np.zeros(counts.shape[1], dtype=np.intp)
+            for cell, term in zip(cells[:0:-1].tolist(), own_terms, strict=True):
+                tails[cell] = tail = tail + counts[cell]
+                terms[cell] = term
+        order = np.concatenate(self._cells)
+        places = np.argsort(order)
+        for old, new in zip(places[sources].tolist(), places[targets].tolist(), strict=True):
+            change = np.zeros(counts.shape[1], dtype=np.int64)
+            for cell in order[min(old, new) + 1 : max(old, new) + 1].tolist():
+                steps = np.diff(terms[cell])
+                change += (np.append(steps, 0) if new > old else np.append(0, -steps))[tails[cell]]
+            yield change
+
     def chunks(self, ranks: Ints | None = None) -> Iterator[tuple[slice, NDArray[np.int32]]]:
-        """Unrank some states, or all, by pieces: yield the place and the states of each."""
+        """Unrank some increasing ranks, or all, by pieces: yield the place and states of each."""
+        return self.map(lambda piece, counts: (piece, counts), ranks)
+
+    def map(
+        self, function: Callable[[slice, NDArray[np.int32]], Result], ranks: Ints | None = None
+    ) -> Iterator[Result]:
+        """Yield a function of each of `chunks`, in order. Several are worked on at once."""
         total = self.size if ranks is None else len(ranks)
         step = max(2**18 // self.width, 4096)
-        for first in range(0, total, step):
+
+        def work(first: int) -> Result:
             piece = slice(first, min(first + step, total))
-            yield (
-                piece,
-                self.states(np.arange(first, piece.stop) if ranks is None else ranks[piece]),
-            )
+            chosen = np.arange(first, piece.stop) if ranks is None else ranks[piece]
+            low, high = int(chosen[0]), int(chosen[-1]) + 1
+            if high - low > 3 * len(chosen):
+                return function(piece, self.states(chosen))
+            counts = self._between(low, high)
+            whole = high - low == len(chosen)
+            return function(piece, counts if whole else counts.take(chosen - low, axis=1))
+
+        return in_threads(work, range(0, total, step))
+
+    def _between(self, low: int, high: int) -> NDArray[np.int32]:
+        """Unrank all from `low` to before `high`, by extending each prefix in every way."""
+        first, last = self.states(np.array([low, high - 1])).T
+        counts = np.empty((self.width, high - low), dtype=np.int32)
+        choices: list[tuple[int, Ints, Ints | None]] = []
+        prefixes = 1
+        for cells, size in zip(self._cells, self.heads, strict=True):
+            heads = np.full(prefixes, size, dtype=np.int32)
+            for cell in cells[:-1]:
+                most, least = heads.copy(), np.zeros_like(heads)
+                most[0], least[-1] = first[cell], last[cell]
+                ways = most - least + 1
+                ends = np.cumsum(ways, dtype=np.int32)
+                prefixes = int(ends[-1])
+                here = np.repeat(least + ends - 1, ways) - np.arange(prefixes, dtype=np.int32)
+                heads = np.repeat(heads, ways) - here
+                choices.append((cell, here, ends - ways))
+            choices.append((cells[-1], heads, None))
+        # Each prefix is repeated once for every state that begins with it.
+        repeats = None
+        for cell, here, starts in reversed(choices):
+            counts[cell] = here if repeats is None else np.repeat(here, repeats)
+            if starts is not None:
+                ways = np.diff(starts, append=len(here))
+                repeats = ways if repeats is None else np.add.reduceat(repeats, starts)
+        return counts
 
     @functools.cached_property
     def _terms(self) -> list[list[NDArray[np.int64]]]:

@@ -49,6 +49,11 @@ class Table(Record):
         return np.asarray(self.kinds == "spike")
 
     @property
+    def cell_rates(self) -> Floats:
+        """The total rate of the moves of each cell."""
+        return np.bincount(self.sources, self.rates, len(self)).astype(float)
+
+    @property
     def can_spike(self) -> Bools:
         """Which cells can spike without further input, now or after transitions of their own."""
         able = np.zeros(len(self), dtype=bool)

@@ -1,4 +1,4 @@
-"""The chain on the states that are alive, and its long-time limit from any start.
+"""A chain that may end: its long-time limit, and the time it spends in each state.
 
 The chain may have many communicating classes, each with a decay rate of its own. The smallest rate
 that the start can reach is γ, and the classes that have it are *critical*. The Laplace transform
@@ -7,28 +7,27 @@ path to it. The limit given survival is the coefficient of the highest pole, whi
 by class, in an order in which every move goes forward.
 """
 
-import math
+import functools
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
-from spikenet.lumping.chain import Chain
-from spikenet.lumping.communicating_classes import communicating_classes
-from spikenet.lumping.rate_matrix import rate_matrix
-from spikenet.model.description.paper_parameters import Criterion
-from spikenet.quasistationary.exact.gauss_seidel import Rows, add_leaks, pass_on, sort_classes
+from spikenet.kernels.compiling import kernel
+from spikenet.quasistationary.exact.class_order import Classes
+from spikenet.quasistationary.exact.gauss_seidel import TINY, Block
 from spikenet.quasistationary.exact.one_class import Decay, Solver
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.support.errors import ConvergenceError
 
+#: Decay rates that differ by less than this share count as equal.
 _TIE = 1e-8
 
 
 @attrs.frozen(eq=False)
 class Limit:
-    """The law given survival after a long time, on all living states, and its decay rate."""
+    """The law given survival after a long time, on all states, and its decay rate."""
 
     law: Floats
     rate: float
@@ -36,43 +35,65 @@ class Limit:
 
 
 class AbsorbingChain:
-    """The states that are not extinct, numbered in order of rank, and the moves among them."""
+    """A Markov chain in continuous time on the states 0, 1, …, which ends when it exits.
 
-    def __init__(self, chain: Chain, criterion: Criterion, max_sweeps: int | None = None) -> None:
-        self.ranks = np.flatnonzero(~chain.extinct(criterion))
-        self.matrix, leak = rate_matrix(chain.table, chain.space, self.ranks)
-        out = self.matrix @ np.ones(len(leak)) + leak
-        self.rows = Rows(self.matrix.indptr, self.matrix.indices, self.matrix.data, out, leak)
-        self.classes = communicating_classes(self.matrix)
-        self._sizes = np.bincount(self.classes)
-        self._members = np.argsort(self.classes, kind="stable").astype(self.classes.dtype)
-        self._bounds = np.append(0, np.cumsum(self._sizes))
-        entries, self._order = np.zeros((2, len(self._sizes)), dtype=np.int64)
-        add_leaks(self.rows, self.classes, entries)
-        sort_classes(self.rows, self.classes, self._members, self._bounds, entries, self._order)
-        self._solver = Solver(self.rows, chain.parameters is not None, max_sweeps)
+    Parameters
+    ----------
+    rates
+        A sparse matrix whose rows are sources, with positive entries and none on the diagonal. It
+        is solved fastest if most moves lead to later states.
+    exits
+        The rate at which the chain ends from each state.
+    labels
+        Whole numbers from 0 up that say which states are alike, such as a count of active cells:
+        one for each state, or several rows of them. They affect only the speed.
+    trusted
+        Skip the second start, as the chain is known to have no wells that its labels miss.
+    max_sweeps
+        Give up on a class after so many sweeps.
+    """
+
+    def __init__(
+        self,
+        rates: Any,
+        exits: Floats,
+        labels: Ints | None = None,
+        *,
+        trusted: bool = False,
+        max_sweeps: int | None = None,
+    ) -> None:
+        self.rates = sparse.csr_array(rates, dtype=float)
+        if self.rates.nnz < 2**31:
+            self.rates.indptr = self.rates.indptr.astype(np.int32, copy=False)
+            self.rates.indices = self.rates.indices.astype(np.int32, copy=False)
+        self.classes = Classes(self.rates, np.asarray(exits, dtype=float))
+        # Few states have an exit, and a vector over all of them is large.
+        self._exits = sparse.coo_array(np.asarray(exits, dtype=float))
+        self._labels = np.atleast_2d(np.zeros(len(exits), np.uint8) if labels is None else labels)
+        self._trusted, self._max_sweeps = trusted, max_sweeps
         self._decays: dict[int, Decay] = {}
 
     def __len__(self) -> int:
-        return len(self.ranks)
+        return len(self.classes.of)
 
-    def index(self, rank: int) -> int | None:
-        """Return the number of a state among the living, or None if it is extinct."""
-        place = int(np.searchsorted(self.ranks, rank))
-        return place if place < len(self) and self.ranks[place] == rank else None
+    @property
+    def exits(self) -> Floats:
+        """The rate at which the chain ends from each state."""
+        return np.asarray(self._exits.toarray())
 
-    def members(self, label: int) -> Ints:
-        """Return the states of one class."""
-        return self._members[self._bounds[label] : self._bounds[label + 1]]
+    @functools.cached_property
+    def out(self) -> Floats:
+        """The total rate at which each state is left."""
+        return self.classes.out()
 
     def class_rates(self, start: int) -> Floats:
         """Return the decay rate of each class, or infinity if the start cannot reach it."""
-        reached = csgraph.breadth_first_order(self.matrix, start, return_predecessors=False)
-        rates = np.full(len(self._sizes), np.inf)
-        rates[self.classes[reached]] = self.rows.out[reached]
-        for label in np.flatnonzero((self._sizes > 1) & (rates < np.inf)).tolist():
+        reached = np.zeros(len(self.classes.sizes), dtype=bool)
+        reached[self.classes.reached(start)] = True
+        rates = np.where(reached, self.classes.leak_of_first(), np.inf)
+        for label in np.flatnonzero((self.classes.sizes > 1) & reached).tolist():
             if label not in self._decays:
-                self._decays[label] = self._solver.decay(self.members(label))
+                self._decays[label] = self.solver(label).decay()
             rates[label] = self._decays[label].rate
         return rates
 
@@ -81,71 +102,141 @@ class AbsorbingChain:
         rates = self.class_rates(start)
         rate = float(rates.min())
         critical = rates <= rate * (1 + _TIE)
-        labels = np.flatnonzero(critical).tolist()
-        underflow = self._underflows(labels)
-        if not all(self._decays[label].resolved for label in labels if label in self._decays):
+        labels = np.flatnonzero(critical)
+        decays = [decay for label, decay in self._decays.items() if critical[label]]
+        underflow = any(decay.underflow for decay in decays)
+        if not all(decay.resolved for decay in decays):
             raise ConvergenceError(
                 "the exact solver has not converged: the two slowest decay rates agree to 8 "
                 "digits, so the limit cannot be told from its neighbour"
             )
         if len(labels) == 1:
             # What happens before the one critical class only scales the limit.
-            start = int(self.members(labels[0])[0])
+            start = int(self.classes.first_states(labels)[0])
         elif underflow:
             raise ConvergenceError("several classes of states are left too rarely to compare them")
-        x, poles = self._flow(start, rate, critical, weigh=len(labels) > 1)
-        x[poles < poles[x > 0].max()] = 0
-        return Limit(x / x.sum(), rate, underflow)
+        x, poles = self._flow(self.as_law(start), rate, critical, weigh=len(labels) > 1)
+        x[poles < poles.max(where=x > 0, initial=0)] = 0
+        x /= x.sum()
+        return Limit(x, rate, underflow)
 
-    def mean_lifetime(self, start: int) -> float:
-        """Return the mean time to extinction."""
-        rates = self.class_rates(start)
-        if self._underflows(np.flatnonzero(rates == 0).tolist()):
-            raise ConvergenceError("the mean extinction time is finite, but too large for a float")
-        if not rates.all():
-            return math.inf
-        # At huge rates, the times of a unit mass would be so small that they count as 0.
-        mass = max(float(self.rows.out[start]), 1.0)
-        return float(self._flow(start, 0.0, rates < 0, weigh=False, mass=mass)[0].sum()) / mass
+    def residual(self, limit: Limit) -> float:
+        """Return Σ|μT + γμ|, relative to the total rate of moves under μ."""
+        outflow = self.classes.out()
+        outflow *= limit.law
+        total, imbalance = float(outflow.sum()), limit.law @ self.rates
+        imbalance -= outflow
+        imbalance += np.multiply(limit.law, limit.rate, out=outflow)
+        return float(np.abs(imbalance, out=imbalance).sum()) / total if total else 0.0
 
-    def _underflows(self, labels: list[int]) -> bool:
-        return any(self._decays[label].underflow for label in labels if label in self._decays)
+    def occupation(self, start: int | Floats) -> Floats:
+        """Return the mean time in each state, from one state or from a law.
+
+        It is infinite in the states that can be reached and never lead to an exit again.
+        """
+        nowhere = np.zeros(len(self.classes.sizes), dtype=bool)
+        return self._flow(self.as_law(start), 0.0, nowhere, weigh=False)[0]
+
+    def outcomes(self, start: int | Floats, ways: Any) -> tuple[Floats, float]:
+        """Return the probability of ending in each of several ways, and the mean time to the end.
+
+        `ways` has a row of rates for each, and these add up to `exits`. If the chain may go on for
+        ever, the time is infinite and the probabilities add up to less than 1.
+        """
+        times = self.occupation(start)
+        return np.asarray(ways @ np.where(self.exits > 0, times, 0.0)), float(times.sum())
+
+    def as_law(self, start: int | Floats) -> Floats:
+        """Return a start as a new vector over the states."""
+        if isinstance(start, np.ndarray):
+            return np.array(start, dtype=float)
+        law = np.zeros(len(self))
+        law[start] = 1
+        return law
+
+    def solver(self, label: int) -> Solver:
+        """Return the solver of one class."""
+        block = self.classes.block(label)
+        labels = self._labels.take(block.members, axis=1)
+        # Only a class with most of the states is worth solving in place, to save its copy.
+        if 2 * len(block.members) < len(self):
+            block = Block.whole(block.matrix(), block.leak)
+        return Solver(block, labels, self._trusted, self._max_sweeps)
 
     def _flow(
-        self, start: int, rate: float, critical: Bools, weigh: bool, mass: float = 1.0
+        self, inflow: Floats, rate: float, critical: Bools, weigh: bool
     ) -> tuple[Floats, Ints]:
-        x, inflow, poles = np.zeros(len(self)), np.zeros(len(self)), np.zeros(len(self), np.int32)
-        inflow[start] = mass
-        shared = critical[self.classes], rate, x, inflow, poles
-        large = np.flatnonzero(self._sizes[self._order] > 1).tolist()
-        for previous, place in zip([-1, *large], [*large, len(self._order)], strict=True):
-            pass_on(
-                self.rows,
-                self._members[self._bounds[self._order[previous + 1 : place]]],
-                True,
-                *shared,
-            )
-            for label in self._order[place : place + 1].tolist():
-                members = self.members(label)
-                if inflow[members].any():
-                    pole = poles[members].max()
-                    entering = inflow[members] * (poles[members] == pole)
-                    poles[members] = pole + critical[label]
-                    if critical[label]:
-                        x[members] = self._decays[label].law
-                        x[members] *= self._captured(label, entering) if weigh else 1
-                    else:
-                        x[members] = self._solver.occupation(members, entering, rate)
-                    pass_on(self.rows, members, False, *shared)
+        """Return the leading coefficient of inflow·(−T − rate)⁻¹ in each state, and its pole."""
+        x, poles = np.zeros(len(self)), np.zeros(len(self), np.int32)
+        rows, classes = (self.rates.indptr, self.rates.indices, self.rates.data), self.classes
+        gaps = np.where(critical, 1.0, classes.leak_of_first() - rate)
+        shared: Any = classes.of, critical, gaps, x, inflow, poles
+        for part in classes.in_order():
+            if not isinstance(part, int):
+                _pass_on(*rows, part, True, *shared)
+                continue
+            block = classes.block(part)
+            members = block.members
+            if not inflow[members].any():
+                continue
+            pole = poles[members].max()
+            inflow[members[poles[members] < pole]] = 0
+            poles[members] = pole + critical[part]
+            if not critical[part]:
+                x[members] = self._occupation_of(part, inflow[members], rate)
+            elif weigh:
+                x[members] = self._decays[part].law * self._captured(part, inflow[members])
+            else:
+                x[members] = self._decays[part].law
+            _pass_on(*rows, members[block.leak > 0], False, *shared)
         return x, poles
 
+    def _occupation_of(self, label: int, entering: Floats, rate: float) -> Floats:
+        if not self.classes.block(label).leak.any():
+            return np.full(len(entering), np.inf)
+        return self.solver(label).occupation(entering, rate)
+
     def _captured(self, label: int, entering: Floats) -> float:
-        """Return entering·h, where h is the class's right eigenvector with law·h = 1."""
-        members, decay = self.members(label), self._decays[label]
+        """Return entering·h, where h is the class's right eigenvector with law·h = 1.
+
+        The product of the law and h is the stationary law of the class run backward in time.
+        """
+        decay, solver = self._decays[label], self.solver(label)
         if not decay.rate:
             return float(entering.sum())
-        back: Any = self.matrix[members][:, members].T.tocsr()
-        rows = Rows(back.indptr, back.indices, back.data, self.rows.out[members], 0 * entering)
-        solver = attrs.evolve(self._solver, rows=rows, trusted=False)
-        right = solver.decay(np.arange(len(members), dtype=members.dtype), decay.rate).law
-        return float(entering @ right / (decay.law @ right))
+        law = np.maximum(decay.law, TINY)
+        back = sparse.diags_array(1 / law) @ (sparse.diags_array(law) @ solver.block.matrix()).T
+        block = Block.whole(sparse.csr_array(back), np.zeros(len(law)))
+        return float(entering @ (attrs.evolve(solver, block=block).decay().law / law))
+
+
+@kernel
+def _pass_on(
+    starts: Ints,
+    targets: Ints,
+    rates: Floats,
+    states: Ints,
+    single: bool,
+    classes: Ints,
+    critical: Bools,
+    gaps: Floats,
+    x: Floats,
+    inflow: Floats,
+    poles: Ints,
+) -> None:
+    """Push x on from some states, and keep in each target only what has the highest pole.
+
+    If each state is a `single` class, its x is first found from its inflow.
+    """
+    for k in range(len(states)):
+        state = states[k]
+        if single and inflow[state] != 0:
+            poles[state] += critical[classes[state]]
+            x[state] = inflow[state] / gaps[classes[state]]
+        if x[state] != 0:
+            for move in range(starts[state], starts[state + 1]):
+                target = targets[move]
+                if poles[target] < poles[state]:
+                    poles[target], inflow[target] = poles[state], 0.0
+                if poles[target] == poles[state]:
+                    inflow[target] += x[state] * rates[move]

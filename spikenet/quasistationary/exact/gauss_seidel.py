@@ -1,144 +1,134 @@
-"""Kernels over a sparse chain: Gauss-Seidel sweeps, and products with a row vector.
+"""Gauss-Seidel sweeps over one communicating class of a sparse chain.
 
 A sweep is in *push* form. ``inflow[i]`` holds what has flowed into state i and not yet left it. A
-visit turns that into an occupation ``x[i]`` and pushes it on along i's moves. With states in order
-of rank, one sweep follows every path up to its next efficient spike. Only positive numbers are
-added, so the smallest probability keeps its relative precision.
+visit turns that into an occupation and pushes it on along i's moves, so one sweep follows every
+path up to its next move to an earlier state. Only positive numbers are added, so the smallest
+probability keeps its relative precision.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from spikenet.kernels.compiling import inlined, kernel
-from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.kernels.compiling import kernel
+from spikenet.support.array_types import Floats, Ints
 
-#: Smaller numbers count as 0, since subnormal ones are slow; above FLOOR they are fully precise.
-TINY, FLOOR = 1e-305, 1e-280
-#: The chain seen at efficient spikes may be periodic; holding a little back makes it converge.
-DAMPING = 0.1
+#: Nothing falls below TINY, since subnormal numbers are slow; above FLOOR all are fully precise.
+TINY, FLOOR = 1e-300, 1e-280
+#: The chain seen at its backward moves may be periodic; holding a little back makes it converge.
+DAMPING = 0.05
+#: No pivot is below this share of a state's moves, so that a rough decay rate does no harm.
+MARGIN = 0.2
 
 
-class Rows(NamedTuple):
-    """The moves of each state, their total rate, and the rate of those that leave its class."""
+class Block(NamedTuple):
+    """One class: its `members` among the rows of a CSR matrix, which it shares with the others.
+
+    For each member, `inner` is the rate of its moves within the class and `leak` that of all else.
+    """
 
     starts: Ints
     targets: Ints
     rates: Floats
-    out: Floats
+    members: Ints
+    inner: Floats
     leak: Floats
 
+    @classmethod
+    def whole(cls, matrix: Any, leak: Floats) -> "Block":
+        """Return the block of all the states of a matrix."""
+        members, inner = np.arange(len(leak), dtype=np.int32), matrix @ np.ones(len(leak))
+        index = np.int32 if matrix.nnz < 2**31 else np.int64
+        starts, targets = (np.asarray(part, index) for part in (matrix.indptr, matrix.indices))
+        return cls(starts, targets, matrix.data, members, inner, leak)
 
-@inlined
-def _push(rows: Rows, state: int, amount: float, inflow: Floats) -> None:
-    for move in range(np.uint64(rows.starts[state]), np.uint64(rows.starts[state + 1])):
-        inflow[np.uint64(rows.targets[move])] += amount * rows.rates[move]
+    @property
+    def span(self) -> int:
+        """The number of states in the whole matrix."""
+        return len(self.starts) - 1
+
+    def matrix(self) -> Any:
+        """Return the rates among the members alone."""
+        whole = sparse.csr_array((self.rates, self.targets, self.starts), (self.span,) * 2)
+        return whole if len(self.members) == self.span else whole[self.members][:, self.members]
+
+
+class Balance(NamedTuple):
+    """The equations x·(−T − shift) = source on a class with the generator T.
+
+    Without a source, the shift is the unknown decay rate and x the quasi-stationary law.
+    """
+
+    block: Block
+    source: Floats | None = None
+    shift: float = 0.0
+
+
+def pieces(size: int) -> list[slice]:
+    """Cut a vector into pieces whose temporary arrays stay in the processor's cache."""
+    return [slice(first, first + 2**15) for first in range(0, size, 2**15)]
+
+
+def relative_change(before: Floats, after: Floats) -> float:
+    """Return the largest logarithm of a ratio of two entries, leaving out those below `FLOOR`."""
+    extremes = []
+    with np.errstate(over="ignore", divide="ignore"):
+        for piece in pieces(len(after)):
+            ratios = np.maximum(before[piece], FLOOR) / np.maximum(after[piece], FLOOR)
+            extremes += [ratios.min(), ratios.max()]
+        return float(np.abs(np.log(extremes)).max())
+
+
+def relax(balance: Balance, x: Floats, sweeps: int) -> None:
+    """Bring x nearer to the solution, in place."""
+    block, source, shift = balance
+    inflow = np.zeros(block.span)
+    # The first pass only finds what the backward moves carry.
+    for update in [False] + [True] * sweeps:
+        rate = _sweep(block, x, inflow, np.empty(0) if source is None else source, shift, update)
+        shift = rate if source is None else shift
 
 
 @kernel
-def add_leaks(rows: Rows, classes: Ints, entries: Ints) -> None:
-    """Add the moves between classes to `rows.leak`, and count those that enter each class."""
-    for state in range(len(classes)):
-        for move in range(rows.starts[state], rows.starts[state + 1]):
-            if classes[rows.targets[move]] != classes[state]:
-                rows.leak[state] += rows.rates[move]
-                entries[classes[rows.targets[move]]] += 1
-
-
-@kernel
-def sort_classes(
-    rows: Rows, classes: Ints, members: Ints, bounds: Ints, entries: Ints, order: Ints
-) -> None:
-    """List the classes so that every move goes forward (Kahn's algorithm). It uses up `entries`."""
-    found = 0
-    for label in range(len(entries)):
-        if not entries[label]:
-            order[found], found = label, found + 1
-    for place in range(len(order)):
-        for state in members[bounds[order[place]] : bounds[order[place] + 1]]:
-            for move in range(rows.starts[state], rows.starts[state + 1]):
-                label = classes[rows.targets[move]]
-                if label != order[place]:
-                    entries[label] -= 1
-                    if not entries[label]:
-                        order[found], found = label, found + 1
-
-
-@kernel
-def eigen_sweep(
-    rows: Rows, members: Ints, x: Floats, inflow: Floats, rate: float, margin: float
-) -> tuple[float, float, float]:
-    """Sweep towards x·T = −rate·x on one class: return Σx, its outflow, and the largest change."""
-    total = flow = change = 0.0
-    for state in members:
-        # Where the rate comes within a `margin` of the diagonal, the old value holds the new back.
-        gap = rows.out[state] - rate
-        pivot = max(gap, margin * rows.out[state]) * (1 + DAMPING)
-        value = (inflow[state] + (pivot - gap) * x[state]) / pivot
-        if value > FLOOR:
-            change = max(change, abs(value - x[state]) / value)
-        x[state] = value = value if value > TINY else 0.0
+def _sweep(
+    block: Block, x: Floats, inflow: Floats, source: Floats, shift: float, update: bool
+) -> float:
+    """Visit each member once, and return the mean leak under x."""
+    starts, targets, rates, members, inner, leak = block
+    total = flow = 0.0
+    for k in range(len(x)):
+        state, value = np.uint32(members[k]), x[k]
+        if update:
+            gap = inner[k] + (leak[k] - shift)
+            pivot = max(gap, MARGIN * inner[k])
+            kept = (pivot - gap) * value + (source[k] if len(source) else 0.0)
+            new = (inflow[state] + kept) * ((1 - DAMPING) / pivot)
+            # What is held back is capped, or a value that is far too large would fall slowly.
+            x[k] = value = max(min(new + DAMPING * value, new * (1 + 3 * DAMPING)), TINY)
         inflow[state] = 0.0
         total += value
-        flow += value * rows.leak[state]
-        _push(rows, state, value, inflow)
-    return total, flow, change
+        flow += value * leak[k]
+        move, end = np.uint64(starts[state]), np.uint64(starts[state + np.uint32(1)])
+        while move < end:
+            inflow[np.uint32(targets[move])] += value * rates[move]
+            move += np.uint64(1)
+    return flow / total
 
 
 @kernel
-def series_sweep(
-    rows: Rows, members: Ints, term: Floats, inflow: Floats, rate: float
-) -> tuple[float, float]:
-    """Make the next term of inflow·(−T − rate)⁻¹ on one class.
+def add_group_flows(block: Block, x: Floats, groups: Ints, flows: Floats, sums: Floats) -> None:
+    """Add up the flows from group to group, and in the two rows of `sums` x and what leaks.
 
-    Return the least and the greatest ratio of an entry to that of the term before.
+    `groups` covers the whole matrix. Other states than the members are in a last, spare group.
     """
-    least, most = np.inf, 0.0
-    for state in members:
-        value = (1 - DAMPING) * inflow[state] / (rows.out[state] - rate)
-        if value > FLOOR:
-            least, most = min(least, value / term[state]), max(most, value / term[state])
-        term[state] = value = value if value > TINY else 0.0
-        inflow[state] *= DAMPING
-        _push(rows, state, value, inflow)
-    return least, most
-
-
-@kernel
-def pass_on(
-    rows: Rows,
-    states: Ints,
-    solve: bool,
-    critical: Bools,
-    rate: float,
-    x: Floats,
-    inflow: Floats,
-    poles: Ints,
-) -> None:
-    """Push x on from some states, and keep in each target only what has the highest pole.
-
-    With `solve`, each state is a class of its own, and its x is first found from its inflow.
-    """
-    for state in states:
-        if solve and inflow[state]:
-            poles[state] += critical[state]
-            x[state] = inflow[state] / (1.0 if critical[state] else rows.out[state] - rate)
-        for move in range(rows.starts[state], rows.starts[state + 1] if x[state] else 0):
-            target = rows.targets[move]
-            if poles[target] < poles[state]:
-                poles[target], inflow[target] = poles[state], 0.0
-            if poles[target] == poles[state]:
-                inflow[target] += x[state] * rows.rates[move]
-
-
-@kernel
-def uniform_step(
-    rows: Rows, speed: float, law: Floats, after: Floats, weight: float, mixture: Floats
-) -> None:
-    """Set `after` to law·(I + T/speed), and add weight·law to `mixture`."""
-    for state in range(len(law)):
-        after[state] = law[state] * (1 - rows.out[state] / speed)
-        mixture[state] += weight * law[state]
-    for state in range(len(law)):
-        if abs(law[state]) > TINY:
-            _push(rows, state, law[state] / speed, after)
+    starts, targets, rates, members, _, leak = block
+    for k in range(len(x)):
+        state, value = np.uint32(members[k]), x[k]
+        group = groups[state]
+        sums[0, group] += value
+        sums[1, group] += value * leak[k]
+        move, end = np.uint64(starts[state]), np.uint64(starts[state + np.uint32(1)])
+        while move < end:
+            flows[group, groups[np.uint32(targets[move])]] += value * rates[move]
+            move += np.uint64(1)

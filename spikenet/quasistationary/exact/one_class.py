@@ -1,21 +1,51 @@
-"""Solve within one communicating class, by repeating sweeps until they have converged.
+"""Solve the balance of one communicating class, by the cheapest method that converges.
+
+A small class is eliminated. A larger one gets cycles on groups by labels, and if those stall, on
+groups by flows. Two wells that almost never exchange look converged at any ratio of their weights,
+so a result counts only if it is reached from two starts.
 
 The decay rate of a class is taken as its outflow Σ x(z)·leak(z), a sum of positive terms that is
 as precise at 1e-100 as at 1. An eigenvalue that small would be rounding noise.
 """
 
+import itertools
 import math
-from collections import deque
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from spikenet.quasistationary.exact import elimination
-from spikenet.quasistationary.exact.gauss_seidel import FLOOR, TINY, Rows, eigen_sweep, series_sweep
+from spikenet.quasistationary.exact import aggregation, elimination
+from spikenet.quasistationary.exact.anderson import Anderson
+from spikenet.quasistationary.exact.gauss_seidel import (
+    FLOOR,
+    TINY,
+    Balance,
+    Block,
+    relative_change,
+    relax,
+)
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ConvergenceError
+from spikenet.support.threads import in_threads
 
-TOLERANCE = 1e-9
+#: The relative error that may be left in any entry, and by how much two results may differ.
+TOLERANCE, AGREEMENT = 1e-9, 3e-8
+#: Up to the first size elimination is the fastest method, and up to the second the surest.
+_SMALL, _ELIMINABLE = 300, 2000
+#: Groups by labels are given up if so many cycles do not halve the change.
+_PATIENCE = 8
+#: Extrapolation hides how slowly cycles converge, so it goes on until the change is this small.
+_LEAST_CHANGE = 1e-11
+#: Groups by flows are made anew after so many cycles; the last number repeats.
+_REGROUPING = (2, 6, 30, 60)
+#: By default a start is given up after so many sweeps.
+_MOST_SWEEPS = 2000
+#: From this size on, the two starts are worth a thread each.
+_THREADED = 20_000
+
+#: A start's way to its result: None after each cycle but the last. It ends early if it stalls.
+Run = Iterator[Floats | None]
 
 
 @attrs.frozen(eq=False)
@@ -27,126 +57,148 @@ class Decay:
     #: Whether the rate is positive but too small for a float.
     underflow: bool
     #: If false, only the rate is known.
-    resolved: bool = True
-
-
-class _Progress:
-    """Judges from the changes of successive sweeps whether the error left is small enough."""
-
-    def __init__(self, states: int, most: int | None) -> None:
-        self.most = most or (
-            5_000 if states <= elimination.MOST_STATES else max(10**9 // states, 5_000)
-        )
-        self._changes: deque[float] = deque(maxlen=12)
-        self.sweeps = 0
-
-    def done(self, change: float) -> bool:
-        self._changes.append(change)
-        self.sweeps += 1
-        if len(self._changes) == 12:
-            changes = list(self._changes)
-            earlier, later = max(changes[:4]), max(changes[-4:])
-            # The changes still to come are a geometric series; below 2e-14 they are rounding.
-            if later < 2e-14 or later < TOLERANCE * (1 - (later / earlier) ** (1 / 8)):
-                return True
-        if self.sweeps >= self.most:
-            raise ConvergenceError(
-                f"the exact solver has not converged in {self.sweeps:,} sweeps: probabilities "
-                f"still change by {change:.1e} of themselves. Raise max_sweeps"
-            )
-        return False
+    resolved: bool
 
 
 @attrs.frozen(eq=False)
 class Solver:
-    """Sweeps over the classes of one chain. Only the paper's is `trusted` to mix well."""
+    """The solver of one class, whose members have these `labels`.
 
-    rows: Rows
+    A `trusted` class is known to have no wells that its labels miss, and needs no second start.
+    """
+
+    block: Block
+    labels: Ints
     trusted: bool
     max_sweeps: int | None
-    #: The first member of each class that sweeps could not settle.
-    _stiff: set[int] = attrs.field(factory=set, init=False)
 
-    def decay(self, members: Ints, known_rate: float | None = None) -> Decay:
-        """Find the leading left eigenvector of a class."""
-        try:
-            return self._swept_decay(members, known_rate)
-        except ConvergenceError:
-            # With a known rate the rows are reversed, and their leaks mean nothing.
-            if known_rate is not None or not self._is_small(members):
-                raise
-        self._stiff.add(int(members[0]))
-        law, resolved = elimination.leading_law(self.rows, members)
-        found = self._decay(members, law, float(law @ self.rows.leak[members]))
-        return attrs.evolve(found, resolved=resolved)
-
-    def occupation(self, members: Ints, entering: Floats, rate: float) -> Floats:
-        """Return entering·(−T − rate)⁻¹ on a class: with rate 0, the mean time in each state."""
-        if int(members[0]) not in self._stiff:
-            try:
-                return self._series(members, entering, rate)
-            except ConvergenceError:
-                if not self._is_small(members):
-                    raise
-        return entering @ elimination.times_in_states(self.rows, members, rate)
-
-    def _is_small(self, members: Ints) -> bool:
-        return len(members) <= elimination.MOST_STATES and self.max_sweeps is None
-
-    def _swept_decay(self, members: Ints, known_rate: float | None) -> Decay:
-        first = self._settle(members, members[:1], known_rate)
-        if not self.trusted:
-            # Two wells that almost never exchange look converged at any ratio of their weights.
-            second = self._settle(members, members, known_rate)
-            sure = first.law > FLOOR
-            if not np.allclose(second.law[sure], first.law[sure], rtol=1e-7, atol=0):
-                raise ConvergenceError(
-                    "the exact solver gives two answers from two starts: the model has several "
-                    "long-lived states, and moves between them too rarely to weigh them"
-                )
-        return first
-
-    def _series(self, members: Ints, entering: Floats, rate: float) -> Floats:
-        """Sum the occupation sweep by sweep.
-
-        Terms are added until each is a multiple of the one before. The rest of the series is then
-        that multiple of the last term through which all that is still inside leaks out.
-        """
-        rows, progress = self.rows, _Progress(len(members), self.max_sweeps)
-        inflow, term = np.zeros((2, len(rows.out)))
-        # A term is a flow over a rate, so a flow as large as the rates keeps it above FLOOR.
-        speed = max(float(rows.out[members].max()), 1.0)
-        scale, total = float(entering.sum()) / speed, np.zeros(len(members))
-        inflow[members] = entering / scale
-        while True:
-            least, most = series_sweep(rows, members, term, inflow, rate)
-            last, inside = term[members], float(inflow[members].sum())
-            total += scale * last
-            if scale * inside < 1e-300:
-                return total
-            if progress.done(1 - least / most):
-                leaving = float(last @ (rows.leak[members] - rate))
-                return total + scale * inside / leaving * last
-            if (left := inside / speed) < 1e-3:
-                inflow[members], term[members] = inflow[members] / left, last / left
-                scale *= left
-
-    def _settle(self, members: Ints, seeds: Ints, known_rate: float | None) -> Decay:
-        rows, progress = self.rows, _Progress(len(members), self.max_sweeps)
-        x, inflow = np.zeros((2, len(rows.out)))
-        inflow[seeds] = rows.out[seeds] / len(seeds)
-        rate, change = known_rate or 0.0, math.inf
-        while not progress.done(min(change, 1.0)):
-            # A wide margin is stable while the rate is rough, and a narrow one is fast later.
-            margin = 0.2 / (1 + (progress.sweeps / 200) ** 2)
-            total, flow, change = eigen_sweep(rows, members, x, inflow, rate, margin)
-            rate = flow / total if known_rate is None else known_rate
-            if not 1e-2 < total < 1e2:
-                x[members] /= total
-                inflow[members] /= total
-        return self._decay(members, x[members] / x[members].sum(), rate)
-
-    def _decay(self, members: Ints, law: Floats, rate: float) -> Decay:
-        leaky = self.rows.leak[members] > 0
+    def decay(self) -> Decay:
+        """Find the leading left eigenvector."""
+        law, other = self._solve(Balance(self.block))
+        rate, leaky = float(law @ self.block.leak), self.block.leak > 0
+        resolved = _agree(law, other)
+        if not resolved and not (rate and abs(other @ self.block.leak - rate) < AGREEMENT * rate):
+            raise _two_answers()
         underflow = bool(leaky.any() and (law[leaky].sum() < 1e12 * FLOOR or rate < TINY))
-        return Decay(law, 0.0 if underflow else rate, underflow)
+        law[law < FLOOR * 1e-10] = 0.0
+        return Decay(law, 0.0 if underflow else rate, underflow, resolved)
+
+    def occupation(self, entering: Floats, shift: float) -> Floats:
+        """Return entering·(−T − shift)⁻¹: with shift 0, the mean time in each state."""
+        total = entering.sum()
+        times, other = self._solve(Balance(self.block, entering / total, shift))
+        if not float(times.sum()) * float(self.block.inner.max()) < 1e-12 / FLOOR:
+            raise ConvergenceError("the mean extinction time is finite, but too large for a float")
+        if not _agree(times, other):
+            raise _two_answers()
+        return np.asarray(times * total)
+
+    def _solve(self, balance: Balance) -> list[Floats]:
+        """Return the results from two starts, by the first method with which they agree."""
+        size = len(self.block.members)
+        if size > _SMALL and len(found := self._by_labels(balance)) == 2 and _agree(*found):
+            return found
+        balance = balance._replace(block=Block.whole(self.block.matrix(), self.block.leak))
+        if size <= _ELIMINABLE:
+            return [_eliminate(balance, x) for x in _starts(size)]
+        return _side_by_side([self._flow_cycles(balance, x) for x in _starts(size)], size)
+
+    def _by_labels(self, balance: Balance) -> list[Floats]:
+        level, size = aggregation.by_labels(self.block, self.labels), len(self.block.members)
+        runs = (self._label_cycles(level, balance, x) for x in _starts(size))
+        found = _side_by_side([next(runs)], size) if self.trusted else []
+        if self.trusted and not found:
+            return []
+        # Where states are left mainly by extinction, even a trusted class mixes slowly.
+        if found and found[0] @ self.block.leak < found[0] @ self.block.inner:
+            return found * 2
+        return found + _side_by_side(list(runs), size)
+
+    def _label_cycles(self, level: aggregation.Eliminated, balance: Balance, x: Floats) -> Run:
+        changes: list[float] = []
+        while len(changes) <= _PATIENCE or changes[-1] < max(changes[-_PATIENCE - 1 :][:2]) / 2:
+            changes.append(_cycle(level, balance, x))
+            yield x if _error_left(changes) < TOLERANCE else None
+            if self.max_sweeps:
+                self._check_budget(len(changes) * level.sweeps, changes[-1])
+
+    def _flow_cycles(self, balance: Balance, x: Floats) -> Run:
+        relax(balance, x, aggregation.LABEL_SWEEPS)
+        sweeps = 0
+        for length in itertools.chain(_REGROUPING, itertools.repeat(_REGROUPING[-1])):
+            level, anderson = aggregation.by_flows(balance.block, x), Anderson()
+            for _ in range(length):
+                before = x.copy()
+                change, sweeps = _cycle(level, balance, x), sweeps + level.sweeps
+                yield x if change < _LEAST_CHANGE else None
+                self._check_budget(sweeps, change)
+                x = anderson.extrapolate(before, x)
+
+    def _check_budget(self, sweeps: int, change: float) -> None:
+        most = self.max_sweeps or _MOST_SWEEPS
+        if sweeps >= most:
+            raise ConvergenceError(
+                f"the exact solver has not converged in {most:,} sweeps: probabilities "
+                f"still change by {change:.1e} of themselves. Raise max_sweeps"
+            )
+
+
+def _cycle(
+    level: aggregation.Eliminated | aggregation.Nested, balance: Balance, x: Floats
+) -> float:
+    """Make one cycle, and return the largest relative change."""
+    before = x.copy()
+    level.cycle(balance, x)
+    return relative_change(before, x)
+
+
+def _error_left(changes: list[float]) -> float:
+    """Estimate the changes still to come, as a geometric series."""
+    if changes[-1] < elimination.ROUNDING:
+        return 0.0
+    ratio = max((b / a for a, b in itertools.pairwise(changes[-3:])), default=1.0)
+    return changes[-1] * max(ratio, 0.5) / (1 - ratio) if ratio < 1 else math.inf
+
+
+def _eliminate(balance: Balance, guess: Floats) -> Floats:
+    block, source, shift = balance
+    rates = block.matrix().toarray()
+    if source is None:
+        return elimination.leading_law(rates, block.leak, guess)
+    times = elimination.occupation(rates, block.leak - shift, source)
+    if times is None:
+        raise ConvergenceError("two classes of states decay at rates too near to compare them")
+    return times
+
+
+def _starts(size: int) -> Iterator[Floats]:
+    """Yield an even start, and one with so heavy a tail that no set of states has its share."""
+    yield np.ones(size)
+    yield np.random.default_rng(0).uniform(1 / size, 1, size) ** -2
+
+
+def _side_by_side(runs: list[Run], size: int) -> list[Floats]:
+    """Return the results of some runs, or none if one stalls.
+
+    They advance a cycle at a time, so that Ctrl-C need not wait for a thread to finish its run.
+    """
+    results: dict[Run, Floats] = {}
+    while going := [run for run in runs if run not in results]:
+        advance = in_threads if size >= _THREADED else map
+        for run, state in zip(going, list(advance(lambda r: next(r, r), going)), strict=True):
+            if state is run:
+                return []
+            if isinstance(state, np.ndarray):
+                results[run] = state
+    return [results[run] for run in runs]
+
+
+def _agree(one: Floats, other: Floats) -> bool:
+    return one is other or relative_change(one, other) < AGREEMENT
+
+
+def _two_answers() -> ConvergenceError:
+    return ConvergenceError(
+        "the exact solver gives two answers from two starts: the model has several "
+        "long-lived states, and moves between them too rarely to weigh them"
+    )

@@ -15,8 +15,9 @@ from spikenet.model.description.paper_parameters import Criterion
 from spikenet.model.description.provenance import Record
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
-from spikenet.quasistationary.exact import transient
+from spikenet.quasistationary.exact import relaxation, transient
 from spikenet.quasistationary.exact.absorbing_chain import AbsorbingChain, Limit
+from spikenet.quasistationary.exact.living_states import living_chain, living_ranks
 from spikenet.quasistationary.law import QSD
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
@@ -118,12 +119,12 @@ class ExactQSD(QSD):
 
         It covers all living states that the start can reach, and is infinite if there is only one.
         """
-        return transient.relaxation_rate(self._living, self._alive(None), self._limit)
+        return relaxation.relaxation_rate(self._living, self._alive(None), self._limit)
 
     def mean_extinction_time(self, start: Start = None) -> float:
         """Return the mean time to extinction: 0 from an extinct start, inf if it may never come."""
         index = self._index(start)
-        return 0.0 if index is None else self._living.mean_lifetime(index)
+        return 0.0 if index is None else float(self._living.occupation(index).sum())
 
     def survival(self, times: ArrayLike, start: Start = None) -> Floats:
         """Return the probability of being alive at each time, however late."""
@@ -151,7 +152,7 @@ class ExactQSD(QSD):
             times=grid,
             survival=survival,
             cells=self.cells,
-            states=self._unranked(self._living.ranks),
+            states=self._unranked(self._living_ranks),
             probabilities=laws,
             distance=np.array([transient.distance(law, self._limit.law) for law in laws]),
         )
@@ -162,17 +163,24 @@ class ExactQSD(QSD):
         return f"QSD(exact, N={self.size}, {states}, {self.criterion} at rate {rate})"
 
     @functools.cached_property
+    def _living_ranks(self) -> Ints:
+        return living_ranks(self.chain, self.criterion)
+
+    @functools.cached_property
     def _living(self) -> AbsorbingChain:
-        return AbsorbingChain(self.chain, self.criterion)
+        return living_chain(self.chain, self._living_ranks)
 
     @functools.cached_property
     def _limit(self) -> Limit:
         law = np.zeros(len(self._living))
-        law[np.searchsorted(self._living.ranks, self.ranks)] = self.probabilities
+        law[np.searchsorted(self._living_ranks, self.ranks)] = self.probabilities
         return Limit(law, self._rate, self.underflow)
 
     def _index(self, start: Start) -> int | None:
-        return self._living.index(self.chain.rank(self.start if start is None else start))
+        """Return the number of a start among the living states, or None if it is extinct."""
+        ranks, rank = self._living_ranks, self.chain.rank(self.start if start is None else start)
+        place = int(np.searchsorted(ranks, rank))
+        return place if place < len(ranks) and ranks[place] == rank else None
 
     def _alive(self, start: Start) -> int:
         index = self._index(start)
@@ -208,11 +216,10 @@ def solve_exactly(
     rank = chain.rank(chain.start)
     if chain.extinct(criterion)[rank]:
         raise extinct_from_the_start(criterion)
-    living = AbsorbingChain(chain, criterion, max_sweeps)
-    limit = living.limit(int(np.searchsorted(living.ranks, rank)))
-    outflow = limit.law * living.rows.out
-    imbalance = float(np.abs(limit.law @ living.matrix - outflow + limit.rate * limit.law).sum())
-    residual = imbalance / float(outflow.sum()) if imbalance else 0.0
+    ranks = living_ranks(chain, criterion)
+    living = living_chain(chain, ranks, max_sweeps)
+    limit = living.limit(int(np.searchsorted(ranks, rank)))
+    residual = living.residual(limit)
     if not residual < 1e-7:
         raise ConvergenceError(
             f"the exact solver has not converged: its residual is {residual:.1e}"
@@ -225,12 +232,12 @@ def solve_exactly(
         probabilities=limit.law[support],
         table=chain.table,
         start=chain.start,
-        ranks=living.ranks[support],
+        ranks=ranks[support].astype(np.int64),
         residual=residual,
         underflow=limit.underflow,
         rate=limit.rate,
     )
-    vars(law).update(chain=chain, _living=living, _limit=limit)
+    vars(law).update(chain=chain, _living_ranks=ranks, _living=living, _limit=limit)
     return law
 
 

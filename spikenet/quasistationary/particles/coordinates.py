@@ -14,6 +14,7 @@ from scipy.sparse import linalg
 from spikenet.lumping.rate_matrix import with_diagonal
 from spikenet.lumping.table import Table
 from spikenet.model.graph import Complete, Graph
+from spikenet.quasistationary.particles.walkers import LEVEL
 from spikenet.support.array_types import Floats, Ints
 
 # Extinction passes through states with a fraction of the usual input; which fraction serves best
@@ -50,13 +51,13 @@ class OneCell:
         self._output = np.bincount(table.sources, table.rates * amounts, len(table))
 
     def coordinates(self) -> list[Ints]:
-        """Return candidates for `walk`: the worth of each cell, scaled to run from 0 to 2^20."""
+        """Return candidates for a coordinate: the worth of each cell, from 0 to `LEVEL`."""
         found: list[Ints] = []
         worths = [self._discounted(share, rate)(self._output) for share, rate in _CANDIDATES]
         for worth in (
             (self._output, *worths) if np.ptp(self._output) else [self._table.can_spike * 1.0]
         ):
-            scaled = np.rint(2**20 * (worth - worth.min()) / (np.ptp(worth) or 1)).astype(np.int32)
+            scaled = np.rint(LEVEL * (worth - worth.min()) / (np.ptp(worth) or 1)).astype(np.int32)
             if not any(np.array_equal(scaled, other) for other in found):
                 found.append(scaled)
         return found

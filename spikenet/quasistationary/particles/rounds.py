@@ -5,17 +5,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.kernels.interface import Interval, WalkerKernel, batch_of
 from spikenet.kernels.random_bits import key_of
-from spikenet.kernels.rate_groups import RateGroups, work_for
 from spikenet.kernels.sums import empty_sums
-from spikenet.kernels.table_kernel import run_table
-from spikenet.lumping import paper
-from spikenet.quasistationary.particles.walkers import walk, walkers_of
+from spikenet.quasistationary.particles.walkers import resample, scratch_for
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.seeds import stream
 
 #: Intervals in a round.
 ROUND = 100
+# The means change little in so many intervals, so they are taken only that often.
+_MEANS_SPACING = 4
 # A round adds at most so many walkers of a run to the sample, and so many numbers.
 _SAMPLED_WALKERS, _SAMPLED_NUMBERS = 256, 2**17
 
@@ -24,18 +24,20 @@ _SAMPLED_WALKERS, _SAMPLED_NUMBERS = 256, 2**17
 class Run:
     """The walkers of one run, and what they saw in the last round."""
 
-    layout: RateGroups
-    size: int
-    doomed: bool
+    kernel: WalkerKernel
+    on_graph: bool
+    levels: int
     seed: int
     #: Tells this run's random numbers from those of all others.
     name: tuple[int, ...]
-    coordinate: Ints
+    coordinate: Any
     interval: float
+    #: Walkers are resampled this many times in each interval.
+    splits: int = 1
     states: Ints
     weights: Floats
     rounds: int = 0
-    #: The mean fraction of the weight that died in an interval, and the mean head counts.
+    #: The mean fraction of the weight that died between two resamplings, and the mean head counts.
     loss: float = 0.0
     means: Floats = attrs.field(factory=lambda: np.zeros(0))
 
@@ -95,27 +97,30 @@ class History:
 
 def next_round(run: Run, stop: Ints) -> Run:
     """Return the run one round later."""
-    walkers = walkers_of(run.states, run.weights, run.size + 1)
-    losses, means = np.zeros(ROUND), np.zeros((ROUND, len(run.coordinate)))
-    key, work = key_of(run.seed, 2, *run.name), work_for(run.layout)
-    coordinate, first = np.array(run.coordinate), run.rounds * ROUND
-    walk(
-        run.layout,
-        work,
-        walkers,
-        coordinate,
-        run.interval,
-        run.doomed,
-        key,
-        first,
-        losses,
-        means,
-        stop,
+    states, weights, count = (
+        np.array(run.states, order="C"),
+        np.array(run.weights),
+        len(run.weights),
     )
+    coordinate, key = np.array(run.coordinate), key_of(run.seed, 2, *run.name)
+    counts = np.zeros((count, len(coordinate)), states.dtype) if run.on_graph else states
+    moved = Interval(key, run.interval / run.splits, states, counts, np.ones(count, dtype=bool))
+    move, work = run.kernel.mover(moved), scratch_for(states, run.levels)
+    steps, spacing, unwanted = ROUND * run.splits, _MEANS_SPACING * run.splits, np.zeros(0)
+    losses, means = np.zeros(steps), np.zeros((steps // spacing, len(coordinate)))
+    offsets = np.random.default_rng(stream(run.seed, 6, *run.name, run.rounds)).random(steps)
+    parents = np.empty(count, dtype=np.uint32)
+    for step, offset in enumerate(offsets.tolist()):
+        move(run.rounds * steps + step, stop)
+        if stop[0]:
+            return run
+        mean = unwanted if step % spacing else means[step // spacing]
+        losses[step] = resample(moved, weights, work, parents, coordinate, mean, offset)
+        np.copyto(states, work.states)
     return attrs.evolve(
         run,
-        states=walkers.states,
-        weights=walkers.weights,
+        states=states,
+        weights=weights,
         rounds=run.rounds + 1,
         loss=float(losses.mean()),
         means=means.sum(axis=0) / max(int(means.any(axis=1).sum()), 1),
@@ -135,16 +140,13 @@ class Lag:
 def lagged_moments(task: Lag, stop: Ints) -> Floats:
     """Return E[f(0) f(0)ᵀ] and E[f(0) f(lag)ᵀ], where f is 0 once the network is extinct."""
     run, (cells, width) = task.run, task.features.shape
-    key, work, starts = key_of(run.seed, 4, *run.name), work_for(run.layout), run.drawn(task.count)
+    key, starts = key_of(run.seed, 4, *run.name), run.drawn(task.count)
     moments, step = np.zeros((2, width, width)), max(2**21 // cells, 1)
     for first in range(0, task.count, step):
-        rows = np.array(starts[first : first + step], dtype=np.int32, order="C")
+        rows = starts[first : first + step]
         sums = empty_sums(np.zeros((1, cells), dtype=np.int64), 2, len(rows))
-        times, deaths = np.array([0, task.lag]), np.empty(len(rows))
-        run_table(run.layout, work, key, first, rows, times, sums, deaths, stop)
+        run.kernel.run(batch_of(key, first, len(rows), rows, np.array([0, task.lag]), sums), stop)
         now, later = sums.states.transpose(1, 0, 2)
-        if run.doomed:
-            later[paper.in_a(later.reshape(len(later), -1, 2))] = 0
         # einsum adds in one fixed order, where BLAS might not on every worker.
         now, later = (np.einsum("rc,cf->rf", counts, task.features) for counts in (now, later))
         moments += [np.einsum("rf,rg->fg", now, other) for other in (now, later)]

@@ -11,8 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.kernels.rate_groups import arrange
+from spikenet.kernels.choice import walker_kernel_for
 from spikenet.lumping.derive_table import Derived
+from spikenet.lumping.end_rule import doom_rule, silence_rule
 from spikenet.lumping.table import Table
 from spikenet.model.description.paper_parameters import Criterion, Parameters
 from spikenet.model.graph import Complete, Graph
@@ -43,6 +44,9 @@ _LENGTHENING = 10
 _MOST_WARM_UP_ROUNDS = 40
 # With this loss in an interval, deaths are so common that any coordinate serves.
 _COMMON_LOSS = 1e-3
+# Where death is rare, a walker should cross few levels between two resamplings. A large network's
+# intervals are split to hold about so many events, but in no more than so many parts.
+_EVENTS, _MOST_SPLITS = 7, 4
 # A pilot fills its levels in the first half of these rounds, and is judged by the second.
 _PILOT_ROUNDS = 8
 # A run from another start needs only rough means.
@@ -90,7 +94,12 @@ class ParticleSolver:
         self._immortal = bool(tireless or lossless)
         self._cheaper = "mean_field or replicate" if parameters else "replicate"
         self._table, self._unit_rate = _in_units_of_a_spike(derived.table)
-        self._budget = Budget(self._table, graph, self._size, settings)
+        doomed = parameters is not None and criterion == "doomed"
+        rule = (
+            doom_rule(parameters.threshold) if parameters and doomed else silence_rule(self._table)
+        )
+        self._kernel = walker_kernel_for(self._table, graph, self._counts, rule)
+        self._budget = Budget(self._size, self._state(self._start).size, settings)
 
     def solve(self, model: dict[str, Any], pool: Workers, bar: Any) -> ParticleQSD:
         """Plan the work, run it, judge it, and return the result."""
@@ -110,9 +119,9 @@ class ParticleSolver:
         counts = self._counts.astype(float)
         cell = self._cell(counts)
         run = Run(
-            layout=arrange(self._table, self._graph),
-            size=self._size,
-            doomed=self._criterion == "doomed",
+            kernel=self._kernel,
+            on_graph=not isinstance(self._graph, Complete),
+            levels=self._size + 1,
             seed=self._settings.seed,
             name=(_WARM_UP,),
             coordinate=cell.coordinates()[0],
@@ -142,7 +151,9 @@ class ParticleSolver:
         """Return the runs that count. Each starts afresh, so that they are independent."""
         pilot, depth = self._choose_coordinate(warm, cell)
         slowest_rounds = slowest / (ROUND * pilot.interval)
-        walkers = self._budget.main_walkers(self._cost(warm), depth, slowest_rounds)
+        walkers = self._budget.main_walkers(
+            self._cost(pilot), depth / pilot.splits**0.5, slowest_rounds
+        )
         start = attrs.evolve(pilot, states=self._state(self._start), weights=np.ones(1))
         return [start.restarted(walkers, name=(_MAIN, k)) for k in range(self._settings.runs)]
 
@@ -153,7 +164,9 @@ class ParticleSolver:
         """
         if self._immortal or warm.loss > _COMMON_LOSS:
             return warm, 0.0
-        coordinates = cell.coordinates()
+        coordinates, events = cell.coordinates(), cell.event_rate * warm.interval
+        if not warm.on_graph:
+            warm = attrs.evolve(warm, splits=min(math.ceil(events / _EVENTS), _MOST_SPLITS))
         walkers = self._budget.pilot_walkers(self._cost(warm), _PILOT_ROUNDS * len(coordinates))
         pilots = [
             warm.restarted(walkers, name=(_PILOT, k), coordinate=coordinate)
@@ -183,7 +196,7 @@ class ParticleSolver:
         """Apply the stopping rule. The gap is costly, so it waits until the runs might stop."""
         burn_in, unit = stopping.burn_in(history.rounds), self._unit_rate
         losses, means = history.after(burn_in)
-        rates = self._rates(losses, history.runs[0].interval)
+        rates = self._rates(losses, history.runs[0])
         problem = drift = stopping.drifting(losses, means, self._size)
         if not problem and not self._immortal:
             problem = stopping.imprecise(losses, rates, self._settings.precision)
@@ -200,11 +213,11 @@ class ParticleSolver:
             gap_error=error * unit,
         )
 
-    def _rates(self, losses: Floats, interval: float) -> Floats:
+    def _rates(self, losses: Floats, run: Run) -> Floats:
         """Return each run's extinction rate: 0 only if it is proved, and NaN if it is unknown."""
         if self._immortal:
             return np.zeros(losses.shape[1])
-        rates: Floats = _rate_of(losses.mean(axis=0), interval) * self._unit_rate
+        rates: Floats = self._rate_of(losses.mean(axis=0), run) * self._unit_rate
         return rates if rates.mean() >= sys.float_info.min else rates + math.nan
 
     def _try_other_starts(self, history: History) -> str:
@@ -226,6 +239,7 @@ class ParticleSolver:
             min(len(like.weights), _OTHER_WALKERS),
             name=(_OTHER, number),
             coordinate=np.zeros_like(like.coordinate),
+            splits=1,
             interval=min(like.interval, _INTERVAL),
             means=counts,
         )
@@ -240,11 +254,11 @@ class ParticleSolver:
                 run.means, len(run.weights), means[-1], len(main.weights)
             ):
                 return None
-            rates.append(_rate_of(run.loss, run.interval))
+            rates.append(self._rate_of(run.loss, run))
             suited = min(_INTERVAL / self._cell(run.means).spike_rate, main.interval)
             run = attrs.evolve(run, interval=min(suited, _LENGTHENING * run.interval))
         # The main runs would have seen a flow that gives weight to a state which dies so fast.
-        visible = max(_rate_of(losses.mean(), main.interval), 1 / history.duration)
+        visible = max(self._rate_of(losses.mean(), main), 1 / history.duration)
         return None if np.mean(rates[len(rates) // 2 :]) > _SHORTER_LIVED * visible else run
 
     def _result(self, model: dict[str, Any], history: History, found: _Judgement) -> ParticleQSD:
@@ -278,8 +292,15 @@ class ParticleSolver:
             self._table, self._graph, means if means.any() else self._counts.astype(float)
         )
 
+    def _rate_of(self, loss: Any, run: Run) -> Any:
+        """Return the rate that takes this share of the weight in an interval; finite if all."""
+        return self._kernel.extinction_rates(np.minimum(loss, 1 - 1e-12), run.interval / run.splits)
+
     def _cost(self, run: Run) -> float:
-        return self._budget.cost(run.means, run.interval)
+        moving = self._kernel.nanoseconds(
+            float(run.means @ self._table.cell_rates), run.interval / run.splits
+        )
+        return run.splits * self._budget.cost(moving)
 
     def _round(self, runs: list[Run]) -> list[Run]:
         later = []
@@ -310,8 +331,3 @@ def _too_unequal() -> TooLargeError:
         f"the model's rates differ by a factor of over {_WIDEST_RATIO:g}, which is more than the "
         "particle solver can follow"
     )
-
-
-def _rate_of(loss: Any, interval: float) -> Any:
-    """Return the rate that takes this share of the weight in an interval; finite if it is all."""
-    return -np.log1p(-np.minimum(loss, 1 - 1e-12)) / interval

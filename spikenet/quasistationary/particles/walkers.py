@@ -9,166 +9,149 @@ The choice of t decides the variance. A *coordinate* sorts the walkers into leve
 below the median gets an equal share of the offspring, however little it weighs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import copy_into, kernel
-from spikenet.kernels.paper_kernel import is_doomed
-from spikenet.kernels.random_bits import Words, draw, fraction, start_stream
-from spikenet.kernels.rate_groups import RateGroups, Work
-from spikenet.kernels.table_kernel import advance, begin, count_heads
+from spikenet.kernels.compiling import inlined, kernel
+from spikenet.kernels.interface import Interval
 from spikenet.support.array_types import Floats, Ints
 
+#: The width of a level. It is large, so that a coordinate can have whole weights.
+LEVEL = 2**20
 # This share of the offspring goes by weight alone, which keeps the means precise.
 _BULK = 0.15
 # Lighter walkers are dropped before their weights lose digits.
 _LIGHTEST = 1e-290
 
 
-class Walkers(NamedTuple):
-    """The walkers of one run, and working memory for them."""
+class Scratch(NamedTuple):
+    """Working memory for the walkers of one run."""
 
-    states: Ints
+    #: Copies of their states and weights, their levels, and their order by level.
+    states: Any
     weights: Floats
-    moved: Ints
-    moved_weights: Floats
-    offspring: Floats
-    order: Ints
-    #: The level of each walker, the weight on each level, and where each starts in `order`.
     levels: Ints
+    order: Ints
+    #: For each level: its weight, the offspring per unit of it, and where it starts in `order`.
     level_weights: Floats
+    shares: Floats
     level_starts: Ints
 
 
-def walkers_of(states: Ints, weights: Floats, levels: int) -> Walkers:
-    """Return copies of walkers, with working memory."""
-    count = len(weights)
-    return Walkers(
-        states=np.array(states, dtype=np.int32, order="C"),
-        weights=np.array(weights),
-        moved=np.empty(states.shape, dtype=np.int32),
-        moved_weights=np.empty(count),
-        offspring=np.empty(count),
-        order=np.empty(count, dtype=np.int64),
-        levels=np.empty(count, dtype=np.int64),
-        level_weights=np.empty(levels),
-        level_starts=np.empty(levels + 1, dtype=np.int64),
-    )
+def scratch_for(states: Any, levels: int) -> Scratch:
+    """Return working memory for walkers whose coordinate has so many levels."""
+    count = len(states)
+    own, order = np.empty((2, count), dtype=np.uint32)
+    on_level, shares = np.empty((2, levels))
+    starts = np.empty(levels + 1, dtype=np.uint32)
+    return Scratch(np.array(states), np.empty(count), own, order, on_level, shares, starts)
 
 
-@kernel
-def _move(
-    model: RateGroups,
-    work: Work,
-    walkers: Walkers,
-    values: Ints,
-    interval: float,
-    doomed: bool,
-    means: Floats,
-    rng: Words,
-    stop: Ints,
-) -> tuple[int, float, float, Words]:
-    """Move the walkers, and pack the living into `moved`: return their number and both weights."""
-    living, kept, lost, counts = 0, 0.0, 0.0, work.counts
-    for i in range(len(walkers.weights)):
-        weight = walkers.weights[i]
-        time, rng = begin(model, work, walkers.states[i], rng)
-        time, rng = advance(model, work, time, interval, rng, stop)
-        count_heads(model, work)
-        if time <= interval or (doomed and is_doomed(counts)):
+@inlined
+def _weigh(
+    moved: Interval, weights: Floats, work: Scratch, values: Any, means: Floats
+) -> tuple[float, float]:
+    """Find the level of each living walker, add it to the means, and return both total weights."""
+    kept, lost, counts, top = 0.0, 0.0, moved.counts, len(work.shares) - 1
+    for level in range(top + 1):
+        work.level_weights[level], work.level_starts[level + 1] = 0.0, 0
+    for i in range(len(weights)):
+        weight = work.weights[i] = weights[i]
+        if not moved.alive[i]:
             lost += weight
             continue
-        if model.on_graph:
-            for neuron in range(len(work.state)):
-                walkers.moved[living, neuron] = model.cell_of[work.state[neuron]]
-        else:
-            copy_into(counts, walkers.moved[living])
-        value = np.int64(0)
-        for cell in range(len(counts)):
-            value += np.int64(values[cell]) * counts[cell]
-            means[cell] += weight * counts[cell]
-        walkers.levels[living], walkers.moved_weights[living] = value >> 20, weight
-        living, kept = living + 1, kept + weight
-    return living, kept, lost, rng
+        value = 0 * values[0]
+        for cell in range(len(values)):
+            value += values[cell] * counts[i, cell]
+        for cell in range(len(means)):
+            means[cell] += weight * counts[i, cell]
+        level = work.levels[i] = np.uint32(min(max(value / LEVEL, 0.0), top))  # type: ignore[assignment]
+        work.level_weights[level] += weight
+        work.level_starts[level + 1] += 1
+        kept += weight
+    return kept, lost
 
 
-@kernel
-def _share_out(walkers: Walkers, living: int, kept: float) -> float:
-    """Fill in each walker's share of the offspring, and return the sum of the shares."""
-    weights, levels, on_level = walkers.moved_weights, walkers.levels, walkers.level_weights
-    for level in range(len(on_level)):
-        on_level[level] = 0.0
-    for i in range(living):
-        on_level[levels[i]] += weights[i]
+@inlined
+def _share_out(work: Scratch, kept: float) -> float:
+    """Fill in the offspring for a unit of weight on each level, and return the sum of all."""
+    on_level = work.level_weights
     median, below, occupied = 0, 0.0, 1
     while below + on_level[median] < kept / 2:
         below += on_level[median]
         occupied += on_level[median] > _LIGHTEST
         median += 1
-    on_level[median], total = kept - below, 0.0
-    for i in range(living):
-        weight = on_level[min(levels[i], median)]
+    total = 0.0
+    for level in range(len(on_level)):
+        weight = on_level[level] if level < median else kept - below
         share = _BULK / kept + ((1 - _BULK) / (occupied * weight) if weight > _LIGHTEST else 0.0)
-        walkers.offspring[i] = share * weights[i]
-        total += walkers.offspring[i]
+        work.shares[level] = share
+        total += share * on_level[level]
     return total
 
 
-@kernel
-def _resample(walkers: Walkers, living: int, total: float, offset: float) -> None:
-    """Draw the offspring systematically, by level, so that each level keeps nearly its weight."""
-    starts, levels, count = walkers.level_starts, walkers.levels, len(walkers.weights)
-    for level in range(len(starts)):
-        starts[level] = 0
-    for i in range(living):
-        starts[levels[i] + 1] += 1
+@inlined
+def _sort(moved: Interval, work: Scratch) -> int:
+    """List the living by level, and return their number."""
+    starts = work.level_starts
+    starts[0] = 0
     for level in range(1, len(starts)):
         starts[level] += starts[level - 1]
-    for i in range(living):
-        walkers.order[starts[levels[i]]] = i
-        starts[levels[i]] += 1
-    place, reach, weight = -1, 0.0, 0.0
+    for i in range(len(work.levels)):
+        if moved.alive[i]:
+            work.order[starts[work.levels[i]]] = i
+            starts[work.levels[i]] += 1
+    return np.int64(starts[-1])  # type: ignore[return-value]
+
+
+@inlined
+def _choose_parents(work: Scratch, living: int, total: float, offset: float, parents: Ints) -> None:
+    """Draw systematically and by level, so that each level keeps nearly its weight."""
+    count, reach, first = len(parents), offset, 0
     for child in range(count):
-        while reach < (child + offset) * total / count and place + 1 < living:
-            place += 1
-            reach += walkers.offspring[walkers.order[place]]
-        parent = walkers.order[place]
-        copy_into(walkers.moved[parent], walkers.states[child])
-        walkers.weights[child] = walkers.moved_weights[parent] / walkers.offspring[parent]
-        weight += walkers.weights[child]
+        parents[child] = 0
+    # Each parent marks its first child, and one with none is overwritten: no branch to mispredict.
+    for place in range(living):
+        parent = work.order[place]
+        if first < count:
+            parents[first] = place
+        reach += work.weights[parent] * work.shares[work.levels[parent]] * (count / total)
+        first = int(reach)
+    latest = np.uint32(0)
     for child in range(count):
-        walkers.weights[child] /= weight
+        latest = max(latest, parents[child])
+        parents[child] = work.order[latest]
 
 
 @kernel
-def walk(
-    model: RateGroups,
-    work: Work,
-    walkers: Walkers,
-    values: Ints,
-    interval: float,
-    doomed: bool,
-    key: Ints,
-    first: int,
-    losses: Floats,
+def resample(
+    moved: Interval,
+    weights: Floats,
+    work: Scratch,
+    parents: Ints,
+    values: Any,
     means: Floats,
-    stop: Ints,
-) -> None:
-    """Run intervals `first`, `first` + 1, …, and note the weight lost and the means after each.
+    offset: float,
+) -> float:
+    """Draw the offspring of walkers that have moved; return the share of the weight that died.
 
-    The coordinate is Σ values[cell] · count[cell], in levels of 2^20. If all walkers die in an
-    interval, its loss is 1 and they start it again.
+    A walker's coordinate is Σ values · counts. Their mean counts go into `means`, if it has room.
+    The offspring go into ``work.states``, which keeps the last ones if all have died.
     """
-    for step in range(len(losses)):
-        bits, rng = draw(start_stream(key, first + step))
-        living, kept, lost, rng = _move(
-            model, work, walkers, values, interval, doomed, means[step], rng, stop
-        )
-        if stop[0]:
-            return
-        losses[step] = lost / (kept + lost)
-        if living:
-            for cell in range(means.shape[1]):
-                means[step, cell] /= kept
-            _resample(walkers, living, _share_out(walkers, living, kept), fraction(bits))
+    states, spare = moved.states, work.states
+    kept, lost = _weigh(moved, weights, work, values, means)
+    if kept:
+        for cell in range(len(means)):
+            means[cell] /= kept
+        total = _share_out(work, kept)
+        _choose_parents(work, _sort(moved, work), total, offset, parents)
+        weight = 0.0
+        for child in range(len(parents)):
+            for k in range(states.shape[1]):
+                spare[child, k] = states[parents[child], k]
+            weights[child] = 1 / work.shares[work.levels[parents[child]]]
+            weight += weights[child]
+        for child in range(len(parents)):
+            weights[child] /= weight
+    return lost / (kept + lost)

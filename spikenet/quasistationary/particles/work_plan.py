@@ -7,13 +7,9 @@ seed gives one result.
 import math
 
 import attrs
-import numpy as np
 
-from spikenet.lumping.table import Table
-from spikenet.model.graph import Complete, Graph
 from spikenet.quasistationary.particles.rounds import ROUND
 from spikenet.quasistationary.particles.stopping import FEWEST_ROUNDS, rounds_to_settle
-from spikenet.support.array_types import Floats
 from spikenet.support.errors import TooLargeError
 from spikenet.support.memory import fits_in_memory
 
@@ -35,9 +31,8 @@ _WALKERS_PER_DEPTH, _USUAL_WALKERS = 250, 2000
 _FEWEST_IN_LONG_RUNS = 200
 # All walkers stay within what a laptop holds. Each number of a state has about ten 4-byte copies.
 _MOST_BYTES, _BYTES_PER_NUMBER = 2**31, 40
-# Nanoseconds, fitted to timings of the table kernel: for an event, and for a walker's resampling.
-_EVENT, _EVENT_PER_CELL, _GRAPH_EVENT, _EVENT_PER_EDGE = 45, 0.35, 50, 8
-_RESAMPLING, _RESAMPLING_PER_CELL, _RESAMPLING_PER_NEURON = 120, 2.5, 8
+# Nanoseconds, fitted to timings: to resample a walker, and for each number of its state.
+_RESAMPLING, _RESAMPLING_PER_NUMBER = 20, 1.5
 
 
 @attrs.frozen(kw_only=True)
@@ -53,21 +48,15 @@ class Settings:
 class Budget:
     """The work that is left, in seconds of one core. A `cost` is that of one walker's round."""
 
-    def __init__(self, table: Table, graph: Graph, size: int, settings: Settings) -> None:
+    def __init__(self, size: int, numbers: int, settings: Settings) -> None:
+        """Plan for a network of `size` neurons whose state takes so many `numbers`."""
         self._settings, self._size, self._left = settings, size, settings.effort * SECONDS
-        self._cell_rates = cell_rates(table)
-        self._resampling = _RESAMPLING + _RESAMPLING_PER_CELL * len(table)
-        if isinstance(graph, Complete):
-            self._event, numbers = _EVENT + _EVENT_PER_CELL * len(table), len(table)
-        else:
-            self._event, numbers = _GRAPH_EVENT + _EVENT_PER_EDGE * len(graph.targets) / size, size
-            self._resampling += _RESAMPLING_PER_NEURON * size
+        self._resampling = _RESAMPLING + _RESAMPLING_PER_NUMBER * numbers
         self._bytes = _BYTES_PER_NUMBER * numbers * settings.runs
 
-    def cost(self, means: Floats, interval: float) -> float:
-        """Return the seconds that a walker with these head counts takes for one round."""
-        events = float(means @ self._cell_rates) * interval
-        return ROUND * (events * self._event + self._resampling) * 1e-9
+    def cost(self, moving: float) -> float:
+        """Return the seconds of a walker's round, given the nanoseconds of each of its moves."""
+        return ROUND * (moving + self._resampling) * 1e-9
 
     def spend(self, seconds: float) -> None:
         """Note work that was done."""
@@ -114,8 +103,3 @@ class Budget:
         walkers = max(int(most), _FEWEST_WALKERS)
         fits_in_memory(f"{self._settings.runs} runs of {walkers:,} walkers", walkers * self._bytes)
         return walkers
-
-
-def cell_rates(table: Table) -> Floats:
-    """Return the total rate of the moves of each cell."""
-    return np.bincount(table.sources, table.rates, len(table)).astype(float)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from spikenet.lumping.table import Table
 from spikenet.model.network import Network
-from spikenet.quasistationary.particles.work_plan import cell_rates
 from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
@@ -110,7 +109,7 @@ def _start_rate(network: Network) -> float:
 
 def _settled_rate(table: Table, found: Study, size: int) -> float:
     """Return the rate of events in the QSD, or the highest there can be if that is in doubt."""
-    rates = cell_rates(table)
+    rates = table.cell_rates
     if found.law is not None and found.law.converged:
         return float(found.law.means @ rates)
     return size * float(rates.max())

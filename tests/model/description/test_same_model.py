@@ -9,6 +9,7 @@ import pytest
 
 import spikenet as sn
 from spikenet.lumping.derive_table import derive
+from spikenet.model.description.same_model import require_same
 from spikenet.plot.distributions import require_theory
 from spikenet.simulation import StateRecorder
 from spikenet.support.errors import ModelError, SpikenetWarning, TooLargeError
@@ -59,7 +60,7 @@ def test_on_a_graph_the_populations_must_be_in_the_same_places():
     one, other = ring([INHIBITORY] + [SYNAPSE] * 4), ring([SYNAPSE] * 4 + [INHIBITORY])
     outlines = [derive(net, None).outline(net, None) for net in (one, other)]
     with pytest.raises(ModelError, match="other places on the graph, first at neuron 0"):
-        sn.model.sameness.require_same(*outlines, "it")
+        require_same(*outlines, "it")
 
 
 @pytest.mark.parametrize("saved", [False, True])

@@ -1,0 +1,91 @@
+"""Choose the kernel by a rule on the model, never by a clock, so that a seed fixes a result.
+
+The costs below were measured on one core, and only their ratios matter.
+"""
+
+import math
+
+import numpy as np
+
+from spikenet.kernels import graph_kernel
+from spikenet.kernels.graph_kernel import GraphKernel
+from spikenet.kernels.interface import Kernel, WalkerKernel
+from spikenet.kernels.lanes.lanes_kernel import STEP_OVERHEAD, LanesKernel
+from spikenet.kernels.lanes.step_table import bits_for, step_length
+from spikenet.kernels.paper_kernel import PaperKernel
+from spikenet.kernels.table_kernel import TableKernel
+from spikenet.lumping.end_rule import EndRule
+from spikenet.lumping.table import Table
+from spikenet.model.description.paper_parameters import Parameters
+from spikenet.model.graph import Edges, Graph
+from spikenet.support.array_types import Floats, Ints
+
+# By the length of a step in lanes: beyond the first the paper's kernel is faster, and beyond the
+# second the code takes over a second to compile.
+_PAPER_IS_FASTER, _LONGEST_STEP = 130, 1500
+# An event of the table kernel costs about as much as a step of this length.
+_EVENT = 2000
+# Lanes take as many steps in a quiet network as in a busy one. A model stays off them if its start,
+# or its slowest neuron that can spike, is more than this many times slower than its fastest cell.
+_QUIETEST = 500
+# A smaller graph is always near its end, so the graph kernel would test that at every step.
+_SMALLEST_GRAPH = 200
+
+
+def paper_kernel_for(parameters: Parameters) -> Kernel | None:
+    """Return the paper's own kernel where it is the fastest way to doom. It needs no table."""
+    _check_total(parameters.size, parameters.spike_rate + parameters.loss_rate)
+    levels = parameters.threshold + 1
+    if step_length(2 * levels, levels + 2, 1, bits_for(parameters.size)) > _PAPER_IS_FASTER:
+        return PaperKernel.of(parameters)
+    return None
+
+
+def kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> Kernel:
+    """Return the fastest kernel for replicates that start with about these head counts."""
+    if isinstance(graph, Edges) and _is_busy(table, counts):
+        return GraphKernel.of(table, graph, rule)
+    return walker_kernel_for(table, graph, counts, rule)
+
+
+def walker_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> WalkerKernel:
+    """Return the fastest kernel for walkers."""
+    size = int(counts.sum())
+    _check_total(size, float(table.cell_rates.max()))
+    if not isinstance(graph, Edges) and _suits_lanes(table, counts):
+        return LanesKernel.of(table, size, rule)
+    return TableKernel.of(table, graph, rule)
+
+
+def _is_busy(table: Table, counts: Ints) -> bool:
+    size, rates = int(counts.sum()), table.cell_rates
+    fits = size >= _SMALLEST_GRAPH and len(table) <= graph_kernel.MOST_CELLS
+    return (
+        fits
+        and _can_time(size, rates)
+        and rates @ counts >= graph_kernel.QUIET * size * rates.max()
+    )
+
+
+def _suits_lanes(table: Table, counts: Ints) -> bool:
+    size, rates = int(counts.sum()), table.cell_rates
+    length = step_length(len(table), len(table.rates), len(table.amounts), bits_for(size))
+    able, top = rates[table.can_spike], rates.max()
+    if length > _LONGEST_STEP or not len(able) or not _can_time(size, rates):
+        return False
+    quietest = min(able.min(), rates @ counts / size or math.inf)
+    steps_per_event = top / np.median(able)
+    return bool(top <= _QUIETEST * quietest and steps_per_event * (STEP_OVERHEAD + length) < _EVENT)
+
+
+def _can_time(size: int, rates: Floats) -> bool:
+    """Say whether the rate of uniformised steps, and its parts, are well within a float's range."""
+    return bool(1e-280 < rates.max() < 1e300 / size)
+
+
+def _check_total(size: int, rate: float) -> None:
+    if size * rate == math.inf:
+        raise ValueError(
+            f"the total rate of {size} neurons, each of up to {rate:g}, overflows a float: "
+            "choose a shorter unit of time"
+        )

@@ -1,0 +1,204 @@
+"""Write the steps of all lanes as one loop of LLVM vector code, with no branch in a step.
+
+The code names no instruction: LLVM cuts the vectors to whatever width the processor has. A *mask*
+is −1 in the lanes where it holds and 0 elsewhere, so adding one takes a neuron away.
+
+The function is ``steps(counts, streams, alive, attend, constants, most) -> taken``. The first four
+are arrays with one column for each lane. It returns early after a step that needs attention, and
+marks the lanes in `attend`: `RARE` if the step fell on a rare point and so did nothing yet, and
+`CHANGED` if a network that was alive has ended, or one that had ended was revived. `alive` is 1, 0
+for a network that has ended, or −1 for a lane that is not in use.
+"""
+
+from collections import defaultdict
+from functools import cache, reduce
+from typing import Any
+
+from llvmlite import ir
+
+from spikenet.kernels.lanes.step_table import (
+    FIRST_RARE,
+    SIZE,
+    UNFAIR,
+    Shape,
+    Terms,
+    neuron_bits,
+)
+from spikenet.lumping.end_rule import ALIVE
+
+NAME = "steps"
+RARE, CHANGED = 1, 2
+STREAM_WORDS = 4
+
+Value = Any
+_I64 = ir.IntType(64)
+
+
+def write_steps(shape: Shape) -> str:
+    """Return the source of the function."""
+    return str(_Writer(shape).module)
+
+
+class _Writer:
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self.module = shape, ir.Module()
+        arrays = [self.vector(bits) for bits in (shape.count_bits, 32, 8, 8)]
+        arguments = [*(kind.as_pointer() for kind in (*arrays, _I64)), _I64]
+        self.function = ir.Function(self.module, ir.FunctionType(_I64, arguments), NAME)
+        entry, loop, end = (self.function.append_basic_block() for _ in range(3))
+        #: Code that runs once, before the loop, and code in and after it.
+        self.before, self.code = ir.IRBuilder(entry), ir.IRBuilder(loop)
+        self.constant = cache(self._constant)
+        self.write_loop(entry, loop, end)
+
+    def write_loop(self, entry: Any, loop: Any, end: Any) -> None:
+        before, code, cells = self.before, self.code, self.shape.cells
+        counts_at, streams_at, alive_at, attend_at, _, most = self.function.args
+        places = [before.gep(counts_at, [_I64(k)]) for k in range(cells)]
+        places += [before.gep(streams_at, [_I64(k)]) for k in range(STREAM_WORDS)]
+        first = [_I64(0), *(before.load(place, align=1) for place in places)]
+        alive = before.load(alive_at, align=1)
+        in_use, was_alive = (before.icmp_signed(">", alive, self.all(8, k)) for k in (-1, 0))
+
+        now = [code.phi(value.type) for value in first]
+        stream = now[1 + cells :]
+        neuron, point = self.pick(stream)
+        counts, revives = self.step(now[1 : 1 + cells], neuron, point)
+        ends = self.ends(counts)
+        changed = code.and_(ends, was_alive)
+        if revives is not None:
+            had_ended = before.xor(in_use, was_alive)
+            changed = code.or_(changed, code.and_(code.and_(revives, had_ended), code.not_(ends)))
+        rare = code.and_(code.icmp_unsigned(">=", point, self.constant(FIRST_RARE, 16)), in_use)
+
+        after = [code.add(now[0], _I64(1)), *counts, *stream]
+        for phi, start, later in zip(now, first, after, strict=True):
+            phi.add_incoming(start, entry)
+            phi.add_incoming(later, loop)
+        marks = code.bitcast(code.or_(rare, changed), ir.IntType(self.shape.lanes))
+        calm = code.icmp_unsigned("==", marks, marks.type(0))
+        code.cbranch(code.and_(calm, code.icmp_signed("<", after[0], most)), loop, end)
+        before.branch(loop)
+
+        code.position_at_end(end)
+        for value, place in zip(after[1:], places, strict=True):
+            code.store(value, place, align=1)
+        marks = code.select(changed, self.all(8, CHANGED), self.all(8, 0))
+        code.store(code.select(rare, self.all(8, RARE), marks), attend_at, align=1)
+        code.ret(after[0])
+
+    def draw(self, stream: list[Value]) -> Value:
+        """Return 32 bits of Blackman and Vigna's xoshiro128++, and advance the stream."""
+        code = self.code
+
+        def rotated(word: Value, by: int) -> Value:
+            high, low = code.shl(word, self.all(32, by)), code.lshr(word, self.all(32, 32 - by))
+            return code.or_(high, low)
+
+        a, b, c, d = stream
+        bits = code.add(rotated(code.add(a, d), 7), a)
+        c, d = code.xor(c, a), code.xor(d, b)
+        shifted = code.shl(b, self.all(32, 9))
+        stream[:] = code.xor(a, d), code.xor(b, c), code.xor(c, shifted), rotated(d, 11)
+        return bits
+
+    def pick(self, stream: list[Value]) -> tuple[Value, Value]:
+        """Return a neuron's place among the counts, past them all for none, and a point."""
+        code, count_bits = self.code, self.shape.count_bits
+        bits, width = self.draw(stream), neuron_bits(count_bits)
+        point = self.resized(code.lshr(bits, self.all(32, 16)), 16)
+        number = self.resized(bits, 16) if width == 16 else self.draw(stream)
+        size, wide = self.constant(SIZE, width), self.vector(2 * width)
+        product = code.mul(code.zext(number, wide), code.zext(size, wide))
+        neuron = self.resized(code.lshr(product, self.all(2 * width, width)), width)
+        unfair = code.icmp_unsigned("<", code.mul(number, size), self.constant(UNFAIR, width))
+        return self.resized(code.select(unfair, size, neuron), count_bits), point
+
+    def step(self, before: list[Value], neuron: Value, point: Value) -> tuple[list[Value], Value]:
+        """Return the counts one step later, and where the move was one that can revive."""
+        code, counts, fired = self.code, list(before), self.fired(before, neuron, point)
+        sent, revives = defaultdict(list), []
+        for move, mask in zip(self.shape.moves, fired, strict=True):
+            counts[move.source] = code.add(counts[move.source], mask)
+            if move.sends >= 0:
+                sent[move.sends].append(mask)
+            else:
+                counts[move.target] = code.sub(counts[move.target], mask)
+            if move.revives:
+                revives.append(mask)
+        for amount, masks in sent.items():
+            counts = self.deliver(counts, self.shape.received[amount], self.any_of(masks))
+        # A neuron does not hear its own spike, so it joins its new cell after the delivery.
+        for move, mask in zip(self.shape.moves, fired, strict=True):
+            if move.sends >= 0:
+                counts[move.target] = code.sub(counts[move.target], mask)
+        return counts, self.any_of(revives) if revives else None
+
+    def fired(self, counts: list[Value], neuron: Value, point: Value) -> list[Value]:
+        """Return for each move the mask of the lanes in which it happens."""
+        code, kind = self.code, self.vector(self.shape.count_bits)
+
+        @cache
+        def on_stretch(stretch: int) -> Value:
+            along = code.sub(point, self.constant(stretch, 16))
+            return code.sext(code.icmp_unsigned("<", along, self.constant(stretch + 1, 16)), kind)
+
+        chosen, heads, passed = {}, kind(None), kind(None)
+        for cell in dict.fromkeys(move.source for move in self.shape.moves):
+            heads, earlier = code.add(heads, counts[cell]), passed
+            passed = code.sext(code.icmp_signed(">", heads, neuron), kind)
+            chosen[cell] = code.xor(passed, earlier)
+        return [code.and_(chosen[m.source], on_stretch(m.stretch)) for m in self.shape.moves]
+
+    def deliver(self, counts: list[Value], received: tuple[int, ...], sent: Value) -> list[Value]:
+        """Return the counts after all neurons have received an amount, where it was sent."""
+        code, after = self.code, list(counts)
+        for cell in range(len(counts)):
+            if (sources := [k for k, to in enumerate(received) if to == cell]) != [cell]:
+                arrived = reduce(code.add, (counts[k] for k in sources), counts[0].type(None))
+                after[cell] = code.select(sent, arrived, counts[cell])
+        return after
+
+    def ends(self, counts: list[Value]) -> Value:
+        """Return where the end rule gives any outcome but life."""
+        code, tests, bits = self.code, self.shape.tests, self.shape.sum_bits
+        total, passes = self.all(bits, 0), []
+        for test in tests:
+            total = self.summed(counts, test.terms, total if test.adds else self.all(bits, 0))
+            passes.append(code.icmp_signed("<=", total, self.constant(test.limit, bits)))
+        ends = {~ALIVE: self.all(1, 0), ~ALIVE - 1: self.all(1, 1)}
+        for k in reversed(range(len(tests))):
+            no, yes = (ends[to] for to in tests[k].following)
+            if yes is ends[~ALIVE - 1]:
+                ends[k] = code.or_(passes[k], no)
+            else:
+                ends[k] = code.select(passes[k], yes, no)
+        return ends[0]
+
+    def summed(self, counts: list[Value], terms: Terms, total: Value) -> Value:
+        # A part may wrap around, which does no harm, as the whole sum fits.
+        code, bits = self.code, self.shape.sum_bits
+        for weight in dict.fromkeys(weight for _, weight in terms):
+            heads = reduce(code.add, (counts[cell] for cell, w in terms if w == weight))
+            total = code.add(total, code.mul(self.resized(heads, bits), self.all(bits, weight)))
+        return total
+
+    def any_of(self, masks: list[Value]) -> Value:
+        return self.code.icmp_signed("<", reduce(self.code.or_, masks), masks[0].type(None))
+
+    def vector(self, bits: int) -> Any:
+        return ir.VectorType(ir.IntType(bits), self.shape.lanes)
+
+    def all(self, bits: int, number: int) -> Value:
+        return ir.Constant(self.vector(bits), [number % 2**bits] * self.shape.lanes)
+
+    def resized(self, value: Value, bits: int) -> Value:
+        narrower = bits < value.type.element.width
+        return (self.code.trunc if narrower else self.code.zext)(value, self.vector(bits))
+
+    def _constant(self, index: int, bits: int) -> Value:
+        """Return one of the constants in all lanes."""
+        before, kind = self.before, self.vector(bits)
+        number = before.load(before.gep(self.function.args[4], [_I64(index)]))
+        one = before.insert_element(kind(None), before.trunc(number, kind.element), _I64(0))
+        return before.shuffle_vector(one, one, self.vector(32)(None))
