@@ -107,9 +107,9 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
         facts["lifetime"] = with_error(law.lifetime, error / rate / rate if rate else 0)
     if relaxation or law.method == "particles":
         data["relaxation_rate"] = gap = law.relaxation_rate
-        facts["relaxation rate"] = (
-            with_error(gap) if law.method == "exact" else _about(gap, rough=True)
-        )
+        data["relaxation_is_bound"] = law.relaxation_is_bound
+        about = "at most" if law.relaxation_is_bound else "about"
+        facts["relaxation rate"] = with_error(gap) if law.method == "exact" else _about(gap, about)
     counts = _counts(law.cells)
     table = [
         Column("count", "head count", [title for _, title, _ in counts]),
@@ -132,16 +132,18 @@ def _study(found: "Study") -> Report:
         "lifetime": attrs.asdict(found.lifetime),
         "relaxation_time": attrs.asdict(found.relaxation_time),
         "ratio": found.ratio,
+        "relaxation_is_bound": found.relaxation_is_bound,
     }
     runs, tail, notes = found.ensemble, found.memorylessness, list(found.notes)
     if runs is None or tail is None:
         return Report(data | {"notes": notes}, lines, below=[*notes, found.verdict])
-    rough = found.relaxation_time.method != "exact"
+    about = "" if found.relaxation_time.method == "exact" else "about"
+    least, most = ("at least", "at most") if found.relaxation_is_bound else (about, about)
     lines += _aligned(
         {
-            "lifetime": _estimate(found.lifetime, rough=False),
-            "relaxation time": _estimate(found.relaxation_time, rough=rough),
-            "ratio": _about(found.ratio, rough=rough),
+            "lifetime": _estimate(found.lifetime),
+            "relaxation time": _estimate(found.relaxation_time, least),
+            "ratio": _about(found.ratio, most),
         }
     )
     lines += ["", "The lifetime, 1/γ, counts from the quasi-stationary state, not from the start."]
@@ -204,14 +206,15 @@ def _aligned(facts: dict[str, str]) -> list[str]:
     return ["", *(f"{name:<18}{text}" for name, text in facts.items())]
 
 
-def _estimate(estimate: "Estimate", *, rough: bool) -> str:
+def _estimate(estimate: "Estimate", about: str = "") -> str:
     if not math.isfinite(estimate.value):
-        return _about(estimate.value, rough=True)
-    text = _about(estimate.value, rough=True) if rough else with_error(*attrs.astuple(estimate)[:2])
+        return _about(estimate.value, about)
+    text = _about(estimate.value, about) if about else with_error(estimate.value, estimate.stderr)
     return f"{text} ({estimate.method})"
 
 
-def _about(value: float, *, rough: bool) -> str:
+def _about(value: float, about: str) -> str:
+    """Write a value to two digits after words such as "about", or to four if there are none."""
     if not math.isfinite(value):
         return "unknown" if math.isnan(value) else "infinite"
-    return f"about {float(f'{value:.2g}'):g}" if rough else f"{value:.4g}"
+    return f"{about} {float(f'{value:.2g}'):g}" if about else f"{value:.4g}"

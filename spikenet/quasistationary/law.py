@@ -59,6 +59,11 @@ class QSD(Result, abc.ABC):
         """The rate at which the law given survival approaches this one."""
 
     @property
+    def relaxation_is_bound(self) -> bool:
+        """Whether `relaxation_rate` is only an upper bound, as a slower mode can be missed."""
+        return False
+
+    @property
     def converged(self) -> bool:
         """Whether the solver reached its precision. An exact result always has."""
         return True

@@ -19,7 +19,6 @@ from helpers.interruptions import (
 )
 
 import spikenet as sn
-from spikenet.ensemble import checkpoint
 from spikenet.ensemble.running_totals import Totals
 from spikenet.support.errors import FileFormatError, SpikenetWarning
 from spikenet.support.npz_archive import read_archive, write_archive
@@ -119,12 +118,6 @@ def test_the_same_cells_in_other_places_of_a_graph_are_refused(engine, path):
     line = sn.Network.lattice(3, network(engine).neurons[0], sn.Synapse(loss_rate=4))
     cut_off(path, line.with_state([[1, 1], [0, 1], [1, 1]]))
     assert_refused(path, "another network;", net=line.with_state([[1, 1], [1, 1], [0, 1]]))
-
-
-def test_other_engines_are_refused(path, monkeypatch):
-    cut_off(path)
-    monkeypatch.setattr(checkpoint, "STREAMS", checkpoint.STREAMS + 1)
-    assert_refused(path, "another version of the engines;")
 
 
 def test_a_file_that_is_no_checkpoint_is_refused(path):

@@ -10,7 +10,7 @@ import spikenet as sn
 from helpers import paper_network
 from spikenet.support.npz_archive import read_archive
 
-NET, TIMES, COUNT = paper_network(5, 1, 4), [0, 0.2, 0.6], 60
+NET, TIMES, COUNT = paper_network(5, 1, 4), [0, 0.2, 0.6], 600
 ENGINES = ["paper", "table", "scheduler"]
 
 

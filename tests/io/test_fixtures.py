@@ -10,12 +10,11 @@ from helpers import ROOT, assert_within, paper_network
 from numpy.testing import assert_allclose, assert_array_equal
 
 import spikenet as sn
-from spikenet.ensemble.checkpoint import STREAMS
-from spikenet.io import FileFormatError
 from spikenet.io.schema import KINDS
 
 FIXTURES = ROOT / "tests" / "fixtures"
 NET, SEED, RATE, MEAN = paper_network(5, 1, 4), 2**127 + 1, 1.5197976369, 2.1250801
+LEAKY = sn.variants.LeakyNeuron(threshold=1, spike_rate=10)
 
 DIGESTS = {
     "checkpoint": "91885380789b4247",
@@ -24,6 +23,7 @@ DIGESTS = {
     "own_class_on_a_graph": "8e2d54b7de0f32f9",
     "particle_qsd": "c1fb9fe310512fd9",
     "study": "3e31182faf0e9eb8",
+    "table_checkpoint": "a36854f55ad97ad6",
     "trajectory": "c6b3dc1e4757987f",
 }
 
@@ -49,7 +49,7 @@ def test_there_is_one_of_each_kind():
     assert {raw(name)[0]["kind"] for name in DIGESTS} == {*KINDS, "checkpoint"}
 
 
-@pytest.mark.parametrize("name", sorted(DIGESTS.keys() - {"checkpoint"}))
+@pytest.mark.parametrize("name", sorted(DIGESTS.keys() - {"checkpoint", "table_checkpoint"}))
 def test_an_old_result_can_be_saved_again(name, tmp_path):
     sn.save(fixture(name), tmp_path / "again.npz")
     assert sn.load(tmp_path / "again.npz") == fixture(name)
@@ -118,15 +118,18 @@ def test_the_law_of_a_users_class_on_a_graph():
     assert set(law.states.sum(axis=1)) == {4}
 
 
-def test_the_checkpoint_goes_on_exactly_or_is_refused(tmp_path):
-    """If this fails, a seed gives other replicates than before: raise STREAMS."""
-    path, stored = shutil.copy(FIXTURES / "checkpoint.npz", tmp_path), fixture("ensemble")
-    call = {"times": stored.times, "keep_states": True, "checkpoint": path}
-    if raw("checkpoint")[0]["identity"]["version of the engines"] != STREAMS:
-        with pytest.raises(FileFormatError, match="version of the engines"):
-            sn.replicate(NET, 20, **call)
-        return
-    resumed = sn.replicate(NET, 20, **call)
-    assert_array_equal(resumed.states, stored.states)
-    # The last bit of a logarithm may differ between platforms.
-    assert_allclose(resumed.extinction_times, stored.extinction_times, rtol=1e-12)
+@pytest.mark.parametrize(
+    ("name", "network"),
+    [
+        ("checkpoint", NET),
+        ("table_checkpoint", sn.Network.lattice(4, LEAKY, sn.Synapse(loss_rate=4))),
+    ],
+)
+def test_a_checkpoint_keeps_its_finished_replicates_and_goes_on(name, network, tmp_path):
+    path, stored = shutil.copy(FIXTURES / f"{name}.npz", tmp_path), raw(name)[1]
+    done, times = len(stored["deaths"]), fixture("ensemble").times
+    resumed = sn.replicate(network, 20, times, keep_states=True, checkpoint=path)
+    assert 0 < done < resumed.replicates == 20
+    assert_array_equal(resumed.extinction_times[:done], stored["deaths"])
+    assert_array_equal(resumed.states[:done], stored["states"])
+    assert_allclose(resumed.means * resumed.alive[:, None], resumed.states.sum(axis=0))

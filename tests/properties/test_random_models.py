@@ -6,6 +6,7 @@ import pytest
 from helpers import agreement, paper_network
 from helpers.brute_force import Chain, Life
 from helpers.claims import claim
+from helpers.kernels import forced, kernels_for
 from helpers.oracles import SMALL_LIFETIME, SMALL_SURVIVAL, SMALL_TIMES
 from hypothesis import assume
 from hypothesis import strategies as st
@@ -37,8 +38,6 @@ FAMILIES = {
 BROAD = ["complete", "uniform", "irregular"]
 #: Those that have a chain of head counts.
 LUMPED = ["complete", "uniform", "paper", "reweighted paper"]
-#: The ways to run an ensemble. Between them, the families bring it to each compiled kernel.
-KERNELS = {"chosen": sn.replicate}
 
 
 def family_claim(families, examples, criteria=None):
@@ -106,8 +105,9 @@ def test_paths_of_the_lumped_chain_have_the_law_of_brute_force(blueprint, criter
 def test_each_kernel_has_the_law_of_brute_force(blueprint, criterion, seed):
     life = life_of(blueprint, criterion)
     options = {"rng": seed, "criterion": criterion, "workers": 1, "keep_states": True}
-    for replicate in KERNELS.values():
-        runs = replicate(blueprint.network(), REPLICATES, TIMES, **options)
+    for kernel in kernels_for(network := blueprint.network(), criterion):
+        with forced(kernel):
+            runs = sn.replicate(network, REPLICATES, TIMES, **options)
         assert runs.engine != "scheduler"
         agreement.assert_ensemble(life, runs)
 
@@ -168,7 +168,8 @@ def test_the_particles_have_the_limit_of_brute_force(blueprint, criterion, seed)
     life, runs = life_of(blueprint, criterion), 16
     assume(not life.ended[0] and settles(life))
     options = {"rng": seed, "criterion": criterion, "workers": 1, "runs": runs}
-    law = sn.qsd(blueprint.network(), "particles", effort=0.003, **options)
+    with forced("table" if seed % 2 else "lanes"):
+        law = sn.qsd(blueprint.network(), "particles", effort=0.003, **options)
     if life.extinction_rate > 1e-3:
         rate = life.extinction_rate
         agreement.assert_estimate(

@@ -94,10 +94,16 @@ class ParticleQSD(QSD):
     def relaxation_rate(self) -> float:
         """The slowest rate at which sums over the cells forget their start.
 
-        It approximates the exact solver's gap, and misses modes that live on rare states. It is NaN
-        if it is lost in its noise.
+        See `relaxation_is_bound` for how far it stands for the exact gap. It is NaN if it is lost
+        in its noise.
         """
         return self._relaxation_rate
+
+    @property
+    def relaxation_is_bound(self) -> bool:
+        # Only the paper's R* is known to have no slow mode that lives on rare states.
+        paper = self.parameters
+        return not (paper and self.criterion == "doomed" and paper.size > paper.threshold + 1)
 
     @property
     def means(self) -> Floats:

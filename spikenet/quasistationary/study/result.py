@@ -75,6 +75,13 @@ class Study(Record):
         return lifetime / relaxation if relaxation else lifetime * math.inf
 
     @property
+    def relaxation_is_bound(self) -> bool:
+        """Whether `relaxation_time` is only a lower bound, and so `ratio` an upper one."""
+        if self.relaxation_time.method == "particles" and self.particles:
+            return self.particles.relaxation_is_bound
+        return self.relaxation_time.method == "ensemble"
+
+    @property
     def plateau(self) -> int | None:
         """The place among the ensemble's times of one that stands for the QSD, if any does."""
         if self.ensemble is None or self.memorylessness is None:
@@ -126,7 +133,8 @@ class Study(Record):
             return "Not metastable: only one state survives, so there is nothing to settle into."
         if math.isnan(ratio):
             return "Undecided: the network dies, but its relaxation time could not be measured."
-        lives = f"lives {float(f'{ratio:.2g}'):g} times as long as it takes to settle"
+        times = f"{'up to ' * self.relaxation_is_bound}{float(f'{ratio:.2g}'):g} times"
+        lives = f"lives {times} as long as it takes to settle"
         if ratio >= WEAKLY and (lost := self._early_deaths()):
             return (
                 f"Metastable only if it settles: {lost:.0%} of the runs die on the way, and after "

@@ -26,7 +26,6 @@ from spikenet.quasistationary.study.result import (
     Study,
     best_lifetime,
     doubts,
-    lifetimes,
     relaxation_time,
 )
 from spikenet.simulation.simulation import Simulation
@@ -194,11 +193,14 @@ def _with_ensemble(found: Study, runs: Ensemble) -> Study:
         tail = memorylessness(runs, after=settled)
     if math.isnan(relaxation.value) and tail.relaxation_time > 0:
         relaxation = Estimate(tail.relaxation_time, math.nan, "ensemble")
-    return attrs.evolve(
+    found = attrs.evolve(
         found,
         ensemble=runs,
         memorylessness=tail,
         lifetime=best_lifetime(found.exact, found.particles, tail),
         relaxation_time=relaxation,
-        notes=(*found.notes, *doubts(lifetimes(found.exact, found.particles, tail), tail)),
     )
+    notes = doubts(found.lifetimes(), tail)
+    if found.relaxation_is_bound and relaxation.value > 0:
+        notes.append("The relaxation time is a lower bound: rare states may change more slowly.")
+    return attrs.evolve(found, notes=(*found.notes, *notes))

@@ -1,0 +1,28 @@
+"""Make the engines take one kernel, wherever it can run the model."""
+
+import contextlib
+from unittest import mock
+
+from spikenet.kernels import choice
+
+#: For each kernel, what to replace in the rule that chooses among them.
+_RULES = {
+    "table": {"_suits_lanes": False, "_is_busy": False},
+    "lanes": {"_suits_lanes": True},
+    "graph": {"_is_busy": True},
+    "paper": {},
+}
+
+
+def kernels_for(network, criterion):
+    """Return the names of the kernels that can run a network."""
+    if network.graph.describe()["kind"] != "complete":
+        return ["table", "graph"]
+    return ["table", "lanes", *["paper"] * (criterion == "doomed")]
+
+
+@contextlib.contextmanager
+def forced(kernel):
+    rules = {name: lambda *_, answer=answer: answer for name, answer in _RULES[kernel].items()}
+    with mock.patch.multiple(choice, _PAPER_IS_FASTER=0 if kernel == "paper" else 10**9, **rules):
+        yield
