@@ -87,6 +87,10 @@ class Kernel(Protocol):
 class WalkerKernel(Kernel, Protocol):
     """A kernel that is cheap to load with a state, as walkers need it."""
 
+    @property
+    def shortest_interval(self) -> float:
+        """A shorter interval would move walkers just as far as this one."""
+
     def mover(self, interval: Interval) -> Mover:
         """Return what moves walkers, by any chain with the model's quasi-stationary law."""
 

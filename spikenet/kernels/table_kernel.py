@@ -29,7 +29,7 @@ class TableKernel:
     """Any table on any graph. It wastes little on neurons that are slow or at rest."""
 
     groups: RateGroups
-    width = 1
+    width, shortest_interval = 1, 0.0
 
     @classmethod
     def of(cls, table: Table, graph: Graph, rule: EndRule) -> "TableKernel":

@@ -105,7 +105,7 @@ class Space:
             yield change
 
     def chunks(self, ranks: Ints | None = None) -> Iterator[tuple[slice, NDArray[np.int32]]]:
-        """Unrank some increasing ranks, or all, by pieces: yield the place and states of each."""
+        """Unrank some ranks, or all, by pieces: yield the place and states of each."""
         return self.map(lambda piece, counts: (piece, counts), ranks)
 
     def map(
@@ -118,12 +118,11 @@ class Space:
         def work(first: int) -> Result:
             piece = slice(first, min(first + step, total))
             chosen = np.arange(first, piece.stop) if ranks is None else ranks[piece]
-            low, high = int(chosen[0]), int(chosen[-1]) + 1
+            low, high = int(chosen.min()), int(chosen.max()) + 1
             if high - low > 3 * len(chosen):
                 return function(piece, self.states(chosen))
             counts = self._between(low, high)
-            whole = high - low == len(chosen)
-            return function(piece, counts if whole else counts.take(chosen - low, axis=1))
+            return function(piece, counts if ranks is None else counts.take(chosen - low, axis=1))
 
         return in_threads(work, range(0, total, step))
 

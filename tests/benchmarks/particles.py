@@ -50,7 +50,7 @@ def coverage():
 
 def deep():
     for seed in (1, 2):
-        show((500, 50, 5), rng=seed, effort=17)
+        show((500, 50, 5), rng=seed, precision=0.1)
 
 
 if __name__ == "__main__":

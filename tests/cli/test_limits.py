@@ -15,7 +15,7 @@ QUICK = "--replicates 20 --effort 0.005 --until 1"
     ("line", "flag", "status"),
     [
         (f"qsd {SMALL} --method exact", "--max-states", 2),
-        (f"qsd {SMALL}", "--max-sweeps", 1),
+        ("qsd -N 12 --theta 2", "--max-sweeps", 1),
         (f"qsd {GRADED}", "--max-cells", 2),
         (f"replicate {GRADED} --replicates 5", "--max-cells", 0),
         (f"study {GRADED} {QUICK}", "--max-cells", 0),

@@ -8,9 +8,10 @@ import pytest
 
 import spikenet as sn
 from helpers import paper_network
+from spikenet.kernels.lanes import step_table
 from spikenet.support.npz_archive import read_archive
 
-NET, TIMES, COUNT = paper_network(5, 1, 4), [0, 0.2, 0.6], 600
+NET, TIMES, COUNT = paper_network(5, 1, 4), [0, 0.2, 0.6], 60
 ENGINES = ["paper", "table", "scheduler"]
 
 
@@ -34,6 +35,8 @@ def network(engine, threshold=1):
 def short_search(monkeypatch):
     """Give up early on the table of an endless model, which else takes a second for each call."""
     monkeypatch.setitem(sn.replicate.__kwdefaults__, "max_cells", 300)
+    # A chunk fills the lanes, so few of them let a small run have many chunks.
+    monkeypatch.setattr(step_table, "lanes_for", lambda size: 2)
 
 
 def finished(path):

@@ -183,5 +183,16 @@ def test_the_limits_that_messages_name_are_keywords():
             sn.qsd(network, method, max_cells=1)
     found = sn.study(network, rng=1, replicates=5, workers=1, max_cells=1)
     assert (found.law, found.ensemble.engine) == (None, "scheduler")
-    found = sn.study(paper_network(5, 1, 4), **QUICK, replicates=5, max_sweeps=2)
+    found = sn.study(paper_network(12, 2, 5), **QUICK, replicates=5, max_sweeps=2)
     assert "max_sweeps" in found.notes[0]
+
+
+def test_a_relaxation_rate_that_can_miss_a_slow_mode_is_called_a_bound():
+    network, options = paper_network(5, 1, 11), {"rng": 1, "effort": 0.01, "replicates": 500}
+    found = sn.study(network, criterion="silent", max_states=1, **options)
+    exact = sn.qsd(network, criterion="silent")
+    assert found.particles.relaxation_rate > exact.relaxation_rate
+    assert (found.particles.relaxation_is_bound, exact.relaxation_is_bound) == (True, False)
+    assert "up to" in found.verdict
+    assert "lower bound" in found.notes[-1]
+    assert not sn.study(network, max_states=1, **options).relaxation_is_bound

@@ -76,6 +76,10 @@ class LanesKernel:
     def width(self) -> int:
         return self.shape.lanes
 
+    @property
+    def shortest_interval(self) -> float:
+        return 1 / self.table.steps_per_time
+
     def run(self, batch: Batch, stop: Ints) -> None:
         code, width = compile_steps(self.shape), self.width
         rows, began, due, arrived, next_times = np.zeros((5, width), dtype=np.int64)

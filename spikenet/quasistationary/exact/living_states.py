@@ -1,5 +1,8 @@
 """The living head counts of a network, as a chain for the exact solver."""
 
+import math
+
+import attrs
 import numpy as np
 
 from spikenet.lumping.chain import Chain
@@ -20,14 +23,23 @@ def living_ranks(chain: Chain, criterion: Criterion) -> Ints:
 
 
 def living_chain(chain: Chain, ranks: Ints, max_sweeps: int | None = None) -> AbsorbingChain:
-    """Return the chain on the head counts of these increasing ranks; it ends on leaving them."""
+    """Return the chain on the head counts of these increasing ranks; it ends on leaving them.
+
+    Its rates are in units of `unit_rate`.
+    """
     counted = label_cells(chain.table)
     labels = np.empty((len(counted), len(ranks)), dtype=np.min_scalar_type(chain.start.sum()))
     for piece, counts in chain.space.chunks(ranks):
         labels[:, piece] = [counts[cells].sum(axis=0, dtype=labels.dtype) for cells in counted]
-    rates, exits = rate_matrix(chain.table, chain.space, ranks)
+    table = attrs.evolve(chain.table, rates=chain.table.rates / unit_rate(chain.table))
+    rates, exits = rate_matrix(table, chain.space, ranks)
     trusted = chain.parameters is not None
     return AbsorbingChain(rates, exits, labels, trusted=trusted, max_sweeps=max_sweeps)
+
+
+def unit_rate(table: Table) -> float:
+    """Return a power of two near the fastest rate, so that no unit of time costs a digit."""
+    return math.ldexp(0.5, math.frexp(table.rates.max(initial=0.0))[1])
 
 
 def label_cells(table: Table) -> Bools:

@@ -1,6 +1,7 @@
 """The exact quasi-stationary distribution of a chain of head counts."""
 
 import functools
+import sys
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -17,7 +18,7 @@ from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
 from spikenet.quasistationary.exact import relaxation, transient
 from spikenet.quasistationary.exact.absorbing_chain import AbsorbingChain, Limit
-from spikenet.quasistationary.exact.living_states import living_chain, living_ranks
+from spikenet.quasistationary.exact.living_states import living_chain, living_ranks, unit_rate
 from spikenet.quasistationary.law import QSD
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
@@ -119,12 +120,12 @@ class ExactQSD(QSD):
 
         It covers all living states that the start can reach, and is infinite if there is only one.
         """
-        return relaxation.relaxation_rate(self._living, self._alive(None), self._limit)
+        return relaxation.relaxation_rate(self._living, self._alive(None), self._limit) * self._unit
 
     def mean_extinction_time(self, start: Start = None) -> float:
         """Return the mean time to extinction: 0 from an extinct start, inf if it may never come."""
         index = self._index(start)
-        return 0.0 if index is None else float(self._living.occupation(index).sum())
+        return 0.0 if index is None else float(self._living.occupation(index).sum()) / self._unit
 
     def survival(self, times: ArrayLike, start: Start = None) -> Floats:
         """Return the probability of being alive at each time, however late."""
@@ -163,6 +164,10 @@ class ExactQSD(QSD):
         return f"QSD(exact, N={self.size}, {states}, {self.criterion} at rate {rate})"
 
     @functools.cached_property
+    def _unit(self) -> float:
+        return unit_rate(self.table)
+
+    @functools.cached_property
     def _living_ranks(self) -> Ints:
         return living_ranks(self.chain, self.criterion)
 
@@ -174,7 +179,7 @@ class ExactQSD(QSD):
     def _limit(self) -> Limit:
         law = np.zeros(len(self._living))
         law[np.searchsorted(self._living_ranks, self.ranks)] = self.probabilities
-        return Limit(law, self._rate, self.underflow)
+        return Limit(law, self._rate / self._unit, self.underflow)
 
     def _index(self, start: Start) -> int | None:
         """Return the number of a start among the living states, or None if it is extinct."""
@@ -193,10 +198,11 @@ class ExactQSD(QSD):
     ) -> Iterator[tuple[float, Floats]]:
         index = self._alive(start)
         limit = self._limit if start is None else self._living.limit(index)
-        if limit.underflow and times[-1] > 1e240:
+        if limit.underflow and times[-1] > 1e240 / max(self._unit, 1):
             raise ConvergenceError(
                 f"the extinction rate underflows, so time {times[-1]} is too late"
             )
+        times = np.minimum(times, 1e300 / max(self._unit, 1)) * self._unit
         return transient.conditioned_laws(
             self._living, index, limit, times, survival_only=survival_only
         )
@@ -224,7 +230,8 @@ def solve_exactly(
         raise ConvergenceError(
             f"the exact solver has not converged: its residual is {residual:.1e}"
         )
-    support = limit.law > 0
+    support, rate = limit.law > 0, limit.rate * unit_rate(chain.table)
+    underflow = limit.underflow or (limit.rate > 0 and rate < sys.float_info.min)
     law = ExactQSD(
         model=model,
         criterion=criterion,
@@ -234,8 +241,8 @@ def solve_exactly(
         start=chain.start,
         ranks=ranks[support].astype(np.int64),
         residual=residual,
-        underflow=limit.underflow,
-        rate=limit.rate,
+        underflow=underflow,
+        rate=0.0 if underflow else rate,
     )
     vars(law).update(chain=chain, _living_ranks=ranks, _living=living, _limit=limit)
     return law

@@ -135,13 +135,14 @@ class ParticleSolver:
 
     def _fit_interval(self, run: Run) -> Run:
         """Go on until the interval suits the state that the walkers are in."""
-        longest = math.inf
+        longest, shortest = math.inf, self._kernel.shortest_interval
         for attempt in range(_MOST_WARM_UP_ROUNDS):
             (run,) = self._round([run])
             if run.loss > _HEAVY_LOSS:
                 longest = run.interval * _USUAL_LOSS / run.loss
-            suited = min(_INTERVAL / self._cell(run.means).spike_rate, longest)
-            done = attempt and run.loss <= _HEAVY_LOSS and suited < 2 * run.interval
+            suited = max(min(_INTERVAL / self._cell(run.means).spike_rate, longest), shortest)
+            light = run.loss <= _HEAVY_LOSS or run.interval <= shortest
+            done = attempt and light and suited < 2 * run.interval
             run = attrs.evolve(run, interval=min(suited, _LENGTHENING * run.interval))
             if done:
                 break

@@ -238,3 +238,25 @@ def test_bad_options_are_named(options):
     ((name, value),) = options.items()
     with pytest.raises(ValueError, match=f"{name}.*{value}"):
         sn.qsd(paper_network(5, 1, 4), **options)
+
+
+@attrs.define(kw_only=True)
+class Restless(sn.Neuron):
+    """It also spikes below its threshold, which gives the network a second, quiet well."""
+
+    floor: float = 0.01
+
+    def intensity(self):
+        return super().intensity() or self.floor
+
+
+def test_a_stiff_chain_with_two_wells():
+    network = sn.Network.complete(10, Restless(threshold=2, spike_rate=10), sn.Synapse(loss_rate=1))
+    law, generator = sn.qsd(network), sn.lump(network).generator
+    # The stationary law, by a direct solve with one equation replaced by the total.
+    equations = generator.T.toarray()
+    equations[0] = 1
+    direct = np.linalg.solve(equations, np.eye(1, len(equations))[0])
+    facilitated = sn.lump(network).states @ law.cells.select(facilitated=True)
+    assert law.mean(facilitated=True) == pytest.approx(direct @ facilitated, rel=1e-6)
+    assert law.mean(facilitated=True) == pytest.approx(0.10836, abs=5e-6)
