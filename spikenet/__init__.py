@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from spikenet.ensemble import replicate
     from spikenet.io import load, save
     from spikenet.lumping import lump
-    from spikenet.model import Network, Neuron, Synapse, transition
-    from spikenet.quasistationary import mean_field, qsd, study
+    from spikenet.model import Network, Neuron, Synapse, chance, choose, count, total, transition
+    from spikenet.quasistationary import first_passage, mean_field, qsd, study, sweep
     from spikenet.simulation import Simulation
     from spikenet.support.version import __version__ as __version__
 
@@ -25,6 +25,10 @@ __all__ = [
     "Neuron",
     "Simulation",
     "Synapse",
+    "chance",
+    "choose",
+    "count",
+    "first_passage",
     "load",
     "lump",
     "mean_field",
@@ -32,18 +36,20 @@ __all__ = [
     "replicate",
     "save",
     "study",
+    "sweep",
+    "total",
     "transition",
 ]
 
 # Each layer loads on first use, so that the import pays for neither numba nor matplotlib.
 _LAYERS = {
-    "model": ("Network", "Neuron", "Synapse", "transition"),
+    "model": ("Network", "Neuron", "Synapse", "chance", "choose", "count", "total", "transition"),
     "support.version": ("__version__",),
     "variants": (),
     "simulation": ("Simulation",),
     "lumping": ("lump",),
     "ensemble": ("replicate",),
-    "quasistationary": ("mean_field", "qsd", "study"),
+    "quasistationary": ("first_passage", "mean_field", "qsd", "study", "sweep"),
     "testing": (),
     "plot": (),
     "io": ("load", "save"),

@@ -25,8 +25,8 @@ LAYERS = {
         {"plot", "io"},
         {"cli"},
     ],
-    "spikenet.model": [{"hooks", "reading"}, {"description"}],
-    "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study"}],
+    "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
+    "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -77,8 +77,9 @@ def test_light_work_loads_no_heavy_library(code, heavy):
 
 
 def test_the_top_level_names():
-    names = "Network Neuron Simulation Synapse load lump mean_field qsd replicate save study"
-    assert sn.__all__ == [*names.split(), "transition"]
+    names = "Network Neuron Simulation Synapse chance choose count first_passage load lump"
+    names += " mean_field qsd replicate save study sweep total transition"
+    assert sn.__all__ == names.split()
     assert all(callable(getattr(sn, name)) for name in sn.__all__)
     with pytest.raises(AttributeError, match="simulate"):
         _ = sn.simulate

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import spikenet as sn
-from spikenet.cli import flag_checks, output_files, summaries
+from spikenet.cli import flag_checks, networks, output_files, summaries
 from spikenet.cli.flags import REPLICATES, UNTIL
 from spikenet.model import ExtinctError, Network, SpikenetWarning
 from spikenet.simulation import Recorder, SpikeRecorder, StateRecorder
@@ -32,25 +32,27 @@ def run(flags: Namespace) -> None:
 
 
 def _compute(flags: Namespace) -> Any:
-    network = flag_checks.network_of(flags)
+    made: Any = networks.grid_of(flags) if flags.command == "sweep" else networks.network_of(flags)
     checkpoint = getattr(flags, "checkpoint", None)
     if flags.seed is None and not (checkpoint and expanded(checkpoint).exists()):
         flags.seed = secrets.randbits(48)  # Short enough to type, and for any reader of JSON.
     options = {"rng": flags.seed, "criterion": flags.criterion}
     until = UNTIL if flags.until is None else flags.until
     if flags.command == "simulate":
-        return _simulate(network, until, bool(flags.plot or flags.save), options)
+        return _simulate(made, until, bool(flags.plot or flags.save), options)
     with flag_checks.cluster(flags.scheduler) as client:
         options |= {"workers": flags.workers, "executor": client} | flag_checks.limits(flags)
         if flags.command == "replicate":
             times = np.unique(np.arange(21) / 20 * until) if flags.times is None else flags.times
             count = flags.replicates or REPLICATES
-            return sn.replicate(network, count, times, checkpoint=checkpoint, **options)
+            return sn.replicate(made, count, times, checkpoint=checkpoint, **options)
         options |= {"precision": flags.precision, "effort": flags.effort}
         if flags.command == "qsd":
-            return sn.qsd(network, flags.method, **options)
+            return sn.qsd(made, flags.method, **options)
+        if flags.command == "sweep":
+            return sn.sweep(*made, method=flags.method, checkpoint=checkpoint, **options)
         return sn.study(
-            network, until=flags.until, times=flags.times, replicates=flags.replicates, **options
+            made, until=flags.until, times=flags.times, replicates=flags.replicates, **options
         )
 
 

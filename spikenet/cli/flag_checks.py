@@ -1,11 +1,8 @@
-"""Check the flags before any work, and turn them into a network, times and a cluster."""
+"""Check the flags before any work, and turn them into times, limits and a cluster."""
 
 import contextlib
 import functools
 import logging
-import runpy
-import sys
-import traceback
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -13,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from spikenet.cli.flags import NETWORK
-from spikenet.model import Network, Neuron, Synapse
+from spikenet.model.conditions.criterion import choose_criterion
 from spikenet.support import validate
-from spikenet.support.atomic_files import expanded, real, writable
+from spikenet.support.atomic_files import real, writable
 
 _COUNT = functools.partial(validate.whole, least=1)
 _LIMITS = ("max_states", "max_sweeps", "max_cells")
@@ -46,7 +43,17 @@ def check(flags: Namespace) -> None:
     """Check and convert the values in place. Flags of other commands become None."""
     for name, convert in _CHECKS.items():
         value = getattr(flags, name, None)
-        setattr(flags, name, None if value is None else convert(_flag(name), value))
+        if value is not None and flags.command == "sweep" and name in NETWORK:
+            value = [convert(flag_of(name), one) for some in value for one in some]
+            value = value or convert(flag_of(name), "")
+        elif value is not None:
+            value = convert(flag_of(name), value)
+        setattr(flags, name, value)
+    if getattr(flags, "criterion", None) is not None:
+        try:
+            flags.criterion = choose_criterion(flags.criterion, paper=True)
+        except ValueError as error:
+            raise ValueError(f"--criterion: {error}") from None
     if flags.times is not None and flags.until is not None:
         if flags.times[-1] > flags.until:
             raise ValueError(f"--times goes to {flags.times[-1]:g}, past --until {flags.until:g}")
@@ -67,18 +74,6 @@ def check(flags: Namespace) -> None:
 def limits(flags: Namespace) -> dict[str, int]:
     """Return the limits that were given. The library has the defaults."""
     return {name: value for name in _LIMITS if (value := getattr(flags, name)) is not None}
-
-
-def network_of(flags: Namespace) -> Network:
-    """Return the user's own network, or the paper's with the given parameters."""
-    given = {name: value for name in NETWORK if (value := getattr(flags, name)) is not None}
-    if flags.network is not None:
-        for name in given:
-            raise ValueError(f"{_flag(name)} cannot change a network that comes from --network")
-        return _from_file(flags.network)
-    chosen: dict[str, Any] = NETWORK | given
-    neuron = Neuron(threshold=chosen["threshold"], spike_rate=chosen["spike_rate"])
-    return Network.complete(chosen["neurons"], neuron, Synapse(loss_rate=chosen["loss_rate"]))
 
 
 @contextlib.contextmanager
@@ -113,7 +108,8 @@ def cluster(address: str | None) -> Iterator[Any]:
             client.close()
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
+    """Return the flag of an argument."""
     return "--" + name.replace("_", "-")
 
 
@@ -123,10 +119,10 @@ def _check_files(flags: Namespace) -> None:
     for name in ("checkpoint", "save", "csv", "plot"):
         if (path := getattr(flags, name, None)) is not None:
             if path == "-":
-                raise ValueError(f"{_flag(name)} must name a file, not '-'")
-            target = real(writable(_flag(name), path, streams=name != "checkpoint"))
-            if (other := taken.setdefault(target, _flag(name))) != _flag(name):
-                raise ValueError(f"{_flag(name)} {path!r} would overwrite the file of {other}")
+                raise ValueError(f"{flag_of(name)} must name a file, not '-'")
+            target = real(writable(flag_of(name), path, streams=name != "checkpoint"))
+            if (other := taken.setdefault(target, flag_of(name))) != flag_of(name):
+                raise ValueError(f"{flag_of(name)} {path!r} would overwrite the file of {other}")
     if flags.plot is not None:
         from matplotlib.backend_bases import FigureCanvasBase
 
@@ -134,38 +130,3 @@ def _check_files(flags: Namespace) -> None:
         formats = FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}
         if Path(flags.plot).suffix[1:].lower() not in formats:
             raise ValueError(f"--plot {flags.plot!r} must end in .png, .pdf, .svg or the like")
-
-
-def _from_file(spec: str) -> Network:
-    file, _, name = spec.rpartition(":")
-    if not file or not name.isidentifier():
-        raise ValueError(f"--network must have the form FILE.py:NAME, not {spec!r}")
-    path = expanded(file)
-    if not path.is_file():
-        raise OSError(f"--network: there is no file {file!r}")
-    if b"\0" in path.read_bytes():
-        raise ValueError(f"--network: {file} is UTF-16 or binary; save it as UTF-8 text")
-    # As for a script, its neighbours can be imported. Our flags are not meant for it.
-    sys.path.insert(0, str(path.resolve().parent))
-    arguments, sys.argv = sys.argv, [file]
-    try:
-        with contextlib.redirect_stdout(sys.stderr):  # Its prints must not spoil --json.
-            names = runpy.run_path(str(path), run_name="network_file")
-            found = names[name]() if callable(names.get(name)) else names.get(name)
-    except SystemExit as error:
-        raise ValueError(
-            f"--network: {file} exits as it is read; put that under if __name__ == '__main__'"
-        ) from error
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        place = file + "".join(lines[-1:])
-        raise ValueError(f"--network: {place}: {type(error).__name__}: {error}") from error
-    finally:
-        sys.argv = arguments
-    if name not in names:
-        networks = [key for key, value in names.items() if isinstance(value, Network)]
-        raise ValueError(f"--network: {file} has no {name!r}; its networks are {networks}")
-    if not isinstance(found, Network):
-        raise TypeError(f"--network: {name} must be or return a Network, not {found!r}")
-    return found

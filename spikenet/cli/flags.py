@@ -1,4 +1,4 @@
-"""The commands and their flags. Values are only read here; `inputs` checks them."""
+"""The commands and their flags. Values are only read here; `flag_checks` checks them."""
 
 import argparse
 import re
@@ -40,6 +40,11 @@ def numbers(text: str) -> list[float]:
     return [float(word) for word in text.replace(",", " ").split()]
 
 
+def values(text: str) -> list[int | float]:
+    """Do as `numbers`, and keep whole ones whole."""
+    return [number(word) for word in text.replace(",", " ").split()]
+
+
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Return the flags, or raise ValueError."""
     # argparse takes -1e-3 and -inf for flags, unless they hold a space.
@@ -60,7 +65,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> Any:
         own = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
         if name != "show":
-            _network(own.add_argument_group("network"))
+            _network(own.add_argument_group("network"), several=name == "sweep")
         work = own.add_argument_group("work")
         _outputs(own.add_argument_group("output"))
         if name != "show":
@@ -86,17 +91,20 @@ def parser() -> argparse.ArgumentParser:
     )
 
     work = command("qsd", "solve for the quasi-stationary distribution")
-    work.add_argument(
-        "--method",
-        choices=["auto", "exact", "particles"],
-        default="auto",
-        help="(default: auto, which is exact up to 4 million states)",
-    )
     _relaxation(work)
-    _particles(work, "1")
-    _exact_limits(work, "20 million")
-    _table_limit(work)
-    _workers(work)
+    _solvers(work)
+
+    work = command("sweep", "find the lifetime over a grid of parameters")
+    work.add_argument(
+        "--vary",
+        action="append",
+        metavar="NAME=1,2,3",
+        help="a parameter of the function that --network names, and its values; may be repeated",
+    )
+    _solvers(work)
+    work.add_argument(
+        "--checkpoint", metavar="FILE", help="keep finished points here, and go on from them"
+    )
 
     work = command("show", "print and plot a saved result")
     work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
@@ -104,7 +112,7 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _network(group: Any) -> None:
+def _network(group: Any, several: bool) -> None:
     for names, symbol, meaning in (
         (["--neurons", "-N"], "N", "the number of neurons"),
         (["--threshold", "--theta"], "THETA", "the inputs that make a neuron active"),
@@ -113,7 +121,11 @@ def _network(group: Any) -> None:
     ):
         default = NETWORK[names[0][2:].replace("-", "_")]
         group.add_argument(
-            *names, type=number, metavar=symbol, help=f"{meaning} (default: {default:g})"
+            *names,
+            type=values if several else number,
+            nargs="+" if several else None,
+            metavar=symbol,
+            help=f"{meaning}{', as 1,2,3 or 1 2 3' * several} (default: {default:g})",
         )
     group.add_argument(
         "--network",
@@ -122,9 +134,22 @@ def _network(group: Any) -> None:
     )
     group.add_argument(
         "--criterion",
-        choices=["doomed", "silent"],
-        help="what extinct means (default: doomed for the paper's model, else silent)",
+        help='what extinct means: doomed, silent, or a condition such as "count(facilitated=True) '
+        "<= 3\" (default: doomed for the paper's model, else silent)",
     )
+
+
+def _solvers(group: Any) -> None:
+    group.add_argument(
+        "--method",
+        choices=["auto", "exact", "particles"],
+        default="auto",
+        help="(default: auto, which is exact up to 4 million states)",
+    )
+    _particles(group, "1")
+    _exact_limits(group, "20 million")
+    _table_limit(group)
+    _workers(group)
 
 
 def _ensemble(group: Any, until: str, replicates: str) -> None:

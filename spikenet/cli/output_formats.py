@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from spikenet.cli.console import spelt, with_flags
+from spikenet.support.tables import aligned, with_error
 
 
 @attrs.frozen
@@ -22,6 +23,7 @@ class Column:
     errors: Any = None
     #: How the text shows NaN.
     missing: str = "NaN"
+    in_text: bool = True
 
     def flat(self) -> dict[str, Any]:
         """Return the one or two columns that stand for this one in JSON and CSV."""
@@ -63,9 +65,9 @@ class Report:
     long: bool = False
 
     def as_text(self) -> str:
-        columns = [] if self.long else [list(map(spelt, column.texts())) for column in self.table]
-        widths = [max(map(len, column)) for column in columns]
-        rows = ["   ".join(map(str.ljust, row, widths)) for row in zip(*columns, strict=True)]
+        shown = [column for column in self.table if column.in_text and not self.long]
+        columns = [list(map(spelt, column.texts())) for column in shown]
+        rows = aligned(list(zip(*columns, strict=True)))
         above, below = (
             [line for text in part for line in _wrap(with_flags(text)) or [""]]
             for part in (self.above, self.below)
@@ -80,7 +82,12 @@ class Report:
         columns = self._flat()
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows(zip(*(np.asarray(c).tolist() for c in columns.values()), strict=True))
+        writer.writerows(
+            zip(
+                *(c if isinstance(c, list) else np.asarray(c).tolist() for c in columns.values()),
+                strict=True,
+            )
+        )
 
     def _flat(self) -> dict[str, Any]:
         return {name: values for column in self.table for name, values in column.flat().items()}
@@ -88,22 +95,6 @@ class Report:
 
 def _wrap(text: str) -> list[str]:
     return textwrap.wrap(text, 96, break_on_hyphens=False)  # A flag stays whole.
-
-
-def with_error(value: Any, error: float = math.nan) -> str:
-    """Write a value to the second digit of its standard error, or to 7 digits without one."""
-    if isinstance(value, str | int | np.integer):
-        return str(value)
-    if math.isnan(value):
-        return "NaN"
-    if not 0 < error < math.inf or math.isinf(value):
-        return f"{value:.7g}"
-    largest = max(abs(value), error)
-    power = 0 if 1e-4 <= largest < 1e5 else math.floor(math.log10(largest))
-    value, error = value / 10.0**power, error / 10.0**power
-    places = min(max(1 - math.floor(math.log10(error)), 0), 12)
-    text = f"{value:.{places}f} ± {error:.{places}f}"
-    return f"({text})e{power:+03d}" if power else text
 
 
 def _strict(value: Any) -> Any:

@@ -1,21 +1,23 @@
 """What is said about each kind of result."""
 
+import contextlib
 import math
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from spikenet.cli.output_formats import Column, Report, with_error
+from spikenet.cli.output_formats import Column, Report
 from spikenet.model import Cells, ExtinctError
+from spikenet.model.conditions.criterion import meaning
 from spikenet.model.description.provenance import Result, class_names
 from spikenet.simulation import Trajectory
+from spikenet.support.tables import with_error
 
 if TYPE_CHECKING:  # One run needs no numba.
     from spikenet.ensemble import Ensemble
-    from spikenet.quasistationary import QSD, Estimate, Study
+    from spikenet.quasistationary import QSD, BeforeExtinction, Estimate, Race, Study, Sweep
 
-_MEANING = {"doomed": "only finitely many spikes can follow", "silent": "no spike can follow"}
 _ERRORS = "± is one standard error."
 
 #: A name for files, a title for text, and the fields that choose the cells.
@@ -27,8 +29,14 @@ def of(result: Any, *, relaxation: bool = False) -> Report:
     if isinstance(result, Trajectory):
         return _trajectory(result)
     from spikenet.ensemble import Ensemble
-    from spikenet.quasistationary import QSD
+    from spikenet.quasistationary import QSD, BeforeExtinction, Race, Sweep
 
+    if isinstance(result, Sweep):
+        return _sweep(result)
+    if isinstance(result, Race):
+        return _race(result)
+    if isinstance(result, BeforeExtinction):
+        return _before_extinction(result)
     if isinstance(result, Ensemble):
         return _ensemble(result)
     return _qsd(result, relaxation) if isinstance(result, QSD) else _study(result)
@@ -67,6 +75,9 @@ def _ensemble(runs: "Ensemble") -> Report:
     lines.append(
         f"{_some(runs.replicates, 'replicate')}. Head counts are means over those alive. {_ERRORS}"
     )
+    if runs.stimuli:
+        data["stimuli"] = runs.stimuli
+        lines += [f"Stimulus {words}." for words in runs.stimuli]
     table = [
         Column("time", "time", runs.times),
         Column("alive", "alive", runs.alive),
@@ -91,8 +102,10 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
     data |= {"method": law.method, "converged": law.converged}
     notes, facts = [], {}
     if isinstance(law, ExactQSD):
-        data |= {"states": len(law.ranks), "residual": law.residual}
-        facts["method"] = f"exact, on {_some(len(law.ranks), 'state')}; residual {law.residual:.1e}"
+        data |= {"states": len(law.probabilities), "residual": law.residual}
+        facts["method"] = (
+            f"exact, on {_some(len(law.probabilities), 'state')}; residual {law.residual:.1e}"
+        )
     elif isinstance(law, ParticleQSD):
         facts["method"] = f"particles, {len(law.run_rates)} runs of {law.walkers:,}. {_ERRORS}"
         notes = [] if law.converged else [f"NOT CONVERGED: {law.problem}. {law.advice}."]
@@ -105,6 +118,8 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
         data["extinction_rate_interval"] = law.extinction_rate_interval()
         facts["extinction rate"] = with_error(rate, error) if rate else "0: the network never dies"
         facts["lifetime"] = with_error(law.lifetime, error / rate / rate if rate else 0)
+    with contextlib.suppress(ValueError):  # An older file does not hold it.
+        data["firing_rate"] = law.firing_rate
     if relaxation or law.method == "particles":
         data["relaxation_rate"] = gap = law.relaxation_rate
         data["relaxation_is_bound"] = law.relaxation_is_bound
@@ -170,17 +185,64 @@ def _study(found: "Study") -> Report:
     return Report(data, lines, table, [test, *notes, "", found.verdict])
 
 
+def _sweep(grid: "Sweep") -> Report:
+    columns = grid.columns()
+    errors, hidden = (
+        columns.pop("lifetime_stderr"),
+        ["converged", *["problem"] * bool(grid.converged.all())],
+    )
+    table = [
+        Column(
+            name, name, values, errors if name == "lifetime" else None, in_text=name not in hidden
+        )
+        for name, values in columns.items()
+    ]
+    data = {
+        "kind": "sweep",
+        "parameters": grid.parameters,
+        "seed": grid.seed,
+        "version": grid.version,
+    }
+    data["converged"] = bool(grid.converged.all())
+    return Report(data, [f"{_some(len(grid.points), 'point')}; seed {grid.seed}. {_ERRORS}"], table)
+
+
+def _race(race: "Race") -> Report:
+    data, lines = _opening("race", race, race.seed)
+    names = "method", "replicates", "undecided", "mean_time", "mean_time_stderr"
+    data |= {name: getattr(race, name) for name in names}
+    data["goals"] = {name: str(goal) for name, goal in race.goals.items()}
+    facts = {"method": race.method, "mean time": with_error(race.mean_time, race.mean_time_stderr)}
+    facts |= {"undecided": with_error(race.undecided)} if race.undecided else {}
+    table = [
+        Column("first", "first", list(race.probabilities)),
+        Column(
+            "probability", "probability", [*race.probabilities.values()], [*race.stderrs.values()]
+        ),
+        Column("condition", "condition", [*data["goals"].values(), ""]),
+    ]
+    return Report(data, lines + _aligned(facts), table)
+
+
+def _before_extinction(path: "BeforeExtinction") -> Report:
+    data, lines = _opening("before_extinction", path, None)
+    table = [Column(name, title, path.mean(**own)) for name, title, own in _counts(path.cells)]
+    lines.append("Mean head counts at each lag before the end of a long life.")
+    return Report(data, lines, [Column("lag", "lag", path.lags), *table])
+
+
 def _opening(kind: str, result: Result, seed: int | None) -> tuple[dict[str, Any], list[str]]:
     model, paper = result.model, result.parameters
     if paper:
         network = f"θ={paper.threshold}, β={paper.spike_rate:.12g}, λ={paper.loss_rate:.12g}"
     else:
         network, edges = class_names(model), model["graph"].get("edges")
-        network += ", complete graph" if edges is None else f", {edges:,} edges"
-    data = {"kind": kind, "model": model, "criterion": result.criterion, "seed": seed}
+        wiring = "complete graph" if model["graph"]["kind"] == "complete" else "in blocks"
+        network += f", {wiring}" if edges is None else f", {edges:,} edges"
+    data = {"kind": kind, "model": model, "criterion": str(result.criterion), "seed": seed}
     return data | {"version": result.version}, [
         f"N={result.size}, {network}" + ("" if seed is None else f"; seed {seed}"),
-        f"Extinct means {result.criterion}: {_MEANING[result.criterion]}.",
+        f"Extinct means {meaning(result.criterion)}.",
     ]
 
 

@@ -1,19 +1,24 @@
 """Keep the finished replicates on disk, so that the same call can go on from them."""
 
+import abc
 import hashlib
 import json
 import time
 import warnings
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from spikenet.ensemble.field_totals import Fields, FieldTotals
+from spikenet.ensemble.moments import Moments
 from spikenet.ensemble.running_totals import Totals
 from spikenet.model.description.cells import Cells
 from spikenet.support import validate
 from spikenet.support.atomic_files import PathLike, writable
 from spikenet.support.errors import FileFormatError, SpikenetWarning
 from spikenet.support.npz_archive import Arrays, damaged, read_archive, write_archive
+
+Done = TypeVar("Done")
 
 
 def digest(*parts: Any) -> str:
@@ -29,8 +34,11 @@ def digest(*parts: Any) -> str:
     return hasher.hexdigest()
 
 
-class Checkpoint:
-    """One file with the totals of replicates 0 to n − 1, and what they were computed for."""
+class CheckpointFile(abc.ABC, Generic[Done]):
+    """One file with the finished part of some work, and what that was computed for."""
+
+    kind: str
+    format_version = 1
 
     def __init__(self, path: PathLike) -> None:
         self.path = writable("checkpoint", path).absolute()
@@ -43,38 +51,30 @@ class Checkpoint:
         """The seed of the run that left the file, if one did."""
         return int(self._found[0]["seed"]) if self._found else None
 
-    def resume(self, identity: dict[str, Any]) -> Totals | None:
+    def resume(self, identity: dict[str, Any]) -> Done | None:
         """Return what is done, or refuse a file that belongs to another computation."""
         self._identity = identity
         found, self._found = self._found, None
         if not found:
             return None
         self._require_own(found[0])
-        self._kept = len(found[1].deaths[0])
+        self._kept = self._size(found[1])
         return found[1]
 
-    def save(self, running: Totals | None, *, if_due: bool = False) -> None:
+    def save(self, running: Done | None, *, if_due: bool = False) -> None:
         """Write what is new; with `if_due`, at most each second and for a twentieth of the time."""
         began = time.monotonic()
         if running is None or (if_due and began < self._due):
             return
-        if (done := sum(map(len, running.deaths))) == self._kept:
+        if (done := self._size(running)) == self._kept:
             return
         # Another call, such as the next point of a sweep, may have been given the same path.
         if self._look() != self._stamp and (found := self._read()):
             self._require_own(found[0])
-        metadata = {
-            "kind": "checkpoint",
-            "identity": self._identity,
-            "cells": running.cells.columns,
-        }
-        arrays = {"parts": running.parts, "totals": running.totals, "squares": running.squares}
-        arrays |= {
-            "deaths": np.concatenate(running.deaths),
-            "states": np.concatenate(running.states),
-        }
+        entries, arrays = self._packed(running)
+        metadata = {"kind": self.kind, "identity": self._identity} | entries
         try:
-            write_archive(self.path, metadata, arrays, compress=False)
+            write_archive(self.path, metadata, arrays, self.format_version, compress=False)
             self._kept, self._stamp = done, self._look()
         except OSError as error:
             # A full disk must not cost the replicates that are in memory.
@@ -84,6 +84,18 @@ class Checkpoint:
             self._warned = True
         self._due = began + max(1, 20 * (time.monotonic() - began))
 
+    @abc.abstractmethod
+    def _size(self, done: Done) -> int:
+        """Return how many parts of the work are done."""
+
+    @abc.abstractmethod
+    def _packed(self, done: Done) -> tuple[dict[str, Any], Arrays]:
+        """Return the entries and the arrays of the file."""
+
+    @abc.abstractmethod
+    def _unpacked(self, metadata: dict[str, Any], arrays: Arrays) -> Done:
+        """Undo `_packed`."""
+
     def _look(self) -> tuple[int, ...] | None:
         """Return what tells one file at the path from another; None if there is nothing in it."""
         try:
@@ -92,15 +104,19 @@ class Checkpoint:
             return None
         return (status.st_ino, status.st_mtime_ns, status.st_size) if status.st_size else None
 
-    def _read(self) -> tuple[dict[str, Any], Totals] | None:
+    def _read(self) -> tuple[dict[str, Any], Done] | None:
         if self._look() is None:
             return None
         metadata, arrays = read_archive(self.path)
-        if metadata.get("kind") != "checkpoint":
-            raise FileFormatError(f"{str(self.path)!r} is a saved result, not a checkpoint")
+        if (kind := metadata.get("kind")) != self.kind:
+            other = (
+                "another function's checkpoint" if "checkpoint" in str(kind) else "a saved result"
+            )
+            raise FileFormatError(f"{str(self.path)!r} is {other}, not a checkpoint of this call")
         try:
             identity = metadata["identity"]
-            return identity, _tally(identity, Cells(metadata["cells"]), arrays)
+            int(identity["seed"])
+            return identity, self._unpacked(metadata, arrays)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise damaged(self.path, f"it is no whole checkpoint ({error})") from error
 
@@ -112,7 +128,34 @@ class Checkpoint:
             )
 
 
-def _tally(identity: dict[str, Any], cells: Cells, arrays: Arrays) -> Totals:
+class Checkpoint(CheckpointFile[Totals]):
+    """The totals of replicates 0 to n − 1."""
+
+    kind = "checkpoint"
+
+    def _size(self, done: Totals) -> int:
+        return sum(map(len, done.deaths))
+
+    def _packed(self, done: Totals) -> tuple[dict[str, Any], Arrays]:
+        entries: dict[str, Any] = {"cells": done.cells.columns}
+        arrays = {"parts": done.parts, "totals": done.totals, "squares": done.squares}
+        arrays |= {
+            "deaths": np.concatenate(done.deaths),
+            "states": np.concatenate(done.states),
+        }
+        if moments := done.moments:
+            arrays |= {"features": moments.features, "products": moments.products}
+        if real := done.field_totals:
+            arrays |= {"field_sums": real.sums, "field_products": real.products}
+            entries |= {"kinds": real.fields.kinds.columns, "fields": real.fields.names}
+        return entries, arrays
+
+    def _unpacked(self, metadata: dict[str, Any], arrays: Arrays) -> Totals:
+        return _totals(metadata, arrays)
+
+
+def _totals(metadata: dict[str, Any], arrays: Arrays) -> Totals:
+    identity, cells = metadata["identity"], Cells(metadata["cells"])
     parts, totals, squares, deaths, states = (
         arrays[name] for name in ("parts", "totals", "squares", "deaths", "states")
     )
@@ -125,4 +168,12 @@ def _tally(identity: dict[str, Any], cells: Cells, arrays: Arrays) -> Totals:
     )
     if not fits:
         raise ValueError("its parts do not fit together")
-    return Totals(cells, parts, totals, squares, [deaths], [states])
+    found = Totals(cells, parts, totals, squares, [deaths], [states])
+    if "products" in arrays:
+        found.moments = Moments(arrays["features"], arrays["products"])
+    if "fields" in metadata:
+        fields = Fields(Cells(metadata["kinds"]), tuple(metadata["fields"]))
+        if arrays["field_products"].shape != (*arrays["field_sums"].shape, len(fields)):
+            raise ValueError("its totals do not fit together")
+        found.field_totals = FieldTotals(fields, arrays["field_sums"], arrays["field_products"])
+    return found

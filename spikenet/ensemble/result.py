@@ -5,7 +5,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.model.description.cells import Cells
+from spikenet.ensemble.field_totals import FieldTotals
+from spikenet.ensemble.moments import Moments
+from spikenet.model.conditions.criterion import fate
+from spikenet.model.conditions.quantities import Quantity, Term, asked, smallest_step
+from spikenet.model.description.cells import BETWEEN, Cells
 from spikenet.model.description.provenance import Result
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
@@ -20,7 +24,7 @@ class Ensemble(Result):
     times
         When the replicates were observed.
     extinction_times
-        The exact time of each replicate's extinction; inf if it is alive at the last time.
+        The exact time of each replicate's last extinction; inf if it is alive at the last time.
     cells
         The columns of a head count.
     states
@@ -29,6 +33,8 @@ class Ensemble(Result):
         ``"paper"`` or ``"table"`` for the compiled kernels, or ``"scheduler"``.
     start
         ``"network"``, or ``"qsd"`` if each replicate began at a draw from a distribution.
+    stimuli, stimulated_until
+        Each stimulus in words, and the time at which the last is over.
     """
 
     times: Floats
@@ -40,6 +46,10 @@ class Ensemble(Result):
     _parts: Ints
     _totals: Ints
     _squares: Ints
+    stimuli: tuple[str, ...] = ()
+    stimulated_until: float = 0.0
+    _moments: Moments | None = None
+    _field_totals: FieldTotals | None = None
 
     @property
     def replicates(self) -> int:
@@ -64,7 +74,7 @@ class Ensemble(Result):
         It is 0 only at time 0, and for a network that is extinct from the start.
         """
         error = np.sqrt(self.survival * (1 - self.survival) / self.replicates)
-        certain = (self.times == 0) | (not self.extinction_times.any())
+        certain = (self.times == 0) | (not self.extinction_times.any() and not self.stimuli)
         return np.where((error > 0) | certain, error, 1 / self.replicates)
 
     @property
@@ -82,33 +92,33 @@ class Ensemble(Result):
     @property
     def stderrs(self) -> Floats:
         """The standard errors of `means`, by time and cell; see `stderr`."""
-        return self._errors(self.variances.T, fixed=False).T
+        return self._errors(self.variances.T, step=1).T
 
-    def mean(self, **fields: Any) -> Floats:
-        """Return the mean number of cells whose fields match, over those alive at each time.
+    def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
+        """Return the mean of a quantity, or of the number of cells whose fields match.
 
-        It is NaN where no replicate is alive.
+        It is over those alive at each time, and NaN where none is.
         """
-        return _ratio(self._totals[:, self.cells.select(**fields)].sum(axis=1), self.alive)
+        quantity = asked(quantity, fields)
+        sums = sum((k * self._sum_of(term) for k, term in quantity.terms), 0.0 * self.alive)
+        return _ratio(sums, self.alive) + quantity.constant
 
-    def variance(self, **fields: Any) -> Floats:
-        """Return the sample variance of that number; NaN where fewer than two are alive."""
-        chosen, alive = self.cells.select(**fields), self.alive.astype(object)
-        totals = self._totals[:, chosen].sum(axis=1).astype(object)
-        # Python's integers make the difference exact, however small the variance.
-        return _ratio(alive * self._squared(chosen).astype(object) - totals**2, alive * (alive - 1))
+    def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
+        """Return the sample variance of the same; NaN where fewer than two are alive."""
+        return _ratio(self._spread(asked(quantity, fields)), self.alive * (self.alive - 1.0))
 
-    def stderr(self, **fields: Any) -> Floats:
+    def stderr(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the standard error of `mean`; NaN where fewer than two are alive.
 
-        Where the survivors all agree, it is 1/`alive`: what one that differed by one neuron would
-        give. It is 0 only where the number is certain, as at the start.
+        Where the survivors all agree, it is 1/`alive` for a count: what one that differed by one
+        neuron would give. It is 0 only where the number is certain, as at the start.
         """
-        chosen = self.cells.select(**fields)
-        # The scheduler lists only the cells that it has met, so there may be others.
-        listed = self.engine != "scheduler"
-        fixed = not fields or (listed and bool(chosen.all() or not chosen.any()))
-        return self._errors(self.variance(**fields), fixed=fixed)
+        quantity, step = asked(quantity, fields), 0.0
+        if not any(self._is_real(term) for _, term in quantity.terms):
+            # The scheduler lists only the cells that it has met, so there may be others.
+            unseen = self.engine == "scheduler" and any(t.selection for _, t in quantity.terms)
+            step = smallest_step(np.append(quantity.weights(self.cells), [0, 1] * unseen))
+        return self._errors(self.variance(quantity), step)
 
     def law(self, time: float) -> tuple[Ints, Floats]:
         """Return the head counts seen at one of `times`, and each one's share of those alive."""
@@ -118,30 +128,60 @@ class Ensemble(Result):
         t = int(np.abs(self.times - time).argmin())
         if not np.isclose(self.times[t], time, rtol=1e-9, atol=0):
             raise ValueError(f"time must be one of the ensemble's times, not {time!r}")
-        living = self.states[self.extinction_times > self.times[t], t]
+        living = self.states[self.states[:, t].any(axis=1), t]
         states, seen = np.unique(living, axis=0, return_counts=True)
         return states, seen / max(len(living), 1)
 
     def __repr__(self) -> str:
         return (
             f"Ensemble({self.replicates} replicates of N={self.size}, "
-            f"{self.survival[-1]:.4g} not {self.criterion} at {self.times[-1]:.6g})"
+            f"{self.survival[-1]:.4g} not {fate(self.criterion)} at {self.times[-1]:.6g})"
         )
 
-    def _errors(self, variances: Floats, *, fixed: bool) -> Floats:
-        """Return the errors of means over those alive. Time is on the last axis."""
-        certain = fixed | ((self.times == 0) & (self.start == "network"))
-        least = np.where(certain, 0, _ratio(np.ones(len(self.times)), self.alive))
+    def _errors(self, variances: Floats, step: float) -> Floats:
+        """Return the errors of means of what changes by at least `step`. Time is the last axis."""
+        certain = (self.times == 0) & (self.start == "network")
+        least = np.where(certain, 0, _ratio(np.full(len(self.times), step**2), self.alive))
         return np.sqrt(_ratio(np.maximum(variances, least), self.alive))
 
-    def _squared(self, chosen: Bools) -> Ints:
-        if not chosen.any():
-            return np.zeros(len(self.times), dtype=np.int64)
+    def _is_real(self, term: Term) -> bool:
+        return BETWEEN in self.cells.columns.get(term.field or "", ())
+
+    def _sum_of(self, term: Term) -> Floats:
+        kept = (
+            self._field_totals.sum_of(term) if self._field_totals and self._is_real(term) else None
+        )
+        return self._totals @ term.values(self.cells) if kept is None else kept
+
+    def _spread(self, quantity: Quantity) -> Any:
+        """Return n·Σ x² − (Σ x)² over those alive, from the first of the sums that holds it."""
+        real = self._field_totals and self._field_totals.spread(quantity, self.alive * 1.0)
+        if real is not None and any(self._is_real(term) for _, term in quantity.terms):
+            return real
+        weights = quantity.weights(self.cells)
+        for chosen in (weights == weights.max(), weights == weights.min()):
+            if len(set(weights)) <= 2 and (squares := self._squared(chosen)) is not None:
+                # Python's integers make the difference exact, however small the variance.
+                totals = self._totals[:, chosen].sum(axis=1).astype(object)
+                spread = self.alive.astype(object) * squares.astype(object) - totals**2
+                return spread * np.ptp(weights) ** 2
+        spread = self._moments and self._moments.spread(weights, self._totals, self.alive)
+        if spread is not None or real is not None:
+            return real if spread is None else spread
+        if self.states is None:
+            raise ValueError(
+                f"there are too many cells to keep every variance, and that of {quantity} was "
+                "not; call replicate with keep_states=True"
+            )
+        centred = (self.states @ weights - self.mean(quantity - quantity.constant)) ** 2
+        return self.alive * centred.sum(axis=0, where=self.states.any(axis=2))
+
+    def _squared(self, chosen: Bools) -> Ints | None:
         for split in self._parts:
             part = split[chosen.argmax()]
             if np.array_equal(split == part, chosen) and self._squares[:, part].min() >= 0:
                 return self._squares[:, part]
-        raise ValueError("too many fields vary to keep every variance; use keep_states=True")
+        return None
 
 
 def _ratio(top: Any, bottom: Any) -> Floats:

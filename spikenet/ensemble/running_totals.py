@@ -5,9 +5,13 @@ for each set of fields, the cells are split into the *parts* that agree on them,
 head count of each part is summed. All sums are integers, so their order cannot matter.
 """
 
+from typing import Any
+
 import attrs
 import numpy as np
 
+from spikenet.ensemble.field_totals import FieldTotals
+from spikenet.ensemble.moments import Moments
 from spikenet.kernels.sums import Sums, empty_sums
 from spikenet.model.description.cells import Cells, sort_key
 from spikenet.model.description.class_names import Names
@@ -49,10 +53,16 @@ class Totals:
     squares: Ints
     deaths: list[Floats]
     states: list[Ints]
+    moments: Moments | None = None
+    field_totals: FieldTotals | None = None
+    #: The totals of fields by replicate and time, from which `field_totals` of the next goes on.
+    values: Floats | None = None
+    #: In a race, what the end rule said of each replicate.
+    outcomes: list[Ints] = attrs.field(factory=list)
 
     @classmethod
-    def of(cls, cells: Cells, sums: Sums, deaths: Floats) -> "Totals":
-        return cls(cells, sums.parts, sums.totals, sums.squares, [deaths], [sums.states])
+    def of(cls, cells: Cells, sums: Sums, deaths: Floats, **more: Any) -> "Totals":
+        return cls(cells, sums.parts, sums.totals, sums.squares, [deaths], [sums.states], **more)
 
     def add(self, other: "Totals") -> None:
         """Append the replicates that follow."""
@@ -69,6 +79,13 @@ class Totals:
         self.squares += other.squares
         self.deaths += other.deaths
         self.states += other.states
+        self.outcomes += other.outcomes
+        # A checkpoint may lack these two.
+        if self.moments and other.moments:
+            products = self.moments.products + other.moments.products
+            self.moments = Moments(self.moments.features, products)
+        if self.field_totals and other.values is not None:
+            self.field_totals = self.field_totals.plus(other.values)
 
     def _widen(self, cells: Cells) -> None:
         if cells == self.cells:

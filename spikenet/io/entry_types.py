@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import attrs
+import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.description.cells import Cells
+from spikenet.model.description.cells import SHARED, Cells
 from spikenet.support.npz_archive import Arrays
 
 
@@ -19,6 +20,8 @@ class Place:
     arrays: Arrays
     path: str = ""
     lengths: dict[str, int] = attrs.field(factory=dict)
+    #: The formats that the entries written so far need.
+    formats: set[int] = attrs.field(factory=lambda: {1})
 
     def at(self, name: str) -> "Place":
         return attrs.evolve(self, path=f"{self.path}/{name}" if self.path else name)
@@ -97,12 +100,44 @@ class Several:
     length: int | None = None
 
     def write(self, value: Any, place: Place) -> Any:
-        return [self.entry.write(item, place) for item in value]
+        return [self.entry.write(item, place.at(str(k))) for k, item in enumerate(value)]
 
     def read(self, stored: Any, place: Place) -> Any:
         place.require(type(stored) is list, "is not a list")
         place.require(self.length in (None, len(stored)), f"does not have {self.length} items")
-        return tuple(self.entry.read(item, place) for item in stored)
+        return tuple(self.entry.read(item, place.at(str(k))) for k, item in enumerate(stored))
+
+
+@attrs.frozen
+class Named:
+    """A dict, stored as an object with the same order."""
+
+    entry: Entry
+
+    def write(self, value: Any, place: Place) -> Any:
+        return {name: self.entry.write(item, place) for name, item in value.items()}
+
+    def read(self, stored: Any, place: Place) -> Any:
+        place.require(type(stored) is dict, "is not an object")
+        return {name: self.entry.read(item, place.at(name)) for name, item in stored.items()}
+
+
+@attrs.frozen
+class Later:
+    """An entry that the first format lacks. It is left out if it is None, 0 or empty.
+
+    If it is there, the file needs this `format`: 1 if an older reader may skip it.
+    """
+
+    entry: Entry
+    format: int
+
+    def write(self, value: Any, place: Place) -> Any:
+        place.formats.add(self.format)
+        return self.entry.write(value, place)
+
+    def read(self, stored: Any, place: Place) -> Any:
+        return self.entry.read(stored, place)
 
 
 class Array:
@@ -136,6 +171,8 @@ class CellColumns:
     """`Cells`, as an object with one list for each field. It sets the length of the axis cells."""
 
     def write(self, value: Cells, place: Place) -> Any:
+        if value.populations is not None:
+            place.arrays[place.at("populations").path] = np.array(value.populations, dtype=np.int64)
         return value.columns
 
     def read(self, stored: Any, place: Place) -> Cells:
@@ -144,7 +181,10 @@ class CellColumns:
             plain = type(column) is list and dict not in set(map(type, column))
             place.at(name).require(plain, "is not a list of values")
             place.at(name).measure("cells", len(column))
-        return Cells(stored)
+        if (member := place.at("populations").path) not in place.arrays:
+            return Cells(stored)
+        populations = Array("i", "cells", least=SHARED).read(member, place.at("populations"))
+        return Cells(stored, populations=tuple(populations.tolist()))
 
 
 @attrs.frozen
@@ -162,13 +202,18 @@ class Group:
         stored = {}
         for name, entry in self.entries.items():
             part = self.sources[name](value) if name in self.sources else getattr(value, name)
-            stored[name] = entry.write(part, place.at(name))
+            if not isinstance(entry, Later) or (
+                np.size(part) if isinstance(part, np.ndarray) else part
+            ):
+                stored[name] = entry.write(part, place.at(name))
         return stored
 
     def read(self, stored: Any, place: Place) -> Any:
         place.require(type(stored) is dict, "is not an object")
         own, values = attrs.evolve(place, lengths={}), {}
         for name, entry in self.entries.items():
+            if name not in stored and isinstance(entry, Later):
+                continue
             own.at(name).require(name in stored, "is missing")
             values[name] = entry.read(stored[name], own.at(name))
         return self.build(**values)

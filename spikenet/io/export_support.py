@@ -26,7 +26,7 @@ def origin(result: Result) -> dict[str, str | int | float]:
     """Return where a result came from, as text and numbers that any file format can hold."""
     facts: dict[str, str | int | float] = {
         "spikenet_version": result.version,
-        "criterion": result.criterion,
+        "criterion": str(result.criterion),
         "model": json.dumps(result.model),
         "network_size": result.size,
     }

@@ -5,15 +5,18 @@ import os
 from spikenet.ensemble.result import Ensemble
 from spikenet.io.entry_types import Place
 from spikenet.io.schema import KINDS
+from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
 from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.study.result import Study
+from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.trajectory import Trajectory
 from spikenet.support.atomic_files import PathLike
 from spikenet.support.errors import FileFormatError
-from spikenet.support.npz_archive import Arrays, damaged, read_archive, write_archive
+from spikenet.support.npz_archive import damaged, read_archive, write_archive
 
-Saved = Trajectory | Ensemble | QSD | Study
+Saved = Trajectory | Ensemble | QSD | Study | BeforeExtinction | Race | Sweep
 
 
 def save(result: Saved, path: PathLike) -> None:
@@ -22,22 +25,23 @@ def save(result: Saved, path: PathLike) -> None:
     Parameters
     ----------
     result
-        A simulation's `trajectory`, or what `replicate`, `qsd` or `study` returned.
+        A simulation's `trajectory`, or what `replicate`, `qsd`, `study`, `first_passage`, `sweep`
+        or `before_extinction` returned.
     path
         The name is used as given; ``.npz`` is the usual ending. An earlier file is replaced only
         once the new one is complete.
     """
     for kind, (cls, group) in KINDS.items():
         if isinstance(result, cls):
-            arrays: Arrays = {}
-            entries = group.write(result, Place(arrays))
-            return write_archive(path, {"kind": kind, "result": entries}, arrays)
+            entries = group.write(result, place := Place({}))
+            metadata = {"kind": kind, "result": entries}
+            return write_archive(path, metadata, place.arrays, max(place.formats))
     if isinstance(result, Simulation):
         advice = "; save its trajectory"
     else:
         advice = "; the order is save(result, path)" * isinstance(result, str | os.PathLike)
     raise TypeError(
-        "result must be a trajectory, an ensemble, a QSD or a study, "
+        "result must be a trajectory, an ensemble, a QSD, a study, a race or a sweep, "
         f"not a {type(result).__name__}{advice}"
     )
 
@@ -53,9 +57,9 @@ def load(path: PathLike) -> Saved:
     """
     metadata, arrays = read_archive(path)
     kind, name = metadata.get("kind"), repr(os.fspath(path))
-    if kind == "checkpoint":
+    if kind in ("checkpoint", "sweep_checkpoint"):
         raise FileFormatError(
-            f"{name} is a checkpoint, not a result. Repeat the call of replicate that made it, "
+            f"{name} is a checkpoint, not a result. Repeat the call that made it, "
             "and save what that returns"
         )
     if not isinstance(kind, str) or kind not in KINDS:

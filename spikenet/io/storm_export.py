@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from spikenet.lumping.chain import Chain, lump
-from spikenet.model.description.paper_parameters import choose_criterion
+from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
 from spikenet.model.network import Network
 from spikenet.support.atomic_files import PathLike, replacing
 from spikenet.support.version import __version__
 
 
-def to_drn(model: Network | Chain, path: PathLike, *, criterion: str | None = None) -> None:
+def to_drn(model: Network | Chain, path: PathLike, *, criterion: Given = None) -> None:
     """Write the chain of head counts as a continuous-time Markov chain that Storm can check.
 
     State k is row k of the chain's `states`. The network's own has the label ``init``, and those
@@ -25,7 +25,8 @@ def to_drn(model: Network | Chain, path: PathLike, *, criterion: str | None = No
     model
         A network, or what `lump` returned for it.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, or ``"silent"``.
+        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
+        condition.
     """
     if not isinstance(model, Network | Chain):
         raise TypeError(f"model must be a Network or a Chain, not {model!r}")
@@ -36,18 +37,18 @@ def to_drn(model: Network | Chain, path: PathLike, *, criterion: str | None = No
         file.writelines(_states(chain, rule))
 
 
-def _header(chain: Chain, criterion: str) -> list[Any]:
+def _header(chain: Chain, criterion: Criterion) -> list[Any]:
     names = [f"cell_{k}" for k in range(len(chain.cells))]
     return [
         f"// Head counts of {chain.start.sum()} neurons, from spikenet {__version__}",
-        f"// extinct: {criterion}",
+        f"// extinct: {ascii(str(criterion))[1:-1]}",
         *(f"// {name}: {json.dumps(chain.cells[k])}" for k, name in enumerate(names)),
         *("@type: CTMC", "@parameters", "", "@reward_models", " ".join(names)),
         *("@nr_states", chain.size, "@nr_choices", chain.size, "@model"),
     ]
 
 
-def _states(chain: Chain, criterion: str) -> Iterator[str]:
+def _states(chain: Chain, criterion: Criterion) -> Iterator[str]:
     extinct, first = chain.extinct(criterion), chain.rank(chain.start)
     for piece, counts in chain.enumerable().chunks():
         block = chain.generator[piece]

@@ -8,20 +8,22 @@ from numpy.typing import NDArray
 
 from spikenet.ensemble.result import Ensemble
 from spikenet.io.export_support import origin, require
-from spikenet.model.description.cells import Cells
+from spikenet.model.conditions.quantities import Quantity
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.particles.result import ParticleQSD
+from spikenet.quasistationary.sweep.result import Sweep
 
 Variables = dict[str, tuple[tuple[str, ...], Any, str]]
 
 
-def to_xarray(result: Ensemble | QSD) -> Any:
-    """Return an ensemble, or the means of a QSD, as an `xarray.Dataset`.
+def to_xarray(result: Ensemble | QSD | Sweep, **means: Quantity) -> Any:
+    """Return an ensemble, the means of a QSD or a sweep as an `xarray.Dataset`.
 
     Each field that tells cells apart is a coordinate along the dimension ``cell``, and
     ``potential`` and ``facilitated`` always are. One whose name is taken gets the prefix ``cell_``.
     The attributes hold the model, the criterion and the seed. ``to_netcdf`` keeps all of it.
+    Each named quantity adds its mean and its error.
 
     Examples
     --------
@@ -32,26 +34,43 @@ def to_xarray(result: Ensemble | QSD) -> Any:
     array([1.74, 3.26])
     """
     xarray = require("xarray", "to_xarray", "xarray netCDF4")
+    if isinstance(result, Sweep):
+        return _sweep(xarray, result, means)
     if isinstance(result, Ensemble):
         variables, facts = _ensemble(result), {"engine": result.engine, "start": result.start}
+        facts |= {"stimuli": "\n".join(result.stimuli)} if result.stimuli else {}
     elif isinstance(result, QSD):
         variables, facts = _law(result), {"method": result.method}
         if isinstance(result, ParticleQSD) and result.problem:
             facts["problem"] = result.problem
     else:
-        raise TypeError(f"result must be an ensemble or a QSD, not {result!r}")
+        raise TypeError(f"result must be an ensemble, a QSD or a sweep, not {result!r}")
+    for name, quantity in means.items():
+        if {name, f"{name}_stderr"} & {*variables, "cell", "replicate"}:
+            raise ValueError(f"the dataset has a variable {name} already; choose another name")
+        axes = variables["head_count"][0][:-1]
+        variables[name] = axes, result.mean(quantity), f"mean of {quantity}"
+        variables[f"{name}_stderr"] = axes, result.stderr(quantity), f"standard error of {name}"
     coordinates = {"cell": ("cell", np.arange(len(result.cells)))}
     for field in dict.fromkeys(["potential", "facilitated", *result.cells.varying]):
         if field in result.cells.columns:
             name, taken = field, {*variables, *coordinates, "replicate"}
             while name in taken or (name != field and name in result.cells.columns):
                 name = f"cell_{name}"
-            coordinates[name] = "cell", _coordinate(result.cells, field)
+            coordinates[name] = "cell", _coordinate(result.cells.columns[field])
     described = {
         name: (axes, np.array(values), {"long_name": meaning})
         for name, (axes, values, meaning) in variables.items()
     }
     return xarray.Dataset(described, coordinates, origin(result) | facts)
+
+
+def _sweep(xarray: Any, grid: Sweep, means: dict[str, Quantity]) -> Any:
+    axes = {name: _coordinate(values) for name, values in grid.axes().items()}
+    variables = {name: (tuple(axes), values) for name, values in grid.arrays(**means).items()}
+    return xarray.Dataset(
+        variables, axes, {"spikenet_version": grid.version, "seed": str(grid.seed)}
+    )
 
 
 def _ensemble(runs: Ensemble) -> Variables:
@@ -81,9 +100,8 @@ def _law(law: QSD) -> Variables:
     }
 
 
-def _coordinate(cells: Cells, field: str) -> NDArray[Any]:
+def _coordinate(values: tuple[Any, ...]) -> NDArray[Any]:
     """Return numbers where the field holds only those, with NaN if a cell lacks it; else text."""
-    values = cells.columns[field]
     if all(value is None or isinstance(value, int | float) for value in values):
         numbers = np.array([math.nan if value is None else value for value in values])
         if numbers.dtype.kind in "bif":

@@ -43,7 +43,8 @@ def paper_kernel_for(parameters: Parameters) -> Kernel | None:
 
 def kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> Kernel:
     """Return the fastest kernel for replicates that start with about these head counts."""
-    if isinstance(graph, Edges) and _is_busy(table, counts):
+    # Only the table kernel lets each target of a spike draw for itself.
+    if isinstance(graph, Edges) and not table.chances.any() and _is_busy(table, counts):
         return GraphKernel.of(table, graph, rule)
     return walker_kernel_for(table, graph, counts, rule)
 
@@ -52,7 +53,16 @@ def walker_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -
     """Return the fastest kernel for walkers."""
     size = int(counts.sum())
     _check_total(size, float(table.cell_rates.max()))
-    if not isinstance(graph, Edges) and _suits_lanes(table, counts):
+    if not isinstance(graph, Edges) and not table.chances.any() and _suits_lanes(table, counts):
+        return LanesKernel.of(table, size, rule)
+    return TableKernel.of(table, graph, rule)
+
+
+def kernel_like(
+    kernel: WalkerKernel, table: Table, graph: Graph, size: int, rule: EndRule
+) -> WalkerKernel:
+    """Return a kernel of the same kind for a table with other rates, which needs no new code."""
+    if isinstance(kernel, LanesKernel):
         return LanesKernel.of(table, size, rule)
     return TableKernel.of(table, graph, rule)
 

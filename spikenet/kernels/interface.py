@@ -15,9 +15,6 @@ from spikenet.kernels.sums import Sums
 from spikenet.lumping.end_rule import EndRule
 from spikenet.support.array_types import Bools, Floats, Ints
 
-#: The kind of a move that is input from outside. Only such a move can revive a network.
-INPUT = "input"
-
 
 class Batch(NamedTuple):
     """Independent networks to run from time 0, and room for what they show.

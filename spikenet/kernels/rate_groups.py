@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.interface import INPUT
 from spikenet.lumping.end_rule import EndRule, is_plain
-from spikenet.lumping.table import Table
-from spikenet.model.graph import Complete, Graph
+from spikenet.lumping.table import INPUT, Table
+from spikenet.model.graph import Edges, Graph
 from spikenet.support.array_types import Bools, Floats, Ints
 
 _FEW_RATES = 12
@@ -45,6 +44,9 @@ class RateGroups(NamedTuple):
     rule: EndRule
     plain: bool
     move_revives: Bools
+    #: The other outcomes of an input and their probabilities, by slot, as in the table.
+    alternatives: Ints
+    chances: Floats
 
 
 class Work(NamedTuple):
@@ -84,7 +86,7 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         move_sums[at] += move_sums[at - 1]
 
     received = np.ascontiguousarray(slot_of[table.received[:, :, cell_of]], dtype=np.int32)
-    if isinstance(graph, Complete):
+    if not isinstance(graph, Edges):
         shifts = [_shifts(targets[0], group_of) for targets in received]
         edges = np.zeros((3, 0), dtype=np.int64)
     else:
@@ -104,9 +106,11 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         move_targets=slot_of[table.targets[moves]],
         move_sends=table.sends[moves],
         move_revives=np.asarray(table.kinds[moves] == INPUT),
+        alternatives=np.ascontiguousarray(slot_of[table.alternatives[..., cell_of]], np.int32),
+        chances=np.ascontiguousarray(table.chances[..., cell_of]),
         shift_starts=np.cumsum([0, *map(len, shifts)]),
         shifts=np.vstack([np.zeros((0, 4), dtype=np.int64), *shifts]).astype(np.uint64),
-        on_graph=not isinstance(graph, Complete),
+        on_graph=isinstance(graph, Edges),
         received=received,
         edge_starts=edges[0].astype(np.uint32 if len(edges[1]) < 2**32 else np.int64),
         edge_targets=edges[1].astype(np.uint32),

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import inner, kernel
-from spikenet.support.array_types import Ints
+from spikenet.kernels.compiling import inlined, inner, kernel
+from spikenet.support.array_types import Floats, Ints
 
 
 class Sums(NamedTuple):
@@ -17,23 +17,47 @@ class Sums(NamedTuple):
     #: Head counts by replicate and time; it has no rows unless they are kept.
     states: Ints
     spare: Ints
+    #: The cell of the sums that each of the kernel's cells counts for, and room for those counts.
+    columns: Ints
+    heads: Ints
+    #: Rows of weights for the cells, or none for each cell alone, and the products of such sums.
+    features: Ints
+    products: Ints
+    feature_values: Ints
+
+
+@inlined
+def _add_products(sums: Sums, products: Ints) -> None:
+    """Fill the lower triangle."""
+    values, features, heads = sums.feature_values, sums.features, sums.heads
+    for k in range(len(values)):
+        value = 0 if len(features) else heads[k]
+        for cell in range(len(heads) if len(features) else 0):
+            value += features[k, cell] * heads[cell]
+        values[k] = value
+        for other in range(k + 1 if value else 0):
+            products[k, other] += value * values[other]
 
 
 @inner
 def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
     """Add the head counts of one replicate at one time."""
-    totals, squares, spare = sums.totals[time], sums.squares[time], sums.spare
+    totals, squares, spare, heads = sums.totals[time], sums.squares[time], sums.spare, sums.heads
     for cell in range(len(counts)):
-        totals[cell] += counts[cell]
+        heads[np.uint64(sums.columns[cell])] += counts[cell]
+    for cell in range(len(heads)):
+        totals[cell] += heads[cell]
     for split in sums.parts:
-        for cell in range(len(counts)):
-            spare[np.uint64(split[cell])] += counts[cell]
+        for cell in range(len(heads)):
+            spare[np.uint64(split[cell])] += heads[cell]
     for part in range(len(spare)):
         squares[part] += spare[part] * spare[part]
         spare[part] = 0
-    if len(sums.states):
-        for cell in range(len(counts)):
-            sums.states[row, time, cell] = counts[cell]
+    _add_products(sums, sums.products[time])
+    for cell in range(len(heads)):
+        if len(sums.states):
+            sums.states[row, time, cell] = heads[cell]
+        heads[cell] = 0
 
 
 @kernel
@@ -42,13 +66,33 @@ def add_one(sums: Sums, row: int, time: int, counts: Ints) -> None:
     add_to_sums(sums, row, time, counts)
 
 
-def empty_sums(parts: Ints, times: int, kept: int) -> Sums:
+@kernel
+def add_in_order(values: Floats, sums: Floats, products: Floats) -> None:
+    """Add real values, by replicate, time and kind, one replicate after another."""
+    for own in values:
+        for time in range(len(sums)):
+            for k in range(sums.shape[1]):
+                sums[time, k] += own[time, k]
+                for other in range(k + 1):
+                    products[time, k, other] += own[time, k] * own[time, other]
+
+
+def empty_sums(
+    parts: Ints, times: int, kept: int, features: Ints | None = None, columns: Ints | None = None
+) -> Sums:
     """Return sums of nothing, with room for the states of `kept` replicates."""
     cells, width = parts.shape[1], int(parts.max()) + 1
+    features = np.zeros((0, cells), dtype=np.int64) if features is None else features
+    alone = np.array_equal(features, np.eye(len(features))) and len(features) == cells
     return Sums(
         parts=parts,
         totals=np.zeros((times, cells), dtype=np.int64),
         squares=np.zeros((times, width), dtype=np.int64),
         states=np.zeros((kept, times, cells), dtype=np.int32),
         spare=np.zeros(width, dtype=np.int64),
+        columns=np.array(np.arange(cells) if columns is None else columns, dtype=np.int64),
+        heads=np.zeros(cells, dtype=np.int64),
+        features=np.array(features[: 0 if alone else None], dtype=np.int64, order="C"),
+        products=np.zeros((times, len(features), len(features)), dtype=np.int64),
+        feature_values=np.zeros(len(features), dtype=np.int64),
     )

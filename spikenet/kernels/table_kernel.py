@@ -10,6 +10,7 @@ import math
 import attrs
 import numpy as np
 
+from spikenet.kernels.binomial import binomial
 from spikenet.kernels.compiling import inlined, inner, kernel
 from spikenet.kernels.interface import Batch, Interval, Mover, outcome_of
 from spikenet.kernels.random_bits import I64, U64, Words, below, draw, fraction, start_stream, wait
@@ -91,19 +92,54 @@ def _become(model: RateGroups, work: Work, neuron: int, slot: int) -> None:
         _join(work, neuron, new)
 
 
+@inner
+def _draw_alternatives(model: RateGroups, work: Work, amount: int, rng: Words) -> Words:
+    """Take from `work.spare` the neurons that an input leads elsewhere than usual."""
+    for slot in range(len(work.spare)):
+        left = 1.0
+        for way in range(len(model.chances)):
+            chance, target = (
+                model.chances[way, amount, 0, slot],
+                model.alternatives[way, amount, 0, slot],
+            )
+            if chance and work.spare[slot]:
+                taken, rng = binomial(I64(work.spare[slot]), chance / left, rng)
+                work.spare[slot] -= taken
+                work.state[target] += taken
+                work.heads[model.group_of[target]] += taken
+                left -= chance
+    return rng
+
+
 @inlined
-def _shift(model: RateGroups, work: Work, amount: int) -> None:
+def _heard(model: RateGroups, amount: int, weight: int, slot: int, rng: Words) -> tuple[int, Words]:
+    """Return what one neuron becomes by an input."""
+    if len(model.chances) and model.chances[0, amount, weight, slot]:
+        bits, rng = draw(rng)
+        point = fraction(bits)
+        for way in range(len(model.chances)):
+            point -= model.chances[way, amount, weight, slot]
+            if point < 0:
+                return model.alternatives[way, amount, weight, slot], rng
+    return model.received[amount, weight, slot], rng
+
+
+@inlined
+def _shift(model: RateGroups, work: Work, amount: int, rng: Words) -> Words:
     state, spare, shifts = work.state, work.spare, model.shifts
     for slot in range(len(state)):
         spare[slot], state[slot] = state[slot], 0
     for group in range(len(work.heads)):
         work.heads[group] = 0
+    if len(model.chances):
+        rng = _draw_alternatives(model, work, amount, rng)
     for row in range(model.shift_starts[amount], model.shift_starts[amount + 1]):
         source, target, moved = shifts[row, 0], shifts[row, 1], np.int32(0)
         for k in range(shifts[row, 2]):
             state[target + k] += spare[source + k]
             moved = np.int32(moved + spare[source + k])
         work.heads[shifts[row, 3]] += moved
+    return rng
 
 
 @inlined
@@ -138,21 +174,25 @@ def _propose(
 
 
 @inlined
-def _carry_out(model: RateGroups, work: Work, neuron: int, slot: int, move: int) -> None:
+def _carry_out(
+    model: RateGroups, work: Work, neuron: int, slot: int, move: int, rng: Words
+) -> Words:
     state, target, amount = work.state, model.move_targets[move], model.move_sends[move]
     if model.on_graph:
         _become(model, work, neuron, target)
         if amount >= 0:
             for edge in range(model.edge_starts[neuron], model.edge_starts[neuron + 1]):
                 other, weight = model.edge_targets[edge], model.edge_weights[edge]
-                _become(model, work, other, model.received[amount, weight, state[other]])
+                heard, rng = _heard(model, amount, weight, state[other], rng)
+                _become(model, work, other, heard)
     else:
         state[slot] -= 1
         work.heads[model.group_of[slot]] -= 1
         if amount >= 0:
-            _shift(model, work, amount)
+            rng = _shift(model, work, amount, rng)
         state[target] += 1
         work.heads[model.group_of[target]] += 1
+    return rng
 
 
 @inner
@@ -183,7 +223,7 @@ def _advance(
     while time <= until and changed == math.inf and not stop[0]:
         neuron, slot, move, rng = _propose(model, work, total, rng)
         if move >= 0:
-            _carry_out(model, work, neuron, slot, move)
+            rng = _carry_out(model, work, neuron, slot, move, rng)
             total = _total_rate(model, work.heads)
             if (alive or model.move_revives[move]) and (_outcome(model, work) == ALIVE) != alive:
                 changed = time

@@ -1,5 +1,6 @@
-"""The head-count chain Z of a network on the complete graph."""
+"""The head-count chain Z of a network whose neurons share their wiring."""
 
+import collections
 import functools
 import math
 from decimal import Decimal
@@ -12,15 +13,21 @@ from scipy import sparse
 
 from spikenet.lumping import paper, paths
 from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
-from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.lumping.derive_table import MAX_CELLS, Derived, derive, wired
+from spikenet.lumping.end_rule import Ending, outcomes_of
 from spikenet.lumping.rate_matrix import rate_matrix, with_diagonal
 from spikenet.lumping.state_ranks import Space
+from spikenet.lumping.successors import successors
 from spikenet.lumping.table import Move, Table
+from spikenet.lumping.wiring import require_room
+from spikenet.model.conditions.criterion import Given, choose_criterion
+from spikenet.model.conditions.logic import Condition
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.paper_parameters import Parameters, choose_criterion, recognise
+from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.same_model import Outline, require_same, require_same_wiring
-from spikenet.model.graph import Complete
+from spikenet.model.graph import Complete, Edges
 from spikenet.model.network import Cell, Network, require_network
+from spikenet.model.twins import group_weights, twin_groups
 from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
@@ -58,6 +65,12 @@ class Chain:
         N, θ, β and λ if the network behaves as the paper's, else None.
     max_states
         No larger chain is enumerated.
+    graph
+        The network's graph, as a result's `model` describes it.
+    groups
+        If neurons differ in their wiring, the group of each. It is the last column of `cells`.
+    columns
+        On a graph that is given by its edges, the place of each cell among those without groups.
     """
 
     table: Table
@@ -65,6 +78,9 @@ class Chain:
     parameters: Parameters | None
     max_states: int = MAX_STATES
     _agents: tuple[Network, list[Cell]] | None = None
+    graph: dict[str, Any] = attrs.field(kw_only=True)
+    groups: Ints | None = attrs.field(default=None, kw_only=True)
+    columns: Ints | None = attrs.field(default=None, kw_only=True)
 
     @property
     def cells(self) -> Cells:
@@ -81,7 +97,7 @@ class Chain:
         """What tells this chain's model from others."""
         return Outline(
             size=int(self.start.sum()),
-            graph=Complete(int(self.table.weights[0])).describe(),
+            graph=self.graph,
             parameters=self.parameters,
             cells=self.cells,
             populations=self.table.populations,
@@ -94,7 +110,7 @@ class Chain:
         return self.space.size
 
     def __repr__(self) -> str:
-        return f"Chain(N={self.start.sum()}, {len(self.table)} cells, {_large(self.size)} states)"
+        return f"Chain(N={self.start.sum()}, {len(self.table)} cells, {large(self.size)} states)"
 
     def state(self, z: Network | ArrayLike) -> Ints:
         """Return the head counts of a network in any state, or check given ones."""
@@ -117,12 +133,12 @@ class Chain:
         require_same_wiring(own.size, own.graph, network.size, graph, "the network")
         cells, which = network.cells()
         place = {cell: k for k, cell in enumerate(self._agents[1])} if self._agents else {}
-        if all(cell in place for cell in cells):
+        if self.groups is None and all(cell in place for cell in cells):
             start = np.array([place[cell] for cell in cells])[which]
             heads = np.bincount(start, minlength=len(self.table))
             return require_same(own, attrs.evolve(own, heads=heads), "the network").take(start)
         parameters = recognise(network)
-        derived = derive(network, parameters, MAX_CELLS + len(self.table))
+        derived = _on_head_counts(network, parameters, MAX_CELLS + len(self.table), self.groups)
         places = require_same(own, derived.outline(network, parameters), "the network")
         same_paper = parameters is not None and parameters == self.parameters
         if not same_paper and not self.table.agrees_with(derived.table, places):
@@ -134,7 +150,10 @@ class Chain:
         if self._agents is None:
             raise ModelError("this chain came from a file; lump the network to get its agents")
         network, cells = self._agents
-        return network.with_cells(cells, np.repeat(np.arange(len(cells)), self.state(z)))
+        which = np.repeat(np.arange(len(cells)), self.state(z))
+        if self.groups is not None:
+            which[np.argsort(self.groups, kind="stable")] = which.copy()
+        return network.with_cells(cells, which)
 
     def multiplicity(self, z: ArrayLike) -> int:
         """Return the number of network states whose head counts are z."""
@@ -153,22 +172,25 @@ class Chain:
         if isinstance(run, Trajectory):
             own = self.outline
             require_same_wiring(own.size, own.graph, run.size, run.model["graph"], "the run")
-        path = paths.project(self.table, states)
+        path = paths.project(self.table, states, self.groups)
         self.state(path.counts[0])
         return path
 
     def moves(self, z: Network | ArrayLike) -> list[Move]:
         """Return every move out of z, without enumerating anything."""
-        table, counts = self.table, self.state(z)
+        table, rates = self.table, collections.defaultdict[Any, float](float)
+        for move, _, own, after in successors(table, self.state(z)[:, None]):
+            for rate, target in zip(own.tolist(), after.T.tolist(), strict=True):
+                rates[move, tuple(target)] += rate
         return [
             Move(
                 kind=str(table.kinds[move]),
                 cell=int(table.sources[move]),
-                rate=float(table.rates[move] * counts[table.sources[move]]),
+                rate=rate,
                 amount=float(table.amounts[table.sends[move]]) if table.sends[move] >= 0 else 0.0,
-                target=table.apply(move, counts),
+                target=np.array(target),
             )
-            for move in np.flatnonzero(counts[table.sources]).tolist()
+            for (move, target), rate in rates.items()
         ]
 
     def simulate(
@@ -177,20 +199,25 @@ class Chain:
         *,
         rng: Rng = None,
         start: Network | ArrayLike | None = None,
-        criterion: str | None = None,
+        criterion: Given = None,
         stop_at_extinction: bool = False,
     ) -> paths.Path:
         """Simulate one path of Z, to the time `until` or without it to extinction."""
         counts = self.start if start is None else self.state(start)
         rule, parameters = choose_criterion(criterion, bool(self.parameters)), self.parameters
-        able = self.table.can_spike
+        able, ending = self.table.can_spike, Ending(rule).checked(self.table, counts)
+        tests = ending.rule(self.table, counts, None)
 
         def extinct(z: Ints) -> bool:
+            if ending.conditions:
+                return bool(outcomes_of(tests, z[:, None])[0])
             return (
                 parameters.margin(z) <= 0 if parameters and rule == "doomed" else not z[able].any()
             )
 
         def endless(z: Ints) -> bool:
+            if ending.conditions:
+                return False
             if parameters:
                 return parameters.never_dies(z)
             # Some population has no cell in which it could fall silent.
@@ -207,7 +234,7 @@ class Chain:
     def unrank(self, rank: int) -> Ints:
         """Return the state in a row of `states`, without enumerating anything."""
         if validate.whole("rank", rank) >= self.size:
-            raise ValueError(f"rank must be below {_large(self.size)}, not {_large(int(rank))}")
+            raise ValueError(f"rank must be below {large(self.size)}, not {large(int(rank))}")
         return self.space.unrank(int(rank))
 
     def enumerable(self) -> Space:
@@ -215,11 +242,11 @@ class Chain:
         if self.size > self.max_states:
             approximate = "mean_field, " if self.parameters else ""
             raise TooLargeError(
-                f"the chain has {_large(self.size)} states, more than max_states="
+                f"the chain has {large(self.size)} states, more than max_states="
                 f"{self.max_states:,}. Use replicate, qsd(method='particles'), {approximate}or the "
                 "chain's moves and simulate; or raise max_states"
             )
-        fits_in_memory(f"{_large(self.size)} states", 8 * self.size)
+        fits_in_memory(f"{large(self.size)} states", 8 * self.size)
         return self.space
 
     @functools.cached_property
@@ -269,9 +296,15 @@ class Chain:
 
         return _read_only(np.concatenate(list(self.enumerable().map(regions_of))))
 
-    def extinct(self, criterion: str | None = None) -> Bools:
+    def extinct(self, criterion: Given = None) -> Bools:
         """Mark the states that are extinct by a criterion, or by the model's default one."""
-        if choose_criterion(criterion, bool(self.parameters), graph=True) == "silent":
+        chosen = choose_criterion(criterion, bool(self.parameters), graph=True)
+        if isinstance(chosen, Condition):
+            rule = Ending(chosen).checked(self.table, self.start).rule(self.table, self.start, None)
+            return np.concatenate(
+                list(self.enumerable().map(lambda _, z: outcomes_of(rule, z) > 0))
+            )
+        if chosen == "silent":
             return self.silent
         return self.regions == 2 if self.parameters and self.parameters.spike_rate else self.doomed
 
@@ -294,7 +327,8 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     Parameters
     ----------
     network
-        Any mix of populations with finitely many states, on the complete graph.
+        Any mix of populations with finitely many states: on the complete graph, with weights
+        between populations, or on a graph in which some neurons have the same wiring.
     max_states
         `Chain.states`, `Chain.generator` and their like refuse a larger chain.
     max_cells
@@ -309,18 +343,39 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     Chain(N=5, 4 cells, 56 states)
     """
     limits = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
-    if not isinstance(require_network(network).graph, Complete):
+    graph = require_network(network).graph
+    if isinstance(graph, Edges) and twin_groups(graph).max() + 1 == network.size:
         raise NotLumpableError(
-            "head counts form a Markov chain only on a complete graph with one weight, and this "
-            "graph is not one. Use Simulation, replicate or qsd(method='particles')"
+            "head counts form a Markov chain only on a complete graph with one weight, or for "
+            "neurons with the same wiring, and this graph has no two such. Use Simulation, "
+            "replicate or qsd, which is exact on a small graph"
         )
-    parameters = recognise(network)
-    derived = derive(network, parameters, limits[1])
-    table = derived.table
-    if network.size * float(np.bincount(table.sources, table.rates, 1).max()) == math.inf:
+    return chain_of(network, *limits)
+
+
+def chain_of(network: Network, max_states: int, max_cells: int) -> Chain:
+    """Do as `lump` on any graph, with a neuron whose wiring is unique as a group of its own."""
+    graph, parameters, groups = network.graph, recognise(network), None
+    if not isinstance(graph, Complete):
+        groups = twin_groups(graph) if isinstance(graph, Edges) else np.array(network.populations)
+    derived = _on_head_counts(network, parameters, max_cells, groups)
+    table, agents = derived.table, (network.copy(), derived.cells)
+    if network.size * float(table.cell_rates.max()) == math.inf:
         raise ValueError("the total rate would overflow; measure time in a smaller unit")
-    start = _read_only(np.bincount(derived.start, minlength=len(table)))
-    return Chain(table, start, parameters, limits[0], (network.copy(), derived.cells))
+    start = _read_only(derived.counts)
+    columns = derived.copied_from if isinstance(graph, Edges) else None
+    wiring: dict[str, Any] = {"graph": graph.describe(), "groups": groups, "columns": columns}
+    return Chain(table, start, parameters, max_states, agents, **wiring)
+
+
+def _on_head_counts(
+    network: Network, parameters: Parameters | None, max_cells: int, groups: Ints | None
+) -> Derived:
+    derived = derive(network, parameters, max_cells)
+    if isinstance(network.graph, Edges) and groups is not None:
+        require_room((int(groups.max()) + 1) ** 2)
+        return wired(derived, network, groups, group_weights(network.graph, groups), "group")
+    return derived
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -329,5 +384,6 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def _large(number: int) -> str:
+def large(number: int) -> str:
+    """Write a whole number of any size."""
     return f"{number:,}" if number < 10**12 else f"{Decimal(number):.2e}"

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from spikenet.lumping import plain_dynamics
-from spikenet.lumping.derive_table import derive
+from spikenet.lumping.derive_table import derive_one_cell
 from spikenet.lumping.rate_matrix import with_diagonal
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import recognise
@@ -53,7 +53,7 @@ class NeuronChain:
 def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     """Enumerate the per-neuron chain of a network with a finite table, on any graph."""
     limit = validate.whole("max_states", max_states)
-    derived = derive(require_network(network), recognise(network))
+    derived = derive_one_cell(require_network(network), recognise(network))
     populations = derived.table.populations
     widths = np.bincount(populations)[populations[derived.start]]
     digits = float(np.log10(widths).sum())
@@ -69,12 +69,10 @@ def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     for state, row in rows.items():
         cells = [derived.cells[k] for k in state]
         for clock in plain_dynamics.clocks(cells):
-            column = rows[
-                tuple(place[cell] for cell in plain_dynamics.ring(clock, cells, network.graph))
-            ]
-            if column != row:
-                columns.append(column)
-                rates.append(clock.rate)
+            for rate, after in plain_dynamics.moves(clock, cells, network.graph):
+                if (column := rows[tuple(place[cell] for cell in after)]) != row:
+                    columns.append(column)
+                    rates.append(rate)
         starts.append(len(columns))
     matrix = sparse.csr_array((rates, columns, starts), shape=(len(rows), len(rows)), dtype=float)
     matrix.sum_duplicates()

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from spikenet.lumping.successors import drawn_successor, successors
 from spikenet.lumping.table import Table
-from spikenet.model.description.paper_parameters import Criterion
+from spikenet.model.conditions.criterion import Criterion
 from spikenet.simulation.trajectory import HeadCounts, States
 from spikenet.support.array_types import Bools, Ints
 from spikenet.support.memory import fits_in_memory
@@ -69,7 +70,7 @@ def simulate(
             break
         # A point of (0, total] falls in the share of a move whose rate is positive.
         moves.append(int(np.searchsorted(cumulative, (1 - rng.random()) * total)))
-        rows.append(table.apply(moves[-1], rows[-1]))
+        rows.append(drawn_successor(table, moves[-1], rows[-1], rng))
         times.append(time)
         if died is None and extinct(rows[-1]):
             died = time
@@ -94,20 +95,28 @@ def _trapped(table: Table, counts: Ints, extinct: Callable[[Ints], bool], effort
     """Say whether so many tried moves suffice to show that no extinct state can be reached."""
     found, seen = [counts], {counts.tobytes()}
     for z in found:
-        moves = np.flatnonzero(z[table.sources]).tolist()
-        if (effort := effort - len(moves)) < 0 or extinct(z):
+        if extinct(z):
             return False
-        for move in moves:
-            after = table.apply(move, z)
-            if after.tobytes() not in seen:
-                seen.add(after.tobytes())
-                found.append(after)
+        for following in successors(table, z[:, None]):
+            if (effort := effort - len(following.rates)) < 0:
+                return False
+            for after in following.counts.T:
+                if after.tobytes() not in seen:
+                    seen.add(after.tobytes())
+                    found.append(after)
     return True
 
 
-def project(table: Table, states: States) -> HeadCounts:
-    """Return the head counts at the start of recorded paths and after each time of change."""
-    cells = table.cells.places_of(states.cells)[states.which]
+def project(table: Table, states: States, groups: Ints | None) -> HeadCounts:
+    """Return the head counts at the start of recorded paths and after each time of change.
+
+    If the cells have a last column for the group, `groups` has that of each neuron.
+    """
+    seen, which = states.cells, states.which
+    if groups is not None:
+        pairs, which = np.unique(groups[states.neurons] * len(seen) + which, return_inverse=True)
+        seen = seen.taken(pairs % len(seen)).tagged([*table.cells.columns][-1], pairs // len(seen))
+    cells = table.cells.places_of(seen)[which]
     times, moment = np.unique(states.times, return_inverse=True)
     fits_in_memory("this path", 8 * len(times) * len(table))
     changes = np.zeros((len(times), len(table)), dtype=np.int32)

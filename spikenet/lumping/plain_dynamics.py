@@ -3,12 +3,19 @@
 No engine runs on this, so each can be checked against it. A state is the list of a network's cells.
 """
 
-from typing import NamedTuple
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from spikenet.model.agent import transitions_of
-from spikenet.model.graph import Complete, Graph
+from spikenet.model.draws import outcomes_of
+from spikenet.model.graph import Graph, as_amount
 from spikenet.model.hooks.agent_state import capture, restore
 from spikenet.model.network import Cell, Network
+
+Way = tuple[float, Cell]
 
 
 class Clock(NamedTuple):
@@ -39,26 +46,39 @@ def clocks(cells: list[Cell]) -> list[Clock]:
     return found
 
 
-def ring(clock: Clock, cells: list[Cell], graph: Graph) -> list[Cell]:
-    """Return the cells after one event."""
-    after, i = list(cells), clock.neuron
-    neuron, synapse = map(restore, cells[i])
-    if clock.kind == "spike":
-        amount = synapse.transmit()
-        for j, weight in _edges(graph, i, len(cells)) if amount else ():
-            target = restore(cells[j][0])
+def ring(clock: Clock, cells: list[Cell], graph: Graph) -> list[tuple[float, list[list[Way]]]]:
+    """Return the ways in which one event can go in its own cell, each after its probability.
+
+    A way lists for every cell what it can become. Those draws are independent of each other.
+    """
+    i, found = clock.neuron, []
+
+    def act() -> tuple[Cell, Any]:
+        neuron, synapse = map(restore, cells[i])
+        amount = synapse.transmit() if clock.kind == "spike" else 0
+        hook = "reset" if clock.kind == "spike" else clock.kind
+        getattr(synapse if clock.side else neuron, hook)()
+        return (capture(neuron), capture(synapse)), amount
+
+    for probability, (own, amount) in outcomes_of(clock.kind, act):
+        after = [[(1.0, cell)] for cell in (*cells[:i], own, *cells[i + 1 :])]
+        for j, weight in graph.edges_from(i, len(cells)) if amount else ():
             # The engines hand a whole amount over as an int, whatever type the synapse gave it.
-            target.receive((float(amount) if amount % 1 else int(amount)) * weight)
-            after[j] = capture(target), cells[j][1]
-        neuron.reset()
-    else:
-        getattr(synapse if clock.side else neuron, clock.kind)()
-    after[i] = capture(neuron), capture(synapse)
-    return after
+            hear = functools.partial(_hear, after[j][0][1], as_amount(amount * weight))
+            after[j] = outcomes_of("receive", hear)
+        found.append((probability, after))
+    return found
 
 
-def _edges(graph: Graph, source: int, size: int) -> list[tuple[int, int]]:
-    if isinstance(graph, Complete):
-        return [(j, graph.weight) for j in range(size) if j != source]
-    own = slice(graph.starts[source], graph.starts[source + 1])
-    return list(zip(graph.targets[own].tolist(), graph.weights[own].tolist(), strict=True))
+def moves(clock: Clock, cells: list[Cell], graph: Graph) -> Iterator[tuple[float, list[Cell]]]:
+    """Yield the rate of each outcome of a clock, and the cells afterwards."""
+    for probability, each in ring(clock, cells, graph):
+        for ways in itertools.product(*each):
+            chances, after = zip(*ways, strict=True)
+            yield clock.rate * probability * math.prod(chances), list(after)
+
+
+def _hear(cell: Cell, amount: float) -> Cell:
+    neuron = restore(cell[0])
+    neuron.receive(amount)
+    return capture(neuron), cell[1]

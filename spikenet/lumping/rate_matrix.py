@@ -1,14 +1,19 @@
 """The sparse matrix of rates between head counts."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from spikenet.lumping.state_ranks import Space
+from spikenet.lumping.successors import successors
 from spikenet.lumping.table import Table
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.memory import fits_in_memory
+
+# So many rates are collected before those between the same states are added up.
+_ENTRIES_AT_ONCE = 2**22
 
 
 def most_moves(table: Table, space: Space) -> int:
@@ -26,6 +31,8 @@ def rate_matrix(
     matrix has every spike and nothing else.
     """
     size = space.size if ranks is None else len(ranks)
+    if table.chances.any():
+        return _binomial_rates(table, space, np.arange(size) if ranks is None else ranks, spikes)
     room = size * most_moves(table, space)
     fits_in_memory(f"the rates among {size:,} states", 12 * room + 40 * space.size)
     index = np.int32 if max(room, space.size) < 2**31 else np.int64
@@ -64,6 +71,60 @@ def rate_matrix(
     matrix = sparse.csr_array((rates, columns, starts), shape=(size, size))
     matrix.sum_duplicates()
     return matrix, leaving
+
+
+def rates_by_successors(
+    table: Table,
+    pieces: Iterable[Ints],
+    place_of: Callable[[Ints], Ints],
+    shape: tuple[int, int],
+    *,
+    spikes: bool = False,
+) -> tuple[Any, Floats]:
+    """Do as `rate_matrix` for any list of states, which come in pieces, as columns.
+
+    `place_of` numbers such columns, or gives ~k for way k out of the list. `shape` has the numbers
+    of states and of ways, and the rates of leaving have a row for each way.
+    """
+    (size, ways), blocks, first, entries = shape, [], 0, 0
+    leaving = np.zeros((ways, size))
+    for counts in pieces:
+        block = sparse.csr_array((counts.shape[1], size))
+        found: list[tuple[Any, ...]] = []
+        for move, origins, rates, after in successors(table, counts):
+            if table.spikes[move] or not spikes:
+                places = place_of(after)
+                out = places < 0
+                np.add.at(leaving, (~places[out], first + origins[out]), rates[out])
+                kept = ~out & (rates > 0) & (spikes | (places != first + origins))
+                found.append(
+                    (rates[kept], origins[kept].astype(np.int32), places[kept].astype(np.int32))
+                )
+                if sum(len(part[0]) for part in found) > _ENTRIES_AT_ONCE:
+                    block, found = _added(block, found), []
+        blocks.append(_added(block, found))
+        first, entries = first + counts.shape[1], entries + blocks[-1].nnz
+        fits_in_memory(
+            f"the rates among {size:,} states", 24 * entries * max(size // first // 4, 1)
+        )
+    return sparse.vstack(blocks, format="csr"), leaving
+
+
+def _added(block: Any, found: list[tuple[Any, ...]]) -> Any:
+    if not found:
+        return block
+    rates, rows, columns = map(np.concatenate, zip(*found, strict=True))
+    return block + sparse.csr_array((rates, (rows, columns)), shape=block.shape)
+
+
+def _binomial_rates(table: Table, space: Space, ranks: Ints, spikes: bool) -> tuple[Any, Floats]:
+    places = np.full(space.size, -1)
+    places[ranks] = np.arange(len(ranks))
+    pieces = (counts for _, counts in space.chunks(ranks))
+    matrix, leaving = rates_by_successors(
+        table, pieces, lambda counts: places[space.ranks(counts)], (len(ranks), 1), spikes=spikes
+    )
+    return matrix, leaving[0]
 
 
 def _target_ranks(table: Table, space: Space, moves: Ints, counts: Ints, ranks: Ints) -> Ints:

@@ -32,6 +32,8 @@ class Space:
         self.heads = [int(n) for n in np.bincount(table.populations, weights=start)]
         order = _flow_order(table)
         order = order[np.argsort(table.populations[order], kind="stable")]
+        #: The cells, such that ranks rise as the counts in this order fall.
+        self.order = order
         self._cells = np.split(order, np.cumsum(np.bincount(table.populations))[:-1])
         self._sizes = [
             math.comb(heads + len(cells) - 1, heads)
@@ -95,7 +97,7 @@ class Space:
             for cell, term in zip(cells[:0:-1].tolist(), own_terms, strict=True):
                 tails[cell] = tail = tail + counts[cell]
                 terms[cell] = term
-        order = np.concatenate(self._cells)
+        order = self.order
         places = np.argsort(order)
         for old, new in zip(places[sources].tolist(), places[targets].tolist(), strict=True):
             change = np.zeros(counts.shape[1], dtype=np.int64)

@@ -1,5 +1,7 @@
 """One cell's transition table: all that a finite model's hooks can do, as arrays."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +9,11 @@ from numpy.typing import NDArray
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
 from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.errors import ModelError
+from spikenet.support.memory import fits_in_memory
+
+#: The kind of a move that is input from outside. Only such a move can revive a network.
+INPUT = "stimulus"
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -16,7 +23,11 @@ class Table(Record):
     Move m takes a cell from ``sources[m]`` to ``targets[m]`` at ``rates[m]``, and is named
     ``kinds[m]``. Moves are sorted by source. If ``sends[m]`` is not −1, the move is an efficient
     spike that delivers ``amounts[sends[m]]``, and a cell k at the end of an edge of weight
-    ``weights[w]`` becomes ``received[sends[m], w, k]``.
+    ``weights[w]`` becomes ``received[sends[m], w, k]``; or, if `receive` draws, it becomes
+    ``alternatives[j, sends[m], w, k]`` with the probability ``chances[j, sends[m], w, k]``.
+
+    A hook of the moving cell that draws has one move for each outcome. Between populations that
+    differ in their wiring, each has its own `amounts`, and `received` has the weights worked in.
 
     Attributes
     ----------
@@ -34,8 +45,18 @@ class Table(Record):
     kinds: NDArray[np.str_]
     sends: Ints
     amounts: Floats
-    weights: Ints
+    weights: NDArray[Any]
     received: Ints
+    alternatives: Ints = attrs.field()
+    chances: Floats = attrs.field()
+
+    @alternatives.default
+    def _no_alternatives(self) -> Ints:
+        return np.zeros((0, *self.received.shape), dtype=np.int64)
+
+    @chances.default
+    def _no_chances(self) -> Floats:
+        return np.zeros(self.alternatives.shape)
 
     def __len__(self) -> int:
         return len(self.populations)
@@ -54,6 +75,11 @@ class Table(Record):
         return np.bincount(self.sources, self.rates, len(self)).astype(float)
 
     @property
+    def intensities(self) -> Floats:
+        """The rate at which each cell spikes."""
+        return np.bincount(self.sources, self.rates * self.spikes, len(self)).astype(float)
+
+    @property
     def can_spike(self) -> Bools:
         """Which cells can spike without further input, now or after transitions of their own."""
         able = np.zeros(len(self), dtype=bool)
@@ -63,34 +89,68 @@ class Table(Record):
             newly = self.sources[able[self.targets] & ~able[self.sources]]
         return able
 
+    def inputs(self) -> tuple[Ints, Floats]:
+        """Return each outcome of an input and its probability, by outcome, amount, weight, cell."""
+        usual = 1 - self.chances.sum(axis=0, keepdims=True)
+        outcomes = np.concatenate([self.received[None], self.alternatives])
+        return outcomes, np.concatenate([usual, self.chances])
+
+    def with_inputs(self, outcomes: Ints, chances: Floats, **changes: Any) -> "Table":
+        """Return the table with other `inputs`, and any other changes."""
+        own = {"received": outcomes[0], "alternatives": outcomes[1:], "chances": chances[1:]}
+        return attrs.evolve(self, **own | changes)
+
+    def with_moves(self, moves: Ints, **changes: Any) -> "Table":
+        """Return the table with a list of its own moves, in which some arrays are replaced."""
+        names = "sources", "targets", "rates", "kinds", "sends"
+        arrays = {name: changes.get(name, getattr(self, name)[moves]) for name in names}
+        kept = np.flatnonzero(arrays["rates"] > 0)
+        order = kept[np.argsort(arrays["sources"][kept], kind="stable")]
+        return attrs.evolve(self, **{name: array[order] for name, array in arrays.items()})
+
     def agrees_with(self, other: "Table", places: Ints) -> bool:
         """Say whether another table's cells, which are at `places` here, do what they do here."""
-        if not np.isin(other.amounts, self.amounts).all():
-            return False
-        received = self.received[np.searchsorted(self.amounts, other.amounts)][:, :, places]
-        shared = set(places.tolist())
-        own = [move for move in self._moves(np.arange(len(self))) if move[0] in shared]
-        return np.array_equal(received, places[other.received]) and own == other._moves(places)
+        own, theirs = self._moves(np.arange(len(self)), places), other._moves(places, None)
+        return own == theirs
 
-    def _moves(self, places: Ints) -> list[tuple[int, int, float, float, bool]]:
-        amounts = np.append(self.amounts, 0)[self.sends]
-        parts = places[self.sources], places[self.targets], self.rates, amounts, self.spikes
-        return sorted(zip(*(part.tolist() for part in parts), strict=True))
+    def _moves(self, places: Ints, among: Ints | None) -> list[tuple[Any, ...]]:
+        """List the moves of some cells, each with all that it does to those cells."""
+        among = np.arange(len(self)) if among is None else among
+        outcomes, chances = self.inputs()
+        outcomes, chances = outcomes[..., among], chances[..., among]
+        effects = [
+            hash((amount, places[outcomes[:, k]][chances[:, k] > 0].tobytes(), shares.tobytes()))
+            for k, amount in enumerate(self.amounts.tolist())
+            for shares in [chances[:, k][chances[:, k] > 0]]
+        ]
+        sent = np.array([*effects, 0])[self.sends]
+        parts = places[self.sources], places[self.targets], self.rates, sent, self.spikes
+        own = np.isin(self.sources, among)
+        return sorted(zip(*(part[own].tolist() for part in parts), strict=True))
 
     def apply(self, move: int, counts: Ints) -> Ints:
         """Return head counts after a move on the complete graph. Cells are on the first axis."""
         after = np.array(counts)
         after[self.sources[move]] -= 1
-        if self.sends[move] >= 0:
-            before, after = after, np.zeros_like(after)
-            received = self.received[self.sends[move], 0]
-            if after.ndim == 1:
-                np.add.at(after, received, before)
-            else:
-                for cell, heads in zip(received, before, strict=True):
-                    after[cell] += heads
+        if (amount := self.sends[move]) >= 0:
+            if self.chances[:, amount].any():
+                raise ModelError("this move has many outcomes, as receive draws; see Chain.moves")
+            after = shifted(after, self.received[amount, 0])
         after[self.targets[move]] += 1
         return after
+
+
+def shifted(counts: Ints, targets: Ints) -> Ints:
+    """Return head counts, with cells on the first axis, after each cell has become its target."""
+    after = counts.copy()
+    moving = np.flatnonzero(targets != np.arange(len(targets)))
+    after[moving] = 0
+    if counts.ndim == 1:
+        np.add.at(after, targets[moving], counts[moving])
+    else:
+        for cell in moving[counts[moving].any(axis=1)].tolist():
+            after[targets[cell]] += counts[cell]
+    return after
 
 
 @attrs.frozen(eq=False)
@@ -121,3 +181,11 @@ class Move(Record):
     def efficient(self) -> bool:
         """Whether this is a spike that delivers something."""
         return self.amount != 0
+
+
+def head_counts_of(placements: Ints, cells: int) -> Ints:
+    """Count the cells in each row."""
+    fits_in_memory("the head counts of the sample", 8 * len(placements) * cells)
+    keys = placements + cells * np.arange(len(placements))[:, None]
+    counts = np.bincount(keys.ravel(), minlength=len(placements) * cells)
+    return counts.reshape(-1, cells).astype(np.int32)

@@ -1,7 +1,10 @@
-"""The agents and their network: no queue and no randomness."""
+"""The agents, their network, and conditions on its state: no queue and no random numbers."""
 
 from spikenet.model.agent import transition
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.quantities import Quantity, count, total
 from spikenet.model.description.cells import Cells
+from spikenet.model.draws import chance, choose
 from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
 from spikenet.model.synapse import Synapse
@@ -17,6 +20,7 @@ from spikenet.support.errors import (
 
 __all__ = [
     "Cells",
+    "Condition",
     "ConvergenceError",
     "ExtinctError",
     "FileFormatError",
@@ -24,8 +28,13 @@ __all__ = [
     "Network",
     "Neuron",
     "NotLumpableError",
+    "Quantity",
     "SpikenetWarning",
     "Synapse",
     "TooLargeError",
+    "chance",
+    "choose",
+    "count",
+    "total",
     "transition",
 ]

@@ -11,14 +11,64 @@ from spikenet.support import validate
 from spikenet.support.memory import fits_in_memory
 
 
+def as_amount(number: Any) -> float:
+    """Return an amount or a weight as an int if it is whole, and else as a float."""
+    value = float(number)
+    return int(number) if value.is_integer() else value
+
+
+def as_weights(numbers: Any) -> NDArray[Any]:
+    """Return finite numbers as a new array: of integers if all are whole, and else of floats."""
+    array = np.asarray(numbers)
+    whole = array.dtype.kind in "bi" or bool(((array % 1 == 0) & (abs(array) < 2.0**63)).all())
+    return array.astype(np.int64 if whole else float)
+
+
 @attrs.frozen
 class Complete:
-    """Every neuron reaches every other with one weight."""
+    """Every neuron reaches every other with one weight, and itself with its `own`."""
 
-    weight: int = 1
+    weight: float = 1
+    own: float = 0
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "complete", "weight": self.weight}
+        kept = {"own": self.own} if self.own else {}
+        return {"kind": "complete", "weight": self.weight} | kept
+
+    def distinct_weights(self) -> list[float]:
+        return sorted({self.weight, self.own} - {0})
+
+    def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
+        """List the targets of a neuron, each with its weight."""
+        edges = ((j, self.own if j == source else self.weight) for j in range(size))
+        return [edge for edge in edges if edge[1]]
+
+
+@attrs.frozen
+class BlockGraph:
+    """Populations of these `sizes`, with one weight for each ordered pair: [source][target]."""
+
+    sizes: tuple[int, ...]
+    weights: tuple[tuple[float, ...], ...]
+    #: Whether a neuron reaches itself as it does the others of its population.
+    self_edges: bool = False
+
+    def describe(self) -> dict[str, Any]:
+        weights = [list(row) for row in self.weights]
+        return {
+            "kind": "blocks",
+            "sizes": list(self.sizes),
+            "weights": weights,
+            "self_edges": self.self_edges,
+        }
+
+    def distinct_weights(self) -> list[float]:
+        return sorted({weight for row in self.weights for weight in row} - {0})
+
+    def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
+        blocks = np.repeat(np.arange(len(self.sizes)), self.sizes).tolist()
+        edges = enumerate(self.weights[blocks[source]][block] for block in blocks)
+        return [(j, weight) for j, weight in edges if weight and (j != source or self.self_edges)]
 
 
 @attrs.frozen(eq=False)
@@ -27,34 +77,62 @@ class Edges:
 
     starts: NDArray[np.int64]
     targets: NDArray[np.int64]
-    weights: NDArray[np.int64]
+    weights: NDArray[Any]
 
     def __attrs_post_init__(self) -> None:
         # Copies of a network share their graph.
         for array in (self.starts, self.targets, self.weights):
             array.flags.writeable = False
 
+    @property
+    def sources(self) -> NDArray[np.int64]:
+        """The neuron that each edge comes from."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
     def describe(self) -> dict[str, Any]:
         digest = hashlib.sha256()
         for array in (self.starts, self.targets, self.weights):
-            digest.update(array.astype("<i8").tobytes())
+            digest.update(array.astype(f"<{array.dtype.kind}8").tobytes())
         return {"kind": "graph", "edges": len(self.targets), "sha256": digest.hexdigest()}
+
+    def distinct_weights(self) -> list[float]:
+        return [as_amount(weight) for weight in np.unique(self.weights).tolist()]
+
+    def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
+        own = slice(self.starts.item(source), self.starts.item(source + 1))
+        return list(zip(self.targets[own].tolist(), self.weights[own].tolist(), strict=True))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Edges) and self.describe() == other.describe()
 
 
-Graph = Complete | Edges
+Graph = Complete | BlockGraph | Edges
+
+
+def own_weights(graph: Graph, size: int) -> NDArray[Any]:
+    """Return the weight with which each neuron reaches itself."""
+    if isinstance(graph, Complete):
+        return np.broadcast_to(graph.own, size)
+    if isinstance(graph, BlockGraph):
+        return np.repeat(np.diagonal(graph.weights) * graph.self_edges, graph.sizes)
+    own, loops = np.zeros(size, graph.weights.dtype), graph.sources == graph.targets
+    own[graph.targets[loops]] = graph.weights[loops]
+    return own
 
 
 def graph_of(matrix: Any) -> Graph:
-    """Return the graph of a square CSR array with no diagonal, which is tidied in place."""
+    """Return the graph of a square CSR array, which is tidied in place."""
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     size = int(matrix.shape[0])
-    if matrix.nnz == size * (size - 1) and len(np.unique(matrix.data)) <= 1:
-        return Complete(int(matrix.data[0]) if matrix.nnz else 1)
-    return Edges(*(part.astype(np.int64) for part in (matrix.indptr, matrix.indices, matrix.data)))
+    edges = Edges(
+        matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), as_weights(matrix.data)
+    )
+    if matrix.nnz >= size * (size - 1):
+        others, own = edges.weights[edges.sources != edges.targets], matrix.diagonal()
+        if len(others) == size * (size - 1) and len(np.unique(others)) <= 1 and not np.ptp(own):
+            return Complete(as_amount(others[0]) if len(others) else 1, as_amount(own[0]))
+    return edges
 
 
 def lattice_matrix(shape: Any, periodic: bool) -> Any:

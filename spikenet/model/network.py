@@ -8,31 +8,38 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spikenet.model.agent_list import AgentList
+from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
-from spikenet.model.graph import Complete, Graph, lattice_matrix
-from spikenet.model.hooks.agent_state import State, assigned
+from spikenet.model.description.class_names import Names
+from spikenet.model.graph import Complete, Edges, Graph, lattice_matrix
+from spikenet.model.hooks.agent_state import State
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
+from spikenet.model.reading.agents import (
+    agent_list,
+    require_whole_weights,
+    state_array,
+    with_values,
+)
 from spikenet.model.reading.graphs import (
     BYTES_PER_NEURON,
     SelfEdges,
     Weight,
     check_self_edges,
-    numbers_in,
+    read_blocks,
     read_graph,
 )
 from spikenet.model.reading.node_labels import Nodes
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
 from spikenet.support.array_types import Ints
+from spikenet.support.errors import ModelError
 from spikenet.support.memory import fits_in_memory
 
 Agent = TypeVar("Agent")
 Cell = tuple[State, State]
 #: One agent for each node: in the order of the nodes, or under their labels.
 Each = Iterable[Agent] | Mapping[Any, Agent]
-
-_STATE_COLUMNS = ["potential", "facilitated"]
 
 
 @attrs.frozen(init=False, repr=False)
@@ -56,6 +63,8 @@ class Network:
     nodes
         The label of each neuron in turn, so ``nodes.index(label)`` is a neuron's number. Without
         labels it is ``range(size)``. Networks that differ only in their labels are equal.
+    populations
+        For each neuron, the place of its population in `from_populations`; else 0.
 
     Examples
     --------
@@ -70,6 +79,7 @@ class Network:
     synapses: AgentList[Synapse]
     graph: Graph
     nodes: Nodes = attrs.field(eq=False)
+    populations: Ints = attrs.field(eq=False)
 
     def __init__(
         self,
@@ -93,15 +103,27 @@ class Network:
         order, edges = _graph_for(size, graph, weight, nodes, self_edges)
         self.__attrs_init__(*_parts(neurons, synapses, edges, order))
 
+    def __attrs_post_init__(self) -> None:
+        require_whole_weights(self.graph, self.neurons, self.nodes)
+
     @classmethod
     def complete(
-        cls, size: int, neuron: Neuron, synapse: Synapse, *, state: ArrayLike | None = None
+        cls,
+        size: int,
+        neuron: Neuron,
+        synapse: Synapse,
+        *,
+        state: ArrayLike | None = None,
+        weight: float = 1,
+        self_edges: SelfEdges = "refuse",
     ) -> Self:
         """Make the paper's network: `size` alike neurons, each of which reaches all the others.
 
-        `state`, if given, is a start as in `with_state`.
+        `state`, if given, is a start as in `with_state`. Every edge has this `weight`, and with
+        ``self_edges="keep"`` a neuron reaches itself too.
         """
-        network = cls.from_populations([(size, neuron, synapse)])
+        group = size, neuron, synapse
+        network = cls.from_populations([group], weights=[[weight]], self_edges=self_edges)
         return network if state is None else network.with_state(state)
 
     @classmethod
@@ -110,13 +132,15 @@ class Network:
         populations: Iterable[tuple[int, Neuron, Synapse]],
         graph: Any = None,
         *,
+        weights: ArrayLike | None = None,
         weight: Weight = ...,
         nodes: Iterable[Hashable] | None = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
         """Make a network of ``(size, neuron, synapse)`` groups, numbered in the order given.
 
-        The other arguments are as in `from_graph`.
+        ``weights[a][b]`` is the weight from each neuron of population a to each of b; by default
+        all are 1. The other arguments are as in `from_graph`.
         """
         groups = list(populations)
         if not groups or any(not isinstance(g, tuple | list) or len(g) != 3 for g in groups):
@@ -126,11 +150,18 @@ class Network:
         fits_in_memory(f"a network of size {size}", BYTES_PER_NEURON * size)
         which = np.repeat(np.arange(len(groups)), sizes)
         order, edges = _graph_for(size, graph, weight, nodes, self_edges)
+        if weights is not None:
+            if graph is not None:
+                raise TypeError("give weights between populations or a graph, not both")
+            edges = read_blocks(weights, sizes, self_edges)
+            if len(groups) == 1 and (only := edges.weights[0][0]):
+                edges = Complete(only, only if edges.self_edges else 0)
         return cls._assemble(
             AgentList.of(Neuron, [group[1] for group in groups], which),
             AgentList.of(Synapse, [group[2] for group in groups], which),
             edges,
             order,
+            which,
         )
 
     @classmethod
@@ -144,7 +175,7 @@ class Network:
         nodes: Iterable[Hashable] | None = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
-        """Make a network on a directed graph with whole-number weights.
+        """Make a network on a directed graph.
 
         Parameters
         ----------
@@ -163,7 +194,8 @@ class Network:
             The labels of neurons 0, 1, 2, …: every node of the graph, and any without edges. By
             default they follow ``graph.nodes()``, or a frame's rows and then its other columns.
         self_edges
-            ``"refuse"`` or ``"drop"`` an edge from a neuron to itself.
+            ``"refuse"``, ``"drop"`` or ``"keep"`` an edge from a neuron to itself. One that is
+            kept acts after the neuron's reset.
         """
         order, edges = read_graph(graph, weight, nodes, self_edges)
         return cls._assemble(*_parts(neuron, synapse, edges, order))
@@ -185,12 +217,13 @@ class Network:
         return cls.from_graph(matrix, neuron, synapse, nodes=sites)
 
     @classmethod
-    def _assemble(
-        cls, neurons: AgentList[Neuron], synapses: AgentList[Synapse], graph: Graph, nodes: Nodes
-    ) -> Self:
+    def _assemble(cls, *fields: Any) -> Self:
         network = object.__new__(cls)
-        network.__attrs_init__(neurons, synapses, graph, nodes)
+        network.__attrs_init__(*fields)
         return network
+
+    def _with(self, neurons: AgentList[Neuron], synapses: AgentList[Synapse]) -> Self:
+        return self._assemble(neurons, synapses, self.graph, self.nodes, self.populations)
 
     @property
     def size(self) -> int:
@@ -202,7 +235,9 @@ class Network:
 
     def __repr__(self) -> str:
         graph = self.graph
-        links = "complete" if isinstance(graph, Complete) else f"{len(graph.targets)} edges"
+        links = (
+            f"{len(graph.targets)} edges" if isinstance(graph, Edges) else graph.describe()["kind"]
+        )
         return f"Network({self.neurons!r}, {self.synapses!r}, {links})"
 
     @property
@@ -223,10 +258,18 @@ class Network:
         fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
 
-    def count(self, **fields: Any) -> int:
-        """Count the cells whose fields match, as in ``count(facilitated=True)``."""
+    def count(self, quantity: Quantity | None = None, /, **fields: Any) -> Any:
+        """Count the cells whose fields match, as in ``count(facilitated=True)``, or a quantity."""
+        cells, which = self.described_cells()
+        return asked(quantity, fields).of(np.bincount(which), cells).item()
+
+    def described_cells(self, names: Names | None = None) -> tuple[Cells, NDArray[np.intp]]:
+        """Describe the distinct cells of each population, and give each neuron's place."""
         cells, which = self.cells()
-        return int(Cells.of(cells).select(**fields)[which].sum())
+        pairs, place = np.unique(self.populations * len(cells) + which, return_inverse=True)
+        populations, kinds = np.divmod(pairs, len(cells))
+        described = Cells.of(cells, names).taken(kinds)
+        return attrs.evolve(described, populations=tuple(populations.tolist())), place
 
     def cells(self) -> tuple[list[Cell], NDArray[np.intp]]:
         """Return the distinct cells that are present, and for each neuron the place of its own."""
@@ -236,9 +279,22 @@ class Network:
         pairs, which = np.unique(first * len(synapses) + second, return_inverse=True)
         return [(neurons[p // len(synapses)], synapses[p % len(synapses)]) for p in pairs], which
 
+    def settings(self) -> dict[tuple[str, str], Any]:
+        """Return, by class and name, the plain data that the hooks read besides their fields."""
+        return self.neurons.cache.settings() | self.synapses.cache.settings()
+
+    def require_settings(self, settings: dict[tuple[str, str], Any]) -> None:
+        """In a worker, raise unless the hooks read what they did in the caller's process."""
+        for (cls, name), data in self.settings().items():
+            if settings.get((cls, name), data) != data:
+                raise ModelError(
+                    f"a hook of {cls} reads {name!r}, which has another value in a worker, as the "
+                    "worker imports its module afresh. Make it a field, or pass workers=1"
+                )
+
     def copy(self) -> Self:
         """Return an independent network in the same state."""
-        return self._assemble(self.neurons.copy(), self.synapses.copy(), self.graph, self.nodes)
+        return self._with(self.neurons.copy(), self.synapses.copy())
 
     def __copy__(self) -> Self:
         return self.copy()
@@ -248,20 +304,18 @@ class Network:
 
         A frame, or a dict of pairs, is matched to the nodes by label.
         """
-        array = _state_array(node_labels.in_node_order("state", state, self.nodes))
+        array = state_array(node_labels.in_node_order("state", state, self.nodes))
         if array.shape != (self.size, 2):
             raise ValueError(f"state must have shape ({self.size}, 2), not {array.shape}")
-        neurons = _assigned(self.neurons, "potential", array[:, 0])
-        synapses = _assigned(self.synapses, "facilitated", array[:, 1])
-        return self._assemble(neurons, synapses, self.graph, self.nodes)
+        neurons = with_values(self.neurons, "potential", array[:, 0])
+        synapses = with_values(self.synapses, "facilitated", array[:, 1])
+        return self._with(neurons, synapses)
 
     def with_cells(self, cells: list[Cell], which: Ints) -> Self:
         """Return a network on the same graph whose neuron i is the cell ``cells[which[i]]``."""
-        return self._assemble(
+        return self._with(
             AgentList(Neuron, [cell[0] for cell in cells], which),
             AgentList(Synapse, [cell[1] for cell in cells], which),
-            self.graph,
-            self.nodes,
         )
 
 
@@ -286,50 +340,17 @@ def _graph_for(
     order = range(size) if nodes is None else node_labels.read_nodes(nodes)
     if len(order) != size:
         raise ValueError(f"nodes has {len(order)} labels, but there are {size} neurons")
-    return order, Complete()
+    return order, Complete(1, int(self_edges == "keep"))
 
 
 def _parts(
     neurons: Any, synapses: Any, graph: Graph, nodes: Nodes
-) -> tuple[AgentList[Neuron], AgentList[Synapse], Graph, Nodes]:
+) -> tuple[AgentList[Neuron], AgentList[Synapse], Graph, Nodes, Ints]:
     """Return the fields of a network. A Series of agents names the nodes that have no labels."""
     if isinstance(nodes, range):
         names = node_labels.names_in(
             node_labels.as_pandas(neurons), node_labels.as_pandas(synapses)
         )
         nodes = names if names is not None and len(names) == len(nodes) else nodes
-    return _agent_list(Neuron, neurons, nodes), _agent_list(Synapse, synapses, nodes), graph, nodes
-
-
-def _state_array(state: Any) -> NDArray[Any]:
-    if (frame := node_labels.as_pandas(state)) is not None:
-        columns = list(getattr(frame, "columns", []))
-        if not node_labels.absent(_STATE_COLUMNS, columns):
-            frame = frame[_STATE_COLUMNS]
-        elif columns[:1] == ["facilitated"] or columns[1:] == ["potential"]:
-            frame = frame.iloc[:, ::-1]
-        return numbers_in("state", frame.to_numpy())
-    if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
-        raise ValueError("state has masked entries: give every neuron a value, as filled() does")
-    return np.asarray(validate.unitless("state", state))
-
-
-def _agent_list(base: type[Agent], agents: Any, nodes: Nodes) -> AgentList[Agent]:
-    size = len(nodes)
-    if not isinstance(agents, Iterable):
-        return AgentList.of(base, [agents], np.zeros(size, dtype=int))
-    agents = node_labels.in_node_order(f"the collection of {base.__name__.lower()}s", agents, nodes)
-    listed = list(agents.squeeze("columns") if hasattr(agents, "columns") else agents)
-    if len(listed) != size:
-        raise ValueError(f"there must be {size} {base.__name__.lower()}s, not {len(listed)}")
-    return AgentList.of(base, listed, np.arange(size))
-
-
-def _assigned(agents: AgentList[Agent], name: str, values: NDArray[Any]) -> AgentList[Agent]:
-    states, which = agents.distinct()
-    levels, level = np.unique(values, return_inverse=True)
-    pairs, place = np.unique(which * len(levels) + level, return_inverse=True)
-    changed = [
-        assigned(states[pair // len(levels)], {name: levels[pair % len(levels)]}) for pair in pairs
-    ]
-    return AgentList(agents.base, changed, place)
+    agents = agent_list(Neuron, neurons, nodes), agent_list(Synapse, synapses, nodes)
+    return *agents, graph, nodes, np.zeros(len(nodes), dtype=int)

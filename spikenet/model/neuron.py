@@ -17,8 +17,8 @@ def _on_assignment(neuron: "Neuron", _: Any, value: Any) -> Any:
 class Neuron(Agent):
     """A stochastic spiking neuron. Subclass it and override hooks to make your own.
 
-    The state of a neuron is its attrs fields. Hooks are deterministic and use only those fields:
-    all chance lies in the rates.
+    The state of a neuron is its attrs fields. Hooks use only those fields, and take any chance
+    from `chance` and `choose`.
 
     Parameters
     ----------

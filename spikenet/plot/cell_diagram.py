@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spikenet.lumping.chain import Chain
-from spikenet.lumping.derive_table import derive
+from spikenet.lumping.derive_table import derive_one_cell
 from spikenet.lumping.table import Table
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import recognise
@@ -36,7 +36,7 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
     """
     style.require("model", model, Network | Chain | Table, "a Network, a Chain or a Table")
     if isinstance(model, Network):
-        model = derive(model, recognise(model)).table
+        model = derive_one_cell(model, recognise(model)).table
     table = model if isinstance(model, Table) else model.table
     if len(table) > _MOST_CELLS:
         raise TooLargeError(f"a diagram has room for {_MOST_CELLS} cells, not {len(table):,}")
@@ -111,21 +111,34 @@ def _layout(cells: Cells, some: Ints, extras: list[str]) -> Floats:
 def _edges(table: Table) -> list[Edge]:
     edges: list[Edge] = []
     sizes = np.multiply.outer(table.amounts, table.weights)
+    outcomes, chances = table.inputs()
     for size in np.unique(sizes).tolist():
         look = {"color": style.GUIDE, "linewidth": 1.1, "linestyle": "-" if size == 1 else ":"}
-        after = table.received[sizes == size][0].tolist()
+        after, shares = outcomes[:, sizes == size], chances[:, sizes == size]
+        moving = (shares > 0) & (after != np.arange(len(table)))
         name = f"input {size:+g}".replace("-", "−")
-        edges += [(k, to, name, look) for k, to in enumerate(after) if k != to]
+        if (shares[moving] < 1).any():
+            name += f", probability {_between(shares[moving])}"
+        pairs = zip(np.nonzero(moving)[2].tolist(), after[moving].tolist(), strict=True)
+        edges += [(k, to, name, look) for k, to in dict.fromkeys(pairs)]
     looks = boxes_and_arrows.looks(table.kinds.tolist())
     moves = zip(table.sources.tolist(), table.targets.tolist(), table.kinds.tolist(), strict=True)
-    return edges + [(source, target, kind, looks[kind]) for source, target, kind in moves]
+    return edges + [
+        (source, target, kind, looks[kind]) for source, target, kind in dict.fromkeys(moves)
+    ]
 
 
 def _described(table: Table, kind: str) -> str:
-    rates, name = table.rates[table.kinds == kind], style.literal(kind)
-    if not len(rates):
+    own, name = table.kinds == kind, style.literal(kind)
+    if not own.any():
         return name
-    return f"{name}, rate {' to '.join(map(style.number, sorted({rates.min(), rates.max()})))}"
+    # Outcomes that differ only in what they deliver share an arrow.
+    arrows = np.unique(table.sources[own] * len(table) + table.targets[own], return_inverse=True)[1]
+    return f"{name}, rate {_between(np.bincount(arrows, table.rates[own]).astype(float))}"
+
+
+def _between(values: Floats) -> str:
+    return " to ".join(dict.fromkeys(map(style.number, (values.min(), values.max()))))
 
 
 def _short(value: Any) -> str:

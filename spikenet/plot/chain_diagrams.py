@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 
 from spikenet.lumping import paper
 from spikenet.lumping.chain import Chain, lump
+from spikenet.lumping.successors import successors
 from spikenet.model.network import Network
 from spikenet.plot import boxes_and_arrows, style
 from spikenet.plot.boxes_and_arrows import RADIUS
@@ -149,9 +150,9 @@ def _regions(chain: Chain) -> Ints:
 def _moves(chain: Chain, states: Ints) -> Iterator[tuple[str, Ints, Ints, Ints]]:
     """Yield each move's kind, the rows that it leaves and enters, and how many can make it."""
     table = chain.table
-    for move, (cell, kind) in enumerate(zip(table.sources, table.kinds.tolist(), strict=True)):
-        rows = np.flatnonzero(states[:, cell])
-        yield kind, rows, places(table.apply(move, states[rows].T).T, states), states[rows, cell]
+    for move, rows, _, after in successors(table, states.T):
+        heads = states[rows, table.sources[move]]
+        yield str(table.kinds[move]), rows, places(after.T, states), heads
 
 
 def _layout(size: int, links: Ints) -> Floats:

@@ -197,7 +197,7 @@ def empirical_laws(
         rows, shares = places(states, support), np.zeros(len(order))
         shares[rows[rows >= 0]] = seen[rows >= 0]
         if not conditioned:
-            shares *= np.mean(runs.extinction_times > time)
+            shares *= runs.survival[np.abs(runs.times - time).argmin()]
         ax.plot(
             index,
             shares if len(states) or not conditioned else shares + np.nan,

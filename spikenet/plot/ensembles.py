@@ -1,6 +1,7 @@
 """Plots of many replicates, with the theory on the same axes."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from spikenet.ensemble.result import Ensemble
+from spikenet.model.conditions.criterion import fate
 from spikenet.plot import style
 from spikenet.plot.count_selection import Group, groups
 from spikenet.plot.distributions import extinction_rate, name_of, require_theory
@@ -36,6 +38,8 @@ def survival(
 ) -> Axes:
     """Draw the fraction of replicates alive on a log scale, from their exact extinction times.
 
+    With stimuli it is drawn at the times that were observed, where any is alive.
+
     Parameters
     ----------
     runs
@@ -60,17 +64,27 @@ def survival(
     times, alive = _steps(runs)
     color = color or style.next_colour(ax, "survival")
     label = label or f"{total:,} replicate{'s' * (total > 1)}, {confidence * 100:g}% band"
-    ax.plot(times, alive / total, drawstyle="steps-post", color=color, label=label, gid="survival")
+    look: dict[str, Any] = {"marker": "o", "ms": 3} if runs.stimuli else {"drawstyle": "steps-post"}
+    ax.plot(times, alive / total, color=color, label=label, gid="survival", **look)
     ax.update_datalim([(0, 1)])
     if len(times):
         dead = total - alive
         low = special.betaincinv(alive, dead + 1, tail)
         high = np.where(dead, special.betaincinv(alive + 1, np.maximum(dead, 1), 1 - tail), 1)
-        ax.fill_between(times, low, high, step="post", color=color, alpha=0.2, lw=0, gid="band")
+        ax.fill_between(
+            times,
+            low,
+            high,
+            step=None if runs.stimuli else "post",
+            color=color,
+            alpha=0.2,
+            lw=0,
+            gid="band",
+        )
         # Where few die, the band alone would fill the axes.
         ax.update_datalim([(0, max(low[0] ** 6, 0.5 / total))])
     else:
-        style.note(ax, f"{runs.criterion} from the start")
+        style.note(ax, f"{fate(runs.criterion)} from the start")
         ax.update_datalim([(0, 0.1)])
     if not math.isnan(rate):
         reach = min(end, math.log(2 * total) / rate) if rate else end
@@ -78,7 +92,8 @@ def survival(
         name = rf"$\mathregular{{e^{{-\gamma t}}}}$, {about}"
         ax.plot(grid, np.exp(-rate * grid), color=style.THEORY, ls="--", label=name, gid="theory")
     _log_scale(ax)
-    ax.set_ylabel(f"fraction not {runs.criterion}")
+    until = f"\n({textwrap.shorten(str(runs.criterion), 60)})" * (fate(runs.criterion) == "extinct")
+    ax.set_ylabel(f"fraction not {fate(runs.criterion)}{style.literal(until)}")
     style.time_axis(ax, 0, end)
     style.legend(ax, columns=2)
     return ax
@@ -151,6 +166,8 @@ def means(
 
 def _steps(runs: Ensemble) -> tuple[Floats, Floats]:
     """Return points of the survival curve for as long as it is positive, with the number alive."""
+    if runs.stimuli:  # Replicates can be revived, so survival is known only at the times observed.
+        return runs.times[runs.alive > 0], runs.alive[runs.alive > 0].astype(float)
     deaths, end = np.sort(runs.extinction_times), float(runs.times[-1])
     total, ended = len(deaths), int(np.isfinite(deaths).sum())
     if not deaths[-1]:

@@ -13,8 +13,10 @@ from matplotlib.figure import Figure
 from spikenet.ensemble.result import Ensemble
 from spikenet.plot import style
 from spikenet.plot.distributions import distribution, extinction_rate, levels
+from spikenet.plot.endings import before_extinction, race
 from spikenet.plot.ensembles import means, survival
 from spikenet.plot.style import Window
+from spikenet.plot.sweeps import lifetime_map, lifetimes
 from spikenet.plot.trajectories import (
     Run,
     counting_process,
@@ -23,6 +25,7 @@ from spikenet.plot.trajectories import (
     raster,
     trajectory_of,
 )
+from spikenet.quasistationary import BeforeExtinction, Race, Sweep
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.trajectory import States, Trajectory
@@ -33,7 +36,7 @@ Panel = Callable[[Axes], Any]
 _LANES, _FALLS = 8, 30
 
 
-def sheet(result: Run | Ensemble | QSD | Study) -> Figure:
+def sheet(result: Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction) -> Figure:
     """Return one figure of a result, made without pyplot or a display. Save it with `savefig`.
 
     ============  ==========================================================================
@@ -41,6 +44,8 @@ def sheet(result: Run | Ensemble | QSD | Study) -> Figure:
     an ensemble   survival and means
     a QSD         its means, and the distribution of the main head count
     a study       raster, survival against e^(−γt), relaxation of the means, and the QSD
+    a sweep       its lifetimes as curves, and as a map if two parameters vary
+    another       its one plot
     ============  ==========================================================================
 
     Examples
@@ -50,9 +55,16 @@ def sheet(result: Run | Ensemble | QSD | Study) -> Figure:
     >>> len(sn.plot.sheet(sn.qsd(net)).axes)
     2
     """
-    kinds = "a Simulation, a Trajectory, or a result of replicate, qsd or study"
-    style.require("result", result, Run | Ensemble | QSD | Study, kinds)
+    kinds = "a Simulation, a Trajectory, or a result of replicate, qsd, study or the like"
     bind = functools.partial
+    if isinstance(result, Sweep):
+        plots = [lifetimes, lifetime_map][: 1 + (sum(n > 1 for n in result.shape) == 2)]
+        return _arrange("", [bind(plot, result) for plot in plots], columns=2)
+    if isinstance(result, Race):
+        return _arrange(style.caption(result), [bind(race, result)], columns=1)
+    if isinstance(result, BeforeExtinction):
+        return _arrange(style.caption(result), [bind(before_extinction, result)], columns=1)
+    style.require("result", result, Run | Ensemble | QSD | Study, kinds)
     if isinstance(result, Study):
         verdict = style.literal(textwrap.fill(result.verdict, 110))
         title = f"{style.caption(result.trajectory)}\n{verdict}"

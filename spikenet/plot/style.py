@@ -132,5 +132,7 @@ def caption(result: Result) -> str:
     """Name the network that a result comes from."""
     if result.parameters:
         return symbols(result.parameters)
-    graph = "" if result.model["graph"]["kind"] == "complete" else ", on a graph"
+    graph = {"complete": "", "blocks": ", in blocks"}.get(
+        result.model["graph"]["kind"], ", on a graph"
+    )
     return f"N = {result.size}, {literal(class_names(result.model))}{graph}"

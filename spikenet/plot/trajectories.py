@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from spikenet.model.conditions.criterion import fate
 from spikenet.model.reading.neuron_selection import Selection
 from spikenet.plot import style
 from spikenet.plot.count_selection import by_facilitation, facilitation, groups, numbers
@@ -242,5 +243,5 @@ def _mark_extinction(ax: Axes, run: Any, start: float, stop: float) -> list[Arti
     died = getattr(run, "extinction_time", None)
     if died is None or not start <= died <= stop:
         return []
-    label = f"{run.criterion} at {style.number(died)}"
+    label = f"{fate(run.criterion)} at {style.number(died)}"
     return [ax.axvline(died, color=style.GUIDE, ls="--", lw=1, label=label, gid="extinction")]

@@ -9,13 +9,18 @@ import attrs
 import numpy as np
 
 from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.model.conditions.criterion import Criterion, fate, meaning
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import Result
 from spikenet.model.description.same_model import Outline, paper_outline, require_same
 from spikenet.model.network import Network, require_network
+from spikenet.quasistationary.run_means import RunMeans
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.errors import ExtinctError
 from spikenet.support.memory import fits_in_memory
 from spikenet.support.seeds import Rng, seed_from
 
@@ -86,30 +91,49 @@ class QSD(Result, abc.ABC):
     @property
     def means(self) -> Floats:
         """The mean head count of each of `cells`."""
-        return np.array([self.probabilities @ column for column in self.states.T])
+        return np.asarray(self.run_table.values.mean(axis=0))
 
-    def mean(self, **fields: Any) -> float:
-        """Return the mean number of cells whose fields match."""
-        return float(self.means[self.cells.select(**fields)].sum())
+    @property
+    @abc.abstractmethod
+    def firing_rate(self) -> float:
+        """The spikes of one neuron in a unit of time, on average over the network."""
 
-    def stderr(self, **fields: Any) -> float:
-        """Return the standard error of `mean`; 0 for an exact result."""
-        self.cells.select(**fields)
-        return 0.0
+    @property
+    @abc.abstractmethod
+    def run_table(self) -> RunMeans:
+        """The mean head counts of each independent run; an exact result has one."""
+
+    def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
+        """Return the mean of a quantity, or of the number of cells whose fields match."""
+        return self.run_table.mean(asked(quantity, fields))
+
+    def stderr(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
+        """Return the standard error of `mean`; 0 for an exact result.
+
+        Where all runs of particles agree, as on a cell that none has visited, it is what one walker
+        that differed by one neuron would give. It is 0 only for what cannot change.
+        """
+        return self.run_table.stderr(asked(quantity, fields))
 
     @property
     def stderrs(self) -> Floats:
         """The standard error of each of `means`."""
-        return np.zeros(len(self.cells))
+        return self.run_table.stderrs()
 
-    def distribution(self, **fields: Any) -> Floats:
-        """Return the probability that 0, 1, …, N cells match."""
-        return count_law(self, self.cells.select(**fields))
+    def distribution(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
+        """Return the probability that 0, 1, …, N cells match, or that a quantity is 0, 1, …."""
+        values = (quantity := asked(quantity, fields)).of(self.states, self.cells)
+        if values.dtype.kind == "f" or values.min() < 0:
+            raise ValueError(
+                f"{quantity} must be a whole number of at least 0 to have such a list; "
+                "quantity.of(law.states, law.cells) gives its value for each of law.probabilities"
+            )
+        return np.bincount(values, self.probabilities, self.size + 1).astype(float)
 
-    def variance(self, **fields: Any) -> float:
-        """Return the variance of the number of cells that match."""
-        law, counts = self.distribution(**fields), np.arange(self.size + 1)
-        return float(law @ (counts - law @ counts) ** 2)
+    def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
+        """Return the variance of a quantity, or of the number of cells that match."""
+        values = asked(quantity, fields).of(self.states, self.cells)
+        return float(self.probabilities @ (values - self.probabilities @ values) ** 2)
 
     def sample(self, size: int, *, rng: Rng = None) -> Ints:
         """Draw head counts, one in each row."""
@@ -126,16 +150,34 @@ class QSD(Result, abc.ABC):
             dealt = generator.permutation(np.repeat(np.arange(len(heads)), heads))
             return network.with_state(np.column_stack(np.divmod(dealt, 2)))
         derived = derive(network, parameters, MAX_CELLS + len(self.cells))
-        start = self.starts(derived.outline(network, parameters), generator.random(1))
+        outline, uniforms = (
+            derived.outline(network, parameters),
+            generator.random((1, network.size + 1)),
+        )
+        return network.with_cells(
+            derived.cells, self.placements(outline, derived.start, uniforms)[0]
+        )
+
+    def placements(self, model: Outline, cells: Ints, uniforms: Floats) -> Ints:
+        """Map rows of N + 1 numbers of [0, 1) to the cell of each neuron, given any one placement.
+
+        The cells are dealt at random among the neurons that this law does not tell apart.
+        """
+        starts = self.starts(model, uniforms[:, 0])
         if self.on_graph:
-            return network.with_cells(derived.cells, start[0])
-        # Each neuron keeps its population, and within one the cells are dealt at random.
-        populations, which = derived.table.populations, np.empty(network.size, dtype=int)
-        dealt = generator.permutation(np.repeat(np.arange(len(populations)), start[0]))
-        which[np.argsort(populations[derived.start], kind="stable")] = dealt[
-            np.argsort(populations[dealt], kind="stable")
-        ]
-        return network.with_cells(derived.cells, which)
+            alike = self._alike()
+            ordered = starts[:, np.argsort(alike, kind="stable")]
+        else:
+            assert model.populations is not None
+            # The cells of a population lie together.
+            alike, listed = (
+                model.populations[cells],
+                np.tile(np.arange(starts.shape[1]), len(starts)),
+            )
+            ordered = np.repeat(listed, starts.ravel()).reshape(len(starts), -1)
+        dealt = np.empty_like(ordered)
+        np.put_along_axis(dealt, np.argsort(alike + uniforms[:, 1:] / 2), ordered, axis=1)
+        return dealt
 
     def starts(self, model: Outline, uniforms: Floats) -> Ints:
         """Map numbers of [0, 1) to states of a network's model. `replicate` calls this.
@@ -144,7 +186,7 @@ class QSD(Result, abc.ABC):
         """
         places, rows = require_same(model, self.outline, "this distribution"), self._rows(uniforms)
         if self.on_graph:
-            return places[self._configurations()[rows]]
+            return places[self._configurations(rows)]
         starts = np.zeros((len(rows), len(model.cells)), dtype=np.int32)
         np.add.at(starts.T, places, self.states[rows].T)
         return starts
@@ -159,7 +201,7 @@ class QSD(Result, abc.ABC):
             cells=self.cells,
             populations=self._populations(),
             heads=self.states[0],
-            placement=self._configurations()[0] if self.on_graph else None,
+            placement=self._configurations(np.zeros(1, int))[0] if self.on_graph else None,
         )
 
     def _populations(self) -> Ints:
@@ -176,12 +218,16 @@ class QSD(Result, abc.ABC):
 
     @property
     def on_graph(self) -> bool:
-        """Whether the network's graph is other than complete, so that it matters who is where."""
-        return bool(self.model["graph"]["kind"] != "complete")
+        """Whether the network's graph is given by its edges, so that it matters who is where."""
+        return bool(self.model["graph"]["kind"] == "graph")
 
-    def _configurations(self) -> Ints:
-        """Return each state as the solver holds it: on a graph, the cell of each neuron."""
-        return self.states
+    @abc.abstractmethod
+    def _configurations(self, rows: Ints) -> Ints:
+        """On a graph, return the cell of each neuron in some of the states."""
+
+    def _alike(self) -> Ints:
+        """On a graph, give one number to the neurons that the states do not tell apart."""
+        return np.arange(self.size)
 
     def _rows(self, uniforms: Floats) -> Ints:
         return np.asarray(self._cumulative.searchsorted(uniforms * self._cumulative[-1], "right"))
@@ -197,3 +243,12 @@ def count_law(law: QSD, chosen: Bools) -> Floats:
     for cell in np.flatnonzero(chosen):
         counts += law.states[:, cell]
     return np.bincount(counts, law.probabilities, law.size + 1).astype(float)
+
+
+def extinct_from_the_start(criterion: Criterion) -> ExtinctError:
+    """Return the error for a network that has no life to describe."""
+    return ExtinctError(
+        f"the network is {fate(criterion)} from the start: its extinction time is 0, and it has no "
+        "quasi-stationary distribution"
+        + (f". Extinct means {meaning(criterion)}" if isinstance(criterion, Condition) else "")
+    )

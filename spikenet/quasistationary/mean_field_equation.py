@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 from scipy.optimize import brentq
 
+from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, describe_cells, recognise
 from spikenet.model.network import Network, require_network
@@ -77,10 +78,10 @@ class MeanField:
         """The spikes of the whole network per unit of time, βκμ."""
         return self.parameters.spike_rate * self.neurons_per_level * self.root
 
-    def mean(self, **fields: Any) -> float:
-        """Return the mean number of cells whose fields match."""
-        chosen = self.cells.select(**fields)
-        return float(self.means.ravel()[chosen].sum()) if self.exists else math.nan
+    def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
+        """Return the mean of a quantity, or of the number of cells whose fields match."""
+        value = asked(quantity, fields).of(self.means.ravel(), self.cells)
+        return float(value) if self.exists else math.nan
 
     def __repr__(self) -> str:
         roots = " and ".join(f"{root:.7g}" for root in self.roots)

@@ -3,31 +3,102 @@
 import warnings
 from typing import Any, Literal, overload
 
-from spikenet.lumping.chain import MAX_STATES, Chain, lump
+import attrs
+
+from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.derive_table import MAX_CELLS, derive, pooled
-from spikenet.model.description.paper_parameters import choose_criterion, recognise
+from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
-from spikenet.model.graph import Complete
+from spikenet.model.graph import Edges
 from spikenet.model.network import Network, require_network
-from spikenet.quasistationary.exact.result import ExactQSD, extinct_from_the_start, solve_exactly
-from spikenet.quasistationary.law import QSD
+from spikenet.model.twins import twin_groups
+from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
+from spikenet.quasistationary.law import QSD, extinct_from_the_start
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.particles.solver import ParticleSolver
 from spikenet.quasistationary.particles.work_plan import Settings
 from spikenet.support import validate
-from spikenet.support.errors import SpikenetWarning
+from spikenet.support.errors import ConvergenceError, SpikenetWarning, TooLargeError
 from spikenet.support.seeds import Rng, seed_from
 from spikenet.support.workers import Workers, progress_bar
 
-#: ``method="auto"`` solves exactly up to this many states.
-AUTO_STATES = 4_000_000
+#: ``method="auto"`` solves exactly up to this many head counts, or this many that a search finds.
+AUTO_STATES, _AUTO_REACHED = 4_000_000, 300_000
+# It searches no larger graph, on which a start that reaches so few states is rare.
+_AUTO_NEURONS = 200
 # Whoever names a precision wants it more than a quick answer: this allows half an hour.
 _EFFORT_FOR_A_PRECISION = 20
 
 
-def is_small(chain: Chain, states: int) -> bool:
-    """Say whether a chain costs no more than so many states of a few cells each."""
-    return chain.size * max(len(chain.table), 16) <= 16 * states
+@attrs.frozen(kw_only=True)
+class Options:
+    """The checked arguments of `qsd` that say how to solve, but for the criterion."""
+
+    method: str
+    settings: Settings
+    max_states: int
+    max_sweeps: int | None
+    max_cells: int
+
+    @classmethod
+    def checked(
+        cls,
+        method: str,
+        seed: int,
+        precision: float | None,
+        effort: float | None,
+        runs: int,
+        limits: tuple[int, int | None, int],
+    ) -> "Options":
+        if method not in ("auto", "exact", "particles"):
+            raise ValueError(f"method must be 'auto', 'exact' or 'particles', not {method!r}")
+        usual_effort, (states, sweeps, cells) = (
+            1 if precision is None else _EFFORT_FOR_A_PRECISION,
+            limits,
+        )
+        return cls(
+            method=method,
+            settings=Settings(
+                seed=seed,
+                precision=validate.positive("precision", 0.1 if precision is None else precision),
+                effort=validate.positive("effort", usual_effort if effort is None else effort),
+                runs=validate.whole("runs", runs, least=4),
+            ),
+            max_states=validate.whole("max_states", states),
+            max_sweeps=None if sweeps is None else validate.whole("max_sweeps", sweeps, least=1),
+            max_cells=validate.whole("max_cells", cells),
+        )
+
+
+def affordable_states(chain: Chain, states: int) -> int:
+    """Return how many states of a chain cost no more than so many of a few cells each."""
+    most = 16 * states // max(len(chain.table), 16)
+    listed = chain.size <= most and not chain.table.chances.any()
+    return most if listed else min(most, _AUTO_REACHED)
+
+
+def small_chain(network: Network, max_states: int, max_cells: int) -> Chain | None:
+    """Return the chain of a network, unless its graph makes that costly."""
+    if isinstance(network.graph, Edges) and twin_groups(network.graph).max() >= _AUTO_NEURONS:
+        return None
+    try:
+        return chain_of(network, max_states, max_cells)
+    except TooLargeError:
+        return None
+
+
+def exact_if_small(
+    network: Network, criterion: Criterion, states: int, max_sweeps: int | None, max_cells: int
+) -> ExactQSD | None:
+    """Solve exactly if that costs no more than so many states of a few cells each."""
+    if (chain := small_chain(network, max(states, MAX_STATES), max_cells)) is None:
+        return None
+    model, most = describe(network, chain.parameters), affordable_states(chain, states)
+    try:
+        return solve_exactly(chain, model, criterion, most, max_sweeps)
+    except TooLargeError:
+        return None
 
 
 @overload
@@ -40,7 +111,7 @@ def qsd(  # type: ignore[misc]
     network: Network,
     method: str = "auto",
     *,
-    criterion: str | None = None,
+    criterion: Given = None,
     rng: Rng = None,
     precision: float | None = None,
     effort: float | None = None,
@@ -59,10 +130,11 @@ def qsd(  # type: ignore[misc]
     network
         A network with a finite table. The limit is taken from its state.
     method
-        ``"exact"`` enumerates the head counts. ``"particles"`` works at any size and on any graph.
-        ``"auto"`` is exact up to 4 million states. The result's `method` says which was used.
+        ``"exact"`` lists all states that the start reaches, and ``"particles"`` works at any size.
+        ``"auto"`` is exact where that takes seconds. The result's `method` says which was used.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, or ``"silent"``.
+        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
+        condition such as ``count(facilitated=True) <= 3``.
     rng
         Particles: a seed or a numpy generator.
     precision
@@ -93,36 +165,43 @@ def qsd(  # type: ignore[misc]
     >>> sn.qsd(net)
     QSD(exact, N=5, 29 states, doomed at rate 1.5197976)
     """
-    if method not in ("auto", "exact", "particles"):
-        raise ValueError(f"method must be 'auto', 'exact' or 'particles', not {method!r}")
-    usual_effort = 1 if precision is None else _EFFORT_FOR_A_PRECISION
-    settings = Settings(
-        seed=seed_from(rng),
-        precision=validate.positive("precision", 0.1 if precision is None else precision),
-        effort=validate.positive("effort", usual_effort if effort is None else effort),
-        runs=validate.whole("runs", runs, least=4),
-    )
-    sweeps = None if max_sweeps is None else validate.whole("max_sweeps", max_sweeps, least=1)
-    cells = validate.whole("max_cells", max_cells)
-    pool, parameters = Workers(workers, executor), recognise(require_network(network))
+    limits = max_states, max_sweeps, max_cells
+    options = Options.checked(method, seed_from(rng), precision, effort, runs, limits)
+    law = solve(require_network(network), criterion, options, Workers(workers, executor), progress)
+    if isinstance(law, ParticleQSD) and not law.converged:
+        notice = f"the particle solver has not converged: {law.problem}. {law.advice}"
+        warnings.warn(notice, SpikenetWarning, stacklevel=2)
+    return law
+
+
+def solve(
+    network: Network, criterion: Given, options: Options, pool: Workers, progress: bool | None
+) -> QSD:
+    """Do as `qsd`, with no warning."""
+    parameters, sweeps, cells = recognise(network), options.max_sweeps, options.max_cells
     model, rule = (
         describe(network, parameters),
         choose_criterion(criterion, bool(parameters), graph=True),
     )
     if parameters and rule == "doomed" and parameters.margin(network.head_counts) <= 0:
         raise extinct_from_the_start(rule)
-    if method == "exact" or (method == "auto" and isinstance(network.graph, Complete)):
-        chain = lump(network, max_states=max_states, max_cells=cells)
-        if method == "exact" or is_small(chain, min(AUTO_STATES, max_states)):
-            return solve_exactly(chain, model, rule, sweeps)
-    rule = choose_criterion(criterion, bool(parameters))
-    derived = derive(network, parameters, cells)
+    if options.method == "exact":
+        chain = chain_of(network, options.max_states, cells)
+        return solve_exactly(chain, model, rule, options.max_states, sweeps)
+    if options.method == "auto":
+        try:
+            if law := exact_if_small(
+                network, rule, min(AUTO_STATES, options.max_states), sweeps, cells
+            ):
+                return law
+        except ConvergenceError:
+            # Where the exact solver was only worth a try, the particles get their turn.
+            chain = chain_of(network, options.max_states, cells)
+            if chain.groups is None and chain.size <= affordable_states(chain, AUTO_STATES):
+                raise
+    rule, derived = choose_criterion(rule, bool(parameters)), derive(network, parameters, cells)
     if parameters and rule == "doomed":
         derived = pooled(derived, network, parameters)
-    solver = ParticleSolver(derived, network.graph, parameters, rule, settings)
+    solver = ParticleSolver(derived, network.graph, parameters, rule, options.settings)
     with pool, progress_bar(progress, None, "rounds") as bar:
-        law = solver.solve(model, pool, bar)
-    if not law.converged:
-        notice = f"the particle solver has not converged: {law.problem}. {law.advice}"
-        warnings.warn(notice, SpikenetWarning, stacklevel=2)
-    return law
+        return solver.solve(model, pool, bar)

@@ -3,7 +3,7 @@
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.stimuli import assign, excite, silence
+from spikenet.simulation.stimuli import assign, drive, excite, silence
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "States",
     "Trajectory",
     "assign",
+    "drive",
     "excite",
     "silence",
 ]

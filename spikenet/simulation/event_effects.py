@@ -10,7 +10,7 @@ import numpy as np
 
 from spikenet.model.agent_list import AgentList
 from spikenet.model.network import Network
-from spikenet.simulation.event_queue import Redraws
+from spikenet.simulation.event_queue import EventQueue, Redraws
 
 NEURON, SYNAPSE = 0, 1
 # How many states are remembered, besides four for each neuron.
@@ -28,7 +28,7 @@ class Delivery:
     def __init__(self) -> None:
         self.changes: dict[int, Change] = {}
         self.after = np.empty(0, dtype=np.intp)
-        #: True where the state has not been tried yet, or where the input changes a rate.
+        #: True where the state is yet to be tried, or the input draws or changes a rate.
         self.notable = np.empty(0, dtype=bool)
 
     def cover(self, states: int) -> None:
@@ -40,12 +40,12 @@ class Delivery:
 class EventEffects:
     """Asks the caches of a network, and never changes its agents."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, queue: EventQueue) -> None:
         self.agent_lists: list[AgentList[Any]] = [network.neurons, network.synapses]
         #: By the clock's key less the index of its cell, then the cell's two states.
         self.plans: dict[tuple[int, int, int], Plan] = {}
         self.deliveries: dict[float, Delivery] = {}
-        self._size = network.size
+        self._size, self._queue = network.size, queue
 
     def change(self, side: int, before: int | None, after: int, rung: int = -1) -> Change:
         """Plan one agent's move: the clock that rang and those whose rates differ start afresh."""
@@ -60,18 +60,20 @@ class EventEffects:
         return after, redraws, (rates[0][1] > 0) - (rates[0][0] > 0) if side == NEURON else 0
 
     def plan(self, offset: int, neuron: int, synapse: int) -> Plan:
-        """Plan the ringing of a clock."""
+        """Plan the ringing of a clock. A plan that chance had a part in is not kept."""
         clock, side = divmod(offset // self._size, 2)
         cell, cache = [neuron, synapse], self.agent_lists[side].cache
-        kind = cache.kinds(cell[side])[clock]
-        cell[side], redraws, gain = self.change(
-            side, cell[side], cache.after(cell[side], clock), clock
-        )
+        kind, ways = cache.kinds(cell[side])[clock], cache.after(cell[side], clock)
+        cell[side], redraws, gain = self.change(side, cell[side], self._queue.pick(ways), clock)
         amount: float = 0
+        certain = len(ways) == 1
         if kind == "spike":
-            amount, cell[SYNAPSE] = self.agent_lists[SYNAPSE].cache.transmit(synapse)
+            sent = self.agent_lists[SYNAPSE].cache.transmit(synapse)
+            (amount, cell[SYNAPSE]), certain = self._queue.pick(sent), certain and len(sent) == 1
             redraws += self.change(SYNAPSE, synapse, cell[SYNAPSE])[1]
-        plan = self.plans[offset, neuron, synapse] = kind, amount, cell[0], cell[1], redraws, gain
+        plan = kind, amount, cell[0], cell[1], redraws, gain
+        if certain:
+            self.plans[offset, neuron, synapse] = plan
         return plan
 
     def delivery(self, amount: float) -> Delivery:
@@ -86,11 +88,11 @@ class EventEffects:
         delivery = self.delivery(amount)
         change = delivery.changes.get(neuron)
         if change is None:
-            change = self.change(
-                NEURON, neuron, self.agent_lists[NEURON].cache.receive(neuron, amount)
-            )
-            delivery.changes[neuron] = change
-            delivery.after[neuron], delivery.notable[neuron] = change[0], bool(change[1])
+            ways = self.agent_lists[NEURON].cache.receive(neuron, amount)
+            change = self.change(NEURON, neuron, self._queue.pick(ways))
+            if len(ways) == 1:
+                delivery.changes[neuron] = change
+                delivery.after[neuron], delivery.notable[neuron] = change[0], bool(change[1])
         return change
 
     def tidy(self) -> None:

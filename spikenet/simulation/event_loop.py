@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 
+from spikenet.model.conditions.criterion import Given
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.simulation.extinction import watch
 from spikenet.simulation.recorder_dispatch import RecorderDispatch
 from spikenet.simulation.recorders import Recorder
 from spikenet.simulation.scheduler import Event, Fired, Scheduler
-from spikenet.simulation.stimuli import Action, Drive
+from spikenet.simulation.stimuli import Action, Drive, DriveClock
 from spikenet.support.interrupts import HeldInterrupt
 
 # Stimuli have negative keys that count up, so those at one time act in the order of scheduling.
@@ -23,7 +24,7 @@ class EventLoop:
         self,
         scheduler: Scheduler,
         parameters: Parameters | None,
-        criterion: str | None,
+        criterion: Given,
         recorders: Iterable[Recorder] | None,
     ) -> None:
         self.scheduler = scheduler
@@ -31,7 +32,7 @@ class EventLoop:
         self.extinction_time: float | None = None
         #: How many events have happened, and how many stimuli and edits have acted.
         self.events = self.acted = 0
-        self._stimuli: dict[int, Action | Drive] = {}
+        self._stimuli: dict[int, Action | DriveClock] = {}
         self._scheduled = 0
         #: Since when no neuron has been active.
         self._quiet: float | None = None
@@ -43,7 +44,12 @@ class EventLoop:
         """Put a stimulus in the queue."""
         key = _FIRST_STIMULUS + self._scheduled
         self._scheduled += 1
-        self._stimuli[key] = stimulus
+        if isinstance(stimulus, Drive):
+            chosen = stimulus.neurons.among(self.scheduler.network.size)
+            clock = DriveClock(chosen, stimulus.rate * len(chosen), stimulus.stop, stimulus.amount)
+            self._stimuli[key] = clock
+        else:
+            self._stimuli[key] = stimulus
         self._set(key, time)
 
     def take_edits(self) -> None:
@@ -101,7 +107,7 @@ class EventLoop:
 
     def _stimulate(self, time: float, key: int) -> Event:
         scheduler, stimulus = self.scheduler, self._stimuli[key]
-        if isinstance(stimulus, Drive):
+        if isinstance(stimulus, DriveClock):
             event, following = stimulus.ring(scheduler, time)
             self._set(key, following)
         else:
@@ -153,7 +159,9 @@ class EventLoop:
         self.scheduler.time = time
 
     def _refuse_endless_run(self) -> None:
-        endless = any(isinstance(s, Drive) and s.stop == math.inf for s in self._stimuli.values())
+        endless = any(
+            s.stop == math.inf for s in self._stimuli.values() if isinstance(s, DriveClock)
+        )
         if endless or (not self._stimuli and self.watcher.never_ends()):
             cause = "a drive has no stop" if endless else "this network never dies"
             raise ValueError(f"{cause}, so run() needs a time: run(until=...)")

@@ -5,6 +5,8 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
+from spikenet.model.hooks.hook_cache import Outcome, Ways
+
 #: Clocks to draw again, each as (its key less the index of its cell, its new rate).
 Redraws = tuple[tuple[int, float], ...]
 
@@ -28,6 +30,16 @@ class EventQueue:
         if not self.waits:
             self.waits += self._rng.standard_exponential(512).tolist()
         return self.waits.pop()
+
+    def pick(self, ways: Ways[Outcome]) -> Outcome:
+        """Return one of the outcomes of a hook. Where there is only one, nothing is drawn."""
+        if len(ways) > 1:
+            # The rarest come first, as a float is finest near 0.
+            point = -math.expm1(-self.exponential())
+            for probability, outcome in ways[:0:-1]:
+                if (point := point - probability) < 0:
+                    return outcome
+        return ways[0][1]
 
     def set(self, key: int, time: float) -> None:
         """Make a clock ring at `time`, and not when it was due before."""

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
-from spikenet.model.description.paper_parameters import (
-    Criterion,
-    Parameters,
-    choose_criterion,
-    recognise,
-)
+from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.network_test import ConditionTest
+from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.hooks.agent_state import State, fields_of, replace
 from spikenet.simulation.scheduler import Scheduler
 from spikenet.simulation.silence_search import SilenceSearch
@@ -91,7 +89,7 @@ class Doom:
 class Silence:
     """Watches any model for the moment after which no neuron can spike."""
 
-    criterion: ClassVar[Criterion] = "silent"
+    criterion: Criterion = "silent"
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
@@ -128,10 +126,27 @@ class Silence:
         return self._search.can_spike(number)
 
 
-def watch(
-    scheduler: Scheduler, parameters: Parameters | None, criterion: str | None
-) -> Doom | Silence:
+class Held(Silence):
+    """Watches for the event after which a condition holds, or for silence."""
+
+    def __init__(self, scheduler: Scheduler, condition: Condition) -> None:
+        super().__init__(scheduler)
+        self.test = ConditionTest(condition, scheduler.network)
+        self.criterion = self.test.condition
+
+    def margin(self) -> int:
+        return 0 if self.test.holds(self._scheduler.network) else min(super().margin(), 1)
+
+    def may_revive(self, neuron: int | None) -> bool:
+        return True
+
+    def never_ends(self) -> bool:
+        return False
+
+
+def watch(scheduler: Scheduler, parameters: Parameters | None, criterion: Given) -> Doom | Silence:
     """Return the watcher for a criterion, or for the network's default one."""
-    if choose_criterion(criterion, parameters is not None) == "doomed" and parameters:
-        return Doom(scheduler, parameters)
-    return Silence(scheduler)
+    chosen = choose_criterion(criterion, parameters is not None)
+    if isinstance(chosen, Condition):
+        return Held(scheduler, chosen)
+    return Doom(scheduler, parameters) if chosen == "doomed" and parameters else Silence(scheduler)

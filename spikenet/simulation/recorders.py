@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import all_cells, recognise
-from spikenet.model.graph import Complete
+from spikenet.model.graph import BlockGraph, Edges
 from spikenet.model.network import Cell, Network
 from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation.scheduler import Event, Fired
@@ -129,10 +129,11 @@ class StateRecorder(BuiltInRecorder):
         )
         if caches != self._caches:
             self._caches, self._seen[:] = caches, -1
-        if i is None or (event.efficient and isinstance(graph, Complete)):
+        if i is None or (event.efficient and not isinstance(graph, Edges)):
             self._note(event.time, network, self._chosen)
-        elif event.efficient and not isinstance(graph, Complete):
-            touched = np.append(graph.targets[graph.starts[i] : graph.starts[i + 1]], i)
+        elif event.efficient and isinstance(graph, Edges):
+            touched = graph.targets[graph.starts[i] : graph.starts[i + 1]]
+            touched = np.append(touched[touched != i], i)
             self._note(event.time, network, touched[self._is_chosen[touched]])
         elif self._is_chosen[i]:
             self._note(event.time, network, np.array([i]))
@@ -174,23 +175,25 @@ class HeadCountRecorder(BuiltInRecorder):
         self._step = _as_fraction(self._every)
         self._times: list[float] = []
         self._rows: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []
-        self._cells: dict[Cell, int] = {}
-        self._next = self._time(0)
+        #: Each cell with its block, or 0 on any other graph; and in what populations it was seen.
+        self._cells: dict[tuple[Cell, int], int] = {}
+        self._seen: set[tuple[int, int]] = set()
+        self._next, self._blocks = self._time(0), False
 
     def start(self, network: Network) -> None:
         super().start(network)
         parameters = recognise(network)
         cells = all_cells(network, parameters) if parameters else network.cells()[0]
-        self._cells = {cell: k for k, cell in enumerate(cells)}
+        self._blocks = isinstance(network.graph, BlockGraph)
+        self._cells = {} if self._blocks else {(cell, 0): k for k, cell in enumerate(cells)}
+        self._count(network)
 
     def hold(self, until: float, network: Network) -> None:
         if self._next < until:
             if self._grid is None:
                 points = until / self._every
                 fits_in_memory(f"every={self._every}", points * 8 * (len(self._cells) + 8))
-            cells, which = network.cells()
-            places = [self._cells.setdefault(cell, len(self._cells)) for cell in cells]
-            row = np.array(places), np.bincount(which)
+            row = self._count(network)
             while self._next < until:
                 self._times.append(self._next)
                 self._rows.append(row)
@@ -208,8 +211,25 @@ class HeadCountRecorder(BuiltInRecorder):
         fits_in_memory("these head counts", 8 * len(self._rows) * len(self._cells))
         counts = np.zeros((len(self._rows), len(self._cells)), dtype=np.int64)
         for row, (places, heads) in zip(counts, self._rows, strict=True):
-            row[places] = heads
-        return HeadCounts(times=np.array(self._times), counts=counts, cells=Cells.of(self._cells))
+            np.add.at(row, places, heads)
+        cells = Cells.of(cell for cell, _ in self._cells)
+        if self._seen:
+            present, populations = np.transpose(list(self._seen))
+            cells = cells.placed(np.arange(len(cells)), present, populations)
+        if self._blocks:
+            cells = cells.tagged("population", (block for _, block in self._cells))
+        return HeadCounts(times=np.array(self._times), counts=counts, cells=cells)
+
+    def _count(self, network: Network) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return the place and the head count of each cell of each population."""
+        cells, which = network.cells()
+        pairs, heads = np.unique(network.populations * len(cells) + which, return_counts=True)
+        places = []
+        for population, k in (divmod(pair, len(cells)) for pair in pairs.tolist()):
+            key = cells[k], population * self._blocks
+            places.append(self._cells.setdefault(key, len(self._cells)))
+            self._seen.add((places[-1], population))
+        return np.array(places), heads
 
     def _time(self, index: int) -> float:
         if self._grid is None:

@@ -4,19 +4,23 @@ The agents are known only through their hooks. Every hook that an event needs is
 anything changes, so a hook that raises leaves the network whole.
 """
 
+import itertools
 import sys
 from heapq import heappop, heappush
 
 import attrs
 
-from spikenet.model.graph import Edges
+from spikenet.model.graph import BlockGraph, Edges, own_weights
 from spikenet.model.network import Network
-from spikenet.simulation.event_effects import Change, EventEffects
+from spikenet.simulation.event_effects import Change, Delivery, EventEffects
 from spikenet.simulation.event_queue import EventQueue
+from spikenet.support.array_types import Ints
 from spikenet.support.interrupts import HeldInterrupt
 
 #: The fields of an `Event`, as a plain tuple.
 Fired = tuple[float, str, int, float]
+#: An input to a stretch of neurons: their states, its table, and the changes that it does not hold.
+Inputs = tuple[Ints, Delivery, list[tuple[int, Change]]]
 
 
 @attrs.frozen
@@ -55,7 +59,9 @@ class Scheduler:
         self.time = 0.0
         #: How many neurons have a positive intensity.
         self.active = 0
-        self._effects = EventEffects(network)
+        self._effects = EventEffects(network, self.queue)
+        own = own_weights(network.graph, network.size)
+        self._own_weights = own.tolist() if own.any() else None
         for side, agents in enumerate(self._effects.agent_lists):
             numbers = agents.numbers.tolist()
             starts = {number: self._effects.change(side, None, number) for number in set(numbers)}
@@ -88,9 +94,12 @@ class Scheduler:
             kind, amount, neuron, synapse, redraws, gain = plan
             if amount:
                 if weight:
-                    self._reach_all(time, i, amount * weight, neurons)
+                    self._reach_all(time, [self._plan_inputs(i, amount * weight, 0, size)])
                 elif isinstance(graph, Edges):
-                    self._reach_targets(time, i, amount, graph)
+                    edges = graph.edges_from(i, size)
+                    self.deliver(time, [(j, amount * weight) for j, weight in edges if j != i])
+                elif isinstance(graph, BlockGraph):
+                    self._reach_blocks(time, i, amount, graph)
             self.time, neurons[i], synapses[i] = time, neuron, synapse
             if heap[0] is first:
                 heappop(heap)
@@ -103,6 +112,8 @@ class Scheduler:
                 else:
                     del due[key]
             self.active += gain
+            if amount and self._own_weights and self._own_weights[i]:
+                self.deliver(time, [(i, amount * self._own_weights[i])])
             fired.append((time, kind, i, amount))
             if not self.active or interrupt.pending:
                 return
@@ -148,31 +159,37 @@ class Scheduler:
         for agents in self._effects.agent_lists:
             agents.refresh()
 
-    def _reach_all(self, time: float, source: int, amount: float, states: memoryview) -> None:
-        effects, numbers = self._effects, self.network.neurons.numbers
+    def _plan_inputs(self, source: int, amount: float, first: int, end: int) -> Inputs:
+        effects, numbers = self._effects, self.network.neurons.numbers[first:end]
         try:
             delivery = effects.deliveries[amount]
             notable = delivery.notable[numbers]
         except LookupError:  # A new amount, or a state that is newer than the arrays.
             delivery = effects.delivery(amount)
             notable = delivery.notable[numbers]
-        changes, find = [], notable.tobytes().find
+        changes, find, known = [], notable.tobytes().find, delivery.changes.get
         j = find(1)
         while j >= 0:
-            if j != source:
-                state = states[j]
-                changes.append((j, delivery.changes.get(state) or effects.receive(state, amount)))
+            if j + first != source:
+                state = numbers.item(j)
+                changes.append((j + first, known(state) or effects.receive(state, amount)))
             j = find(1, j + 1)
-        # This misplaces the source, which the caller then resets.
-        numbers[...] = delivery.after[numbers]
-        for j, (_, redraws, gain) in changes:
-            self.queue.redraw(time, j, redraws)
-            self.active += gain
+        return numbers, delivery, changes
 
-    def _reach_targets(self, time: float, source: int, amount: float, graph: Edges) -> None:
-        edges = slice(graph.starts.item(source), graph.starts.item(source + 1))
-        pairs = zip(graph.targets[edges].tolist(), graph.weights[edges].tolist(), strict=True)
-        self.deliver(time, [(j, amount * weight) for j, weight in pairs])
+    def _reach_all(self, time: float, planned: list[Inputs]) -> None:
+        states = self.network.neurons.numbers
+        for numbers, delivery, changes in planned:
+            # This misplaces the source, which the caller then resets.
+            numbers[...] = delivery.after[numbers]
+            for j, (state, redraws, gain) in changes:
+                states[j] = state
+                self.queue.redraw(time, j, redraws)
+                self.active += gain
+
+    def _reach_blocks(self, time: float, source: int, amount: float, graph: BlockGraph) -> None:
+        bounds = itertools.pairwise(itertools.accumulate(graph.sizes, initial=0))
+        blocks = zip(graph.weights[self.network.populations.item(source)], bounds, strict=True)
+        self._reach_all(time, [self._plan_inputs(source, amount * w, *b) for w, b in blocks if w])
 
     def _commit(self, changes: list[tuple[int, Change]]) -> None:
         for i, (_, redraws, gain) in changes:

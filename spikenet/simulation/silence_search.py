@@ -38,11 +38,12 @@ class SilenceSearch:
             if effort > 1:
                 return self._guess(found, parents)
             for clock, rate in enumerate(() if here in known else rates):
-                if rate and (after := cache.after(here, clock)) not in parents:
-                    parents[after] = here
-                    found.append(after)
-                    decays = self._decays(parents[here], here, after)
-                    effort += 1 / (_DECAYING_STATES if decays else _STATES)
+                for _, after in cache.after(here, clock) if rate else ():
+                    if after not in parents:
+                        parents[after] = here
+                        found.append(after)
+                        decays = self._decays(parents[here], here, after)
+                        effort += 1 / (_DECAYING_STATES if decays else _STATES)
         known |= dict.fromkeys(found, False)
         return None
 

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from spikenet.model.description.paper_parameters import Criterion, recognise
+from spikenet.model.conditions.criterion import Criterion, Given, fate
+from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network
-from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation import pickling
 from spikenet.simulation.event_loop import EventLoop
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event, Scheduler
-from spikenet.simulation.stimuli import Action, Assignment, Drive
+from spikenet.simulation.stimuli import Action, Assignment, Stimulus, drive, timed
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.support import validate
 from spikenet.support.interrupts import HeldInterrupt
@@ -34,7 +34,10 @@ class Simulation:
     recorders
         By default a `SpikeRecorder` alone. With none, memory stays flat however long the run.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, or ``"silent"``.
+        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
+        condition such as ``count(facilitated=True) <= 3``.
+    stimuli
+        Drives, and (time, action) pairs as `schedule` takes them.
 
     Attributes
     ----------
@@ -56,7 +59,8 @@ class Simulation:
         *,
         rng: Rng = None,
         recorders: Iterable[Recorder] | None = None,
-        criterion: str | None = None,
+        criterion: Given = None,
+        stimuli: Iterable[Stimulus] | None = None,
     ) -> None:
         fits_in_memory("the event queue", 600 * require_network(network).size)
         self.seed = seed_from(rng)
@@ -65,6 +69,8 @@ class Simulation:
         self._scheduler = Scheduler(own, self.seed)
         self._loop = EventLoop(self._scheduler, parameters, criterion, recorders)
         self._running = False
+        for stimulus in timed(stimuli, own):
+            self._loop.add(*stimulus)
 
     @property
     def network(self) -> Network:
@@ -181,19 +187,13 @@ class Simulation:
         The drive lasts from `start`, which is now unless given, to `stop`.
         """
         start = self.time if start is None else self._future("start", start)
-        stop = validate.plain(validate.bare("stop", stop))
-        if stop != math.inf and validate.real("stop", stop) < start:
-            raise ValueError(f"stop must be at least start={start}, not {stop!r}")
-        chosen = Selection.of(neurons).among(self.network.size, self.network.nodes)
-        total = validate.non_negative("rate", rate) * len(chosen)
-        size = validate.real("amount", amount)
-        if validate.real("the total rate of the drive", total):
-            drive = Drive(chosen, total, stop, int(size) if size.is_integer() else size)
-            self._loop.add(start, drive)
+        inputs = drive(neurons, rate=rate, start=start, stop=stop, amount=amount)
+        for stimulus in timed([inputs], self.network):
+            self._loop.add(*stimulus)
 
     def __repr__(self) -> str:
-        fate = f"{self.criterion} at {self.extinction_time:.6g}" if self.extinct else "alive"
-        return f"Simulation(N={self.network.size}, time={self.time:.6g}, {fate})"
+        end = f"{fate(self.criterion)} at {self.extinction_time:.6g}" if self.extinct else "alive"
+        return f"Simulation(N={self.network.size}, time={self.time:.6g}, {end})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))

@@ -1,7 +1,7 @@
 """What is done to a network from outside: actions at set times, and Poisson drives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
+from spikenet.model.description.cells import as_data
+from spikenet.model.description.class_names import name_of
+from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, assigned, field_names, fields_of
-from spikenet.model.network import Network
+from spikenet.model.network import Cell, Network
 from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation.scheduler import Event, Scheduler
 from spikenet.support import validate
@@ -18,9 +21,32 @@ from spikenet.support import validate
 Action = Callable[[Network], object]
 
 
-@attrs.define
+@attrs.frozen(eq=False)
 class Drive:
-    """Independent Poisson inputs to some neurons, merged into one clock."""
+    """Independent Poisson inputs to some neurons, from `start` to `stop`. Make it with `drive`."""
+
+    neurons: Selection
+    rate: float
+    start: float
+    stop: float
+    amount: float
+
+    def settled(self, network: Network) -> "Drive":
+        """Return this drive with its choice of neurons checked against a network."""
+        chosen = self.neurons.among(network.size, network.nodes)
+        validate.real("the total rate of the drive", self.rate * len(chosen))
+        return attrs.evolve(self, neurons=Selection(chosen, slice(None)))
+
+
+#: An item of ``stimuli=``.
+Stimulus = Drive | tuple[float, Action]
+#: A stimulus that was checked, after the time at which it acts or starts.
+Timed = tuple[float, Action | Drive]
+
+
+@attrs.define
+class DriveClock:
+    """The inputs of a drive, merged into one clock."""
 
     neurons: NDArray[np.int64]
     rate: float
@@ -54,6 +80,14 @@ class Assignment:
         """Return this action with its choice of neurons checked against a network."""
         chosen = self.neurons.among(network.size, network.nodes)
         return attrs.evolve(self, neurons=Selection(chosen, slice(None)))
+
+    def changed(self, cell: Cell) -> Cell:
+        """Return what the action makes of a chosen cell."""
+        neuron, synapse = (
+            self._change(side, state, self._keywords(side, state))
+            for side, state in zip(("neuron", "synapse"), cell, strict=True)
+        )
+        return neuron, synapse
 
     def __call__(self, network: Network) -> None:
         chosen = self.neurons.among(network.size, network.nodes)
@@ -119,3 +153,60 @@ def excite(neurons: Any = None) -> Action:
 def silence(neurons: Any = None) -> Action:
     """Return an action that takes neurons to potential 0 and ends their facilitation."""
     return assign(neurons, neuron_potential=0, synapse_facilitated=False)
+
+
+def drive(
+    neurons: Any = None,
+    *,
+    rate: float,
+    start: float = 0.0,
+    stop: float = math.inf,
+    amount: float = 1,
+) -> Drive:
+    """Return a stimulus that gives each chosen neuron inputs at a Poisson `rate` of its own.
+
+    It lasts from `start` to `stop`, and each input is passed to `receive` as `amount`.
+    """
+    start, stop = validate.non_negative("start", start), validate.plain(validate.bare("stop", stop))
+    if stop != math.inf and validate.real("stop", stop) < start:
+        raise ValueError(f"stop must be at least start={start}, not {stop!r}")
+    rate, amount = validate.non_negative("rate", rate), as_amount(validate.real("amount", amount))
+    return Drive(Selection.of(neurons), rate, start, float(stop), amount)
+
+
+def timed(stimuli: Iterable[Stimulus] | Drive | None, network: Network) -> list[Timed]:
+    """Check some stimuli against a network, and sort them by time and else as given."""
+    listed: Any = [] if stimuli is None else [stimuli] if isinstance(stimuli, Drive) else stimuli
+    found: list[Timed] = []
+    for item in listed if isinstance(listed, Iterable) else [listed]:
+        if isinstance(listed, Mapping):
+            item = item, listed[item]
+        if isinstance(item, Drive):
+            own = item.settled(network)
+            if own.rate and len(own.neurons.among(network.size)):
+                found.append((own.start, own))
+        elif isinstance(item, tuple | list) and len(item) == 2 and callable(action := item[1]):
+            action = action.settled(network) if isinstance(action, Assignment) else action
+            found.append((validate.non_negative("the time of a stimulus", item[0]), action))
+        else:
+            raise TypeError(
+                "stimuli must be a list of drives and of (time, action) pairs, as in "
+                f"[drive(rate=8, start=0, stop=0.3), (0.5, excite())]; it has {item!r:.80}"
+            )
+    return sorted(found, key=lambda stimulus: stimulus[0])
+
+
+def in_words(stimulus: Timed, size: int) -> str:
+    """Describe a stimulus for the record of a result."""
+    time, what = stimulus
+    if not isinstance(what, Drive | Assignment):
+        return f"at {time!r}: {name_of(what)}"
+    chosen = what.neurons.among(size)
+    edges = np.flatnonzero(np.diff(np.isin(np.arange(-1, size + 1), chosen))).reshape(-1, 2)
+    neurons = ", ".join(f"{a}-{b - 1}" if b - a > 1 else f"{a}" for a, b in edges.tolist())
+    if isinstance(what, Drive):
+        inputs = f"inputs of {what.amount!r} at rate {what.rate!r}"
+        return f"from {time!r} to {what.stop!r}: {inputs} to neurons {neurons}"
+    fields = [f"{name}={as_data(value)!r}" for name, value in what.fields.items()]
+    fields += ["potential=threshold"] * what.to_threshold
+    return f"at {time!r}: {', '.join(fields)} in neurons {neurons}"

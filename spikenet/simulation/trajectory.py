@@ -6,6 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from spikenet.model.conditions.criterion import fate
+from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record, Result
 from spikenet.support import validate
@@ -90,9 +92,9 @@ class HeadCounts(Record):
     counts: Ints
     cells: Cells
 
-    def count(self, **fields: Any) -> Ints:
-        """Return, at each time, the number of cells whose fields match."""
-        return np.asarray(self.counts[:, self.cells.select(**fields)].sum(axis=1))
+    def count(self, quantity: Quantity | None = None, /, **fields: Any) -> NDArray[Any]:
+        """Return, at each time, the number of cells whose fields match, or a quantity."""
+        return np.asarray(asked(quantity, fields).of(self.counts, self.cells))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self.times)} times, {self.cells!r})"
@@ -121,6 +123,6 @@ class Trajectory(Result):
 
     def __repr__(self) -> str:
         died = self.extinction_time
-        fate = "alive" if died is None else f"{self.criterion} at {died:.6g}"
+        end = "alive" if died is None else f"{fate(self.criterion)} at {died:.6g}"
         parts = [repr(p) for p in (self.spikes, self.states, self.head_counts) if p is not None]
-        return f"Trajectory({', '.join([f'N={self.size} to {self.time:.6g}', fate, *parts])})"
+        return f"Trajectory({', '.join([f'N={self.size} to {self.time:.6g}', end, *parts])})"

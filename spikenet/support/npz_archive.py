@@ -16,7 +16,8 @@ from spikenet.support.errors import FileFormatError, TooLargeError
 from spikenet.support.memory import fits_in_memory
 from spikenet.support.version import __version__
 
-FORMAT_VERSION = 1
+#: The newest format. A file has the oldest one that can hold it.
+FORMAT_VERSION = 2
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -35,10 +36,15 @@ _UNREADABLE = (
 
 
 def write_archive(
-    path: PathLike, metadata: Mapping[str, Any], arrays: Arrays, *, compress: bool = True
+    path: PathLike,
+    metadata: Mapping[str, Any],
+    arrays: Arrays,
+    version: int = 1,
+    *,
+    compress: bool = True,
 ) -> None:
     """Write a file atomically, under exactly the name given."""
-    header = {"format": "spikenet", "format_version": FORMAT_VERSION, "written_by": __version__}
+    header = {"format": "spikenet", "format_version": version, "written_by": __version__}
     document = json.dumps(header | dict(metadata), allow_nan=False).encode()
     method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
     with (

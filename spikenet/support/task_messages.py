@@ -12,6 +12,7 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from spikenet.support import version
 
@@ -114,3 +115,15 @@ def carry_out(message: TaskMessage | _Arrived) -> Any:
             f"first call cloudpickle.register_pickle_by_value({error.name})"
         ) from error
     return _Sealed.of(function(*arguments), without=arrays)[0]
+
+
+def by_value(build: Callable[..., Any], *parts: Any) -> tuple[Any, ...]:
+    """Return a `__reduce__` that also sends the classes of a script or a notebook."""
+    import cloudpickle
+
+    # A large array is sent once to each worker, and bytes with each task.
+    return _rebuilt, (build, np.frombuffer(cloudpickle.dumps(parts), np.uint8))
+
+
+def _rebuilt(build: Callable[..., Any], packed: Any) -> Any:
+    return build(*pickle.loads(packed.tobytes()))

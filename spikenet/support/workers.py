@@ -10,7 +10,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Self, TypeVar
 
@@ -221,3 +221,28 @@ def progress_bar(wanted: bool | None, total: int | None, unit: str, initial: int
         delay=0 if wanted else 1,
         disable=not (watched if wanted is None else validate.flag("progress", wanted)),
     )
+
+
+class InPlace(Workers):
+    """For work within a task: its own tasks run in turn, until the task's flag is raised."""
+
+    def __init__(self, stop: Any) -> None:
+        self.count, self.remote, self.processes, self._stop = 1, False, False, stop
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def map(
+        self,
+        function: Callable[..., Outcome],
+        tasks: Iterable[Any],
+        waiting: Callable[[], object] = lambda: None,
+    ) -> Iterator[Outcome]:
+        for task in tasks:
+            outcome = function(task, self._stop)
+            if self._stop[0]:
+                raise CancelledError
+            yield outcome

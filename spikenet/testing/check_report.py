@@ -34,9 +34,7 @@ class CheckError(ModelError, AssertionError):
         for i, cell in enumerate(cells[:_MOST_SHOWN]):
             lines.append(f"  {i}: {show(cell)}")
             if not isinstance(graph, Complete):
-                own = slice(graph.starts[i], graph.starts[i + 1])
-                edges = zip(graph.targets[own].tolist(), graph.weights[own].tolist(), strict=True)
-                lines[-1] += f", to {dict(edges)}"
+                lines[-1] += f", to {dict(graph.edges_from(i, len(cells)))}"
         if len(cells) > _MOST_SHOWN:
             lines.append(f"  and {len(cells) - _MOST_SHOWN} more")
         if isinstance(graph, Complete) and len(cells) > 1:

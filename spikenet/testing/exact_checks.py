@@ -35,13 +35,17 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
         # A neuron and its synapse may each have a transition of this name.
         rung = [clock for clock in clocks if clock[:2] == (event.kind, event.neuron)]
         require(rung, f"{where} has rate 0 according to the hooks")
-        outcomes = [plain_dynamics.ring(clock, cells, network.graph) for clock in rung]
+        ways = [way for c in rung for _, way in plain_dynamics.ring(c, cells, network.graph)]
         cells = plain_dynamics.cells_of(sim.network)
-        if cells not in outcomes:
-            i = next(i for i, cell in enumerate(cells) if cell != outcomes[0][i])
+        wrong = [
+            [i for i, own in enumerate(way) if all(cells[i] != cell for _, cell in own)]
+            for way in ways
+        ]
+        if all(wrong):
+            i = wrong[0][0]
             raise AssertionError(
                 f"{where} leaves cell {i} as {show(cells[i])}, but the hooks, called afresh, give "
-                f"{show(outcomes[0][i])}. Do they depend on anything but the fields?"
+                f"{show(ways[0][i][0][1])}. Do they depend on anything but the fields?"
             )
         yield clocks, event
 
@@ -75,7 +79,9 @@ def rates_lump(network: Network) -> None:
     for order in (cells, cells[::-1]):
         clocks = plain_dynamics.clocks(order)
         found = [
-            (key(c.kind, plain_dynamics.ring(c, order, network.graph)), c.rate) for c in clocks
+            (key(clock.kind, after), rate)
+            for clock in clocks
+            for rate, after in plain_dynamics.moves(clock, order, network.graph)
         ]
         _same_rates(found, lumped, "the hooks")
 

@@ -4,14 +4,15 @@ The walk is breadth-first, so the history that leads to a fault is a shortest on
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.model.graph import Complete
+from spikenet.model.graph import Complete, own_weights
 from spikenet.model.hooks.agent_state import restore
-from spikenet.model.hooks.hook_cache import HookCache
+from spikenet.model.hooks.hook_cache import HookCache, surely
 from spikenet.model.network import Cell, Network, require_network
 from spikenet.testing.check_report import CheckError, explain, require, show
 
@@ -41,8 +42,10 @@ class ReachedCells:
     def __init__(self, network: Network, invariant: Invariant | None = None) -> None:
         graph = require_network(network).graph
         self.complete = isinstance(graph, Complete)
-        weights = np.unique(graph.weight if isinstance(graph, Complete) else graph.weights).tolist()
-        self.weights: list[int] = _spaced(weights, _MOST_WEIGHTS)
+        self.weights: list[float] = _spaced(graph.distinct_weights(), _MOST_WEIGHTS)
+        # The small networks keep the self-edges of a complete graph, and the largest of another.
+        self._own = max(own_weights(graph, network.size).tolist(), key=abs)
+        self._between = [graph.weight] if isinstance(graph, Complete) else None
         self.finite = True
         self.populations: list[list[Cell]] = []
         self._cache, self._invariant = HookCache(), invariant
@@ -77,12 +80,13 @@ class ReachedCells:
         """Join some cells; by default as the checked network does, or by a fixed sparse graph."""
         size = len(cells)
         if weights is None:
-            choices = self.weights if self.complete else [*self.weights, *self.weights, 0]
+            choices = self._between or [*self.weights, *self.weights, 0]
             weights = np.take(
                 choices, np.add.outer(range(0, 2 * size, 2), range(size)), mode="wrap"
             )
-        matrix = np.reshape(weights, (size, size)) * (1 - np.eye(size, dtype=int))
-        return Network([restore(c[0]) for c in cells], [restore(c[1]) for c in cells], matrix)
+        matrix = np.where(np.eye(size), self._own, np.reshape(weights, (size, size)))
+        neurons, synapses = ([restore(cell[side]) for cell in cells] for side in (0, 1))
+        return Network(neurons, synapses, matrix, self_edges="keep")
 
     def sample(self, size: int) -> Network:
         """Return an active network that takes the populations in turn."""
@@ -113,14 +117,15 @@ class ReachedCells:
         neuron, synapse = map(cache.number, cell)
         for side, agent in enumerate((neuron, synapse)):
             for clock in np.flatnonzero(cache.rates(agent)).tolist():
-                kind, after = cache.kinds(agent)[clock], [neuron, synapse]
-                after[side] = cache.after(agent, clock)
-                if kind == "spike":
-                    amount, after[1] = cache.transmit(synapse)
+                kind = cache.kinds(agent)[clock]
+                sent = cache.transmit(synapse) if kind == "spike" else surely((0, synapse))
+                for (_, own), (_, (amount, other)) in product(cache.after(agent, clock), sent):
                     self._note(amount)
-                yield kind, (cache.states[after[0]], cache.states[after[1]])
+                    after = (neuron, own) if side else (own, other)
+                    yield kind, (cache.states[after[0]], cache.states[after[1]])
         for given in dict.fromkeys(a * weight for a in self._amounts for weight in self.weights):
-            yield f"receive({given})", (cache.states[cache.receive(neuron, given)], cell[1])
+            for _, heard in cache.receive(neuron, given):
+                yield f"receive({given})", (cache.states[heard], cell[1])
 
     def _note(self, amount: float) -> None:
         if amount and amount not in self._amounts:

@@ -16,7 +16,8 @@ from spikenet.lumping.chain import lump
 from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
 from spikenet.lumping.derive_table import derive
 from spikenet.lumping.rate_matrix import with_diagonal
-from spikenet.model.description.paper_parameters import Criterion, recognise
+from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.graph import Complete
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.simulation import Simulation
@@ -208,8 +209,8 @@ def _reachable(network: Network, cells: list[Cell], max_states: int) -> tuple[In
             raise TooLargeError(f"{network.size} neurons reach more than {max_states:,} states")
         state = [cells[k] for k in key]
         for clock in plain_dynamics.clocks(state):
-            column = row_of(plain_dynamics.ring(clock, state, network.graph))
-            moves.append((row, column, clock.rate, clock.kind == "spike"))
+            for rate, after in plain_dynamics.moves(clock, state, network.graph):
+                moves.append((row, row_of(after), rate, clock.kind == "spike"))
     sources, targets, rates, spiking = np.reshape(moves, (-1, 4)).T
     where, shape = (sources.astype(int), targets.astype(int)), (len(states),) * 2
     return (

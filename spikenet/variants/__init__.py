@@ -1,6 +1,8 @@
 """Other neurons and synapses. Each uses the public hooks alone, and so doubles as an example."""
 
+from spikenet.variants.contact_process import ContactNeuron, ContactSynapse
 from spikenet.variants.neurons import (
+    BackgroundNeuron,
     IntensityNeuron,
     LeakyNeuron,
     LinearNeuron,
@@ -11,17 +13,24 @@ from spikenet.variants.synapses import (
     DepressingSynapse,
     GradedSynapse,
     InhibitorySynapse,
+    QuantalSynapse,
     ReliableSynapse,
+    UnreliableSynapse,
 )
 
 __all__ = [
+    "BackgroundNeuron",
+    "ContactNeuron",
+    "ContactSynapse",
     "DepressingSynapse",
     "GradedSynapse",
     "InhibitorySynapse",
     "IntensityNeuron",
     "LeakyNeuron",
     "LinearNeuron",
+    "QuantalSynapse",
     "RefractoryNeuron",
     "ReliableSynapse",
     "SigmoidNeuron",
+    "UnreliableSynapse",
 ]

@@ -85,3 +85,17 @@ class SigmoidNeuron(Neuron):
     def intensity(self) -> float:
         excess = self.steepness * (self.potential - self.threshold / 2)
         return self.spike_rate * (1 + math.tanh(excess / 2)) / 2 if self.potential else 0.0
+
+
+@attrs.define(kw_only=True)
+class BackgroundNeuron(Neuron):
+    """A neuron that also gets inputs from outside, at `background_rate`.
+
+    Its network never falls silent, so time the end of its activity with a condition.
+    """
+
+    background_rate: float = attrs.field(default=0.05, converter=UNITLESS, validator=RATE)  # type: ignore[misc]
+
+    @transition(rate=lambda self: self.background_rate if self.potential < self.threshold else 0.0)
+    def background(self) -> None:
+        self.receive(1)

@@ -1,12 +1,13 @@
-"""Synapses that never fail, depress, facilitate by degrees, or inhibit."""
+"""Synapses that never fail, fail by chance, depress, facilitate by degrees, or inhibit."""
 
+import math
 import numbers
 from typing import Any
 
 import attrs
-from attrs.validators import ge, instance_of
+from attrs.validators import ge, instance_of, le
 
-from spikenet.model import Synapse, transition
+from spikenet.model import Synapse, chance, choose, transition
 from spikenet.variants.neurons import RATE, UNITLESS
 
 WHOLE: Any = instance_of(numbers.Integral)
@@ -73,3 +74,27 @@ class InhibitorySynapse(Synapse):
 
     def transmit(self) -> int:
         return -super().transmit()
+
+
+@attrs.define(kw_only=True)
+class UnreliableSynapse(Synapse):
+    """A facilitating synapse that sends an efficient spike only with the probability `release`."""
+
+    release: float = attrs.field(default=0.8, validator=[ge(0.0), le(1.0)])
+
+    def transmit(self) -> int:
+        amount = super().transmit()
+        return amount if chance(self.release) else 0
+
+
+@attrs.define(kw_only=True)
+class QuantalSynapse(Synapse):
+    """A facilitating synapse with several `sites`, which each add 1 with probability `release`."""
+
+    sites: int = attrs.field(default=3, validator=[WHOLE, ge(1), le(1000)])
+    release: float = attrs.field(default=0.5, validator=[ge(0.0), le(1.0)])
+
+    def transmit(self) -> int:
+        n, p = self.sites, self.release
+        quanta = {k: math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)}
+        return super().transmit() * choose(quanta)

@@ -135,7 +135,7 @@ def test_a_chain_pickles(chain):
 
 def test_silent_means_no_neuron_at_threshold(chain):
     assert np.array_equal(chain.extinct("silent"), chain.states[:, 2:].sum(axis=1) == 0)
-    with pytest.raises(ValueError, match="'doomed' or 'silent'"):
+    with pytest.raises(ValueError, match="'doomed', 'silent' or a condition"):
         chain.extinct("dead")
 
 

@@ -119,8 +119,6 @@ def test_counting_by_an_unknown_field_or_value_is_an_error():
         net.count(potental=1)
     with pytest.raises(ValueError, match="no cell has neuron='Leaky'"):
         net.count(neuron="Leaky")
-    with pytest.raises(TypeError, match="one value"):
-        net.count(potential=[0, 1])
 
 
 @pytest.mark.parametrize(
@@ -164,8 +162,8 @@ def test_graphs_do_not_need_networkx():
         ([[0, 1, 0], [1, 0, 0]], r"square .*\(2, 3\)"),
         ([0, 1], "square"),
         ([[0, 0.5], [1, 0]], "whole numbers, not 0.5"),
-        ([[0, np.nan], [1, 0]], "whole numbers, not nan"),
-        (nx.DiGraph([(0, 1, {"weight": 1.5})]), "whole number, not 1.5"),
+        ([[0, np.nan], [1, 0]], "finite, not nan"),
+        (nx.DiGraph([(0, 1, {"weight": 1.5})]), "whole numbers, not 1.5"),
         (MATRIX, "but there are 2 neurons"),
     ],
 )

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from spikenet.kernels.interface import INPUT
 from spikenet.kernels.uniformised import SLACK
 from spikenet.lumping.end_rule import ALIVE, EndRule
-from spikenet.lumping.table import Table
+from spikenet.lumping.table import INPUT, Table
 from spikenet.support.array_types import Bools, Floats, Ints
 
 POINTS = 2**16

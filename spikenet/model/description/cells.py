@@ -3,7 +3,6 @@
 import enum
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,8 +13,7 @@ from numpy.typing import NDArray
 from spikenet.model.description.class_names import Names, name_of, unmarked
 from spikenet.model.hooks.agent_state import State, fields_of
 from spikenet.support import validate
-from spikenet.support.array_types import Bools
-from spikenet.support.errors import SpikenetWarning
+from spikenet.support.array_types import Bools, Ints
 
 Row = dict[str, Any]
 
@@ -23,6 +21,10 @@ Row = dict[str, Any]
 BETWEEN = "<between whole numbers>"
 #: Stands for the classes, or the values of a field, of alike agents that were counted together.
 POOLED = "<not told apart>"
+#: The population of a cell that neurons of several populations can be in.
+SHARED = -1
+#: The types that select any of several values. A tuple is one value, as a field can hold it.
+SEVERAL = (list, set, range, np.ndarray)
 
 
 def as_data(value: Any, names: Names | None = None) -> Any:
@@ -58,6 +60,15 @@ def row_of(neuron: State, synapse: State, names: Names) -> Row:
     return row
 
 
+def matches(value: Any, given: Any) -> bool:
+    """Say whether a cell's value is the given one, or among the given ones."""
+    if isinstance(given, range):
+        return isinstance(value, int | float) and not value % 1 and int(value) in given
+    if isinstance(given, list):
+        return any(matches(value, one) for one in given)
+    return bool(given in (value, unmarked(value)))
+
+
 def sort_key(value: Any) -> tuple[int, Any]:
     """Order plain values of mixed types: numbers first, by size."""
     return (0, value) if isinstance(value, int | float) else (1, repr(value))
@@ -81,12 +92,14 @@ class Cells:
 
     columns: dict[str, tuple[Any, ...]] = attrs.field(converter=_columns)
     names: Names = attrs.field(factory=Names, eq=False)
+    #: Where no column says it: the population of each cell, or `SHARED`.
+    populations: tuple[int, ...] | None = attrs.field(default=None, eq=False)
 
     @classmethod
-    def of(cls, cells: Iterable[tuple[State, State]]) -> "Cells":
+    def of(cls, cells: Iterable[tuple[State, State]], names: Names | None = None) -> "Cells":
         """Describe (neuron, synapse) states."""
         listed = list(cells)
-        names = Names.of(state for cell in listed for state in cell)
+        names = names or Names.of(state for cell in listed for state in cell)
         return cls(cls.from_rows([row_of(*cell, names) for cell in listed]).columns, names)
 
     @classmethod
@@ -94,6 +107,36 @@ class Cells:
         """Stack rows. A cell that lacks a field has None there."""
         names = dict.fromkeys(name for row in rows for name in row)
         return cls({name: [row.get(name) for row in rows] for name in names})
+
+    def taken(self, places: Iterable[int]) -> "Cells":
+        """Return the cells at some places, which may repeat."""
+        listed = list(places)
+        columns = {name: [values[k] for k in listed] for name, values in self.columns.items()}
+        own = self.populations and tuple(self.populations[k] for k in listed)
+        return Cells(columns, self.names, own)
+
+    def tagged(self, name: str, tags: Iterable[int]) -> "Cells":
+        """Return the cells with a last column that tells groups of neurons apart."""
+        while name in self.columns:
+            name = f"cell_{name}"
+        return attrs.evolve(self, columns=self.columns | {name: [int(tag) for tag in tags]})
+
+    def untagged(self) -> "Cells":
+        """Return the cells without their last column."""
+        return attrs.evolve(self, columns=dict(list(self.columns.items())[:-1]))
+
+    def placed(self, kinds: Ints, present: Ints, populations: Ints) -> "Cells":
+        """Return the cells with their populations, given the cell and population of some neurons.
+
+        `kinds` numbers the cells so that no neuron moves between two numbers.
+        """
+        width = int(populations.max()) + 1
+        kind, population = np.divmod(np.unique(kinds[present] * width + populations), width)
+        mixed = population[np.bincount(kind)[kind] > 1]
+        # A cell that no neuron is known to reach is empty, so any population serves for it.
+        of_kind = np.full(int(kinds.max()) + 1, SHARED if len(mixed) else population[0])
+        of_kind[kind] = np.where(np.isin(population, mixed), SHARED, population)
+        return attrs.evolve(self, populations=tuple(of_kind[kinds].tolist()))
 
     def __len__(self) -> int:
         return len(self.columns["neuron"]) if self.columns else 0
@@ -127,36 +170,60 @@ class Cells:
         return np.fromiter(values, dtype=object, count=len(values))
 
     def select(self, **fields: Any) -> Bools:
-        """Mark the cells whose fields equal the given values.
+        """Mark the cells whose fields equal the given values, or one of a list or range of them.
 
-        ``neuron=`` and ``synapse=`` choose by class, or by the name of one.
+        ``neuron=`` and ``synapse=`` choose by class, or by the name of one. ``population=`` chooses
+        by the place in `Network.from_populations`, unless the agents have a field of that name.
         """
         chosen = np.ones(len(self), dtype=bool)
         for name, given in fields.items():
-            values = self._values(name)
-            given = validate.unitless(name, given)
-            if isinstance(validate.plain(given), list | set | range | np.ndarray):
-                raise TypeError(f"{name} must be one value, not {given!r}")
+            values, given = self._values(name), validate.plain(validate.unitless(name, given))
             self._warn_of_split_field(name)
-            wanted = as_data(given, self.names)
-            if callable(given):
-                wanted = self._name_for(name, given)
-            elif isinstance(given, str) and given not in values:
-                values = self._by_bare_name(name, given)
-            matches = np.fromiter((value == wanted for value in values), bool, len(values))
-            number = isinstance(wanted, int | float)
             if POOLED in values:
                 raise ValueError(
                     f"neurons that differ in {name} behave alike, as the paper's, and were counted "
                     "together. Simulation, an exact qsd and criterion='silent' keep them apart"
                 )
-            if BETWEEN in values and number and wanted != int(wanted):
-                raise ValueError(f"{name} has endless values; only whole ones were counted")
-            if not matches.any() and not (number and any(sort_key(v)[0] == 0 for v in values)):
-                known = sorted(set(values), key=sort_key)[:8]
-                raise ValueError(f"no cell has {name}={given!r}; its values include {known}")
-            chosen &= matches
+            if isinstance(given, range) and self._own(name):
+                self._equal_to(name, given.start)
+                chosen &= [matches(value, given) for value in values]
+            else:
+                several = given if isinstance(given, SEVERAL) else [given]
+                chosen &= np.any([chosen & False, *(self._equal_to(name, v) for v in several)], 0)
         return chosen
+
+    def as_named(self, name: str, given: Any) -> Any:
+        """Return what selects a field as plain data: a class or function by its name here."""
+        self._values(name)
+        if isinstance(given, list):
+            return [self.as_named(name, one) for one in given]
+        if name in ("neuron", "synapse") or callable(given):
+            self._equal_to(name, given)
+        if callable(given):
+            return self._name_for(name, given)
+        return given if isinstance(given, range) else as_data(given, self.names)
+
+    def _equal_to(self, name: str, given: Any) -> Bools:
+        values, wanted = self._values(name), as_data(given, self.names)
+        if callable(given):
+            wanted = self._name_for(name, given)
+        elif isinstance(given, str) and given not in values:
+            values = self._by_bare_name(name, given)
+        found = np.fromiter((value == wanted for value in values), bool, len(values))
+        number = isinstance(wanted, int | float) and self._own(name)
+        if name not in self.columns and SHARED in values and (wanted == SHARED or not found.any()):
+            raise ValueError(
+                f"population={given!r} is not told apart: populations of alike agents are counted "
+                "together. Pass weights= to from_populations, even if all are 1, to keep them apart"
+            )
+        if values and all(value == BETWEEN for value in values):
+            raise ValueError(f"{name} is real-valued, so select by other fields, or use total")
+        if BETWEEN in values and number and wanted != int(wanted):
+            raise ValueError(f"{name} has endless values; only whole ones were counted")
+        if not found.any() and not (number and any(sort_key(v)[0] == 0 for v in values)):
+            known = sorted(set(values), key=sort_key)[:8]
+            raise ValueError(f"no cell has {name}={given!r}; its values include {known}")
+        return found
 
     def places_of(self, other: "Cells") -> NDArray[np.intp]:
         """Return the place among these cells of each of some others."""
@@ -187,6 +254,10 @@ class Cells:
         keys = zip(*(self._values(name) for name in names), [0] * len(self), strict=True)
         return np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
 
+    def _own(self, name: str) -> bool:
+        """Say whether a column is a field of the agents, and no tag."""
+        return name != "population" or self.columns.get(name) not in (None, self.populations)
+
     def _rows(self, columns: list[str]) -> list[tuple[Any, ...]]:
         blank = (None,) * len(self)
         return list(zip(*(self.columns.get(name, blank) for name in columns), strict=True))
@@ -204,19 +275,23 @@ class Cells:
     def _by_bare_name(self, field: str, name: str) -> tuple[Any, ...]:
         values = self._values(field)
         if len(namesakes := sorted({value for value in values if unmarked(value) == name})) > 1:
-            _warn(f"{field}={name!r} adds up {namesakes}; pass the class or function to choose one")
+            validate.warn(
+                f"{field}={name!r} adds up {namesakes}; pass the class or function to choose one"
+            )
         return tuple(map(unmarked, values))
 
     def _warn_of_split_field(self, name: str) -> None:
         bare = name.removeprefix("neuron_").removeprefix("synapse_")
         forms = (bare, f"neuron_{bare}", f"synapse_{bare}")
         if all(form in self.columns for form in forms) and None in self.columns[name]:
-            _warn(
+            validate.warn(
                 f"{name} leaves out some cells that have the field {bare}: it has a prefix only "
                 "in those whose neuron and synapse both have it"
             )
 
     def _values(self, name: str) -> tuple[Any, ...]:
+        if name == "population" and name not in self.columns and self.populations is not None:
+            return self.populations
         if name not in self.columns:
             raise ValueError(f"no cell has a field {name!r}; choose from {', '.join(self.columns)}")
         return self.columns[name]
@@ -224,7 +299,3 @@ class Cells:
 
 def _has_mark(row: tuple[Any, ...]) -> bool:
     return any(unmarked(value) != value for value in row)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SpikenetWarning, stacklevel=5)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,16 +11,13 @@ from spikenet.model.agent import checked
 from spikenet.model.description.cells import POOLED, Cells
 from spikenet.model.graph import Complete
 from spikenet.model.hooks.agent_state import State, fields_of, replace
-from spikenet.model.hooks.hook_cache import HookCache
+from spikenet.model.hooks.hook_cache import HookCache, surely
 from spikenet.model.network import Cell, Network
 from spikenet.model.neuron import Neuron
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
 from spikenet.support.array_types import Ints
-from spikenet.support.errors import ModelError
 from spikenet.support.memory import fits_in_memory
-
-Criterion = Literal["doomed", "silent"]
 
 
 @attrs.frozen
@@ -90,21 +87,8 @@ def describe_cells(network: Network, parameters: Parameters) -> Cells:
     columns: dict[str, list[Any]] = {name: [value] * (2 * levels) for name, value in row.items()}
     columns["potential"] = np.repeat(np.arange(levels), 2).tolist()
     columns["facilitated"] = [False, True] * levels
-    return Cells(columns, kinds.names)
-
-
-def choose_criterion(criterion: str | None, paper: bool, *, graph: bool = False) -> Criterion:
-    """Settle what extinct means. Only a caller that has the chain's `graph` can always doom."""
-    if criterion == "silent" or (criterion is None and not paper):
-        return "silent"
-    if criterion not in (None, "doomed"):
-        raise ValueError(f"criterion must be 'doomed' or 'silent', not {criterion!r}")
-    if not paper and not graph:
-        raise ModelError(
-            "criterion='doomed' is known in closed form for the paper's model only. "
-            "Use criterion='silent', or qsd(method='exact'), which finds it from the whole chain"
-        )
-    return "doomed"
+    cells, anywhere = Cells(columns, kinds.names), np.zeros(network.size, dtype=int)
+    return cells.placed(np.zeros(len(cells), dtype=int), anywhere, network.populations)
 
 
 def _kinds(network: Network) -> list[Cell]:
@@ -156,7 +140,7 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
         return cache.number(replace(neuron, potential=min(potential, threshold)))
 
     rate = cache.rates(level(threshold))[0]
-    if cache.after(level(threshold), 0) != level(0):
+    if cache.after(level(threshold), 0) != surely(level(0)):
         return None
     for potential in range(threshold + 1):
         here = level(potential)
@@ -164,7 +148,7 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
             cache, here, 1
         ):
             return None
-        if cache.receive(here, 1) != level(potential + 1):
+        if cache.receive(here, 1) != surely(level(potential + 1)):
             return None
     return rate
 
@@ -172,7 +156,8 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
 def _loss_rate(synapse: State) -> float | None:
     cache = HookCache()
     off, on = (cache.number(replace(synapse, facilitated=f)) for f in (False, True))
-    if cache.transmit(off) != (0, on) or cache.transmit(on) != (1, on) or _changes(cache, off):
+    sent = cache.transmit(off), cache.transmit(on)
+    if sent != (surely((0, on)), surely((1, on))) or _changes(cache, off):
         return None
     losses = _changes(cache, on)
     return sum(rate for rate, _ in losses) if all(to == off for _, to in losses) else None
@@ -181,5 +166,5 @@ def _loss_rate(synapse: State) -> float | None:
 def _changes(cache: HookCache, state: int, first_clock: int = 0) -> list[tuple[float, int]]:
     """Return the rate and outcome of each transition, but for those that change nothing."""
     clocks = list(enumerate(cache.rates(state)))[first_clock:]
-    outcomes = [(rate, cache.after(state, clock)) for clock, rate in clocks if rate]
+    outcomes = [(rate * p, to) for k, rate in clocks if rate for p, to in cache.after(state, k)]
     return [(rate, after) for rate, after in outcomes if after != state]

@@ -5,9 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.model.conditions.criterion import Criterion
 from spikenet.model.description.cells import as_data
 from spikenet.model.description.class_names import Names
-from spikenet.model.description.paper_parameters import Criterion, Parameters
+from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.hooks.agent_state import State, fields_of
 from spikenet.model.network import Network
 from spikenet.support.version import __version__
@@ -84,7 +85,7 @@ class Result(Record):
         ``"paper"`` it has N, θ, β and λ if the network behaves as the paper's, else None.
     criterion
         What extinct means here: ``"doomed"`` (only finitely many spikes can follow) or
-        ``"silent"`` (none can).
+        ``"silent"`` (none can), or a condition.
     seed
         Pass it as `rng` to get the same result again. None if no chance was involved.
     version

@@ -99,7 +99,7 @@ def require_same_wiring(
         raise ModelError(
             f"{what} is of another size: its head counts add up to {other_size}, not {size}"
         )
-    if any(graph.get(key) != other_graph.get(key) for key in ("kind", "weight", "sha256")):
+    if graph != other_graph:
         mine, theirs = _in_words(graph), _in_words(other_graph)
         contrast = f"{theirs}, wired otherwise" if mine == theirs else f"{theirs}, not {mine}"
         raise ModelError(f"{what} is on another graph: {contrast}")
@@ -129,4 +129,6 @@ def _require_same_populations(own: Outline, other: Outline, places: Ints, what: 
 def _in_words(graph: dict[str, Any]) -> str:
     if graph["kind"] == "complete":
         return f"the complete one with weight {graph.get('weight')}"
+    if graph["kind"] == "blocks":
+        return f"populations of {graph['sizes']} with the weights {graph['weights']}"
     return f"one of {graph.get('edges')} edges"

@@ -112,7 +112,7 @@ def _immutable(cls: type, name: str, value: Any) -> Any:
     ):
         return value
     if "random" in kind.__module__:
-        advice = "hooks must not draw random numbers; put the chance in a @transition rate"
+        advice = "hooks must not draw random numbers; use sn.chance or sn.choose"
     else:
         advice = "it can change in place, so use a number, a string or a tuple"
     raise ModelError(f"the field {cls.__name__}.{name} holds a {kind.__name__}: {advice}")

@@ -1,15 +1,19 @@
 """The one place that calls hooks.
 
-A hook is a deterministic function of the fields, so it is asked once for each state, on a copy, and
-the answer is kept. The scheduler and the lumping layer both read this cache.
+A hook depends only on the fields and on its draws, so it is asked once for each state and each way
+through the draws, on a copy, and the answers are kept.
+The scheduler and the lumping layer both read this cache.
 """
 
+import functools
 import math
 import numbers
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 from spikenet.model.agent import ConstantRate, transitions_of
+from spikenet.model.draws import outcomes_of
+from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import DECLARE, State, capture, restore
 from spikenet.model.hooks.outside_reads import OutsideReads
 from spikenet.model.hooks.subclass_mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, warn_of_dead_code
@@ -21,6 +25,25 @@ from spikenet.support.errors import ModelError
 # Hooks are called twice and watched for this many questions; models without a finite table would
 # otherwise pay double for ever.
 _SUSPICIOUS_CALLS = 20_000
+
+Outcome = TypeVar("Outcome")
+#: The distinct outcomes of a hook, each after its probability. The likeliest comes first.
+Ways = tuple[tuple[float, Outcome], ...]
+
+
+def surely(outcome: Outcome) -> Ways[Outcome]:
+    """Return the ways of a hook that leaves nothing to chance."""
+    return ((1.0, outcome),)
+
+
+def merged(ways: Iterable[tuple[float, Outcome]]) -> Ways[Outcome]:
+    """Add up the probabilities of equal outcomes."""
+    shares: dict[Outcome, float] = {}
+    for probability, outcome in ways:
+        shares[outcome] = shares.get(outcome, 0.0) + probability
+    if len(shares) == 1:
+        return surely(*shares)
+    return tuple(sorted(((p, to) for to, p in shares.items() if p), key=lambda way: -way[0]))
 
 
 class _Hooks:
@@ -48,27 +71,32 @@ class _Hooks:
         self.kinds = tuple(self.rates)
 
     def ask(
-        self, hook: str, function: Callable[..., Any], state: State, *args: Any
-    ) -> tuple[Any, State]:
-        """Call a hook on an agent in `state`; return its answer and the state that it leaves."""
+        self, hook: str, function: Callable[..., Any], state: State, *args: Any, draws: bool = True
+    ) -> list[tuple[float, tuple[Any, State]]]:
+        """Call a hook on an agent in `state`; list its answers and the states that it leaves."""
+
+        def ways() -> list[tuple[float, tuple[Any, State]]]:
+            call = functools.partial(self._call, hook, function, state, args)
+            return outcomes_of(f"{self.cls.__name__}.{hook}", call) if draws else [(1.0, call())]
+
         self.calls += 1
         if self.calls > _SUSPICIOUS_CALLS:
-            return self._call(hook, function, state, args)
+            return ways()
         for value in filter(callable, state[1]):
             self.outside_reads.follow(hook, value)
         before = self.outside_reads.snapshot()
-        first = self._call(hook, function, state, args)
+        first = ways()
         for name, picture in self.outside_reads.snapshot().items():
             if picture != before.get(name):
                 raise ModelError(
                     f"{self.cls.__name__}.{hook} changes {name!r}, which is not a field. Keep "
                     "state in the agent's attrs fields, and observe a run with a Recorder"
                 )
-        second = self._call(hook, function, state, args)
+        second = ways()
         if first != second and repr(first) != repr(second):
             raise ModelError(
                 f"{self.cls.__name__}.{hook} gave two answers for {restore(state)!r}. Hooks must "
-                "be deterministic: no random numbers, and no state outside the fields"
+                "be deterministic but for chance and choose, with no state outside the fields"
             )
         return first
 
@@ -101,9 +129,9 @@ class HookCache:
         self._numbers: dict[State, int] = {}
         self._hooks: dict[type, _Hooks] = {}
         self._rates: dict[int, tuple[float, ...]] = {}
-        self._after: dict[tuple[int, int], int] = {}
-        self._received: dict[tuple[int, float], int] = {}
-        self._transmitted: dict[int, tuple[float, int]] = {}
+        self._after: dict[tuple[int, int], Ways[int]] = {}
+        self._received: dict[tuple[int, float], Ways[int]] = {}
+        self._transmitted: dict[int, Ways[tuple[float, int]]] = {}
         #: The variables that the hooks of each class read, as they were when first seen.
         self.outside: dict[type, dict[str, Any]] = {}
 
@@ -156,7 +184,7 @@ class HookCache:
             rates = self._rates[number] = tuple([self._rate(number, kind) for kind in kinds])
         return rates
 
-    def after(self, number: int, clock: int) -> int:
+    def after(self, number: int, clock: int) -> Ways[int]:
         """Return the agent's state after one of its clocks rings."""
         after = self._after.get((number, clock))
         if after is None:
@@ -165,28 +193,28 @@ class HookCache:
             self._after[number, clock] = after
         return after
 
-    def receive(self, number: int, amount: float) -> int:
+    def receive(self, number: int, amount: float) -> Ways[int]:
         """Return a neuron's state after an input."""
         after = self._received.get((number, amount))
         if after is None:
-            after = self._change(number, "receive", amount) if amount else number
+            after = self._change(number, "receive", as_amount(amount)) if amount else surely(number)
             self._received[number, amount] = after
         return after
 
-    def transmit(self, number: int) -> tuple[float, int]:
+    def transmit(self, number: int) -> Ways[tuple[float, int]]:
         """Return what a synapse delivers on a spike, and its state afterwards."""
-        outcome = self._transmitted.get(number)
-        if outcome is None:
-            amount, state = self._ask(number, "transmit")
-            if not isinstance(amount, numbers.Real) or not math.isfinite(amount):
-                raise ModelError(
-                    f"{state[0].__name__}.transmit must return the amount to deliver, but "
-                    f"returned {amount!r} for {restore(self.states[number])!r}"
-                )
-            value = float(amount)
-            outcome = int(value) if value.is_integer() else value, self.number(state)
-            self._transmitted[number] = outcome
-        return outcome
+        ways = self._transmitted.get(number)
+        if ways is None:
+            asked = self._ask(number, "transmit")
+            for _, (amount, state) in asked:
+                if not isinstance(amount, numbers.Real) or not math.isfinite(amount):
+                    raise ModelError(
+                        f"{state[0].__name__}.transmit must return the amount to deliver, but "
+                        f"returned {amount!r} for {restore(self.states[number])!r}"
+                    )
+            ways = merged((p, (as_amount(sent), self.number(to))) for p, (sent, to) in asked)
+            self._transmitted[number] = ways
+        return ways
 
     def _hooks_of(self, number: int) -> _Hooks:
         cls = self.states[number][0]
@@ -194,23 +222,24 @@ class HookCache:
             self._hooks[cls] = _Hooks(cls)
         return self._hooks[cls]
 
-    def _ask(self, number: int, hook: str, *args: Any) -> tuple[Any, State]:
+    def _ask(self, number: int, hook: str, *args: Any) -> list[tuple[float, tuple[Any, State]]]:
         state = self.states[number]
         return self._hooks_of(number).ask(hook, getattr(state[0], hook), state, *args)
 
-    def _change(self, number: int, hook: str, *args: Any) -> int:
-        answer, state = self._ask(number, hook, *args)
-        if answer is not None:
-            raise ModelError(
-                f"{state[0].__name__}.{hook} returned {answer!r}, which nothing would use. "
-                "It must assign to the agent's fields and return None"
-            )
-        return self.number(state)
+    def _change(self, number: int, hook: str, *args: Any) -> Ways[int]:
+        asked = self._ask(number, hook, *args)
+        for _, (answer, state) in asked:
+            if answer is not None:
+                raise ModelError(
+                    f"{state[0].__name__}.{hook} returned {answer!r}, which nothing would use. "
+                    "It must assign to the agent's fields and return None"
+                )
+        return merged((probability, self.number(state)) for probability, (_, state) in asked)
 
     def _rate(self, number: int, kind: str) -> float:
         hooks, state = self._hooks_of(number), self.states[number]
         hook = "intensity" if kind == "spike" else kind
-        rate, after = hooks.ask(hook, hooks.rates[kind], state)
+        (_, (rate, after)), *_ = hooks.ask(hook, hooks.rates[kind], state, draws=False)
         if after == state and isinstance(rate, numbers.Real) and 0 <= float(rate) < math.inf:
             return float(rate)
         what = f"{'' if kind == 'spike' else 'the rate of '}{state[0].__name__}.{hook}"

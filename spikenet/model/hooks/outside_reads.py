@@ -135,8 +135,9 @@ class OutsideReads:
     def _random_error(self, hook: str) -> ModelError:
         self._seen.clear()  # A second try must find it again.
         return ModelError(
-            f"{self._cls.__name__}.{hook} draws random numbers. Hooks must be deterministic: "
-            "put the chance in the rate of a @transition"
+            f"{self._cls.__name__}.{hook} draws random numbers. Write sn.chance(p) or "
+            "sn.choose({value: p, ...}) in their place, or put the chance in the rate of a "
+            "@transition"
         )
 
 

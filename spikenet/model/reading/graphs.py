@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.graph import Graph, graph_of
+from spikenet.model.graph import BlockGraph, Graph, as_amount, as_weights, graph_of
 from spikenet.model.reading import node_labels
 from spikenet.model.reading.node_labels import Nodes, shown
 from spikenet.support import validate
@@ -17,7 +17,7 @@ from spikenet.support.memory import fits_in_memory
 
 #: The name of an edge attribute, None for weights of 1, or ``...`` if the user did not say.
 Weight = Hashable | EllipsisType
-SelfEdges = Literal["refuse", "drop"]
+SelfEdges = Literal["refuse", "drop", "keep"]
 
 #: What a network needs for each neuron while it is built, edges aside.
 BYTES_PER_NEURON = 96
@@ -60,13 +60,25 @@ def read_graph(
 
 def check_self_edges(self_edges: str) -> None:
     """Refuse an unknown treatment of self-edges."""
-    if self_edges == "keep":
+    if self_edges not in ("refuse", "drop", "keep"):
+        raise ValueError(f"self_edges must be 'refuse', 'drop' or 'keep', not {self_edges!r}")
+
+
+def read_blocks(weights: Any, sizes: list[int], self_edges: SelfEdges) -> BlockGraph:
+    """Return the graph with a weight for each ordered pair of populations."""
+    if (frame := node_labels.as_pandas(weights)) is not None and frame.ndim == 2:
+        by_label = frame.index.is_unique and set(frame.index) == set(frame.columns)
+        weights = _frame_values(frame[list(frame.index)] if by_label else frame)
+    matrix = numbers_in("weights", _unmasked(weights))
+    if matrix.shape != (len(sizes),) * 2:
         raise ValueError(
-            "self_edges='keep' is not supported, as a neuron does not receive its own spike; "
-            "use 'drop'"
+            f"weights must have a row and a column for each of the {len(sizes)} populations, as "
+            f"[source][target], not the shape {matrix.shape}"
         )
-    if self_edges not in ("refuse", "drop"):
-        raise ValueError(f"self_edges must be 'refuse' or 'drop', not {self_edges!r}")
+    rows = [
+        [as_amount(validate.real("each weight", 0 + w)) for w in row] for row in matrix.tolist()
+    ]
+    return BlockGraph(tuple(sizes), tuple(map(tuple, rows)), self_edges == "keep")
 
 
 def numbers_in(name: str, values: Any) -> NDArray[Any]:
@@ -95,18 +107,17 @@ def _as_graph(links: _Links, self_edges: SelfEdges) -> Graph:
         raise ValueError("graph has no nodes")
     kept = links.sources != links.targets if self_edges == "drop" else slice(None)
     sources, targets, weights = links.sources[kept], links.targets[kept], links.weights[kept]
-    for k in np.flatnonzero(~np.isfinite(weights) | (weights != np.trunc(weights + 0.0))):
+    for k in np.flatnonzero(~np.isfinite(weights)):
         advice = "; write 0 for no edge, as fillna(0) does" if np.isnan(weights[k]) else ""
         raise ValueError(
-            f"the weights of graph must hold whole numbers, not {weights[k].item()!r} from "
+            f"the weights of graph must be finite, not {weights[k].item()!r} from "
             f"{links.nodes[sources[k]]!r} to {links.nodes[targets[k]]!r}{advice}"
         )
-    weights = validate.whole_array("the weights of graph", weights)
-    matrix = sparse.csr_array((weights, (sources, targets)), shape=(size, size))
-    for neuron in np.flatnonzero(matrix.diagonal()).tolist():
+    matrix = sparse.csr_array((as_weights(weights), (sources, targets)), shape=(size, size))
+    for neuron in np.flatnonzero(matrix.diagonal()).tolist() if self_edges == "refuse" else ():
         raise ValueError(
-            f"graph has a self-edge at {node_labels.name_of(neuron, links.nodes)}; a neuron does "
-            "not receive its own spike, so remove such edges or pass self_edges='drop'"
+            f"graph has a self-edge at {node_labels.name_of(neuron, links.nodes)}; pass "
+            "self_edges='drop' to leave such edges out, or 'keep' to let a neuron hear itself"
         )
     return graph_of(matrix)
 
@@ -240,11 +251,12 @@ def _from_networkx(
             continue
         value = 1 if attribute is None else data.get(attribute, defaults.get(attribute, 1))
         value = int(value) if isinstance(value, bool | np.bool_) else value
-        value = validate.whole(f"the weight of edge {one, other}", value, None)
+        value = validate.real(f"the weight of edge {one, other}", value)
         edges.append((source, target, value))
         if source != target and not graph.is_directed():
             edges.append((target, source, value))
-    return _Links(nodes, *np.array(edges, dtype=np.int64).reshape(-1, 3).T)
+    sources, targets, weights = np.array(edges).reshape(-1, 3).T
+    return _Links(nodes, sources.astype(np.int64), targets.astype(np.int64), weights)
 
 
 def _weight_attribute(weight: Weight, records: list[dict[Hashable, Any]]) -> Hashable:

@@ -9,17 +9,26 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.lumping.chain import Chain
+from spikenet.lumping.chain import MAX_STATES, Chain
+from spikenet.lumping.end_rule import ALIVE, Ending, outcomes_of
+from spikenet.lumping.state_ranks import Space
 from spikenet.lumping.table import Table
-from spikenet.model.description.cells import Cells
-from spikenet.model.description.paper_parameters import Criterion
-from spikenet.model.description.provenance import Record
+from spikenet.model.conditions.criterion import Criterion, fate
+from spikenet.model.description.cells import SHARED, Cells
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
 from spikenet.quasistationary.exact import relaxation, transient
-from spikenet.quasistationary.exact.absorbing_chain import AbsorbingChain, Limit
-from spikenet.quasistationary.exact.living_states import living_chain, living_ranks, unit_rate
-from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.exact.absorbing_chain import Limit
+from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction, Transient
+from spikenet.quasistationary.exact.living_states import (
+    LivingStates,
+    Ranked,
+    living_states,
+    unit_rate,
+    unranked,
+)
+from spikenet.quasistationary.law import QSD, extinct_from_the_start
+from spikenet.quasistationary.run_means import RunMeans
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ConvergenceError, ExtinctError
@@ -27,34 +36,10 @@ from spikenet.support.memory import fits_in_memory
 
 Start = Network | ArrayLike | None
 
-
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class Transient(Record):
-    """The law given survival, at several times.
-
-    Attributes
-    ----------
-    survival
-        The probability of being alive at each of `times`.
-    states, probabilities
-        Every living head count, and by time the probability of each, given survival.
-    distance
-        The total-variation distance to the quasi-stationary distribution at each time.
-    """
-
-    times: Floats
-    survival: Floats
-    cells: Cells
-    states: Ints
-    probabilities: Floats
-    distance: Floats
-
-    def mean(self, **fields: Any) -> Floats:
-        """Return the mean number of cells whose fields match, given survival to each time."""
-        return np.asarray(self.probabilities @ self.states[:, self.cells.select(**fields)].sum(1))
-
-    def __repr__(self) -> str:
-        return f"Transient({len(self.times)} times, {len(self.states):,} states)"
+# A law from a file may list again so many times the states that it holds.
+_ROOM_TO_GROW = 30
+# The means are taken over so many states at a time.
+_PIECE = 2**18
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
@@ -67,43 +52,92 @@ class ExactQSD(QSD):
     Attributes
     ----------
     table, start
-        The model's transition table, and the head counts of the network.
-    ranks
-        The row of each of `states` in the chain.
+        The model's transition table, and the head counts of the network. On a graph that is given
+        by its edges, each group of neurons with the same wiring has cells of its own in both.
     residual
         Σ|μT + γμ|, relative to the total rate of moves under μ.
     underflow
         Whether γ is positive but too small for a float. Asking for it then raises an error.
+    problem, advice, relaxation_rate_stderr, walkers, duration, run_rates, run_means
+        As for particles: nothing, nothing, zeros, and the exact values as one run.
     """
 
     method: ClassVar[str] = "exact"
+    problem: ClassVar[str] = ""
+    advice: ClassVar[str] = ""
+    relaxation_rate_stderr: ClassVar[float] = 0.0
+    walkers: ClassVar[int] = 0
+    duration: ClassVar[float] = 0.0
     table: Table
     start: Ints
-    ranks: Ints
     residual: float
     underflow: bool
     _rate: float
+    #: The rank of each state; or, if R is too large for that, its head counts in the table.
+    _support: Ints
+    #: If neurons differ in their wiring, the group of each.
+    _groups: Ints | None = None
+    #: On a graph, the place in `cells` of each cell of the table.
+    _columns: Ints | None = None
 
     @functools.cached_property
     def chain(self) -> Chain:
         """The chain of head counts."""
-        return Chain(self.table, self.start, self.parameters, max_states=2**62)
+        most = max(MAX_STATES, _ROOM_TO_GROW * len(self.probabilities))
+        graph = self.model["graph"]
+        return Chain(
+            self.table, self.start, self.parameters, most, graph=graph, groups=self._groups
+        )
 
     @functools.cached_property
     def outline(self) -> Outline:
-        return self.chain.outline
+        if self._columns is None:
+            return self.chain.outline
+        first = np.unique(self._columns, return_index=True)[1]
+        return attrs.evolve(
+            self.chain.outline,
+            cells=self.cells,
+            populations=self.table.populations[first],
+            heads=self._shown(self.start[:, None])[0],
+            placement=self._configurations(np.zeros(1, int))[0],
+        )
 
-    @property
+    @functools.cached_property
     def cells(self) -> Cells:
-        return self.table.cells
+        if self._columns is None:
+            return self.table.cells
+        cells = self.table.cells.untagged()
+        shown = cells.taken(np.unique(self._columns, return_index=True)[1])
+        if cells.populations is None or SHARED in cells.populations:
+            return attrs.evolve(shown, populations=cells.populations and (SHARED,) * len(shown))
+        return shown.placed(np.arange(len(shown)), self._columns, np.array(cells.populations))
 
     @functools.cached_property
     def states(self) -> Ints:
-        return self._unranked(self.ranks)
+        return np.asarray(self._shown(self.table_counts(slice(None))))
 
     @functools.cached_property
-    def means(self) -> Floats:
-        return super().means
+    def ranks(self) -> Ints:
+        """The row of each of `states` in the chain."""
+        if self._support.ndim == 1:
+            return self._support
+        return np.array([self.chain.space.rank(z.astype(int)) for z in self._support], dtype=object)
+
+    @functools.cached_property
+    def run_table(self) -> RunMeans:
+        return RunMeans(self.cells, self._shown(self._table_means[:, None]), 0)
+
+    @property
+    def run_means(self) -> Floats:
+        return self.run_table.values
+
+    @property
+    def run_rates(self) -> Floats:
+        return np.array([self.extinction_rate])
+
+    @property
+    def firing_rate(self) -> float:
+        return float(self._table_means @ self.table.intensities) / self.size
 
     @property
     def extinction_rate(self) -> float:
@@ -120,137 +154,189 @@ class ExactQSD(QSD):
 
         It covers all living states that the start can reach, and is infinite if there is only one.
         """
-        return relaxation.relaxation_rate(self._living, self._alive(None), self._limit) * self._unit
+        living, index = self._alive(None)
+        return relaxation.relaxation_rate(living.chain, index, self._limit_in(living)) * self._unit
 
     def mean_extinction_time(self, start: Start = None) -> float:
         """Return the mean time to extinction: 0 from an extinct start, inf if it may never come."""
-        index = self._index(start)
-        return 0.0 if index is None else float(self._living.occupation(index).sum()) / self._unit
+        living, index = self._find(start)
+        return 0.0 if index < 0 else float(living.chain.occupation(index).sum()) / self._unit
 
     def survival(self, times: ArrayLike, start: Start = None) -> Floats:
         """Return the probability of being alive at each time, however late."""
-        grid = validate.time_grid("times", times)
-        if self._index(start) is None:
+        grid, (living, index) = validate.time_grid("times", times), self._find(start)
+        if index < 0:
             return np.zeros(len(grid))
-        return np.array([survival for survival, _ in self._laws(grid, start, survival_only=True)])
+        laws = self._laws(living, index, grid, start, survival_only=True)
+        return np.array([survival for survival, _ in laws])
 
     def distance(self, times: ArrayLike, start: Start = None) -> Floats:
         """Return the total-variation distance from the law given survival to this one.
 
         Distances below 2e-8 are not resolved.
         """
-        laws = self._laws(validate.time_grid("times", times), start)
-        return np.array([transient.distance(law, self._limit.law) for _, law in laws])
+        grid, (living, index) = validate.time_grid("times", times), self._alive(start)
+        own, laws = self._limit_in(living).law, self._laws(living, index, grid, start)
+        return np.array([transient.distance(law, own) for _, law in laws])
 
     def transient(self, times: ArrayLike, start: Start = None) -> Transient:
         """Return the whole law given survival at each time."""
-        grid, size = validate.time_grid("times", times), len(self._living)
+        grid, (living, index) = validate.time_grid("times", times), self._alive(start)
+        own, size = self._limit_in(living).law, len(living.chain)
         fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
         survival, laws = np.empty(len(grid)), np.empty((len(grid), size))
-        for t, outcome in enumerate(self._laws(grid, start)):
+        for t, outcome in enumerate(self._laws(living, index, grid, start)):
             survival[t], laws[t] = outcome
         return Transient(
             times=grid,
             survival=survival,
             cells=self.cells,
-            states=self._unranked(self._living_ranks),
+            states=self._shown(living.counts(np.arange(size))),
             probabilities=laws,
-            distance=np.array([transient.distance(law, self._limit.law) for law in laws]),
+            distance=np.array([transient.distance(law, own) for law in laws]),
         )
+
+    def before_extinction(self, lags: ArrayLike) -> BeforeExtinction:
+        """Return the law of the state at each of some increasing lags before a long life ends."""
+        grid, living = validate.time_grid("lags", lags), self._living
+        size, places = len(self.probabilities), self._places_in(living)
+        fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
+        laws = transient.laws_before_exit(
+            living.chain, self._limit_in(living), self._in_units(grid)
+        )
+        return BeforeExtinction(
+            model=self.model,
+            criterion=self.criterion,
+            seed=None,
+            lags=grid,
+            cells=self.cells,
+            states=self.states,
+            probabilities=np.array([law[places] for law in laws]),
+        )
+
+    def table_counts(self, rows: slice | Ints) -> Ints:
+        """Return some of the states as columns of head counts over the cells of `table`."""
+        own = self._support[rows]
+        return unranked(self.chain.space, own) if own.ndim == 1 else own.T.astype(np.int32)
 
     def __repr__(self) -> str:
         rate = "below 1e-260" if self.underflow else f"{self._rate:.8g}"
-        states = f"{len(self.ranks):,} states"
-        return f"QSD(exact, N={self.size}, {states}, {self.criterion} at rate {rate})"
+        states = f"{len(self.probabilities):,} states"
+        return f"QSD(exact, N={self.size}, {states}, {fate(self.criterion)} at rate {rate})"
 
-    @functools.cached_property
+    @property
     def _unit(self) -> float:
         return unit_rate(self.table)
 
     @functools.cached_property
-    def _living_ranks(self) -> Ints:
-        return living_ranks(self.chain, self.criterion)
+    def _table_means(self) -> Floats:
+        pieces = (slice(k, k + _PIECE) for k in range(0, len(self.probabilities), _PIECE))
+        sums = [self.table_counts(rows) @ self.probabilities[rows] for rows in pieces]
+        return np.asarray(np.sum(sums, axis=0))
 
     @functools.cached_property
-    def _living(self) -> AbsorbingChain:
-        return living_chain(self.chain, self._living_ranks)
+    def _living(self) -> LivingStates:
+        return living_states(self.chain, self.criterion, self.start[:, None], self.chain.max_states)
 
-    @functools.cached_property
-    def _limit(self) -> Limit:
-        law = np.zeros(len(self._living))
-        law[np.searchsorted(self._living_ranks, self.ranks)] = self.probabilities
+    def _find(self, start: Start) -> tuple[LivingStates, int]:
+        """Return states that hold this law and a start, and the start's number; < 0 if extinct."""
+        counts, living = self.chain.state(self.start if start is None else start), self._living
+        if not living.complete and living.places(counts[:, None])[0] == ~ALIVE:
+            starts = np.column_stack([self.start, counts])
+            living = living_states(self.chain, self.criterion, starts, self.chain.max_states)
+        return living, int(living.places(counts[:, None])[0])
+
+    def _alive(self, start: Start) -> tuple[LivingStates, int]:
+        living, index = self._find(start)
+        if index < 0:
+            raise ExtinctError(f"this start is already {fate(self.criterion)}, so nothing survives")
+        return living, index
+
+    def _places_in(self, living: LivingStates) -> Ints:
+        if isinstance(living, Ranked):
+            return living.places_of_ranks(self._support)
+        return living.places(self.table_counts(slice(None)))
+
+    def _limit_in(self, living: LivingStates) -> Limit:
+        law = np.zeros(len(living.chain))
+        law[self._places_in(living)] = self.probabilities
         return Limit(law, self._rate / self._unit, self.underflow)
 
-    def _index(self, start: Start) -> int | None:
-        """Return the number of a start among the living states, or None if it is extinct."""
-        ranks, rank = self._living_ranks, self.chain.rank(self.start if start is None else start)
-        place = int(np.searchsorted(ranks, rank))
-        return place if place < len(ranks) and ranks[place] == rank else None
-
-    def _alive(self, start: Start) -> int:
-        index = self._index(start)
-        if index is None:
-            raise ExtinctError(f"this start is already {self.criterion}, so nothing survives")
-        return index
+    def _in_units(self, times: Floats) -> Floats:
+        return np.minimum(times, 1e300 / max(self._unit, 1)) * self._unit
 
     def _laws(
-        self, times: Floats, start: Start, *, survival_only: bool = False
+        self, living: LivingStates, index: int, times: Floats, start: Start, **options: bool
     ) -> Iterator[tuple[float, Floats]]:
-        index = self._alive(start)
-        limit = self._limit if start is None else self._living.limit(index)
+        limit = self._limit_in(living) if start is None else living.chain.limit(index)
         if limit.underflow and times[-1] > 1e240 / max(self._unit, 1):
             raise ConvergenceError(
                 f"the extinction rate underflows, so time {times[-1]} is too late"
             )
-        times = np.minimum(times, 1e300 / max(self._unit, 1)) * self._unit
         return transient.conditioned_laws(
-            self._living, index, limit, times, survival_only=survival_only
+            living.chain, index, limit, self._in_units(times), **options
         )
 
-    def _unranked(self, ranks: Ints) -> Ints:
-        states = np.empty((len(self.table), len(ranks)), dtype=np.int32)
-        for piece, counts in self.chain.space.chunks(ranks):
-            states[:, piece] = counts
-        states.flags.writeable = False
-        return states.T
+    def _shown(self, counts: Any) -> Any:
+        """Turn columns over the table's cells into read-only rows over `cells`."""
+        if self._columns is not None:
+            own, counts = counts, np.zeros((len(self.cells), counts.shape[1]), counts.dtype)
+            for column, heads in zip(self._columns, own, strict=True):
+                counts[column] += heads
+        counts.flags.writeable = False
+        return counts.T
+
+    def _configurations(self, rows: Ints) -> Ints:
+        assert self._columns is not None
+        heads = self.table_counts(rows).T.ravel()
+        by_group = np.repeat(np.tile(self._columns, len(rows)), heads).reshape(len(rows), -1)
+        return by_group[:, np.argsort(np.argsort(self._alike(), kind="stable"))]
+
+    def _alike(self) -> Ints:
+        assert self._groups is not None
+        return self._groups
+
+
+def support_of(space: Space, counts: Ints) -> Ints:
+    """Return some states, which are columns, as an `ExactQSD` keeps them."""
+    return space.ranks(counts) if space.size < 2**62 else np.array(counts.T, dtype=np.int32)
 
 
 def solve_exactly(
-    chain: Chain, model: dict[str, Any], criterion: Criterion, max_sweeps: int | None
+    chain: Chain, model: dict[str, Any], criterion: Criterion, most: int, max_sweeps: int | None
 ) -> ExactQSD:
-    """Return the limit of the law given survival, from the chain's start."""
-    rank = chain.rank(chain.start)
-    if chain.extinct(criterion)[rank]:
+    """Return the limit of the law given survival, from the chain's start, on `most` states."""
+    ending, start = Ending(criterion).checked(chain.table, chain.start), chain.start[:, None]
+    if outcomes_of(ending.rule(chain.table, chain.start, chain.parameters), start)[0]:
         raise extinct_from_the_start(criterion)
-    ranks = living_ranks(chain, criterion)
-    living = living_chain(chain, ranks, max_sweeps)
-    limit = living.limit(int(np.searchsorted(ranks, rank)))
-    residual = living.residual(limit)
+    living = living_states(chain, ending.criterion, start, most, max_sweeps)
+    if (index := int(living.places(start)[0])) < 0:
+        raise extinct_from_the_start(criterion)
+    limit = living.chain.limit(index)
+    residual = living.chain.residual(limit)
     if not residual < 1e-7:
         raise ConvergenceError(
             f"the exact solver has not converged: its residual is {residual:.1e}"
         )
-    support, rate = limit.law > 0, limit.rate * unit_rate(chain.table)
+    chosen, rate = limit.law > 0, limit.rate * unit_rate(chain.table)
     underflow = limit.underflow or (limit.rate > 0 and rate < sys.float_info.min)
+    if isinstance(living, Ranked):
+        support = living.ranks[chosen].astype(np.int64)
+    else:
+        support = support_of(chain.space, living.counts(np.flatnonzero(chosen)))
     law = ExactQSD(
         model=model,
-        criterion=criterion,
+        criterion=ending.criterion,
         seed=None,
-        probabilities=limit.law[support],
+        probabilities=limit.law[chosen],
         table=chain.table,
         start=chain.start,
-        ranks=ranks[support].astype(np.int64),
+        support=support,
         residual=residual,
         underflow=underflow,
         rate=0.0 if underflow else rate,
+        groups=chain.groups,
+        columns=chain.columns,
     )
-    vars(law).update(chain=chain, _living_ranks=ranks, _living=living, _limit=limit)
+    vars(law).update(chain=chain, _living=living)
     return law
-
-
-def extinct_from_the_start(criterion: Criterion) -> ExtinctError:
-    """Return the error for a network that has no life to describe."""
-    return ExtinctError(
-        f"the network is {criterion} from the start: its extinction time is 0, and it has no "
-        "quasi-stationary distribution"
-    )

@@ -5,6 +5,7 @@ many levels, what is on its way to threshold matters as much. So a cell's *worth
 efficient spikes that it will make, discounted in time, if input comes at a fixed rate.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,17 @@ from scipy.sparse import linalg
 
 from spikenet.lumping.rate_matrix import with_diagonal
 from spikenet.lumping.table import Table
-from spikenet.model.graph import Complete, Graph
+from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
+from spikenet.model.description.cells import Cells
+from spikenet.model.graph import Edges, Graph
 from spikenet.quasistationary.particles.walkers import LEVEL
 from spikenet.support.array_types import Floats, Ints
 
 # Extinction passes through states with a fraction of the usual input; which fraction serves best
 # depends on the model. Each entry is that fraction, and the discount in units of the spike rate.
 _CANDIDATES = ((1 / 3, 1.0), (1 / 6, 0.6), (1 / 14, 0.6))
+# The same for the sums of a condition, of which only so many are tried.
+_AHEAD_OF_A_SUM, _MOST_SUMS = ((1 / 3, 1.0), (1.0, 1.0)), 2
 # A rate of less than this share of the fastest is lost in rounding when the two are added.
 _RESOLVED = 1e-14
 
@@ -35,28 +40,40 @@ class OneCell:
         spikes = table.spikes if flow[table.spikes].any() else flow > 0
         #: The intensity of a neuron that spikes, which sets the time scale; β for the paper.
         self.spike_rate = float(np.average(table.rates[spikes], weights=flow[spikes]))
-        if isinstance(graph, Complete):
+        if not isinstance(graph, Edges):
             reach = np.ones(1)
         else:
             kinds = np.searchsorted(table.weights, graph.weights)
             reach = np.bincount(kinds, minlength=len(table.weights)) / size**2
         sent = np.bincount(table.sends[sending], flow[sending], len(table.amounts))
-        inputs = np.broadcast_to(np.outer(sent, reach)[:, :, None], table.received.shape).ravel()
+        outcomes, chances = table.inputs()
+        inputs = (np.outer(sent, reach)[:, :, None] * chances).ravel()
         self._own = self._generator(table.sources, table.targets, table.rates)
-        self._input = self._generator(
-            np.arange(len(inputs)) % len(table), table.received.ravel(), inputs
-        )
+        self._input = self._generator(np.arange(len(inputs)) % len(table), outcomes.ravel(), inputs)
         self._slowest_resolved = _RESOLVED * float(abs(self._own + self._input).max())
-        amounts = np.append(table.amounts, 0)[table.sends] * np.sign(reach @ table.weights)
+        amounts = np.append(table.amounts, 0)[table.sends] * np.sign(
+            reach @ table.weights if len(table.weights) else 1
+        )
         self._output = np.bincount(table.sources, table.rates * amounts, len(table))
 
-    def coordinates(self) -> list[Ints]:
-        """Return candidates for a coordinate: the worth of each cell, from 0 to `LEVEL`."""
+    def coordinates(self, condition: Condition | None = None) -> list[Ints]:
+        """Return candidates for a coordinate: the worth of each cell, from 0 to `LEVEL`.
+
+        A condition's own sums come first. Each is tried as it is, and for what it is about to be.
+        """
         found: list[Ints] = []
-        worths = [self._discounted(share, rate)(self._output) for share, rate in _CANDIDATES]
-        for worth in (
-            (self._output, *worths) if np.ptp(self._output) else [self._table.can_spike * 1.0]
-        ):
+        aims = [] if condition is None else list(_distances(condition, self._table.cells))
+        aims = [aim for aim in aims if np.ptp(aim)]
+        aims = [np.sum([aim / np.ptp(aim) for aim in aims], axis=0)] * (len(aims) > 1) + aims[
+            :_MOST_SUMS
+        ]
+        worths = []
+        for aim in aims:
+            worths += [aim, *(self._discounted(*ahead)(aim) for ahead in _AHEAD_OF_A_SUM)]
+        if np.ptp(self._output):
+            usual = [self._discounted(share, rate)(self._output) for share, rate in _CANDIDATES]
+            worths += [self._output, *usual][: 2 if aims else None]
+        for worth in worths or [self._table.can_spike * 1.0]:
             scaled = np.rint(LEVEL * (worth - worth.min()) / (np.ptp(worth) or 1)).astype(np.int32)
             if not any(np.array_equal(scaled, other) for other in found):
                 found.append(scaled)
@@ -107,3 +124,14 @@ class OneCell:
             (rates, (sources, targets)), shape=(len(self._table),) * 2, dtype=float
         )
         return with_diagonal(moves)
+
+
+def _distances(condition: Condition, cells: Cells, sign: int = 1) -> Iterator[Floats]:
+    """Yield, for each comparison, weights whose sum falls as the condition comes nearer to hold."""
+    if isinstance(condition, Comparison):
+        yield sign * (1 if condition.sign[0] == "<" else -1) * condition.excess.weights(cells)
+    elif isinstance(condition, Negated):
+        yield from _distances(condition.part, cells, -sign)
+    elif isinstance(condition, Joined):
+        for part in condition.parts:
+            yield from _distances(part, cells, sign)

@@ -1,51 +1,54 @@
 """Other starts for the particle solver, and whether a run from one has joined the main runs.
 
 Runs from one start agree with each other in whichever long-lived state they find first. Only a run
+import attrs
+from spikenet.kernels.interface import Interval, WalkerKernel
 from elsewhere can show that there is a second.
 """
 
-import math
-
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from spikenet.lumping.table import Table
 from spikenet.model.description.cells import Cells
-from spikenet.model.graph import Complete, Graph
 from spikenet.quasistationary.particles.result import ELSEWHERE
-from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.array_types import Floats, Ints
 
-# A quiet start that would be silent gets this share of busy neurons: few, but spread over a graph.
-_BUSY_SHARE = 0.1
+# A busy start comes of slowing all but exciting spikes, and a quiet one of slowing those.
+_BUSY_SLOWING, _QUIET_SLOWING = 0.1, 1e-3
+# The network is driven for so many steps, in each of which a neuron makes about so many moves.
+_STEPS, _STEP = 200, 0.25
 # The distance that is never taken for another state. Moving one neuron to an empty cell gives 1.
 _NEAR = 0.25
 # The distance may be this many times what noise alone is expected to give.
 _NOISE_MARGIN = 4
 
 
-def other_starts(
-    table: Table, graph: Graph, start: Ints, rng: np.random.Generator
-) -> dict[str, Ints]:
-    """Return the cell of each neuron in a busy, a quiet and a random state, by name.
+def tilted_tables(table: Table) -> dict[str, Table]:
+    """Return tables whose rates drive a network to a busy, a quiet and a random state, by name.
 
-    Each neuron stays in its population, and one that nothing can ever reach stays as it is.
+    They have the model's own moves, so the network can reach the states that they lead to.
     """
-    efficient = np.bincount(table.sources, table.rates * (table.sends >= 0), len(table))
-    spiking = np.bincount(table.sources, table.rates * table.spikes, len(table))
-    # By population, and within one from the quietest cell to the busiest.
-    order = np.lexsort((table.can_spike, spiking, efficient, table.populations))
-    first, end = (
-        np.searchsorted(table.populations[order], table.populations[start], side)
-        for side in ("left", "right")
-    )
-    busy, quiet = order[end - 1], order[first]
-    if not table.can_spike[quiet].any():
-        woken = rng.choice(len(start), math.ceil(_BUSY_SHARE * len(start)), replace=False)
-        quiet[woken] = busy[woken]
-    starts = {"busy": busy, "quiet": quiet, "random": order[rng.integers(first, end)]}
-    reached = _reached(graph, table.can_spike[start])
-    return {name: np.where(reached, cells, start) for name, cells in starts.items()}
+    top, amounts = table.rates.max(), np.append(table.amounts, 0)[table.sends]
+    rates = {
+        "busy": np.where(table.spikes & (amounts >= 0), top, table.rates * _BUSY_SLOWING),
+        "quiet": np.where(amounts > 0, table.rates * _QUIET_SLOWING, top),
+        "random": np.full(len(table.rates), top),
+    }
+    return {name: attrs.evolve(table, rates=own) for name, own in rates.items()}
+
+
+def driven(
+    kernel: WalkerKernel, start: Ints, cells: int, rate: float, key: Ints
+) -> tuple[Ints, Ints]:
+    """Move one walker, and undo each step in which it dies. Return it, and its head counts."""
+    state, stop = np.array(start), np.zeros(1, dtype=np.uint8)
+    counts = np.zeros((1, cells), dtype=np.int32) if cells else state
+    interval = Interval(key, _STEP / rate, state, counts, np.ones(1, dtype=bool))
+    move, last = kernel.mover(interval), state.copy()
+    for step in range(_STEPS):
+        move(step, stop)
+        last[:] = state[:] = state if interval.alive[0] else last
+    return state, np.bincount(state[0], minlength=cells) if cells else state[0]
 
 
 def has_joined(means: Floats, walkers: int, run_means: Floats, run_walkers: int) -> bool:
@@ -73,17 +76,3 @@ def _distance(one: Floats, other: Floats) -> float:
     """Return the squared difference of two head counts, in units of their Poisson variance."""
     seen = one + other > 0
     return float(((one - other)[seen] ** 2 / (one + other)[seen]).sum())
-
-
-def _reached(graph: Graph, able: Bools) -> Bools:
-    """Return which neurons lie on a path from one that is able to spike."""
-    if isinstance(graph, Complete):
-        return np.ones(len(able), dtype=bool)
-    edges = (
-        np.ones(len(graph.targets)),
-        graph.targets.astype(np.int32),
-        graph.starts.astype(np.int32),
-    )
-    links = sparse.csr_array(edges, shape=(len(able), len(able)))
-    steps = csgraph.dijkstra(links, indices=np.flatnonzero(able), min_only=True)
-    return np.asarray(np.isfinite(steps))

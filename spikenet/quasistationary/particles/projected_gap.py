@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from spikenet.quasistationary.particles.result import standard_error
 from spikenet.quasistationary.particles.rounds import Lag, Run, lagged_moments
+from spikenet.quasistationary.run_means import standard_error
 from spikenet.support.array_types import Floats
 from spikenet.support.workers import Workers
 

@@ -2,28 +2,21 @@
 
 import functools
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
-import numpy as np
 from scipy import special
 
+from spikenet.lumping.table import head_counts_of
+from spikenet.model.conditions.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.run_means import RunMeans, standard_error
 from spikenet.support import validate
-from spikenet.support.array_types import Bools, Floats, Ints
-from spikenet.support.memory import fits_in_memory
+from spikenet.support.array_types import Floats, Ints
 
 #: How `problem` begins if the network has a second long-lived state. Saved files hold this text.
 ELSEWHERE = "runs from another start settle elsewhere"
-# Runs whose means differ by less than this share agree but for rounding.
-_ROUNDING = 1e-12
-
-
-def standard_error(values: Floats) -> float:
-    """Return the standard error of the mean of independent values."""
-    scale = float(np.abs(values).max()) or 1.0  # The square of a rate of 1e-200 would underflow.
-    return float(np.std(values / scale, ddof=1)) * scale / math.sqrt(len(values))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
@@ -57,6 +50,8 @@ class ParticleQSD(QSD):
     _cells: Cells
     #: Head counts, or on a graph the cell of each neuron.
     _sample: Ints
+    #: The rate at which each cell spikes.
+    _intensities: Floats | None = None
 
     @property
     def cells(self) -> Cells:
@@ -106,48 +101,25 @@ class ParticleQSD(QSD):
         return not (paper and self.criterion == "doomed" and paper.size > paper.threshold + 1)
 
     @property
-    def means(self) -> Floats:
-        return np.asarray(self.run_means.mean(axis=0))
-
-    def stderr(self, **fields: Any) -> float:
-        """Return the standard error of `mean`.
-
-        Where all runs agree, as on a cell that none has visited, it is what one walker that
-        differed by one neuron would give. It is 0 only for all cells or none.
-        """
-        return self._stderr(self.cells.select(**fields))
+    def firing_rate(self) -> float:
+        if self._intensities is None:
+            raise ValueError("this file does not hold the firing rate; solve the network again")
+        return float(self.means @ self._intensities) / self.size
 
     @property
-    def stderrs(self) -> Floats:
-        cells = np.arange(len(self.cells))
-        return np.array([self._stderr(cells == cell) for cell in cells])
+    def run_table(self) -> RunMeans:
+        return RunMeans(self.cells, self.run_means, self.walkers)
 
     def __repr__(self) -> str:
         rate = f"{self.extinction_rate:.3g} ± {self.extinction_rate_stderr:.2g}"
         caveat = "" if self.converged else ", NOT CONVERGED"
-        return f"QSD(particles, N={self.size}, {self.criterion} at rate {rate}{caveat})"
+        return f"QSD(particles, N={self.size}, {fate(self.criterion)} at rate {rate}{caveat})"
 
-    def _stderr(self, chosen: Bools) -> float:
-        if chosen.all() or not chosen.any():
-            return 0.0
-        counts = self.run_means[:, chosen].sum(axis=1)
-        error = standard_error(counts)
-        return error if error > _ROUNDING * counts.mean() else 1 / (len(counts) * self.walkers)
-
-    def _configurations(self) -> Ints:
-        return self._sample
+    def _configurations(self, rows: Ints) -> Ints:
+        return self._sample.take(rows, axis=0)
 
 
 def relative_error(rates: Floats, confidence: float = 0.95) -> float:
     """Return the half-width of Student's interval for the mean rate, as a fraction of the mean."""
     quantile = float(special.stdtrit(len(rates) - 1, (1 + confidence) / 2))
     return quantile * standard_error(rates) / (float(rates.mean()) or 1.0)
-
-
-def head_counts_of(configurations: Ints, cells: int) -> Ints:
-    """Count the cells in each row."""
-    fits_in_memory("the head counts of the sample", 4 * len(configurations) * cells)
-    counts = np.empty((len(configurations), cells), dtype=np.int32)
-    for row, configuration in zip(counts, configurations, strict=True):
-        row[:] = np.bincount(configuration, minlength=cells)
-    return counts

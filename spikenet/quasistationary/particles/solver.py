@@ -11,19 +11,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.kernels.choice import walker_kernel_for
+from spikenet.kernels.choice import kernel_like, walker_kernel_for
+from spikenet.kernels.random_bits import key_of
 from spikenet.lumping.derive_table import Derived
-from spikenet.lumping.end_rule import doom_rule, silence_rule
+from spikenet.lumping.end_rule import Ending, outcomes_of
 from spikenet.lumping.table import Table
-from spikenet.model.description.paper_parameters import Criterion, Parameters
-from spikenet.model.graph import Complete, Graph
-from spikenet.quasistationary.exact.result import extinct_from_the_start
+from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.description.paper_parameters import Parameters
+from spikenet.model.graph import Edges, Graph
+from spikenet.quasistationary.law import extinct_from_the_start
 from spikenet.quasistationary.particles import stopping
 from spikenet.quasistationary.particles.coordinates import OneCell
 from spikenet.quasistationary.particles.other_starts import (
     describe_other_state,
+    driven,
     has_joined,
-    other_starts,
+    tilted_tables,
 )
 from spikenet.quasistationary.particles.projected_gap import projected_gap
 from spikenet.quasistationary.particles.result import ParticleQSD
@@ -31,7 +34,6 @@ from spikenet.quasistationary.particles.rounds import ROUND, History, Run, next_
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import TooLargeError
-from spikenet.support.seeds import stream
 from spikenet.support.workers import Workers
 
 # Walkers are resampled 20 times between two spikes of a neuron, before they move many levels.
@@ -82,23 +84,24 @@ class ParticleSolver:
         criterion: Criterion,
         settings: Settings,
     ) -> None:
-        self._graph, self._settings, self._criterion = graph, settings, criterion
-        self._start, self._size = derived.start, len(derived.start)
-        self._counts = np.bincount(derived.start, minlength=len(derived.table))
-        able = derived.table.can_spike
-        margin = parameters.margin(self._counts) if parameters else 0
-        if margin <= 0 if criterion == "doomed" else not self._counts[able].any():
-            raise extinct_from_the_start(criterion)
-        tireless = np.bincount(derived.table.populations, ~able).min() == 0
-        lossless = parameters is not None and margin > 0 and not parameters.loss_rate
-        self._immortal = bool(tireless or lossless)
-        self._cheaper = "mean_field or replicate" if parameters else "replicate"
-        self._table, self._unit_rate = _in_units_of_a_spike(derived.table)
-        doomed = parameters is not None and criterion == "doomed"
-        rule = (
-            doom_rule(parameters.threshold) if parameters and doomed else silence_rule(self._table)
+        table, self._counts = derived.table, derived.counts
+        ending = Ending(criterion).checked(table, self._counts)
+        self._graph, self._settings, self._criterion = graph, settings, ending.criterion
+        self._start, self._size, self._intensities = (
+            derived.start,
+            len(derived.start),
+            table.intensities,
         )
-        self._kernel = walker_kernel_for(self._table, graph, self._counts, rule)
+        self._condition = next(iter(ending.conditions), None)
+        self._rule = ending.rule(table, self._counts, parameters)
+        if outcomes_of(self._rule, self._counts[:, None])[0]:
+            raise extinct_from_the_start(criterion)
+        tireless = np.bincount(table.populations, ~table.can_spike).min() == 0
+        lossless = parameters and parameters.margin(self._counts) > 0 and not parameters.loss_rate
+        self._immortal = bool(tireless or lossless) and self._condition is None
+        self._cheaper = "mean_field or replicate" if parameters else "replicate"
+        self._table, self._unit_rate = _in_units_of_a_spike(table)
+        self._kernel = walker_kernel_for(self._table, graph, self._counts, self._rule)
         self._budget = Budget(self._size, self._state(self._start).size, settings)
 
     def solve(self, model: dict[str, Any], pool: Workers, bar: Any) -> ParticleQSD:
@@ -120,11 +123,11 @@ class ParticleSolver:
         cell = self._cell(counts)
         run = Run(
             kernel=self._kernel,
-            on_graph=not isinstance(self._graph, Complete),
+            on_graph=isinstance(self._graph, Edges),
             levels=self._size + 1,
             seed=self._settings.seed,
             name=(_WARM_UP,),
-            coordinate=cell.coordinates()[0],
+            coordinate=cell.coordinates(self._condition)[0],
             interval=_first_interval(cell),
             states=self._state(self._start),
             weights=np.ones(1),
@@ -165,7 +168,7 @@ class ParticleSolver:
         """
         if self._immortal or warm.loss > _COMMON_LOSS:
             return warm, 0.0
-        coordinates, events = cell.coordinates(), cell.event_rate * warm.interval
+        coordinates, events = cell.coordinates(self._condition), cell.event_rate * warm.interval
         if not warm.on_graph:
             warm = attrs.evolve(warm, splits=min(math.ceil(events / _EVENTS), _MOST_SPLITS))
         walkers = self._budget.pilot_walkers(self._cost(warm), _PILOT_ROUNDS * len(coordinates))
@@ -225,24 +228,25 @@ class ParticleSolver:
         """Say so if a run from another start stays in another long-lived state."""
         if self._criterion == "doomed":
             return ""  # The paper proves that all its living states lead to one law.
-        rng = np.random.default_rng(stream(self._settings.seed, _OTHER))
-        starts = other_starts(self._table, self._graph, self._start, rng)
-        for k, (name, cells) in enumerate(starts.items()):
-            if run := self._stays_apart(self._other_run(history.runs[0], cells, k), history):
+        main, top = history.runs[0], float(self._table.rates.max())
+        for k, (name, table) in enumerate(tilted_tables(self._table).items()):
+            kernel = kernel_like(self._kernel, table, self._graph, self._size, self._rule)
+            key, cells = key_of(self._settings.seed, _OTHER, k), len(table) * main.on_graph
+            state, counts = driven(kernel, self._state(self._start), cells, top, key)
+            if run := self._stays_apart(self._other_run(main, state, counts, k), history):
                 here = history.after(stopping.burn_in(history.rounds))[1].mean(axis=(0, 1))
                 return describe_other_state(name, run.means, here, self._table.cells)
         return ""
 
-    def _other_run(self, like: Run, cells: Ints, number: int) -> Run:
-        """Return a small run from these cells. It is flat in its coordinate, to serve the means."""
-        counts = np.bincount(cells, minlength=len(self._table)).astype(float)
-        return attrs.evolve(like, states=self._state(cells), weights=np.ones(1)).restarted(
+    def _other_run(self, like: Run, state: Ints, counts: Ints, number: int) -> Run:
+        """Return a small run from one state. It is flat in its coordinate, to serve the means."""
+        return attrs.evolve(like, states=state, weights=np.ones(1)).restarted(
             min(len(like.weights), _OTHER_WALKERS),
             name=(_OTHER, number),
             coordinate=np.zeros_like(like.coordinate),
             splits=1,
             interval=min(like.interval, _INTERVAL),
-            means=counts,
+            means=counts.astype(float),
         )
 
     def _stays_apart(self, run: Run, history: History) -> Run | None:
@@ -279,11 +283,12 @@ class ParticleSolver:
             relaxation_rate_stderr=found.gap_error,
             cells=self._table.cells,
             sample=sample,
+            intensities=self._intensities,
         )
 
     def _state(self, cells: Ints) -> Ints:
         """Return one walker, given the cell of each neuron."""
-        if isinstance(self._graph, Complete):
+        if not isinstance(self._graph, Edges):
             cells = np.bincount(cells, minlength=len(self._table))
         return cells[None].astype(np.int32)
 

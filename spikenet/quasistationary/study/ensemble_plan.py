@@ -77,7 +77,7 @@ def plan_ensemble(
     later = (
         _pilot_rate(network, rng) if table is None else _settled_rate(table, found, network.size)
     )
-    rate = max(_start_rate(network), later)
+    rate = max(start_rate(network), later)
     doomed = found.trajectory.criterion == "doomed"
     events = _EVENTS["paper" if doomed else "scheduler" if table is None else "table"]
     lifetime, relaxation = found.lifetime.value, found.relaxation_time.value
@@ -98,7 +98,7 @@ def plan_ensemble(
     )
 
 
-def _start_rate(network: Network) -> float:
+def start_rate(network: Network) -> float:
     """Return the rate of events in the network's own state."""
     total, own = 0.0, network.copy()
     for agents in (own.neurons, own.synapses):

@@ -76,7 +76,16 @@ def memorylessness(
         raise TypeError(f"runs must be a result of replicate, not {runs!r}")
     tail, end = (1 - validate.confidence(confidence)) / 2, float(runs.times[-1])
     settled, relaxation_time = _levelling(runs)
-    if after is None and runs.start == "qsd":
+    if runs.stimuli and runs.stimulated_until > (
+        math.nextafter(end, 0) if after is None else after
+    ):
+        raise ValueError(
+            f"stimuli act until time {runs.stimulated_until:g} and may revive a replicate, so the "
+            "tail must start after that, and before the ensemble's last time"
+        )
+    if after is None and runs.stimuli:
+        after = max(runs.stimulated_until, settled or (runs.stimulated_until + end) / 2)
+    elif after is None and runs.start == "qsd":
         after = 0.0
     elif after is None:
         latest = np.quantile(runs.extinction_times, 0.5 if settled is None else 0.9, method="lower")

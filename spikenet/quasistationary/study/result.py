@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from spikenet.ensemble.result import Ensemble
+from spikenet.model.conditions.criterion import fate, meaning
+from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.provenance import Record
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.law import QSD
@@ -16,6 +18,7 @@ from spikenet.quasistationary.particles.result import ELSEWHERE, ParticleQSD
 from spikenet.quasistationary.study.memoryless import FEWEST_DEATHS, Memorylessness
 from spikenet.simulation.trajectory import Trajectory
 from spikenet.support.errors import ConvergenceError
+from spikenet.support.tables import as_html, with_error
 
 #: The ratios of lifetime to relaxation time from which a network is metastable, and weakly so.
 METASTABLE, WEAKLY = 100, 10
@@ -100,15 +103,16 @@ class Study(Record):
         """Return 1/γ by each method that gives it."""
         return lifetimes(self.exact, self.particles, self.memorylessness)
 
-    def means(self, **fields: Any) -> list[Estimate]:
-        """Return the quasi-stationary mean number of matching cells, by each method."""
+    def means(self, quantity: Quantity | None = None, /, **fields: Any) -> list[Estimate]:
+        """Return the quasi-stationary mean of a quantity or of a count, by each method."""
+        own = asked(quantity, fields)
         laws = [law for law in (self.exact, self.particles) if law]
-        found = [Estimate(law.mean(**fields), law.stderr(**fields), law.method) for law in laws]
+        found = [Estimate(law.mean(own), law.stderr(own), law.method) for law in laws]
         if self.ensemble and (t := self.plateau) is not None:
-            mean, error = self.ensemble.mean(**fields)[t], self.ensemble.stderr(**fields)[t]
+            mean, error = self.ensemble.mean(own)[t], self.ensemble.stderr(own)[t]
             found.append(Estimate(float(mean), float(error), "ensemble"))
         if self.mean_field and self.mean_field.exists and self.ensemble:
-            found.append(Estimate(self.mean_field.mean(**fields), math.nan, "mean field"))
+            found.append(Estimate(self.mean_field.mean(own), math.nan, "mean field"))
         return found
 
     @property
@@ -116,7 +120,7 @@ class Study(Record):
         """One plain sentence on whether the network is metastable."""
         ratio, criterion = self.ratio, self.trajectory.criterion
         if not self.lifetime.value:
-            return f"Not metastable: the network is {criterion} from the start."
+            return f"Not metastable: the network is {fate(criterion)} from the start."
         if self.exact and self.exact.underflow:
             return "Metastable: the network dies in the end, but its lifetime is beyond 1e260."
         if self.lifetime.value == math.inf:
@@ -150,6 +154,14 @@ class Study(Record):
 
     def __repr__(self) -> str:
         return f"Study({self.verdict})"
+
+    def _repr_html_(self) -> str:
+        bound = "at least " * self.relaxation_is_bound
+        rows = [("lifetime", e.method, with_error(e.value, e.stderr)) for e in self.lifetimes()]
+        if not math.isnan((settling := self.relaxation_time).value):
+            rows.append(("relaxation time", settling.method, f"{bound}{settling.value:.3g}"))
+        below = [f"Extinct means {meaning(self.trajectory.criterion)}.", *self.notes]
+        return as_html(self.verdict, [("quantity", "method", "value"), *rows], below)
 
     def _early_deaths(self) -> float:
         """Return the share that dies before it settles, beyond what γ explains; 0 if slight."""
@@ -203,6 +215,20 @@ def doubts(estimates: list[Estimate], tail: Memorylessness) -> list[str]:
             f"its {tail.confidence:.0%} interval runs from {1 / high:.2g} to {1 / low:.2g}."
         )
     return notes
+
+
+def floor_advice(found: Study) -> list[str]:
+    """Suggest a condition for a network that cannot fall silent."""
+    law, runs = found.law, found.ensemble
+    if found.lifetime.value != math.inf or not isinstance(found.trajectory.criterion, str):
+        return []
+    if law is None or runs is None or "facilitated" not in law.cells.columns:
+        return []
+    usual = np.nanmax(np.append(runs.mean(facilitated=True), law.mean(facilitated=True)))
+    return [
+        "This network cannot fall silent, but its activity may still collapse. To time that, end "
+        f"it at a floor, such as criterion='count(facilitated=True) <= {int(usual / 4)}'."
+    ]
 
 
 def relaxation_time(

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 
 from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble
-from spikenet.lumping.chain import lump
 from spikenet.lumping.derive_table import MAX_CELLS, derive
 from spikenet.lumping.table import Table
-from spikenet.model.description.paper_parameters import choose_criterion, recognise
-from spikenet.model.graph import Complete
+from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.network import Network, require_network
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.mean_field_equation import mean_field
 from spikenet.quasistationary.particles.result import ParticleQSD
-from spikenet.quasistationary.solver_choice import is_small, qsd
+from spikenet.quasistationary.solver_choice import exact_if_small, qsd
 from spikenet.quasistationary.study.ensemble_plan import Wishes, plan_ensemble
 from spikenet.quasistationary.study.memoryless import memorylessness
 from spikenet.quasistationary.study.result import (
@@ -26,6 +25,7 @@ from spikenet.quasistationary.study.result import (
     Study,
     best_lifetime,
     doubts,
+    floor_advice,
     relaxation_time,
 )
 from spikenet.simulation.simulation import Simulation
@@ -62,7 +62,7 @@ def study(
     until: float | None = None,
     times: ArrayLike | None = None,
     replicates: int | None = None,
-    criterion: str | None = None,
+    criterion: Given = None,
     precision: float | None = None,
     effort: float | None = None,
     max_states: int | None = None,
@@ -152,21 +152,12 @@ def _with_solvers(
     return solved, table
 
 
-def _exact(network: Network, criterion: str, limits: _Limits, notes: list[str]) -> ExactQSD | None:
-    if not isinstance(network.graph, Complete):
-        return None
-    if not is_small(chain := lump(network, max_cells=limits.cells), limits.states):
-        return None
+def _exact(
+    network: Network, criterion: Criterion, limits: _Limits, notes: list[str]
+) -> ExactQSD | None:
     try:
-        return qsd(
-            network,
-            "exact",
-            criterion=criterion,
-            max_states=chain.size,
-            max_sweeps=limits.sweeps,
-            max_cells=limits.cells,
-        )
-    except (ConvergenceError, TooLargeError) as error:
+        return exact_if_small(network, criterion, limits.states, limits.sweeps, limits.cells)
+    except ConvergenceError as error:
         notes.append(f"There is no exact result: {error}.")
         return None
 
@@ -200,7 +191,7 @@ def _with_ensemble(found: Study, runs: Ensemble) -> Study:
         lifetime=best_lifetime(found.exact, found.particles, tail),
         relaxation_time=relaxation,
     )
-    notes = doubts(found.lifetimes(), tail)
+    notes = doubts(found.lifetimes(), tail) + floor_advice(found)
     if found.relaxation_is_bound and relaxation.value > 0:
         notes.append("The relaxation time is a lower bound: rare states may change more slowly.")
     return attrs.evolve(found, notes=(*found.notes, *notes))

@@ -198,8 +198,7 @@ def test_nodes_orders_adds_or_names():
         (FRAME, {"nodes": set("abc")}, "in order"),
         (MATRIX, {"nodes": ["a", "b"]}, "2 labels"),
         (MATRIX, {"weight": "Weight"}, "only a networkx graph"),
-        (MATRIX, {"self_edges": "keep"}, "'keep' is not supported"),
-        (MATRIX, {"self_edges": True}, "'refuse' or 'drop'"),
+        (MATRIX, {"self_edges": True}, "'drop' or 'keep'"),
         (nx.DiGraph(["ab", "bb"]), {}, r"neuron 1 \('b'\).*self_edges='drop'"),
     ],
 )

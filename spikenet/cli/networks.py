@@ -1,0 +1,106 @@
+"""The network that the flags name, or for a sweep the function that makes one, and its grid."""
+
+import contextlib
+import functools
+import runpy
+import sys
+import traceback
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from spikenet.cli.flag_checks import flag_of
+from spikenet.cli.flags import NETWORK, number
+from spikenet.model import Network, Neuron, Synapse
+from spikenet.support.atomic_files import expanded
+
+
+def network_of(flags: Namespace) -> Network:
+    """Return the user's own network, or the paper's with the given parameters."""
+    given = _given(flags)
+    if flags.network is None:
+        return _papers(**given)
+    if not isinstance(found := _from_file(flags.network, call=True), Network):
+        name = flags.network.rpartition(":")[2]
+        raise TypeError(f"--network: {name} must be or return a Network, not {found!r}")
+    return found
+
+
+def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[Any]]]:
+    """Return the function that makes the network of a point, and the values of its parameters."""
+    given = _given(flags)
+    if flags.network is None and not flags.vary:
+        return _papers, {name: [usual] for name, usual in NETWORK.items()} | given
+    if flags.network is None or not flags.vary:
+        raise ValueError("--network FILE.py:FUNCTION and --vary NAME=1,2,3 go together in a sweep")
+    for text in flags.vary:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        if (
+            not name.isidentifier()
+            or name in given
+            or not (words := listed.replace(",", " ").split())
+        ):
+            raise ValueError(
+                f"--vary must have the form NAME=1,2,3, once for each name, not {text!r}"
+            )
+        given[name] = [_value(word) for word in words]
+    if not callable(found := _from_file(flags.network, call=False)):
+        raise TypeError(f"--network must name a function of {', '.join(given)}, not {found!r}")
+
+    def quietly(**point: Any) -> Any:
+        with contextlib.redirect_stdout(sys.stderr):
+            return found(**point)
+
+    return functools.wraps(found)(quietly), given
+
+
+def _given(flags: Namespace) -> dict[str, Any]:
+    given = {name: value for name in NETWORK if (value := getattr(flags, name)) is not None}
+    for name in given if flags.network is not None else ():
+        raise ValueError(f"{flag_of(name)} cannot change a network that comes from --network")
+    return given
+
+
+def _papers(**given: Any) -> Network:
+    chosen: dict[str, Any] = NETWORK | given
+    neuron = Neuron(threshold=chosen["threshold"], spike_rate=chosen["spike_rate"])
+    return Network.complete(chosen["neurons"], neuron, Synapse(loss_rate=chosen["loss_rate"]))
+
+
+def _value(word: str) -> Any:
+    with contextlib.suppress(ValueError):
+        return number(word)
+    return {"true": True, "false": False, "none": None}.get(word.lower(), word)
+
+
+def _from_file(spec: str, *, call: bool) -> Any:
+    file, _, name = spec.rpartition(":")
+    if not file or not name.isidentifier():
+        raise ValueError(f"--network must have the form FILE.py:NAME, not {spec!r}")
+    path = expanded(file)
+    if not path.is_file():
+        raise OSError(f"--network: there is no file {file!r}")
+    if b"\0" in path.read_bytes():
+        raise ValueError(f"--network: {file} is UTF-16 or binary; save it as UTF-8 text")
+    # As for a script, its neighbours can be imported. Our flags are not meant for it.
+    sys.path.insert(0, str(path.resolve().parent))
+    arguments, sys.argv = sys.argv, [file]
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # Its prints must not spoil --json.
+            names = runpy.run_path(str(path), run_name="network_file")
+            found = names[name]() if call and callable(names.get(name)) else names.get(name)
+    except SystemExit as error:
+        raise ValueError(
+            f"--network: {file} exits as it is read; put that under if __name__ == '__main__'"
+        ) from error
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        place = file + "".join(lines[-1:])
+        raise ValueError(f"--network: {place}: {type(error).__name__}: {error}") from error
+    finally:
+        sys.argv = arguments
+    if name not in names:
+        networks = [key for key, value in names.items() if isinstance(value, Network)]
+        raise ValueError(f"--network: {file} has no {name!r}; its networks are {networks}")
+    return found

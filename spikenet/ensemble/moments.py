@@ -1,0 +1,63 @@
+"""Products of head counts, summed over the replicates, which give the error of any quantity."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spikenet.model.description.cells import Cells
+from spikenet.model.description.provenance import Record
+from spikenet.support.array_types import Floats, Ints
+
+# The products of all pairs of cells are kept for so few cells, or if there are so few in all.
+_FEW_CELLS, _FEW_PRODUCTS = 32, 2**18
+# Beyond that, those of so many totals of fields are.
+_MOST_FEATURES = 24
+
+
+@attrs.frozen(eq=False, repr=False)
+class Moments(Record):
+    """For each time, the lower triangle of Σ f fᵀ, where f is `features` times the head counts."""
+
+    features: Ints
+    products: Ints
+
+    def spread(self, weights: Floats, totals: Ints, alive: Ints) -> Floats | None:
+        """Return n·Σ x² − (Σ x)² for x = weights · counts, or None if the features cannot say."""
+        # The counts add up to N, so a weight that all cells share adds nothing.
+        basis = np.vstack([self.features, np.ones(len(weights))]).T
+        factors = weights
+        if not np.array_equal(self.features, np.eye(len(self.features))):
+            factors = np.linalg.lstsq(basis, weights, rcond=None)[0]
+            if np.abs(basis @ factors - weights).max() > 1e-9 * np.abs(weights).max():
+                return None
+        used = np.flatnonzero(factors[: len(self.features)])
+        # Python's integers make the difference exact, however small the variance.
+        sums = (totals @ self.features[used].T).astype(object)
+        products = symmetric(self.products[:, used][:, :, used]).astype(object)
+        pairs = alive.astype(object)[:, None, None] * products - sums[:, :, None] * sums[:, None]
+        return np.asarray(np.maximum(pairs.astype(float) @ factors[used] @ factors[used], 0))
+
+
+def symmetric(lower: Any) -> Any:
+    """Fill in the upper triangles of a stack of matrices."""
+    return lower + np.tril(lower, -1).swapaxes(1, 2)
+
+
+def features_for(cells: Cells, populations: Ints, times: int, largest_square: int) -> Ints:
+    """Return each cell alone if that is cheap, and else the whole-valued fields that vary.
+
+    Those are taken in all cells, and then in each population. `largest_square` bounds the sum of
+    the squares of a head count.
+    """
+    if len(cells) <= _FEW_CELLS or len(cells) ** 2 * times <= _FEW_PRODUCTS:
+        return np.eye(len(cells), dtype=np.int64)
+    found = []
+    for name in cells.varying:
+        values = [value or 0 for value in cells.columns[name]]
+        whole = all(isinstance(value, int | float) and not value % 1 for value in values)
+        if whole and max(map(abs, values)) ** 2 * largest_square < 2**63:
+            found.append(np.array(values, dtype=np.int64))
+    others = range(min(int(populations.max()), _MOST_FEATURES))
+    found += [values * (populations == number) for number in others for values in found]
+    return np.array(found[:_MOST_FEATURES], dtype=np.int64).reshape(-1, len(cells))

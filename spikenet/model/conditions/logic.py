@@ -1,0 +1,158 @@
+"""Conditions on a network's state: comparisons of quantities, joined by ``&``, ``|`` and ``~``.
+
+A condition is plain data. It prints as the text that `parser` reads back.
+"""
+
+import abc
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+# So many combinations of values are tried before a condition is taken to be able to hold.
+_MOST_TRIED = 4096
+
+
+class Condition(abc.ABC):
+    """Something that holds in some states of a network. Make one by comparing a quantity."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def comparisons(self) -> Iterator["Comparison"]:
+        """Yield the comparisons that it is made of, from left to right."""
+
+    @abc.abstractmethod
+    def holds(self, excess: Callable[["Comparison"], Any]) -> Any:
+        """Say whether it holds, given each comparison's left side less its right, or arrays."""
+
+    @abc.abstractmethod
+    def named(self, cells: Any) -> "Condition":
+        """Check the names of the fields, and put for each class or function its name in `cells`."""
+
+    def require_possible(self, span: Callable[[Any], tuple[Any, Any]]) -> None:
+        """Raise if it can never hold, given the least and the most that a quantity can be."""
+        zeros: dict[str, list[tuple[Comparison, Fraction]]] = {}
+        for comparison in self.comparisons():
+            quantity = comparison.excess
+            varying = str(attrs.evolve(quantity, constant=0))
+            zeros.setdefault(varying, []).append((comparison, -Fraction(quantity.constant)))
+        choices, spans = [], []
+        for varying, found in zeros.items():
+            low, high = span(attrs.evolve(found[0][0].excess, constant=0))
+            marks = sorted({float(zero) for _, zero in found})
+            # The truth changes only at these marks, so one value between each two is enough.
+            between = [(a + b) / 2 for a, b in itertools.pairwise(marks)]
+            values = {min(max(v, low), high) for v in (-math.inf, *marks, *between, math.inf)}
+            choices.append([{str(c): v - float(zero) for c, zero in found} for v in values])
+            spans.append(f"{varying} lies between {low:g} and {high:g}")
+        for tried, parts in enumerate(itertools.product(*choices)):
+            excess = {text: value for part in parts for text, value in part.items()}
+            if tried > _MOST_TRIED or self.holds(lambda c, excess=excess: excess[str(c)]):  # type: ignore[misc]
+                return
+        raise ValueError(
+            f"{self} can never hold in this network, where {' and '.join(spans)}. Write limits "
+            "that can be met, and check the values that it selects"
+        )
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return Joined("&", (*_parts(self, "&"), *_parts(other, "&")))
+
+    def __or__(self, other: "Condition") -> "Condition":
+        return Joined("|", (*_parts(self, "|"), *_parts(other, "|")))
+
+    def __invert__(self) -> "Condition":
+        return Negated(self)
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            f"{self} is true or false only in a state. Write (a < b) & (b < c) for a < b < c, "
+            "& for and, | for or, and ~ for not, with each comparison in parentheses"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Condition) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Comparison(Condition):
+    """Two quantities with one of <, <=, > and >= between them."""
+
+    left: Any
+    sign: str
+    right: Any
+
+    @property
+    def excess(self) -> Any:
+        """The quantity that is the left side less the right."""
+        return self.left - self.right
+
+    def comparisons(self) -> Iterator["Comparison"]:
+        yield self
+
+    def holds(self, excess: Callable[["Comparison"], Any]) -> Any:
+        value = excess(self) if self.sign[0] == "<" else -excess(self)
+        return value <= 0 if self.sign[1:] else value < 0
+
+    def named(self, cells: Any) -> Condition:
+        return Comparison(self.left.named(cells), self.sign, self.right.named(cells))
+
+    def __repr__(self) -> str:
+        return f"{self.left} {self.sign} {self.right}"
+
+
+@attrs.frozen(eq=False, repr=False)
+class Joined(Condition):
+    """Conditions of which all must hold, if the `sign` is &, or else any."""
+
+    sign: str
+    parts: tuple[Condition, ...]
+
+    def comparisons(self) -> Iterator[Comparison]:
+        for part in self.parts:
+            yield from part.comparisons()
+
+    def holds(self, excess: Callable[[Comparison], Any]) -> Any:
+        held = sum(part.holds(excess) for part in self.parts)
+        return held >= (len(self.parts) if self.sign == "&" else 1)
+
+    def named(self, cells: Any) -> Condition:
+        return Joined(self.sign, tuple(part.named(cells) for part in self.parts))
+
+    def __repr__(self) -> str:
+        return f" {self.sign} ".join(f"({part})" for part in self.parts)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Negated(Condition):
+    """The opposite of a condition."""
+
+    part: Condition
+
+    def comparisons(self) -> Iterator[Comparison]:
+        return self.part.comparisons()
+
+    def holds(self, excess: Callable[[Comparison], Any]) -> Any:
+        return self.part.holds(excess) ^ True
+
+    def named(self, cells: Any) -> Condition:
+        return Negated(self.part.named(cells))
+
+    def __repr__(self) -> str:
+        return f"~({self.part})"
+
+
+def _parts(condition: Any, sign: str) -> tuple[Condition, ...]:
+    if not isinstance(condition, Condition):
+        raise TypeError(
+            f"{sign} joins two conditions, not one and {condition!r}. Put each comparison in "
+            f"parentheses, as in (a <= 3) {sign} (b >= 1)"
+        )
+    alike = isinstance(condition, Joined) and condition.sign == sign
+    return condition.parts if alike else (condition,)  # type: ignore[attr-defined]

@@ -1,0 +1,82 @@
+"""How the agents and the starting state of a network are read."""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spikenet.model.agent_list import AgentList
+from spikenet.model.graph import Edges, Graph
+from spikenet.model.hooks.agent_state import assigned
+from spikenet.model.neuron import Neuron
+from spikenet.model.reading import node_labels
+from spikenet.model.reading.graphs import numbers_in
+from spikenet.model.reading.node_labels import Nodes
+from spikenet.support import validate
+
+Agent = TypeVar("Agent")
+
+_STATE_COLUMNS = ["potential", "facilitated"]
+
+
+def state_array(state: Any) -> NDArray[Any]:
+    """Return rows of potential and facilitation as an array."""
+    if (frame := node_labels.as_pandas(state)) is not None:
+        columns = list(getattr(frame, "columns", []))
+        if not node_labels.absent(_STATE_COLUMNS, columns):
+            frame = frame[_STATE_COLUMNS]
+        elif columns[:1] == ["facilitated"] or columns[1:] == ["potential"]:
+            frame = frame.iloc[:, ::-1]
+        return numbers_in("state", frame.to_numpy())
+    if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
+        raise ValueError("state has masked entries: give every neuron a value, as filled() does")
+    return np.asarray(validate.unitless("state", state))
+
+
+def agent_list(base: type[Agent], agents: Any, nodes: Nodes) -> AgentList[Agent]:
+    """Return one agent for each node, from one for all or a collection."""
+    size = len(nodes)
+    if not isinstance(agents, Iterable):
+        return AgentList.of(base, [agents], np.zeros(size, dtype=int))
+    agents = node_labels.in_node_order(f"the collection of {base.__name__.lower()}s", agents, nodes)
+    listed = list(agents.squeeze("columns") if hasattr(agents, "columns") else agents)
+    if len(listed) != size:
+        raise ValueError(f"there must be {size} {base.__name__.lower()}s, not {len(listed)}")
+    return AgentList.of(base, listed, np.arange(size))
+
+
+def with_values(agents: AgentList[Agent], name: str, values: NDArray[Any]) -> AgentList[Agent]:
+    """Return copies of the agents, each with its own value in one field."""
+    states, which = agents.distinct()
+    levels, level = np.unique(values, return_inverse=True)
+    pairs, place = np.unique(which * len(levels) + level, return_inverse=True)
+    changed = [
+        assigned(states[pair // len(levels)], {name: levels[pair % len(levels)]}) for pair in pairs
+    ]
+    return AgentList(agents.base, changed, place)
+
+
+def require_whole_weights(graph: Graph, neurons: AgentList[Neuron], nodes: Nodes) -> None:
+    """Refuse a fractional weight to a neuron that counts its inputs, as `Neuron` itself does."""
+    if isinstance(graph, Edges) and graph.weights.dtype.kind == "i":
+        return
+    if not isinstance(graph, Edges) and not any(w % 1 for w in graph.distinct_weights()):
+        return
+    states, which = neurons.distinct()
+    counts = np.array([state[0].receive is Neuron.receive for state in states])[which]  # type: ignore[attr-defined]
+    if isinstance(graph, Edges):
+        sources, targets, weights = graph.sources, graph.targets, graph.weights
+        wrong = np.flatnonzero(counts[targets] & (weights % 1 != 0))[:1]
+        edges = [(sources[k], targets[k], weights[k].item()) for k in wrong]
+    else:
+        sizes = np.array(getattr(graph, "sizes", [len(nodes)]))
+        firsts = (np.cumsum(sizes) - sizes)[sizes > 0].tolist() if counts.any() else []
+        edges = [(i, j, w) for i in firsts for j, w in graph.edges_from(i, len(nodes))]
+    for source, target, weight in edges:
+        if weight % 1 and counts[target]:
+            raise ValueError(
+                f"the weights of graph must hold whole numbers, not {weight!r} from "
+                f"{nodes[source]!r} to {nodes[target]!r}: {states[which[target]][0].__name__} "
+                "counts whole inputs. A neuron with a receive of its own takes any weight"
+            )

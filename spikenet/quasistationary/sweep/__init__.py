@@ -1,0 +1,1 @@
+"""The lifetime and the means over a grid of parameters."""
