@@ -160,7 +160,7 @@ def _edges(places: Floats, scale: str) -> Floats:
     if scale == "log":
         return np.asarray(np.exp(_edges(np.log(places), "linear")))
     if len(places) == 1:
-        return places + np.array([-0.5, 0.5])
+        return np.array([places[0] - 0.5, places[0] + 0.5])
     middles = (places[1:] + places[:-1]) / 2
     return np.array([2 * places[0] - middles[0], *middles, 2 * places[-1] - middles[-1]])
 

@@ -40,6 +40,10 @@ def calls(small, run, runs, law):
     found |= dict.fromkeys(["transition_diagram", "state_graph"], (paper_network(3, 1, 4),))
     found["matrix_pattern"], found["mean_field_roots"] = (small,), (sn.mean_field(small),)
     found["proof_path"] = [[1, 1], [0, 2]], [[0, 2], [1, 1]]
+    found["before_extinction"] = (law.before_extinction([0, 0.1]),)
+    found["race"] = (sn.first_passage(small, {"low": sn.count(facilitated=True) <= 3}),)
+    grid = sn.sweep(paper_network, {"size": [1, 4], "threshold": [0, 1], "loss_rate": [4]})
+    found |= dict.fromkeys(["lifetimes", "lifetime_map"], (grid,))
     options = {"empirical_laws": {"law": law, "times": [1]}}
     return {name: (found[name], options.get(name, {})) for name in found}
 

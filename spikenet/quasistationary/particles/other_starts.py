@@ -1,13 +1,13 @@
 """Other starts for the particle solver, and whether a run from one has joined the main runs.
 
 Runs from one start agree with each other in whichever long-lived state they find first. Only a run
-import attrs
-from spikenet.kernels.interface import Interval, WalkerKernel
 from elsewhere can show that there is a second.
 """
 
+import attrs
 import numpy as np
 
+from spikenet.kernels.interface import Interval, WalkerKernel
 from spikenet.lumping.table import Table
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.particles.result import ELSEWHERE
