@@ -51,5 +51,5 @@ def race(result: Race, ax: Axes | None = None) -> Axes:
     colours = [style.FACILITATED if name in result.goals else style.GUIDE for name in shares]
     bars = ax.bar([*map(style.literal, shares)], [*shares.values()], yerr=errors, color=colours)
     ax.bar_label(bars, [style.number(share) for share in shares.values()], padding=2)
-    ax.set(ylabel="probability of coming first", ylim=(0, 1.1))
+    ax.set(xlabel="what comes first", ylabel="probability", ylim=(0, 1.1))
     return ax

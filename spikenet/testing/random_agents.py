@@ -9,12 +9,13 @@ import hashlib
 import itertools
 import random
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 
 from spikenet.model.agent import transition
+from spikenet.model.draws import chance, choose
 from spikenet.model.neuron import Neuron
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
@@ -23,6 +24,8 @@ from spikenet.testing.strategies import seeds
 
 #: The two fields that change: (potential, phase) of a neuron, (facilitated, stage) of a synapse.
 Values = tuple[Any, int]
+#: The things that a hook may do in one state.
+Options = list[Any]
 
 # What a drawn synapse may deliver. 1 is the commonest, so that activity often lasts.
 _AMOUNTS = (1, 1, 1, 2, 0, -1, -2)
@@ -59,8 +62,8 @@ class Kind:
 def neurons(*, max_states: int = 6) -> st.SearchStrategy[Neuron]:
     """Draw a neuron of a random subclass, in any of its at most `max_states` states.
 
-    The class may override any hook and add up to two transitions, by which some neurons wake with
-    no input. It may also be `Neuron` itself.
+    The class may override any hook, draw in it, and add up to two transitions, by which some
+    neurons wake with no input. It may also be `Neuron` itself.
     """
     return neuron_kinds(validate.whole("max_states", max_states, 2)).flatmap(agents_of)
 
@@ -69,7 +72,7 @@ def synapses(*, max_states: int = 4) -> st.SearchStrategy[Synapse]:
     """Draw a synapse of a random subclass, in any of its at most `max_states` states.
 
     The class may deliver amounts from −2 to 2, add up to two transitions, and switch off the loss
-    of facilitation. It may also be `Synapse` itself.
+    of facilitation, and its hooks may draw. It may also be `Synapse` itself.
     """
     return synapse_kinds(validate.whole("max_states", max_states, 2)).flatmap(agents_of)
 
@@ -80,12 +83,16 @@ def agents_of(kind: Kind) -> st.SearchStrategy[Any]:
 
 
 @st.composite
-def neuron_kinds(draw: st.DrawFn, max_states: int, paper: bool = False) -> Kind:
+def neuron_kinds(
+    draw: st.DrawFn, max_states: int, paper: bool = False, by_chance: bool = False
+) -> Kind:
     """Draw a class of neurons and its parameters."""
     levels = draw(st.integers(2, min(max_states, 4)))
     phases = 1 if paper else draw(st.integers(1, min(max_states // levels, 3)))
     states = list(itertools.product(range(levels), range(phases)))[::-1]
-    rules = _Rules(("potential", "phase"), states, draw(seeds()), draw(_SELDOM))
+    rules = _Rules(
+        ("potential", "phase"), states, draw(seeds()), draw(_SELDOM), by_chance or draw(_SELDOM)
+    )
     if not paper:
         # The last state is a rest that only input ends, so that most networks can fall silent.
         rules.resting = [] if draw(_SELDOM) else states[-1:]
@@ -98,11 +105,15 @@ def neuron_kinds(draw: st.DrawFn, max_states: int, paper: bool = False) -> Kind:
 
 
 @st.composite
-def synapse_kinds(draw: st.DrawFn, max_states: int, paper: bool = False) -> Kind:
+def synapse_kinds(
+    draw: st.DrawFn, max_states: int, paper: bool = False, by_chance: bool = False
+) -> Kind:
     """Draw a class of synapses and its parameters."""
     stages = 1 if paper else draw(st.integers(1, min(max_states // 2, 3)))
     states = list(itertools.product((True, False), range(stages)))
-    rules = _Rules(("facilitated", "stage"), states, draw(seeds()), draw(_SELDOM))
+    rules = _Rules(
+        ("facilitated", "stage"), states, draw(seeds()), draw(_SELDOM), by_chance or draw(_SELDOM)
+    )
     if not paper:
         for override in (rules.transmit, rules.drift, rules.drift, rules.keep_facilitation):
             if draw(_OFTEN):
@@ -113,8 +124,10 @@ def synapse_kinds(draw: st.DrawFn, max_states: int, paper: bool = False) -> Kind
 class _Rules:
     """Collects the members of a new class. Each is a look-up in a random rule, by state."""
 
-    def __init__(self, fields: tuple[str, str], states: list[Values], seed: int, tied: bool):
-        self._fields, self._states, self._tied = fields, states, tied
+    def __init__(
+        self, fields: tuple[str, str], states: list[Values], seed: int, tied: bool, by_chance: bool
+    ):
+        self._fields, self._states, self._tied, self._chance = fields, states, tied, by_chance
         self._random = random.Random(seed)
         self._members: dict[str, Any] = {}
         self._lines: list[str] = []
@@ -133,27 +146,29 @@ class _Rules:
 
     def receive(self) -> None:
         fields, period = self._fields, 2 * _LARGEST_INPUT + 1
-        rule = {state: self._random.choices(self._states, k=period) for state in self._states}
+        rule = {
+            state: [self._options(self._states) for _ in range(period)] for state in self._states
+        }
         read = _reader(fields, rule)
 
         def receive(agent: Any, amount: int) -> None:
-            _put(agent, fields, read(agent)[int(amount) % period])
+            _put(agent, fields, _drawn(read(agent)[int(amount) % period]))
 
         self._add("receive", receive, f"by amount modulo {period}, {rule}")
 
     def reset(self) -> None:
         # Half of all spikes lead to rest.
         choices = self._states + self.resting * len(self._states)
-        targets = {state: self._random.choice(choices) for state in self._states}
+        targets = {state: self._options(choices) for state in self._states}
         self._add("reset", _mover(self._fields, targets), targets)
 
     def transmit(self) -> None:
-        amounts = {state: self._random.choice(_AMOUNTS) for state in self._states}
+        amounts = {state: self._options(_AMOUNTS) for state in self._states}
         targets = self._targets()
         read, move = _reader(self._fields, amounts), _mover(self._fields, targets)
 
         def transmit(agent: Any) -> Any:
-            amount = read(agent)
+            amount = _drawn(read(agent))
             move(agent)
             return amount
 
@@ -163,7 +178,7 @@ class _Rules:
         """Add a transition from some state to one that spikes."""
         if others := [state for state in self._states[1:] if state not in self.resting]:
             rates = dict.fromkeys(self._states, 0.0) | {self._random.choice(others): self.rate()}
-            self._transition("wake", rates, dict.fromkeys(self._states, self._states[0]))
+            self._transition("wake", rates, dict.fromkeys(self._states, self._states[:1]))
 
     def drift(self) -> None:
         """Add a transition between any states, which may leave a state as it is."""
@@ -190,11 +205,17 @@ class _Rules:
         idle = [state for state in self._states if self._random.random() < _IDLE_SHARE]
         return {s: 0.0 if s in idle + self.resting else self.rate() for s in self._states}
 
-    def _targets(self) -> dict[Values, Values]:
-        return {state: self._random.choice(self._states) for state in self._states}
+    def _targets(self) -> dict[Values, Options]:
+        return {state: self._options(self._states) for state in self._states}
+
+    def _options(self, choices: Sequence[Any]) -> Options:
+        """Return what a hook does in one state: one thing, or by chance one of up to three."""
+        return self._random.choices(
+            choices, k=self._random.choice((1, 2, 3)) if self._chance else 1
+        )
 
     def _transition(
-        self, name: str, rates: dict[Values, float], targets: dict[Values, Values]
+        self, name: str, rates: dict[Values, float], targets: dict[Values, Options]
     ) -> None:
         method = transition(rate=_reader(self._fields, rates))(_mover(self._fields, targets))
         self._add(name, method, f"at rates {rates} to {targets}")
@@ -211,13 +232,20 @@ def _reader(fields: tuple[str, str], rule: dict[Values, Any]) -> Callable[[Any],
     return read
 
 
-def _mover(fields: tuple[str, str], targets: dict[Values, Values]) -> Callable[[Any], None]:
+def _mover(fields: tuple[str, str], targets: dict[Values, Options]) -> Callable[[Any], None]:
     read = _reader(fields, targets)
 
     def move(agent: Any) -> None:
-        _put(agent, fields, read(agent))
+        _put(agent, fields, _drawn(read(agent)))
 
     return move
+
+
+def _drawn(options: Options) -> Any:
+    """Return one of some options, by up to two draws."""
+    if len(options) == 1 or chance(0.4):
+        return options[0]
+    return options[choose({1: 0.25, len(options) - 1: 0.75} if options[2:] else {1: 1.0})]
 
 
 def _put(agent: Any, fields: tuple[str, str], state: Values) -> None:

@@ -13,7 +13,7 @@ from spikenet.testing.random_agents import Kind, agents_of, neuron_kinds, synaps
 
 Weights = tuple[tuple[int, ...], ...]
 
-_GRAPHS = ("any", "complete", "uniform", "irregular")
+_GRAPHS = ("any", "complete", "uniform", "irregular", "blocks", "twins")
 _OTHER_WEIGHTS = (2, -1, 3, -2)
 _MOST_POPULATIONS = 3
 # The paper's neuron at threshold 1 with its synapse has the fewest states of any drawn cell.
@@ -29,20 +29,41 @@ class Blueprint:
     neurons, synapses
         One of each for every node, in its starting state.
     weights
-        ``weights[i][j]`` is the edge from i to j, or 0 for none.
+        ``weights[i][j]`` is the edge from i to j, or 0 for none. With i = j it is a self-edge.
+    blocks
+        If the network is to be made with weights between populations, their sizes.
     """
 
     neurons: tuple[Neuron, ...]
     synapses: tuple[Synapse, ...]
     weights: Weights
+    blocks: tuple[int, ...] = ()
 
     def network(self) -> Network:
         """Make the network."""
-        return Network(self.neurons, self.synapses, graph=[list(row) for row in self.weights])
+        if not self.blocks:
+            graph = [list(row) for row in self.weights]
+            return Network(self.neurons, self.synapses, graph, self_edges="keep")
+        ends = list(itertools.accumulate(self.blocks))
+        # From the first neuron of a block to the last; in a block of one that is the self-edge.
+        firsts = [end - size for end, size in zip(ends, self.blocks, strict=True)]
+        network = Network.from_populations(
+            [(size, self.neurons[0], self.synapses[0]) for size in self.blocks],
+            weights=[[self.weights[i][end - 1] for end in ends] for i in firsts],
+            self_edges="keep" if any(row[i] for i, row in enumerate(self.weights)) else "drop",
+        )
+        for i, (neuron, synapse) in enumerate(zip(self.neurons, self.synapses, strict=True)):
+            network.neurons[i], network.synapses[i] = neuron, synapse
+        return network
 
 
 def blueprints(
-    graph: str = "any", *, paper: bool = False, max_size: int = 5, max_states: int = 1024
+    graph: str = "any",
+    *,
+    paper: bool = False,
+    chance: bool = False,
+    max_size: int = 5,
+    max_states: int = 1024,
 ) -> st.SearchStrategy[Blueprint]:
     """Draw a small network of random subclasses, as a `Blueprint`.
 
@@ -53,9 +74,13 @@ def blueprints(
     ----------
     graph
         ``"complete"`` with weight 1; ``"uniform"``, which is complete with one other weight;
-        ``"irregular"``, with weights from −2 to 3 that are not all alike; or ``"any"`` of these.
+        ``"irregular"``, with weights from −2 to 3 that are not all alike; ``"blocks"``, with such
+        weights between populations; ``"twins"``, the same as a matrix in any order; or ``"any"`` of
+        these. All but the first may have self-edges.
     paper
         Whether to draw just one population, of `Neuron` and `Synapse` themselves.
+    chance
+        Whether the hooks of all classes draw, and not only those of some.
     max_size, max_states
         Bounds on the number of neurons, and on the number of states that they have together.
 
@@ -74,40 +99,60 @@ def blueprints(
     paper, max_size = validate.flag("paper", paper), validate.whole("max_size", max_size, 2)
     max_states = validate.whole("max_states", max_states, _SMALLEST_CELL**2)
     sizes = itertools.takewhile(lambda n: _SMALLEST_CELL**n <= max_states, range(2, max_size + 1))
-    return st.sampled_from(list(sizes)).flatmap(lambda n: _blueprints(n, graph, paper, max_states))
+    options = graph, paper, validate.flag("chance", chance), max_states
+    return st.sampled_from(list(sizes)).flatmap(lambda size: _blueprints(size, *options))
 
 
 def networks(
-    graph: str = "any", *, paper: bool = False, max_size: int = 5, max_states: int = 1024
+    graph: str = "any",
+    *,
+    paper: bool = False,
+    chance: bool = False,
+    max_size: int = 5,
+    max_states: int = 1024,
 ) -> st.SearchStrategy[Network]:
     """Draw a small network of random subclasses. The arguments are those of `blueprints`."""
-    drawn = blueprints(graph, paper=paper, max_size=max_size, max_states=max_states)
+    drawn = blueprints(graph, paper=paper, chance=chance, max_size=max_size, max_states=max_states)
     return drawn.map(Blueprint.network)
 
 
 @st.composite
-def _blueprints(draw: st.DrawFn, size: int, graph: str, paper: bool, max_states: int) -> Blueprint:
+def _blueprints(
+    draw: st.DrawFn, size: int, graph: str, paper: bool, chance: bool, max_states: int
+) -> Blueprint:
     count = 1 if paper else draw(st.integers(1, min(size, _MOST_POPULATIONS)))
-    kinds = [draw(_cell_kinds(_whole_root(max_states, size), paper)) for _ in range(count)]
+    kinds = [draw(_cell_kinds(_whole_root(max_states, size), paper, chance)) for _ in range(count)]
     members = kinds + [draw(st.sampled_from(kinds)) for _ in range(size - count)]
     cells = [(draw(agents_of(neuron)), draw(agents_of(synapse))) for neuron, synapse in members]
     first = members[0][0]
     cells[0] = first.agent(first.states[0]), cells[0][1]
     neurons, synapses = zip(*draw(st.permutations(cells)), strict=True)
-    return Blueprint(neurons, synapses, draw(_weights(size, graph)))
+    graph = draw(st.sampled_from(_GRAPHS[1:])) if graph == "any" else graph
+    own = graph != "complete" and draw(st.sampled_from((False, False, False, True)))
+    if graph not in ("blocks", "twins"):
+        return Blueprint(neurons, synapses, draw(_weights(size, graph, own)))
+    first_size = draw(st.integers(1, size - 1))
+    blocks = [0] * first_size + [1] * (size - first_size)
+    blocks = blocks if graph == "blocks" else draw(st.permutations(blocks))
+    between = [[draw(st.sampled_from((1, *_OTHER_WEIGHTS, 0))) for _ in range(2)] for _ in range(2)]
+    weights = tuple(
+        tuple(between[a][b] * (own or i != j) for j, b in enumerate(blocks))
+        for i, a in enumerate(blocks)
+    )
+    return Blueprint(
+        neurons, synapses, weights, (first_size, size - first_size) * (graph == "blocks")
+    )
 
 
 @st.composite
-def _cell_kinds(draw: st.DrawFn, max_states: int, paper: bool) -> tuple[Kind, Kind]:
-    synapse = draw(synapse_kinds(max_states // 2, paper))
-    return draw(neuron_kinds(max_states // len(synapse.states), paper)), synapse
+def _cell_kinds(draw: st.DrawFn, max_states: int, paper: bool, chance: bool) -> tuple[Kind, Kind]:
+    synapse = draw(synapse_kinds(max_states // 2, paper, chance))
+    return draw(neuron_kinds(max_states // len(synapse.states), paper, chance)), synapse
 
 
 @st.composite
-def _weights(draw: st.DrawFn, size: int, graph: str) -> Weights:
+def _weights(draw: st.DrawFn, size: int, graph: str, own: bool) -> Weights:
     edges = list(itertools.permutations(range(size), 2))
-    if graph == "any":
-        graph = draw(st.sampled_from(_GRAPHS[1:]))
     if graph == "irregular":
         choices = (1, 0, *_OTHER_WEIGHTS)
         weights = [draw(st.sampled_from(choices)) for _ in edges[1:]]
@@ -115,7 +160,9 @@ def _weights(draw: st.DrawFn, size: int, graph: str) -> Weights:
     else:
         weights = [1 if graph == "complete" else draw(st.sampled_from(_OTHER_WEIGHTS))] * len(edges)
     weight_of = dict(zip(edges, weights, strict=True))
-    return tuple(tuple(weight_of.get((i, j), 0) for j in range(size)) for i in range(size))
+    return tuple(
+        tuple(weight_of.get((i, j), own * weights[i]) for j in range(size)) for i in range(size)
+    )
 
 
 def _whole_root(number: int, degree: int) -> int:

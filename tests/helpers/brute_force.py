@@ -20,11 +20,16 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 import spikenet as sn
+from spikenet.model.draws import answering
 
 #: The attribute in which `transition` leaves the rate of a method.
 (RATE,) = vars(sn.transition(rate=1.0)(lambda self: None))
 # Where decay rates are tied, the law nears its limit as 1/t. More squarings gain only rounding.
 SQUARINGS = 32
+
+
+class Unanswered(Exception):
+    """A hook has drawn once more than there are answers."""
 
 
 class Agent(NamedTuple):
@@ -53,9 +58,24 @@ class Event(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def outcomes(agent, hook, *arguments):
     """Return (probability, the agent afterwards, the value returned) for each way a hook can go."""
-    real = agent.real()
-    value = getattr(real, hook)(*arguments)
-    return [(1.0, Agent.of(real), value)]
+
+    def ways(answers):
+        real, left = agent.real(), list(answers)
+
+        def answer(probabilities):
+            if not left:
+                raise Unanswered(probabilities)
+            return left.pop(0)
+
+        try:
+            with answering(answer):
+                value = getattr(real, hook)(*arguments)
+        except Unanswered as draw:
+            further = ((p, ways([*answers, k])) for k, p in enumerate(draw.args[0]) if p)
+            return [(p * chance, *rest) for p, found in further for chance, *rest in found]
+        return [(1.0, Agent.of(real), value)]
+
+    return ways([])
 
 
 @functools.lru_cache(maxsize=4096)
@@ -113,14 +133,17 @@ def state_of(network):
 
 
 class Chain:
-    """All states that a blueprint reaches. The start is state 0."""
+    """All states that a blueprint reaches, also by what `outside` lists. The start is state 0."""
 
-    def __init__(self, blueprint):
+    def __init__(self, blueprint, outside=lambda state: ()):
         self.states, self.events = [state_of(blueprint)], []
         self.number = {self.states[0]: 0}
         jumps, spikes = [], []
         for source, state in enumerate(self.states):
             self.events.append(list(events(state, blueprint.weights)))
+            for other in outside(state):
+                if self.number.setdefault(other, len(self.states)) == len(self.states):
+                    self.states.append(other)
             for event in self.events[-1]:
                 target = self.number.setdefault(event.target, len(self.states))
                 if target == len(self.states):
@@ -160,8 +183,14 @@ class Chain:
             lively = fewer
         return ~lively
 
+    def marked(self, holds):
+        """Mark the states of which a function is true."""
+        return np.array([holds(state) for state in self.states])
+
     def extinct(self, criterion):
-        """Mark the states that end a life, given the `criterion` that an engine is given."""
+        """Mark the states that end a life, given a word or a function of the state."""
+        if callable(criterion):
+            return self.silent() | self.marked(criterion)
         return {"silent": self.silent, "doomed": self.doomed}[criterion]()
 
     def matching(self, cells):
@@ -222,6 +251,15 @@ class Life:
         if not self.chain.reaching(self.ended)[self.reached].all():
             return math.inf
         return np.linalg.solve(-self._dense_block(), np.ones(len(self.reached)))[0]
+
+    def chance_of(self, marked):
+        """Return the probability that a life, which must end, does so in a marked state."""
+        into = (self.chain.rates @ marked)[self.reached]
+        return np.linalg.solve(-self._dense_block(), into)[0]
+
+    def end_density(self, lag):
+        """Return, from each state, the density of an end after just this lag."""
+        return expm_multiply(self.block * lag, self.leak)
 
     def _dense_block(self):
         return self.block[self.reached][:, self.reached].toarray()

@@ -16,7 +16,7 @@ _RULES = {
 
 def kernels_for(network, criterion):
     """Return the names of the kernels that can run a network."""
-    if network.graph.describe()["kind"] != "complete":
+    if network.graph.describe()["kind"] == "graph":
         return ["table", "graph"]
     return ["table", "lanes", *["paper"] * (criterion == "doomed")]
 

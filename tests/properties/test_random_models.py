@@ -1,5 +1,7 @@
 """Every engine agrees with brute force, on networks of random subclasses."""
 
+import collections
+
 import attrs
 import numpy as np
 import pytest
@@ -30,14 +32,18 @@ FAMILIES = {
     "complete": (blueprints("complete"), ["silent"]),
     "uniform": (blueprints("uniform"), ["silent"]),
     "irregular": (blueprints("irregular"), ["silent"]),
+    "chance": (blueprints("complete", chance=True, max_states=400), ["silent"]),
+    "chance on a graph": (blueprints("irregular", chance=True, max_states=400), ["silent"]),
+    "blocks": (blueprints("blocks"), ["silent"]),
+    "twins": (blueprints("twins"), ["silent"]),
     "many rates": (blueprints(max_size=3).filter(has_many_rates), ["silent"]),
     "paper": (blueprints("complete", paper=True), ["doomed", "silent"]),
     "reweighted paper": (blueprints("uniform", paper=True), ["silent"]),
 }
 #: The others are narrow, and get a third of the examples.
 BROAD = ["complete", "uniform", "irregular"]
-#: Those that have a chain of head counts.
-LUMPED = ["complete", "uniform", "paper", "reweighted paper"]
+#: Those whose chain of head counts has no groups.
+LUMPED = ["complete", "uniform", "chance", "paper", "reweighted paper"]
 
 
 def family_claim(families, examples, criteria=None):
@@ -92,7 +98,28 @@ def test_the_lumped_chain_is_brute_force_with_heads_counted(blueprint, criterion
     assert np.array_equal(lumped.extinct("doomed")[rows], fine.doomed())
 
 
-@family_claim(LUMPED, examples=4)
+@family_claim(["blocks", "twins"], examples=15)
+def test_neurons_with_the_same_wiring_lump(blueprint, criterion, seed):
+    assume(len(blueprint.neurons) > 2)
+    fine, network = Chain(blueprint), blueprint.network()
+    lumped = sn.lump(network)
+
+    def counts(state):
+        for i, (neuron, synapse) in enumerate(state):
+            network.neurons[i], network.synapses[i] = neuron.real(), synapse.real()
+        return lumped.state(network)
+
+    source = seed % len(fine.states)
+    z, flows = counts(fine.states[source]), collections.Counter()
+    for event in fine.events[source]:
+        flows[tuple(counts(event.target))] += event.rate
+    for move in lumped.moves(z):
+        flows[tuple(move.target)] -= move.rate
+    assert max(map(abs, flows.values()), default=0) < 1e-11
+    assert np.array_equal(lumped.state(lumped.representative(z)), z)
+
+
+@family_claim([*LUMPED, "blocks"], examples=4)
 def test_paths_of_the_lumped_chain_have_the_law_of_brute_force(blueprint, criterion, seed):
     life, lumped = life_of(blueprint, criterion), sn.lump(blueprint.network())
     paths = [lumped.simulate(TIMES[1], rng=seed + run, criterion=criterion) for run in range(150)]
@@ -137,7 +164,7 @@ def test_an_ensemble_on_the_scheduler_has_the_law_of_brute_force(blueprint, seed
     agreement.assert_ensemble(life, runs)
 
 
-@family_claim(LUMPED, examples=10, criteria=["silent", "doomed"])
+@family_claim(FAMILIES, examples=10, criteria=["silent", "doomed"])
 def test_the_exact_solver_has_the_limit_of_brute_force(blueprint, criterion, seed):
     life, network = life_of(blueprint, criterion), blueprint.network()
     if life.ended[0]:
@@ -150,6 +177,12 @@ def test_the_exact_solver_has_the_limit_of_brute_force(blueprint, criterion, see
     assert law.extinction_rate == pytest.approx(life.extinction_rate, abs=1e-5)
     assert law.mean_extinction_time() == pytest.approx(life.mean_time(), rel=1e-6)
     assert law.survival(TIMES) == pytest.approx([life.law(t).sum() for t in TIMES], abs=1e-7)
+    other = life.reached[seed % len(life.reached)]
+    for i, (neuron, synapse) in enumerate(life.chain.states[other]):
+        network.neurons[i], network.synapses[i] = neuron.real(), synapse.real()
+    later = life.law(TIMES[1], np.eye(1, len(life.ended), other)[0]).sum()
+    assert law.survival(TIMES[1:2], network) == pytest.approx([later], abs=1e-7)
+    network = blueprint.network()
     if criterion == "silent":
         options = {"rng": seed, "criterion": criterion, "workers": 1, "keep_states": True}
         runs = sn.replicate(network, 2000, TIMES[:1], start=law, **options)
@@ -163,7 +196,7 @@ def settles(life):
 
 
 @pytest.mark.filterwarnings("ignore:the particle solver has not converged")
-@family_claim(["uniform", "irregular", "paper"], examples=4)
+@family_claim(["uniform", "irregular", "paper", "chance", "blocks"], examples=3)
 def test_the_particles_have_the_limit_of_brute_force(blueprint, criterion, seed):
     life, runs = life_of(blueprint, criterion), 16
     assume(not life.ended[0] and settles(life))
