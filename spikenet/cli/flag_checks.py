@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from spikenet.cli.flags import NETWORK
-from spikenet.model.conditions.criterion import choose_criterion
+from spikenet.model.criterion import choose_criterion
 from spikenet.support import validate
 from spikenet.support.atomic_files import real, writable
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from spikenet.cli.output_formats import Column, Report
 from spikenet.model import Cells, ExtinctError
-from spikenet.model.conditions.criterion import meaning
+from spikenet.model.criterion import meaning
 from spikenet.model.description.provenance import Result, class_names
 from spikenet.simulation import Trajectory
 from spikenet.support.tables import with_error

@@ -13,8 +13,8 @@ from spikenet.ensemble.request import Request
 from spikenet.ensemble.result import Ensemble
 from spikenet.lumping.derive_table import MAX_CELLS
 from spikenet.lumping.end_rule import Ending
-from spikenet.model.conditions.criterion import Given, choose_criterion
 from spikenet.model.conditions.logic import Condition
+from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.provenance import describe

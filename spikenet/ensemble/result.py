@@ -7,8 +7,8 @@ import numpy as np
 
 from spikenet.ensemble.field_totals import FieldTotals
 from spikenet.ensemble.moments import Moments
-from spikenet.model.conditions.criterion import fate
 from spikenet.model.conditions.quantities import Quantity, Term, asked, smallest_step
+from spikenet.model.criterion import fate
 from spikenet.model.description.cells import BETWEEN, Cells
 from spikenet.model.description.provenance import Result
 from spikenet.support import validate

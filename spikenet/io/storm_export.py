@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spikenet.lumping.chain import Chain, lump
-from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.network import Network
 from spikenet.support.atomic_files import PathLike, replacing
 from spikenet.support.version import __version__

@@ -20,8 +20,8 @@ from spikenet.lumping.state_ranks import Space
 from spikenet.lumping.successors import successors
 from spikenet.lumping.table import Move, Table
 from spikenet.lumping.wiring import require_room
-from spikenet.model.conditions.criterion import Given, choose_criterion
 from spikenet.model.conditions.logic import Condition
+from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.same_model import Outline, require_same, require_same_wiring

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from spikenet.lumping.table import Table
-from spikenet.model.conditions.criterion import Criterion
 from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.conditions.quantities import Quantity, as_fraction
+from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.support.array_types import Ints
 from spikenet.support.memory import fits_in_memory

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spikenet.lumping.successors import drawn_successor, successors
 from spikenet.lumping.table import Table
-from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.criterion import Criterion
 from spikenet.simulation.trajectory import HeadCounts, States
 from spikenet.support.array_types import Bools, Ints
 from spikenet.support.memory import fits_in_memory

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.model.conditions.criterion import fate
+from spikenet.model.criterion import fate
 from spikenet.plot import style
 from spikenet.plot.count_selection import Group, groups
 from spikenet.plot.distributions import extinction_rate, name_of, require_theory

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from spikenet.model.conditions.criterion import fate
+from spikenet.model.criterion import fate
 from spikenet.model.reading.neuron_selection import Selection
 from spikenet.plot import style
 from spikenet.plot.count_selection import by_facilitation, facilitation, groups, numbers

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from spikenet.lumping.derive_table import MAX_CELLS, derive
-from spikenet.model.conditions.criterion import Criterion, fate, meaning
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Quantity, asked
+from spikenet.model.criterion import Criterion, fate, meaning
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import Result

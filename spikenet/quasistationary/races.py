@@ -14,9 +14,9 @@ from spikenet.ensemble.request import Request
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
 from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
-from spikenet.model.conditions.criterion import Given, choose_criterion, meaning
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.parser import read_condition
+from spikenet.model.criterion import Given, choose_criterion, meaning
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import Result, describe
 from spikenet.model.network import Network, require_network

@@ -7,7 +7,7 @@ import attrs
 
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.derive_table import MAX_CELLS, derive, pooled
-from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.graph import Edges

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from spikenet.model.conditions.criterion import Given
+from spikenet.model.criterion import Given
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.simulation.extinction import watch
 from spikenet.simulation.recorder_dispatch import RecorderDispatch

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from spikenet.model.conditions.criterion import Criterion, Given, fate
+from spikenet.model.criterion import Criterion, Given, fate
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network

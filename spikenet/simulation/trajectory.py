@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.conditions.criterion import fate
 from spikenet.model.conditions.quantities import Quantity, asked
+from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record, Result
 from spikenet.support import validate

@@ -16,7 +16,7 @@ from spikenet.lumping.chain import lump
 from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
 from spikenet.lumping.derive_table import derive
 from spikenet.lumping.rate_matrix import with_diagonal
-from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.graph import Complete
 from spikenet.model.network import Cell, Network

@@ -86,7 +86,7 @@ def test_a_checkpoint_knows_its_stimuli_and_its_condition(tmp_path):
         {"stimuli": [drive([0, 1], rate=3, stop=0.4)], "criterion": ON <= 2},
     )
     with pytest.raises(ConnectionError):
-        run(checkpoint=path, executor=Inline(1), **options)
+        run(checkpoint=path, executor=Inline(3), **options)
     for change in (
         {"stimuli": None},
         {"stimuli": [drive([0, 2], rate=3, stop=0.4)]},

@@ -66,7 +66,7 @@ def test_exports_refuse_what_they_cannot_take(tmp_path):
         to_neo(sn.Simulation(NET, rng=1, recorders=[]), "s")
     with pytest.raises(TypeError, match="must be a Simulation"):
         to_neo(NET, "s")
-    with pytest.raises(TypeError, match="ensemble or a QSD"):
+    with pytest.raises(TypeError, match="a QSD or a sweep"):
         to_xarray(NET)
     with pytest.raises(TypeError, match="Network or a Chain"):
         to_drn(sn.qsd(NET), tmp_path / "chain.drn")

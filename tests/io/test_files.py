@@ -113,12 +113,13 @@ def test_nan_and_infinity_survive(reloaded):
 def test_the_format_has_an_entry_for_every_field():
     groups = [(g.build, g) for g in vars(schema).values() if isinstance(g, Group)]
     # The exact law is stored by its states, not their ranks.
-    renamed = {"ranks": "states", "rate": "extinction_rate"}
+    renamed = {"support": "states", "rate": "extinction_rate"}
     for cls, group in [*groups, *schema.KINDS.values()]:
         if attrs.has(cls):
             names = {field.alias for field in attrs.fields(cls)}
+            group = getattr(group, "entry", group)
             if group is schema.EXACT:
-                names = {renamed.get(name, name) for name in names}
+                names = {renamed.get(name, name) for name in names} | {"unranked"}
             assert names == set(group.entries), cls
 
 

@@ -10,7 +10,7 @@ from helpers import paper_network
 
 import spikenet as sn
 from spikenet import variants
-from spikenet.lumping.table import Table
+from spikenet.lumping import successors
 from spikenet.model import ModelError
 from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.testing import CheckError, check_model
@@ -202,10 +202,8 @@ def test_an_invariant_fails_with_the_shortest_history():
 
 
 def test_wrong_lumping_is_shrunk_to_two_neurons(monkeypatch):
-    apply = Table.apply
-    monkeypatch.setattr(
-        Table, "apply", lambda table, move, counts: apply(table, move, counts)[::-1]
-    )
+    shifted = successors.shifted
+    monkeypatch.setattr(successors, "shifted", lambda *given: shifted(*given)[::-1])
     error = failure(network_of(LeakyNeuron, 1000), examples=5)
     assert (error.check, error.network.size) == ("lumped rates", 2)
 

@@ -1,1 +1,1 @@
-"""Quantities of a state, the conditions on them, and the criterion that ends a life."""
+"""Quantities of a state, and the conditions on them."""

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.criterion import Criterion
 from spikenet.model.description.cells import as_data
 from spikenet.model.description.class_names import Names
 from spikenet.model.description.paper_parameters import Parameters

@@ -14,7 +14,7 @@ from spikenet.lumping.end_rule import EXTINCT, Ending
 from spikenet.lumping.rate_matrix import rate_matrix, rates_by_successors
 from spikenet.lumping.state_ranks import Space
 from spikenet.lumping.table import Table
-from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.criterion import Criterion
 from spikenet.quasistationary.exact.absorbing_chain import AbsorbingChain
 from spikenet.quasistationary.exact.reached_states import reach
 from spikenet.quasistationary.law import extinct_from_the_start

@@ -13,7 +13,7 @@ from spikenet.lumping.chain import MAX_STATES, Chain
 from spikenet.lumping.end_rule import ALIVE, Ending, outcomes_of
 from spikenet.lumping.state_ranks import Space
 from spikenet.lumping.table import Table
-from spikenet.model.conditions.criterion import Criterion, fate
+from spikenet.model.criterion import Criterion, fate
 from spikenet.model.description.cells import SHARED, Cells
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network

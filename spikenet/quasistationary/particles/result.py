@@ -8,7 +8,7 @@ import attrs
 from scipy import special
 
 from spikenet.lumping.table import head_counts_of
-from spikenet.model.conditions.criterion import fate
+from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.run_means import RunMeans, standard_error

@@ -16,7 +16,7 @@ from spikenet.kernels.random_bits import key_of
 from spikenet.lumping.derive_table import Derived
 from spikenet.lumping.end_rule import Ending, outcomes_of
 from spikenet.lumping.table import Table
-from spikenet.model.conditions.criterion import Criterion
+from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.graph import Edges, Graph
 from spikenet.quasistationary.law import extinct_from_the_start

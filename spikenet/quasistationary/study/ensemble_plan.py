@@ -85,7 +85,8 @@ def plan_ensemble(
     if times is None:
         known = 0 < relaxation < math.inf
         rough = _EARLY_EVENTS * (network.size / rate)
-        early = _EARLY_RELAXATIONS * relaxation if known else rough
+        # A way that takes many steps in a row is longer than its relaxation time suggests.
+        early = max(_EARLY_RELAXATIONS * relaxation, rough / _EARLY_RELAXATIONS) if known else rough
         until = wishes.until or _end(lifetime, relaxation, early, rough, events / rate)
         times = _times(early, until)
     life = float(np.fmin(times[-1], lifetime + _SETTLING * relaxation))

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.model.conditions.criterion import fate, meaning
 from spikenet.model.conditions.quantities import Quantity, asked
+from spikenet.model.criterion import fate, meaning
 from spikenet.model.description.provenance import Record
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.law import QSD

@@ -11,7 +11,7 @@ from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble
 from spikenet.lumping.derive_table import MAX_CELLS, derive
 from spikenet.lumping.table import Table
-from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.network import Network, require_network
 from spikenet.quasistationary.exact.result import ExactQSD

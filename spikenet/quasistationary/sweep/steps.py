@@ -12,7 +12,7 @@ import numpy as np
 from spikenet.ensemble.checkpoint import digest
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
-from spikenet.model.conditions.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.cells import as_data, sort_key
 from spikenet.model.description.class_names import marked
 from spikenet.model.description.paper_parameters import recognise

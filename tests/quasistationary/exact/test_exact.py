@@ -11,7 +11,7 @@ from scipy import linalg, stats
 from scipy.sparse import csgraph
 
 import spikenet as sn
-from spikenet.model import ConvergenceError, ExtinctError, NotLumpableError, TooLargeError
+from spikenet.model import ConvergenceError, ExtinctError, TooLargeError
 from spikenet.variants import InhibitorySynapse, LeakyNeuron, RefractoryNeuron, ReliableSynapse
 
 
@@ -224,9 +224,6 @@ def test_a_pickled_result_still_computes():
 def test_what_cannot_be_enumerated_is_refused():
     with pytest.raises(TooLargeError, match="particles"):
         sn.qsd(paper_network(500, 50, 5), "exact")
-    ring = sn.Network.lattice(5, sn.Neuron(threshold=1, spike_rate=1), sn.Synapse(loss_rate=1))
-    with pytest.raises(NotLumpableError, match="complete graph"):
-        sn.qsd(ring, "exact")
 
 
 @pytest.mark.parametrize(

@@ -61,8 +61,7 @@ def test_a_graph_agrees_with_the_chain_of_its_neurons():
     active = chain.cells.column("potential")[chain.states].sum(axis=1)
     values, vectors = linalg.eig(chain.generator.toarray()[np.ix_(active > 0, active > 0)].T)
     weights = vectors[:, values.real.argmax()].real
-    law = sn.qsd(network, rng=1, effort=0.03)
-    assert law.method == "particles"
+    law = sn.qsd(network, "particles", rng=1, effort=0.03)
     assert_rate(law, -values.real.max())
     mean = weights @ active[active > 0] / weights.sum()
     assert_within(law.mean(potential=1), mean, law.stderr(potential=1), SIGMAS)
