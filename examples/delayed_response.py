@@ -24,22 +24,9 @@ ACTIVE = sn.Network.complete(
 SILENT = ACTIVE.with_state(np.zeros((SIZE, 2)))
 
 
-def trial(seed, distracted, **options):
-    """Return a simulation that has its stimuli scheduled."""
-    sim = sn.Simulation(SILENT, rng=seed, **options)
-    sim.schedule(CUE, excite())
-    if distracted:
-        sim.schedule(CUE + DISTRACTOR, silence(range(distracted)))
-    return sim
-
-
-def recall(delays, distracted, seeds):
-    """Return the share of trials in which the cue is still held after each delay."""
-    held = []
-    for seed in seeds:
-        sim = trial(seed, distracted, recorders=[]).run(CUE + delays[-1], stop_at_extinction=True)
-        held.append(sim.extinction_time - CUE if sim.extinct else math.inf)
-    return (np.array(held)[:, None] > delays).mean(axis=0)
+def protocol(distracted):
+    """Return the stimuli of a trial."""
+    return [(CUE, excite()), *[(CUE + DISTRACTOR, silence(range(distracted)))] * bool(distracted)]
 
 
 def main(arguments=None):
@@ -49,27 +36,29 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
 
-    trials, longest = (100, 8) if options.quick else (1000, 30)
+    trials, longest = (5000, 8) if options.quick else (100_000, 30)
     delays, rate = np.arange(0.0, longest + 1, 2), sn.qsd(ACTIVE, method="exact").extinction_rate
-    plain = recall(delays, 0, range(trials))
-    disturbed = recall(delays, DISTRACTED, range(trials, 2 * trials))
+    plain = sn.replicate(SILENT, trials, CUE + delays, stimuli=protocol(0), rng=1)
+    disturbed = sn.replicate(SILENT, trials, CUE + delays, stimuli=protocol(DISTRACTED), rng=2)
     print(f"extinction rate {rate:.6g}; {trials} trials of each kind")
     print("delay  exp(-rate*delay)  cue alone  with distractor")
-    for delay, one, other in zip(delays, plain, disturbed, strict=True):
+    for delay, one, other in zip(delays, plain.survival, disturbed.survival, strict=True):
         print(f"{delay:5.0f}  {math.exp(-rate * delay):16.3f}  {one:9.3f}  {other:15.3f}")
 
     figure = Figure(figsize=(11, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    sn.plot.raster(trial(0, DISTRACTED).run(CUE + DISTRACTOR + 2), left)
+    trial = sn.Simulation(SILENT, stimuli=protocol(DISTRACTED), rng=0)
+    sn.plot.raster(trial.run(CUE + DISTRACTOR + 2), left)
     for time in (CUE, CUE + DISTRACTOR):
         left.axvline(time, color="black", linestyle=":")
     left.set_xlabel(f"time (cue at {CUE:g}, distractor at {CUE + DISTRACTOR:g})")
-    for shares, style, label in [
+    for runs, style, label in [
         (plain, "ko", "cue alone"),
         (disturbed, "gs", f"distractor silences {DISTRACTED} of {SIZE}"),
     ]:
-        errors = 2 * np.sqrt(shares * (1 - shares) / trials)
-        right.errorbar(delays, shares, errors, fmt=style, markersize=4, label=label)
+        right.errorbar(
+            delays, runs.survival, 2 * runs.survival_stderr, fmt=style, markersize=4, label=label
+        )
     right.plot(delays, np.exp(-rate * delays), "m--", label=rf"$e^{{-\gamma t}}$, γ = {rate:.3g}")
     right.axvline(DISTRACTOR, color="black", linestyle=":")
     right.set(xlabel="delay t", ylabel="probability of recall ± 2 standard errors", ylim=(0, 1.03))

@@ -16,11 +16,10 @@ from spikenet.quasistationary import critical_ratio
 THRESHOLD = 2
 
 
-def lifetime(size, ratio):
-    """Return β/γ: the lifetime in units of 1/β, which depends on the rates only through λ/β."""
+def network(size, ratio):
+    """With β = 1 the lifetime is in units of 1/β, and depends on the rates only through λ/β."""
     neuron = sn.Neuron(threshold=THRESHOLD, spike_rate=1.0)
-    network = sn.Network.complete(size, neuron, sn.Synapse(loss_rate=ratio))
-    return sn.qsd(network, method="exact").lifetime
+    return sn.Network.complete(size, neuron, sn.Synapse(loss_rate=ratio))
 
 
 def main(arguments=None):
@@ -32,11 +31,9 @@ def main(arguments=None):
 
     sizes = np.arange(8, 21, 6) if options.quick else np.arange(6, 25, 2)
     ratios = np.linspace(0.5, 1.5, 3) if options.quick else np.linspace(0.1, 2, 20)
-    logs = np.log10([[lifetime(size, ratio) for ratio in ratios] for size in sizes])
-    print("log10 of the lifetime in units of 1/beta, by N (rows) and lambda/beta (columns)")
-    print("   ", *(f"{ratio:6.2f}" for ratio in ratios))
-    for size, row in zip(sizes, logs, strict=True):
-        print(f"{size:3}", *(f"{value:6.2f}" for value in row))
+    grid = sn.sweep(network, {"size": sizes, "ratio": ratios}, method="exact")
+    logs = np.log10(grid.lifetime)
+    print(grid)
 
     figure = Figure(figsize=(7, 5), layout="constrained")
     ax = figure.subplots()

@@ -17,7 +17,8 @@ from pathlib import Path
 import simpy_network
 
 import spikenet as sn
-from spikenet.variants import LeakyNeuron, ReliableSynapse
+from spikenet.simulation import excite, silence
+from spikenet.variants import LeakyNeuron, ReliableSynapse, UnreliableSynapse
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
@@ -57,7 +58,7 @@ def direct():
             return float(subprocess.check_output([program, *map(str, case)]).split()[0])
 
         for size, threshold, replicates, target in [
-            (50, 5, 30_000, 3),
+            (50, 5, 30_000, 10),
             (1000, 100, 1500, 5),
             (100_000, 10_000, 2, 25),
         ]:
@@ -109,8 +110,51 @@ def subclasses():
         report(label, 30, partial(scheduler, network), partial(table, network))
 
 
+def questions():
+    def timed(network, replicates=100_000, **options):
+        work = partial(sn.replicate, network, replicates, [2, END], rng=1, workers=1, **options)
+        work()
+        return partial(seconds, work)
+
+    paper, floor = paper_network(50, 5, 5), sn.count(facilitated=True) <= 10
+    silent = timed(paper, criterion="silent")
+    report("a floor against silence at (50, 5)", 0.5, silent, timed(paper, criterion=floor))
+    unreliable = UnreliableSynapse(loss_rate=5, release=0.95)
+    unreliable = sn.Network.complete(50, paper.neurons[0], unreliable)
+    report("random release against the stock synapse at (50, 5)", 0.5, silent, timed(unreliable))
+
+    # Each replicate makes about as many spikes, as the time shrinks with N.
+    def heard(size):
+        network = sn.Network.complete(size, Deaf(threshold=2, spike_rate=10), paper.synapses[0])
+        return partial(seconds, partial(sn.replicate, network, 10, [5000 / size], rng=1, workers=1))
+
+    heard(1000)()
+    report("spikes heard by chance, N = 1,000,000 against 1,000", 0.9, heard(1000), heard(10**6))
+    quiet = paper_network(20, 2, 5).with_state([[0, 0]] * 20)
+    cues = [(1, excite()), (6, silence(range(13)))]
+
+    def trials():
+        sims = (sn.Simulation(quiet, rng=seed, recorders=[], stimuli=cues) for seed in range(100))
+        return seconds(lambda: [sim.run(31, stop_at_extinction=True) for sim in sims]) / 100
+
+    compiled = partial(sn.replicate, quiet, 50_000, range(1, 32, 2), stimuli=cues, rng=1, workers=1)
+    compiled()
+    report(
+        "a delayed response, compiled against scheduler",
+        100,
+        trials,
+        lambda: seconds(compiled) / 50_000,
+    )
+
+
+class Deaf(sn.Neuron):
+    def receive(self, amount):
+        if sn.chance(0.7):
+            super().receive(amount)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (direct, workers, simpy, subclasses)}
+    parts = {part.__name__: part for part in (direct, workers, simpy, subclasses, questions)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, help="by default all")
     chosen = parser.parse_args().part

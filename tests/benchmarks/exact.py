@@ -12,6 +12,7 @@ import spikenet as sn
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from helpers import paper_network
+from helpers.models import ferrari
 from helpers.references import EXACT
 
 
@@ -40,6 +41,9 @@ def main():
             f"{seconds:.1f} s, peak {peak:.2f} GB"
         )
         del law
+    law, seconds = timed(sn.qsd, ferrari(20), "exact")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    print(f"a leaky line of 20: {law}; {seconds:.1f} s, peak {peak:.2f} GB")
 
 
 if __name__ == "__main__":

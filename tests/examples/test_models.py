@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_within
+from helpers import ROOT, assert_within, paper_network
 from helpers.oracles import Exact, assert_fraction
 from helpers.references import EXACT
 from scipy import stats
@@ -41,9 +41,9 @@ def test_delayed_response(tmp_path, capsys):
     assert theory == pytest.approx(np.exp(-EXACT[20, 2, 5][1] * delays), abs=1e-3)
     law = sn.qsd(example.ACTIVE, method="exact")
     alone = law.survival(delays)
-    assert_fraction(plain, alone, 100)
+    assert_fraction(plain, alone, 5000)
     early = delays < example.DISTRACTOR
-    assert_fraction(disturbed[early], alone[early], 100)
+    assert_fraction(disturbed[early], alone[early], 5000)
 
     # By the time of the distractor, a living network is in the quasi-stationary distribution.
     shares = []
@@ -54,7 +54,7 @@ def test_delayed_response(tmp_path, capsys):
         shares.append(rest.survival[0])
     shares = np.array(shares) * law.survival([example.DISTRACTOR])[0]
     expected = shares.mean()
-    error = math.hypot(stats.sem(shares), math.sqrt(expected * (1 - expected) / 100))
+    error = math.hypot(stats.sem(shares), math.sqrt(expected * (1 - expected) / 5000))
     assert_within(disturbed[-1], expected, error)
     assert alone[-1] - expected > 4 * error
 
@@ -70,6 +70,31 @@ def test_lifetime_map(tmp_path):
     for ratio, height in figure.axes[0].lines[0].get_xydata()[::20]:
         sides = 2 * height / (1 + ratio) * (mean / (mean + ratio)) ** 2 / (2 + mean)
         assert sides.max() == pytest.approx(1, abs=1e-5)
+
+
+def test_unreliable_release(tmp_path):
+    _, figure = run("unreliable_release", tmp_path)
+    small, large = (curve.lines[0].get_ydata().astype(float) for curve in figure.axes[0].containers)
+    assert small[-1] == pytest.approx(sn.qsd(paper_network(10, 1, 3)).lifetime)
+    assert (np.diff(small) > 0).all()
+    assert (np.diff(large / small) > 0).all()
+
+
+def test_contact_process(tmp_path):
+    _, figure = run("contact_process", tmp_path)
+    lifetimes = figure.axes[0].containers[-1].lines[0].get_ydata()
+    assert lifetimes[0] == pytest.approx(1 / 1.522407783e-2)
+
+
+def test_competing_items(tmp_path):
+    example, figure = run("competing_items", tmp_path)
+    wins = [curve.lines[0].get_ydata().astype(float) for curve in figure.axes[0].containers]
+    assert (wins[0][0] < 0.4 < 0.6 < wins[0][-1], (wins[0] + wins[1]).min() > 0.9) == (True, True)
+    # The activity lasts, and for as long as the figure says.
+    times, held = figure.axes[1].lines[0].get_xydata()[[20, 60]].T
+    runs = sn.replicate(example.cued(example.CUED), 1000, times, rng=1)
+    assert times[0] > 3
+    assert_fraction(runs.survival, held, 1000)
 
 
 def test_the_guide_goes_from_an_empty_file_to_a_checked_model_in_under_40_lines():

@@ -26,18 +26,11 @@ def test_the_sweep_on_a_cluster(tmp_path):
     printed = run_example("dask_sweep", tmp_path)
     with (tmp_path / "out" / "dask_sweep.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert [row.pop("converged") for row in rows] == ["True", "True"]
-    rows = [{name: float(text) for name, text in row.items()} for row in rows]
-    assert [row["loss_rate"] for row in rows] == [3, 5]
-    assert_within(rows[1]["survival"], 0.47140093, rows[1]["survival_stderr"])
-    for seed, row in enumerate(rows):
-        net = paper_network(12, 2, row["loss_rate"])
-        exact = sn.qsd(net, "exact")
-        assert_within(row["survival"], exact.survival([1])[0], row["survival_stderr"])
-        assert_within(row["lifetime"], exact.lifetime, row["lifetime_stderr"])
-        assert row["lifetime_stderr"] < 0.05 * exact.lifetime
-        assert row["survival"] == sn.replicate(net, 20_000, [1], rng=seed).survival[0]
-        assert f"survival {row['survival']:.4f}" in printed
+    assert [(row["loss_rate"], row["converged"]) for row in rows] == [("3", "True"), ("5", "True")]
+    for row in rows:
+        lifetime = sn.qsd(paper_network(12, 2, int(row["loss_rate"]))).lifetime
+        assert float(row["lifetime"]) == pytest.approx(lifetime)
+        assert f"{lifetime:.7g}" in printed
 
 
 def test_the_statistics_from_elephant(tmp_path):

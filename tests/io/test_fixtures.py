@@ -17,6 +17,17 @@ NET, SEED, RATE, MEAN = paper_network(5, 1, 4), 2**127 + 1, 1.5197976369, 2.1250
 LEAKY = sn.variants.LeakyNeuron(threshold=1, spike_rate=10)
 
 DIGESTS = {
+    # Format 2.
+    "before_extinction": "0b0db944aaa93cd6",
+    "blocks_qsd": "d7cc9114793a4bde",
+    "driven_ensemble": "6186d5f7eb694251",
+    "floor_qsd": "c9d021a87cb1fb98",
+    "hearing_qsd": "9934b50f1bd10b86",
+    "line_qsd": "dff6fc1fb150150c",
+    "race": "9642b4bb53ec8a2d",
+    "sweep": "98e18a5f9f7f6e57",
+    "sweep_checkpoint": "9db40e8eff841274",
+    # Format 1.
     "checkpoint": "91885380789b4247",
     "ensemble": "a8fc2a45d39113f6",
     "exact_qsd": "ef720810d86b15b9",
@@ -46,10 +57,10 @@ def test_no_fixture_was_written_again():
 
 
 def test_there_is_one_of_each_kind():
-    assert {raw(name)[0]["kind"] for name in DIGESTS} == {*KINDS, "checkpoint"}
+    assert {raw(name)[0]["kind"] for name in DIGESTS} == {*KINDS, "checkpoint", "sweep_checkpoint"}
 
 
-@pytest.mark.parametrize("name", sorted(DIGESTS.keys() - {"checkpoint", "table_checkpoint"}))
+@pytest.mark.parametrize("name", [name for name in DIGESTS if "checkpoint" not in name])
 def test_an_old_result_can_be_saved_again(name, tmp_path):
     sn.save(fixture(name), tmp_path / "again.npz")
     assert sn.load(tmp_path / "again.npz") == fixture(name)

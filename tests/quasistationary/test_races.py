@@ -59,11 +59,11 @@ def test_a_race_without_a_table():
 
 def test_the_particles_find_a_tiny_rate_for_a_floor():
     neuron = BackgroundNeuron(threshold=1, spike_rate=10)
-    network, floor = sn.Network.complete(70, neuron, sn.Synapse(loss_rate=5)), ON <= 10
+    network, floor = sn.Network.complete(75, neuron, sn.Synapse(loss_rate=5)), ON <= 16
     exact, law = (
         sn.qsd(network, method, criterion=floor, rng=1) for method in ("exact", "particles")
     )
-    assert exact.extinction_rate < 1e-10
+    assert exact.extinction_rate < 1e-12
     assert law.converged
     assert_within(law.extinction_rate, exact.extinction_rate, law.extinction_rate_stderr, 6)
 

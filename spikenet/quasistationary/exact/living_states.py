@@ -173,6 +173,7 @@ def label_cells(table: Table) -> Bools:
     """
     facilitated = table.cells.columns.get("facilitated", [False] * len(table))
     output = np.bincount(table.sources, table.rates * (table.sends >= 0), len(table))
-    populations = table.populations % _MOST_POPULATIONS
+    # Populations that are numbered alike share a label, as they tend to be neighbours on a graph.
+    populations = table.populations * _MOST_POPULATIONS // (table.populations.max() + 1)
     outputs = [output * (populations == number) for number in np.unique(populations)]
     return np.array([[bool(value) for value in facilitated], *(o > o.max() / 2 for o in outputs)])

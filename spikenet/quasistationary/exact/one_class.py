@@ -35,6 +35,10 @@ TOLERANCE, AGREEMENT = 1e-9, 3e-8
 _SMALL, _ELIMINABLE = 300, 2000
 #: Groups by labels are given up if so many cycles do not halve the change.
 _PATIENCE = 8
+#: Groups by labels seldom need more cycles than this; later ones are extrapolated.
+_PLAIN_CYCLES = 16
+#: That keeps some dozen vectors, and so is done up to this size only.
+_EXTRAPOLATED = 2_000_000
 #: Extrapolation hides how slowly cycles converge, so it goes on until the change is this small.
 _LEAST_CHANGE = 1e-11
 #: Groups by flows are made anew after so many cycles; the last number repeats.
@@ -116,9 +120,15 @@ class Solver:
 
     def _label_cycles(self, level: aggregation.Eliminated, balance: Balance, x: Floats) -> Run:
         changes: list[float] = []
+        anderson = Anderson()
         while len(changes) <= _PATIENCE or changes[-1] < max(changes[-_PATIENCE - 1 :][:2]) / 2:
+            before = x.copy() if len(changes) >= _PLAIN_CYCLES and len(x) <= _EXTRAPOLATED else None
             changes.append(_cycle(level, balance, x))
-            yield x if _error_left(changes) < TOLERANCE else None
+            if before is None:
+                yield x if _error_left(changes) < TOLERANCE else None
+            else:
+                yield x if changes[-1] < _LEAST_CHANGE else None
+                x = anderson.extrapolate(before, x)
             if self.max_sweeps:
                 self._check_budget(len(changes) * level.sweeps, changes[-1])
 
