@@ -7,6 +7,8 @@ import shutil
 import numpy as np
 import pytest
 from helpers import ROOT, assert_within, paper_network
+from helpers.interruptions import Inline
+from helpers.references import EXACT
 from numpy.testing import assert_allclose, assert_array_equal
 
 import spikenet as sn
@@ -144,3 +146,43 @@ def test_a_checkpoint_keeps_its_finished_replicates_and_goes_on(name, network, t
     assert_array_equal(resumed.extinction_times[:done], stored["deaths"])
     assert_array_equal(resumed.states[:done], stored["states"])
     assert_allclose(resumed.means * resumed.alive[:, None], resumed.states.sum(axis=0))
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "time"),
+    [
+        ("floor_qsd", 0.6391253602, 1.745274637),
+        ("line_qsd", 0.02722180867, 40.92273017),
+        ("blocks_qsd", 2.916078149, 0.871166330),
+        ("hearing_qsd", 2.144480038, 0.873207636),
+    ],
+)
+def test_exact_laws_beyond_the_papers(name, rate, time):
+    law = fixture(name)
+    assert (law.extinction_rate, law.mean_extinction_time()) == pytest.approx(
+        (rate, time), rel=1e-8
+    )
+
+
+def test_the_answers_to_other_questions():
+    ready, runs = sn.count(potential=1, facilitated=True), fixture("driven_ensemble")
+    assert fixture("race").probabilities["lit"] == pytest.approx(0.21933325)
+    assert fixture("before_extinction").mean(ready) == pytest.approx([1, 1.763684, 2.240520])
+    assert fixture("sweep").lifetime[:, 0] == pytest.approx([0, 1 / RATE])
+    assert fixture("sweep").mean(ready)[1, 0] == pytest.approx(MEAN)
+    assert_within(runs.survival, 0.11190359, runs.survival_stderr)
+    assert runs.stimulated_until == 0.3
+
+
+def test_the_checkpoint_of_a_sweep_keeps_its_points(tmp_path):
+    path, rest = shutil.copy(FIXTURES / "sweep_checkpoint.npz", tmp_path), Inline(2)
+    grid = {"size": [5], "loss_rate": [3, 4, 5, 8]}
+    found = sn.sweep(
+        lambda size, loss_rate: paper_network(size, 1, loss_rate),
+        grid,
+        checkpoint=path,
+        executor=rest,
+    )
+    assert 1 / found.lifetime[0] == pytest.approx(
+        [EXACT[5, 1, loss][1] for loss in grid["loss_rate"]]
+    )
