@@ -16,6 +16,22 @@ from helpers.models import ferrari
 from helpers.references import EXACT
 
 
+class Restless(sn.Neuron):
+    """It also spikes below its threshold, which gives the network a second, quiet well."""
+
+    def intensity(self):
+        return super().intensity() or 0.01
+
+
+STIFF = {
+    "two wells at (28, 2), λ = 5": sn.Network.complete(
+        28, Restless(threshold=2, spike_rate=10), sn.Synapse(loss_rate=5)
+    ),
+    "(30, 2) at λ = 1e-4": paper_network(30, 2, 1e-4),
+    "(30, 2) at λ = 1e4": paper_network(30, 2, 1e4),
+}
+
+
 def timed(function, *args, **options):
     began = time.perf_counter()
     return function(*args, **options), time.perf_counter() - began
@@ -41,6 +57,9 @@ def main():
             f"{seconds:.1f} s, peak {peak:.2f} GB"
         )
         del law
+    for name, network in STIFF.items():
+        law, seconds = timed(sn.qsd, network, "exact")
+        print(f"{name}: {law}; {law.mean(facilitated=True):.7g} facilitated; {seconds:.1f} s")
     law, seconds = timed(sn.qsd, ferrari(20), "exact")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     print(f"a leaky line of 20: {law}; {seconds:.1f} s, peak {peak:.2f} GB")

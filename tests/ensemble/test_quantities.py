@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from helpers.interruptions import Counting, Inline, assert_resumes, run
+from helpers.interruptions import Counting, Inline, assert_resumes, run, short_search  # noqa: F401
 
 import spikenet as sn
 from spikenet.model import FileFormatError, ModelError, SpikenetWarning
