@@ -1,5 +1,6 @@
 """Products of head counts, summed over the replicates, which give the error of any quantity."""
 
+import math
 from typing import Any
 
 import attrs
@@ -9,8 +10,9 @@ from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
 from spikenet.support.array_types import Floats, Ints
 
-# The products of all pairs of cells are kept for so few cells, or if there are so few in all.
-_FEW_CELLS, _FEW_PRODUCTS = 32, 2**18
+# The products of all pairs of cells are kept for the first number of cells, and for the second if
+# there are so few products in all.
+_FEW_CELLS, _MOST_CELLS, _FEW_PRODUCTS = 32, 128, 2**18
 # Beyond that, those of so many totals of fields are.
 _MOST_FEATURES = 24
 
@@ -50,14 +52,14 @@ def features_for(cells: Cells, populations: Ints, times: int, largest_square: in
     Those are taken in all cells, and then in each population. `largest_square` bounds the sum of
     the squares of a head count.
     """
-    if len(cells) <= _FEW_CELLS or len(cells) ** 2 * times <= _FEW_PRODUCTS:
+    if len(cells) <= max(_FEW_CELLS, min(math.isqrt(_FEW_PRODUCTS // times), _MOST_CELLS)):
         return np.eye(len(cells), dtype=np.int64)
     found = []
     for name in cells.varying:
-        values = [value or 0 for value in cells.columns[name]]
+        values = {value or 0 for value in set(cells.columns[name])}
         whole = all(isinstance(value, int | float) and not value % 1 for value in values)
         if whole and max(map(abs, values)) ** 2 * largest_square < 2**63:
-            found.append(np.array(values, dtype=np.int64))
+            found.append(np.nan_to_num(np.array(cells.columns[name], float)).astype(np.int64))
     others = range(min(int(populations.max()), _MOST_FEATURES))
     found += [values * (populations == number) for number in others for values in found]
     return np.array(found[:_MOST_FEATURES], dtype=np.int64).reshape(-1, len(cells))

@@ -137,7 +137,7 @@ def _stays_the_papers(
     network: Network, parameters: Parameters | None, stimuli: list[Timed]
 ) -> bool:
     """Say whether the network is the paper's under all stimuli; also check each assignment."""
-    own, stays = network.copy(), parameters is not None
+    own, stays = network.copy() if stimuli else network, parameters is not None
     for _, what in stimuli:
         if isinstance(what, Drive):
             stays &= not what.amount % 1

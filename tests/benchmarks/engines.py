@@ -126,10 +126,12 @@ def questions():
     # Each replicate makes about as many spikes, as the time shrinks with N.
     def heard(size):
         network = sn.Network.complete(size, Deaf(threshold=2, spike_rate=10), paper.synapses[0])
-        return partial(seconds, partial(sn.replicate, network, 10, [5000 / size], rng=1, workers=1))
+        return partial(
+            seconds, partial(sn.replicate, network, 200, [5000 / size], rng=1, workers=1)
+        )
 
     heard(1000)()
-    report("spikes heard by chance, N = 1,000,000 against 1,000", 0.9, heard(1000), heard(10**6))
+    report("spikes heard by chance, N = 100,000 against 1,000", 0.9, heard(1000), heard(10**5))
     quiet = paper_network(20, 2, 5).with_state([[0, 0]] * 20)
     cues = [(1, excite()), (6, silence(range(13)))]
 

@@ -77,7 +77,9 @@ def sort_key(value: Any) -> tuple[int, Any]:
 def _columns(columns: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
     # JSON turns tuples into lists.
     return {
-        name: tuple([as_data(value) if type(value) is list else value for value in values])
+        name: values
+        if type(values) is tuple
+        else tuple([as_data(value) if type(value) is list else value for value in values])
         for name, values in columns.items()
     }
 
