@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from spikenet.ensemble import replicate
     from spikenet.io import load, save
     from spikenet.lumping import lump
-    from spikenet.model import Network, Neuron, Synapse, chance, choose, count, total, transition
+    from spikenet.model import (
+        Network,
+        Neuron,
+        Synapse,
+        chance,
+        choose,
+        count,
+        decaying,
+        total,
+        transition,
+    )
     from spikenet.quasistationary import first_passage, mean_field, qsd, study, sweep
     from spikenet.simulation import Simulation
     from spikenet.support.version import __version__ as __version__
@@ -28,6 +38,7 @@ __all__ = [
     "chance",
     "choose",
     "count",
+    "decaying",
     "first_passage",
     "load",
     "lump",
@@ -43,7 +54,17 @@ __all__ = [
 
 # Each layer loads on first use, so that the import pays for neither numba nor matplotlib.
 _LAYERS = {
-    "model": ("Network", "Neuron", "Synapse", "chance", "choose", "count", "total", "transition"),
+    "model": (
+        "Network",
+        "Neuron",
+        "Synapse",
+        "chance",
+        "choose",
+        "count",
+        "decaying",
+        "total",
+        "transition",
+    ),
     "support.version": ("__version__",),
     "variants": (),
     "simulation": ("Simulation",),

@@ -25,7 +25,7 @@ LAYERS = {
         {"plot", "io"},
         {"cli"},
     ],
-    "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
+    "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions", "tracing"}],
     "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
 }
 MODULES = {

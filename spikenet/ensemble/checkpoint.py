@@ -133,6 +133,11 @@ class Checkpoint(CheckpointFile[Totals]):
 
     kind = "checkpoint"
 
+    @property
+    def engine(self) -> str | None:
+        """For a model with no finite table: the engine that left the file, if one did."""
+        return (self._found[0].get("engine") or "scheduler") if self._found else None
+
     def _size(self, done: Totals) -> int:
         return sum(map(len, done.deaths))
 

@@ -8,13 +8,16 @@ import attrs
 import numpy as np
 
 from spikenet.ensemble.checkpoint import Checkpoint, digest
-from spikenet.ensemble.engines import CompiledEngine, Engine
+from spikenet.ensemble.engines import Engine, TableEngine, on_scheduler
+from spikenet.ensemble.field_engine import FieldEngine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals
 from spikenet.ensemble.scheduler_engine import SchedulerEngine
+from spikenet.kernels.fields.compiled_model import KernelError
 from spikenet.kernels.rate_groups import arrange
 from spikenet.lumping.derive_table import MAX_CELLS, derive
 from spikenet.lumping.end_rule import silence_rule
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import marked
 from spikenet.model.description.paper_parameters import recognise
@@ -64,12 +67,12 @@ class Chunks:
     def __init__(
         self, engine: Engine, request: Request, law: StartLaw | None, count: int, pool: Workers
     ) -> None:
-        self._engine, self._request, self._law = engine, request, law
+        self.engine, self._request, self._law = engine, request, law
         self.count, self.pool = count, pool
         pool.processes = isinstance(engine, SchedulerEngine)
         self._least, self._most = 1, 2**20
         self._replicates = self._seconds = 0.0
-        if isinstance(engine, CompiledEngine):
+        if isinstance(engine, TableEngine):
             self._least = max(piece.kernel.width for piece in engine.pieces)
             times, size = len(request.times), engine.outline.size
             each = len(engine.cells) + int(engine.parts.max()) + len(engine.features) ** 2
@@ -80,18 +83,26 @@ class Chunks:
             if law or request.stimuli:  # Then a chunk holds a state for each replicate.
                 numbers = max(len(engine.start), size * bool(law and request.stimuli))
                 self._most = max(2**22 // numbers, 1)
+        elif isinstance(engine, FieldEngine):
+            fits_in_memory(f"a replicate at {len(request.times):,} times", 64 * engine.numbers)
+            self._most = max(2**21 // max(engine.numbers, 1), 1)
         self._size = self._least
+
+    def on_scheduler(self, network: Network, reason: str) -> "Chunks":
+        """Return the same replicates for the engine that takes any model."""
+        engine = on_scheduler(self._request, network, reason)
+        return Chunks(engine, self._request, self._law, self.count, self.pool)
 
     def after(self, done: int) -> Iterator[_Chunk]:
         while done < self.count:
             # Towards the end the chunks shrink, so that the workers finish together.
             share = max((self.count - done) // (2 * self.pool.count), self._size // 16, self._least)
             size = min(self._size, share, self.count - done)
-            yield _Chunk(self._engine, done, size, self._starts(done, size))
+            yield _Chunk(self.engine, done, size, self._starts(done, size))
             done += size
 
     def learn(self, size: int, seconds: float) -> None:
-        aim = 0.4 if self.pool.remote or isinstance(self._engine, SchedulerEngine) else 0.1
+        aim = 0.4 if self.pool.remote or isinstance(self.engine, SchedulerEngine) else 0.1
         # Old chunks fade, as the first ones include compiling. Growth is capped, because the few
         # replicates seen so far may all have died early.
         self._replicates, self._seconds = self._replicates / 2 + size, self._seconds / 2 + seconds
@@ -100,13 +111,20 @@ class Chunks:
 
     def identity(self, network: Network, model: dict[str, Any]) -> dict[str, Any]:
         """Return all that decides the result, for a checkpoint to compare."""
-        engine, starts = self._engine, self._starts(0, min(self.count, self._most, 256))
+        engine, starts = self.engine, self._starts(0, min(self.count, self._most, 256))
         request = self._request
         # A class may have changed and kept its name, so the dynamics count too.
-        if isinstance(engine, CompiledEngine):
+        if isinstance(engine, TableEngine):
             dynamics = _table_digest(network, engine) if engine.name == "table" else ""
+        elif decaying_field(network):
+            classes = dict.fromkeys(state[0] for cell in network.cells()[0] for state in cell)
+            dynamics = digest(
+                network.cells()[1],
+                [marked(cls) for cls in classes],
+                sorted(network.settings().items()),
+            )
         else:
-            dynamics = digest(network.cells()[1], _probe(engine))
+            dynamics = digest(network.cells()[1], _probe(network, request.times[-1]))
         stimuli = [
             (in_words(s, network.size), not isinstance(s[1], Assignment | Drive) and marked(s[1]))
             for s in request.stimuli
@@ -120,13 +138,14 @@ class Chunks:
             "start": digest(starts, self._law.probabilities) if self._law else "network",
             "criterion": str(request.ending.criterion),
             "list of stimuli": digest(stimuli) if stimuli else None,
+            "engine": engine.name if isinstance(engine, FieldEngine) else None,
         }
 
     def _starts(self, first: int, size: int) -> Ints | None:
-        engine = self._engine
+        engine = self.engine
         if self._law is None:
             return None
-        if not isinstance(engine, CompiledEngine):
+        if not isinstance(engine, TableEngine):
             raise ValueError("start= needs a model with a finite table, and stimuli that compile")
         # Stimuli tell the neurons apart, so with them each neuron needs a number of its own.
         each = 1 if engine.placement is None else 1 + len(engine.placement)
@@ -137,7 +156,24 @@ class Chunks:
         return engine.states_of(self._law.placements(engine.outline, engine.placement, uniforms))
 
 
-def gather(
+def run_all(
+    chunks: Chunks,
+    network: Network,
+    model: dict[str, Any],
+    store: Checkpoint | None,
+    progress: bool | None,
+) -> tuple[Engine, Totals]:
+    """Run the replicates that a checkpoint lacks; return the engine that did, and the totals."""
+    try:
+        before = store.resume(chunks.identity(network, model)) if store else None
+        return chunks.engine, _gather(chunks, before, store, progress)
+    except KernelError as error:
+        if not error.scheduler_may_succeed:
+            raise
+        return run_all(chunks.on_scheduler(network, str(error)), network, model, store, progress)
+
+
+def _gather(
     chunks: Chunks, running: Totals | None, store: Checkpoint | None, progress: bool | None
 ) -> Totals:
     """Add the replicates that are still to do, and keep them on disk however the run ends."""
@@ -166,7 +202,7 @@ def gather(
     return running
 
 
-def _table_digest(network: Network, engine: CompiledEngine) -> str:
+def _table_digest(network: Network, engine: TableEngine) -> str:
     """Return a fingerprint of the table and the graph. Stored checkpoints fix its form."""
     table = derive(network, recognise(network), MAX_CELLS + len(engine.cells)).table
     groups = arrange(table, network.graph, silence_rule(table))
@@ -174,12 +210,12 @@ def _table_digest(network: Network, engine: CompiledEngine) -> str:
     return digest(engine.start, *groups[: groups._fields.index("rule")], *draws[:2])
 
 
-def _probe(engine: SchedulerEngine) -> list[Any]:
+def _probe(network: Network, end: float) -> list[Any]:
     """Return the first events of some fixed runs, which stand in for the table that is lacking."""
     seen: list[Any] = []
-    end, runs = engine.request.times[-1], min(1 + 20_000 // engine.network.size, 50)
+    runs = min(1 + 20_000 // network.size, 50)
     for seed in range(runs):
-        sim = Simulation(engine.network, rng=seed, recorders=[])
+        sim = Simulation(network, rng=seed, recorders=[])
         while len(seen) < 2000 and sim.peek() <= end and (event := sim.step()):
             seen.append((event.time, event.kind, event.neuron, event.amount))
         seen.append(Cells.of(sim.network.cells()[0]).columns)

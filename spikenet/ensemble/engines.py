@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.ensemble.field_engine import FieldEngine
 from spikenet.ensemble.moments import Moments, features_for
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals, splits
@@ -16,12 +17,14 @@ from spikenet.kernels.random_bits import key_of
 from spikenet.kernels.sums import empty_sums
 from spikenet.lumping.derive_table import derive, pooled
 from spikenet.lumping.table import head_counts_of
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import name_of
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.description.same_model import Outline, paper_outline
 from spikenet.model.graph import Edges
 from spikenet.model.network import Network
+from spikenet.model.tracing.trace import UntraceableError
 from spikenet.simulation.stimuli import Assignment, Drive
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
@@ -29,8 +32,8 @@ from spikenet.support.errors import NotLumpableError
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class CompiledEngine:
-    """Replicates in a kernel. It holds arrays only, so it travels without the model's classes."""
+class TableEngine:
+    """Replicates on a table. It holds arrays only, so it travels without the model's classes."""
 
     name: str
     times: Floats
@@ -55,6 +58,10 @@ class CompiledEngine:
     def cells(self) -> Cells:
         return self.outline.cells
 
+    def labelled(self, cells: Cells) -> Cells:
+        """Return the cells with what a checkpoint or a worker does not keep."""
+        return self.cells
+
     def states_of(self, placements: Ints) -> Ints:
         """Return the kernels' states, given in each row the result's cell of each neuron."""
         assert self.tagged is not None
@@ -75,31 +82,55 @@ class CompiledEngine:
         return Totals.of(self.cells, sums, batch.end_times, moments=moments, outcomes=outcomes)
 
 
-Engine = CompiledEngine | SchedulerEngine
+Engine = TableEngine | FieldEngine | SchedulerEngine
 
 
 def choose_engine(
-    network: Network, parameters: Parameters | None, request: Request, count: int, max_cells: int
+    network: Network,
+    parameters: Parameters | None,
+    request: Request,
+    count: int,
+    max_cells: int,
+    *,
+    compile_hooks: bool = True,
 ) -> Engine:
     """Return the fastest engine that is exact for `count` replicates of this network."""
+    for _, what in request.stimuli:
+        if not isinstance(what, Assignment | Drive):
+            reason = "excite, silence, assign and drive run compiled"
+            return on_scheduler(
+                request, network, f"the stimulus {name_of(what)} is a function; {reason}"
+            )
     try:
-        return _compiled(network, parameters, request, count, max_cells)
+        return _from_table(network, parameters, request, count, max_cells)
     except NotLumpableError as error:
-        engine = SchedulerEngine.of(request, network)
-        validate.warn(f"running on the scheduler, which is much slower, because {error}")
-        return engine
+        reason = str(error)
+    if not compile_hooks or request.ending.criterion == "doomed":
+        return on_scheduler(request, network, reason)
+    try:
+        return FieldEngine.of(request, network)
+    except UntraceableError as error:
+        both = str(error) if decaying_field(network) else f"{reason}; and {error}"
+        return on_scheduler(request, network, both)
 
 
-def _compiled(
+def on_scheduler(request: Request, network: Network, reason: str) -> SchedulerEngine:
+    """Return the engine that takes any model, with a notice."""
+    engine = SchedulerEngine.of(request, network)
+    validate.warn(f"running on the scheduler, which is much slower, because {reason}")
+    return engine
+
+
+def _from_table(
     network: Network, parameters: Parameters | None, request: Request, count: int, max_cells: int
-) -> CompiledEngine:
+) -> TableEngine:
     ending, stimuli, graph = request.ending, request.stimuli, network.graph
     doomed = parameters is not None and parameters.spike_rate > 0 and ending.criterion == "doomed"
 
-    def engine(outline: Outline, **parts: Any) -> CompiledEngine:
+    def engine(outline: Outline, **parts: Any) -> TableEngine:
         cells, times = outline.cells, request.times
         populations = np.zeros(1, int) if outline.populations is None else outline.populations
-        return CompiledEngine(
+        return TableEngine(
             name="paper" if doomed else "table",
             times=times,
             seed=request.seed,
@@ -111,12 +142,6 @@ def _compiled(
             **parts,
         )
 
-    for _, what in stimuli:
-        if not isinstance(what, Assignment | Drive):
-            raise NotLumpableError(
-                f"the stimulus {name_of(what)} is a function; excite, silence, assign and drive "
-                "run compiled"
-            )
     only_doom = doomed and not stimuli and not ending.goals
     if parameters and only_doom and (kernel := paper_kernel_for(parameters)):
         outline = paper_outline(network, parameters)

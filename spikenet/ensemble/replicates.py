@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.ensemble.checkpoint import Checkpoint
-from spikenet.ensemble.chunks import Chunks, StartLaw, gather
-from spikenet.ensemble.engines import CompiledEngine, Engine, choose_engine
+from spikenet.ensemble.chunks import Chunks, StartLaw, run_all
+from spikenet.ensemble.engines import choose_engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.result import Ensemble
 from spikenet.lumping.derive_table import MAX_CELLS
 from spikenet.lumping.end_rule import Ending
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Given, choose_criterion
-from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network
@@ -51,7 +50,7 @@ def replicate(
     Parameters
     ----------
     network
-        Any network. One with a finite table runs compiled; another runs on the scheduler.
+        Any network. It runs compiled, from its table or its hooks, or else on the scheduler.
     replicates
         How many.
     times
@@ -78,7 +77,7 @@ def replicate(
     progress
         Whether to show a bar. By default long work does, on a terminal or in a notebook.
     max_cells
-        As in `lump`. A model whose table is larger runs on the scheduler.
+        As in `lump`. A model whose table is larger runs from its hooks.
 
     Examples
     --------
@@ -109,17 +108,19 @@ def replicate(
         Request(grid, seed, keep, Ending(rule), protocol),
         describe(network, parameters),
     )
-    engine = choose_engine(network, parameters, request, count, most_cells)
-    chunks = Chunks(engine, request, start, count, pool)
-    before = store.resume(chunks.identity(network, model)) if store else None
-    running = gather(chunks, before, store, progress)
+    # A checkpoint that the scheduler began is finished by it, so that one seed gives one result.
+    hooks = store is None or store.engine != "scheduler"
+    engine = choose_engine(network, parameters, request, count, most_cells, compile_hooks=hooks)
+    engine, running = run_all(
+        Chunks(engine, request, start, count, pool), network, model, store, progress
+    )
     return Ensemble(
         model=model,
         criterion=rule,
         seed=seed,
         times=grid,
         extinction_times=np.concatenate(running.deaths),
-        cells=_with_populations(running.cells, engine),
+        cells=engine.labelled(running.cells),
         states=np.concatenate(running.states) if keep else None,
         engine=engine.name,
         start="network" if start is None else "qsd",
@@ -150,12 +151,3 @@ def _stays_the_papers(
 
 def _have_one_doom(one: Parameters, other: Parameters) -> bool:
     return (one.threshold, bool(one.spike_rate)) == (other.threshold, bool(other.spike_rate))
-
-
-def _with_populations(cells: Cells, engine: Engine) -> Cells:
-    """Return the cells with what a checkpoint or a worker does not keep."""
-    if isinstance(engine, CompiledEngine):
-        return engine.cells
-    start = engine.network.described_cells()[0]
-    tags = [*cells.columns.values()][-1] if engine.network.populations.any() else (0,) * len(cells)
-    return Cells(cells.columns, start.names, tags)

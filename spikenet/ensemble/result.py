@@ -30,7 +30,8 @@ class Ensemble(Result):
     states
         With ``keep_states=True``, the head counts by replicate and time; zeros once extinct.
     engine
-        ``"paper"`` or ``"table"`` for the compiled kernels, or ``"scheduler"``.
+        ``"paper"`` or ``"table"`` for a model with a finite table, ``"compiled"`` for one that runs
+        from its compiled hooks, or ``"scheduler"``.
     start
         ``"network"``, or ``"qsd"`` if each replicate began at a draw from a distribution.
     stimuli, stimulated_until
@@ -57,6 +58,11 @@ class Ensemble(Result):
         return len(self.extinction_times)
 
     @property
+    def has_table(self) -> bool:
+        """Whether `cells` lists all that the model can reach, and not only those that were met."""
+        return self.engine in ("paper", "table")
+
+    @property
     def alive(self) -> Ints:
         """The number of replicates alive at each time."""
         return np.asarray(self._totals.sum(axis=1) // self.size)
@@ -75,6 +81,8 @@ class Ensemble(Result):
         """
         error = np.sqrt(self.survival * (1 - self.survival) / self.replicates)
         certain = (self.times == 0) | (not self.extinction_times.any() and not self.stimuli)
+        # Where a field decays, chance decides even whether a first spike comes.
+        certain &= not any(set(values) == {BETWEEN} for values in self.cells.columns.values())
         return np.where((error > 0) | certain, error, 1 / self.replicates)
 
     @property
@@ -115,8 +123,8 @@ class Ensemble(Result):
         """
         quantity, step = asked(quantity, fields), 0.0
         if not any(self._is_real(term) for _, term in quantity.terms):
-            # The scheduler lists only the cells that it has met, so there may be others.
-            unseen = self.engine == "scheduler" and any(t.selection for _, t in quantity.terms)
+            # Without a table only the cells that were met are listed, so there may be others.
+            unseen = not self.has_table and any(t.selection for _, t in quantity.terms)
             step = smallest_step(np.append(quantity.weights(self.cells), [0, 1] * unseen))
         return self._errors(self.variance(quantity), step)
 
@@ -142,7 +150,7 @@ class Ensemble(Result):
         """Return the errors of means of what changes by at least `step`. Time is the last axis."""
         certain = (self.times == 0) & (self.start == "network")
         least = np.where(certain, 0, _ratio(np.full(len(self.times), step**2), self.alive))
-        return np.sqrt(_ratio(np.maximum(variances, least), self.alive))
+        return np.sqrt(_ratio(np.maximum(variances * ~certain, least), self.alive))
 
     def _is_real(self, term: Term) -> bool:
         return BETWEEN in self.cells.columns.get(term.field or "", ())

@@ -8,15 +8,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.ensemble.binning import Binning, present_cells
 from spikenet.ensemble.field_totals import Fields, FieldTotals
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.running_totals import Totals, sorted_cells, splits
+from spikenet.ensemble.running_totals import Totals, splits
 from spikenet.kernels.sums import add_one, empty_sums
 from spikenet.lumping.end_rule import EXTINCT
-from spikenet.model.conditions.network_test import ConditionTest
-from spikenet.model.description.cells import BETWEEN, Cells
-from spikenet.model.description.class_names import Names
+from spikenet.model.conditions.evaluation import ConditionTest
+from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
+from spikenet.simulation.decay.run import DecayRun
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.stimuli import Drive
 from spikenet.support.array_types import Ints
@@ -48,7 +49,7 @@ class SchedulerEngine:
         """Return one replicate at time 0."""
         ending = self.request.ending
         conditions = ending.conditions
-        return Simulation(
+        sim = Simulation(
             network,
             rng=rng,
             recorders=[],
@@ -57,14 +58,16 @@ class SchedulerEngine:
             else ending.criterion,
             stimuli=[w if isinstance(w, Drive) else (t, w) for t, w in self.request.stimuli],
         )
+        if isinstance(sim._loop, DecayRun) and ending.goals:
+            sim._loop.watch(conditions)
+        return sim
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
         """Run `count` replicates from the network's start."""
         request, template = self.request, self.network.copy()
         # After this the replicates share one audit of each class.
         template.require_settings(self.settings)
-        start, fields = _cells_of(template, None)[0], Fields.of(template)
-        given = {name: set(values) for name, values in start.columns.items()}
+        binning, fields = Binning.of(template), Fields.of(template)
         goals = [ConditionTest(goal, template) for goal in request.ending.goals]
         deaths, outcomes, seen = np.full(count, math.inf), np.zeros(count, dtype=np.int64), []
         values = np.zeros((count, len(request.times), len(fields)))
@@ -72,17 +75,17 @@ class SchedulerEngine:
             sim = self.simulation(template, stream(request.seed, 0, first + row))
             for t, time in enumerate(request.times.tolist()):
                 if self._is_alive(sim.run(time, stop_at_extinction=True)):
-                    cells, heads = _cells_of(sim.network, start.names)
+                    cells, which = present_cells(sim.network, binning.start.names)
+                    heads = np.bincount(which)
                     seen.append(
-                        (row, t, [_binned(cells[k], given) for k in range(len(cells))], heads)
+                        (row, t, [binning.bin_of(cells[k]) for k in range(len(cells))], heads)
                     )
                     values[row, t] = fields.totals(cells, heads)
             if sim.extinct:
-                held = (k for k, goal in enumerate(goals, EXTINCT + 1) if goal.holds(sim.network))
-                deaths[row], outcomes[row] = sim.extinction_time, next(held, EXTINCT)
-        found = {*zip(*start.columns.values(), strict=True), *(r for s in seen for r in s[2])}
-        catalogue = sorted_cells(list(given), found, start.names)
-        place = {r: k for k, r in enumerate(zip(*catalogue.columns.values(), strict=True))}
+                deaths[row], outcomes[row] = sim.extinction_time, self._outcome(sim, goals)
+        catalogue, place = binning.catalogue(
+            [*binning.start_bins(), *(r for s in seen for r in s[2])]
+        )
         sums = empty_sums(splits(catalogue), len(request.times), count * request.keep_states)
         for row, t, rows, heads in seen:
             counts = np.bincount([place[r] for r in rows], heads, len(place)).astype(np.int32)
@@ -91,6 +94,16 @@ class SchedulerEngine:
         more = {"field_totals": real, "values": values, "outcomes": [outcomes] * bool(goals)}
         return Totals.of(catalogue, sums, deaths, **more)
 
+    def labelled(self, cells: Cells) -> Cells:
+        return Binning.of(self.network).labelled(cells)
+
+    def _outcome(self, sim: Simulation, goals: list[ConditionTest]) -> int:
+        if isinstance(run := sim._loop, DecayRun):  # Rounding hides which sum has just crossed.
+            held = run.ended[1] if run.ended else -1
+        else:
+            held = next((k for k, goal in enumerate(goals) if goal.holds(sim.network)), -1)
+        return EXTINCT + 1 + held if held < len(goals) else EXTINCT
+
     def _is_alive(self, sim: Simulation) -> bool:
         if self.request.ending.criterion == "doomed" != sim.criterion:
             raise ModelError(
@@ -98,21 +111,3 @@ class SchedulerEngine:
                 "known. Pass criterion='silent'"
             )
         return not sim.extinct
-
-
-def _cells_of(network: Network, names: Names | None) -> tuple[Cells, Ints]:
-    """Return the cells that are present, each with its population if there are several."""
-    cells, which = network.described_cells(names)
-    if network.populations.any():
-        cells = cells.tagged("population", cells.populations or ())
-    return cells, np.bincount(which)
-
-
-def _binned(row: dict[str, Any], given: dict[str, set[Any]]) -> tuple[Any, ...]:
-    """Merge the fractional values that a field did not start with, as they may be endless."""
-    return tuple(
-        BETWEEN
-        if isinstance(value := row.get(name), float) and value % 1 and value not in known
-        else value
-        for name, known in given.items()
-    )

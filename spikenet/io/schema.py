@@ -112,6 +112,14 @@ def _trajectory(**entries: Any) -> Trajectory:
     return run
 
 
+def _states(**entries: Any) -> States:
+    states = States(**entries)
+    for part in (states.decay_rates, states.resting):
+        if len(states.decaying) != (0 if part is None else len(part)):
+            raise ValueError("the decays do not fit the fields")
+    return states
+
+
 SPIKES = Group(
     Spikes,
     {
@@ -121,12 +129,15 @@ SPIKES = Group(
     },
 )
 STATES = Group(
-    States,
+    _states,
     {
         "cells": CELLS,
         "times": Array("f", "changes"),
         "neurons": Array("i", "changes", least=0),
         "which": Array("i", "changes", indices="cells"),
+        "decaying": Later(Several(TEXT), 2),
+        "decay_rates": Later(Array("f", "decaying fields", "cells", least=0), 2),
+        "resting": Later(Array("f", "decaying fields", "cells"), 2),
     },
 )
 HEAD_COUNTS = Group(

@@ -81,8 +81,8 @@ class Kernel(Protocol):
         """Run replicates, with exact times."""
 
 
-class WalkerKernel(Kernel, Protocol):
-    """A kernel that is cheap to load with a state, as walkers need it."""
+class Walking(Protocol):
+    """Compiled code that is cheap to load with a state, as walkers need it."""
 
     @property
     def shortest_interval(self) -> float:
@@ -96,6 +96,10 @@ class WalkerKernel(Kernel, Protocol):
 
     def nanoseconds(self, events: float, length: float) -> float:
         """Return about what one walker's interval costs, given the model's rate of events."""
+
+
+class WalkerKernel(Kernel, Walking, Protocol):
+    """A kernel that moves walkers too."""
 
 
 @inlined

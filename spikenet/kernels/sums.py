@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikenet.kernels.compiling import inlined, inner, kernel
-from spikenet.support.array_types import Floats, Ints
+from spikenet.support.array_types import Bools, Floats, Ints
 
 
 class Sums(NamedTuple):
@@ -64,6 +64,26 @@ def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
 def add_one(sums: Sums, row: int, time: int, counts: Ints) -> None:
     """Do as `add_to_sums`, for a caller in Python."""
     add_to_sums(sums, row, time, counts)
+
+
+@kernel
+def add_living(sums: Sums, alive: Bools, cells: Ints, counts: Ints) -> None:
+    """Add the replicates that are alive, by row and time.
+
+    `cells` has the cell of each neuron for each of them in turn. If it has no rows, all have the
+    head counts `counts`.
+    """
+    seen = 0
+    for row in range(alive.shape[0]):
+        for time in range(alive.shape[1]):
+            if alive[row, time] and len(cells):
+                for cell in range(len(counts)):
+                    counts[cell] = 0
+                for cell in cells[seen]:
+                    counts[cell] += 1
+                seen += 1
+            if alive[row, time]:
+                add_to_sums(sums, row, time, counts)
 
 
 @kernel

@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from spikenet.lumping.table import Table
 from spikenet.lumping.wiring import copied_for, with_wiring
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells, as_data, sort_key
 from spikenet.model.description.paper_parameters import Parameters, all_cells, describe_cells
 from spikenet.model.description.same_model import Outline
@@ -193,6 +194,11 @@ def derive_one_cell(
     outside: Outside = Outside(),
 ) -> Derived:
     """Return the table of all cells that the network's own can reach; all of Φ for the paper's."""
+    if field := decaying_field(network):
+        raise NotLumpableError(
+            f"{field} decays, so the model has no finite table and no exact solution. Use "
+            "Simulation, replicate, qsd(method='particles') or first_passage(method='replicate')"
+        )
     limit = max_cells + (2 * parameters.threshold + 2 if parameters else 0)
     explorer = _Explorer(network.graph.distinct_weights(), limit, outside)
     cache = explorer.cache

@@ -120,19 +120,23 @@ class QSD(Result, abc.ABC):
         """The standard error of each of `means`."""
         return self.run_table.stderrs()
 
+    def values(self, quantity: Quantity | None = None, /, **fields: Any) -> Any:
+        """Return a quantity, or the number of cells that match, in each of `states`."""
+        return asked(quantity, fields).of(self.states, self.cells)
+
     def distribution(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the probability that 0, 1, …, N cells match, or that a quantity is 0, 1, …."""
-        values = (quantity := asked(quantity, fields)).of(self.states, self.cells)
+        values = self.values(quantity := asked(quantity, fields))
         if values.dtype.kind == "f" or values.min() < 0:
             raise ValueError(
                 f"{quantity} must be a whole number of at least 0 to have such a list; "
-                "quantity.of(law.states, law.cells) gives its value for each of law.probabilities"
+                "law.values(quantity) gives its value for each of law.probabilities"
             )
         return np.bincount(values, self.probabilities, self.size + 1).astype(float)
 
     def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
         """Return the variance of a quantity, or of the number of cells that match."""
-        values = asked(quantity, fields).of(self.states, self.cells)
+        values = self.values(quantity, **fields)
         return float(self.probabilities @ (values - self.probabilities @ values) ** 2)
 
     def sample(self, size: int, *, rng: Rng = None) -> Ints:
@@ -143,6 +147,7 @@ class QSD(Result, abc.ABC):
 
     def draw(self, network: Network, *, rng: Rng = None) -> Network:
         """Return a copy of the network in a state drawn from this law, for a `Simulation`."""
+        self.require_whole_states()
         parameters = recognise(require_network(network))
         generator = np.random.default_rng(seed_from(rng))
         if parameters and self.outline.is_plain_paper:
@@ -157,6 +162,9 @@ class QSD(Result, abc.ABC):
         return network.with_cells(
             derived.cells, self.placements(outline, derived.start, uniforms)[0]
         )
+
+    def require_whole_states(self) -> None:
+        """Raise unless `states` tell all about a network, so that one can start from them."""
 
     def placements(self, model: Outline, cells: Ints, uniforms: Floats) -> Ints:
         """Map rows of N + 1 numbers of [0, 1) to the cell of each neuron, given any one placement.
@@ -184,6 +192,7 @@ class QSD(Result, abc.ABC):
 
         The states must be the model's own. The rates between them play no part in a start.
         """
+        self.require_whole_states()
         places, rows = require_same(model, self.outline, "this distribution"), self._rows(uniforms)
         if self.on_graph:
             return places[self._configurations(rows)]

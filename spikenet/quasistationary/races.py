@@ -8,9 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.chunks import Chunks, gather
+from spikenet.ensemble.chunks import Chunks, run_all
 from spikenet.ensemble.engines import choose_engine
 from spikenet.ensemble.request import Request
+from spikenet.ensemble.running_totals import Totals
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
 from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
@@ -154,7 +155,8 @@ def first_passage(
         request = Request(np.array([end or _horizon(network, count, cells)]), seed, False, ending)
         engine = choose_engine(network, parameters, request, count, cells)
         fits_in_memory(f"{count:,} replicates", 32 * count)
-        found = _by_replicates(Chunks(engine, request, None, count, pool), request, progress)
+        chunks = Chunks(engine, request, None, count, pool)
+        found = _by_replicates(run_all(chunks, network, {}, None, progress)[1], request)
     for name in ("probabilities", "stderrs"):
         by_outcome = found[name].tolist()
         found[name] = dict(
@@ -204,9 +206,9 @@ def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> dic
     }
 
 
-def _by_replicates(chunks: Chunks, request: Request, progress: bool | None) -> dict[str, Any]:
-    running, count = gather(chunks, None, None, progress), chunks.count
+def _by_replicates(running: Totals, request: Request) -> dict[str, Any]:
     times, outcomes = np.concatenate(running.deaths), np.concatenate(running.outcomes)
+    count = len(times)
     shares = np.bincount(outcomes, minlength=EXTINCT + 1 + len(request.ending.goals)) / count
     if undecided := float(shares[ALIVE]):
         validate.warn(

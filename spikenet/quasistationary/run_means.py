@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from spikenet.ensemble.field_totals import Fields
 from spikenet.model.conditions.quantities import Quantity, smallest_step
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
@@ -21,22 +22,52 @@ def standard_error(values: Floats) -> float:
 
 
 @attrs.frozen(eq=False, repr=False)
+class RealMeans(Record):
+    """For a model with no finite table: the mean `totals` of its changing fields, by run."""
+
+    fields: Fields
+    totals: Floats
+
+    def split(self, quantity: Quantity) -> tuple[Floats, Quantity]:
+        """Return the factor of each total in a quantity, and the rest, which head counts give."""
+        factors, rest = np.zeros(len(self.fields)), []
+        for factor, term in quantity.terms:
+            if (own := self.fields.factors(term)) is None:
+                rest.append((factor, term))
+            else:
+                factors += factor * own
+        return factors, Quantity(tuple(rest), quantity.constant)
+
+
+@attrs.frozen(eq=False, repr=False)
 class RunMeans(Record):
     """Mean head counts by run and cell. With no `walkers` there is one run, which is exact."""
 
     cells: Cells
     values: Floats
     walkers: int
+    real: RealMeans | None = None
 
     def mean(self, quantity: Quantity) -> float:
-        return float(quantity.of(self.values.mean(axis=0), self.cells))
+        totals, quantity = self._totals(quantity)
+        return float(totals.mean() + quantity.of(self.values.mean(axis=0), self.cells))
 
     def stderr(self, quantity: Quantity) -> float:
+        totals, quantity = self._totals(quantity)
         weights = quantity.weights(self.cells)
+        if totals.any():
+            return standard_error(totals + self.values @ weights)
         return self._error(self.values @ weights, smallest_step(weights))
 
     def stderrs(self) -> Floats:
         return np.array([self._error(own, len(self.cells) > 1) for own in self.values.T])
+
+    def _totals(self, quantity: Quantity) -> tuple[Floats, Quantity]:
+        """Return for each run the part of a quantity that real totals give, and the rest of it."""
+        if self.real is None:
+            return np.zeros(len(self.values)), quantity
+        factors, rest = self.real.split(quantity)
+        return self.real.totals @ factors, rest
 
     def _error(self, values: Floats, step: float) -> float:
         if not self.walkers or not step:

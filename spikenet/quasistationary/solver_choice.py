@@ -8,18 +8,27 @@ import attrs
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.derive_table import MAX_CELLS, derive, pooled
 from spikenet.model.criterion import Criterion, Given, choose_criterion
-from spikenet.model.description.paper_parameters import recognise
+from spikenet.model.decay import decaying_field
+from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.graph import Edges
 from spikenet.model.network import Network, require_network
+from spikenet.model.tracing.trace import UntraceableError
 from spikenet.model.twins import twin_groups
 from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
 from spikenet.quasistationary.law import QSD, extinct_from_the_start
+from spikenet.quasistationary.particles.field_solver import FieldSolver
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.particles.solver import ParticleSolver
+from spikenet.quasistationary.particles.table_solver import TableSolver
 from spikenet.quasistationary.particles.work_plan import Settings
 from spikenet.support import validate
-from spikenet.support.errors import ConvergenceError, SpikenetWarning, TooLargeError
+from spikenet.support.errors import (
+    ConvergenceError,
+    NotLumpableError,
+    SpikenetWarning,
+    TooLargeError,
+)
 from spikenet.support.seeds import Rng, seed_from
 from spikenet.support.workers import Workers, progress_bar
 
@@ -84,7 +93,7 @@ def small_chain(network: Network, max_states: int, max_cells: int) -> Chain | No
         return None
     try:
         return chain_of(network, max_states, max_cells)
-    except TooLargeError:
+    except (TooLargeError, NotLumpableError):
         return None
 
 
@@ -128,7 +137,7 @@ def qsd(  # type: ignore[misc]
     Parameters
     ----------
     network
-        A network with a finite table. The limit is taken from its state.
+        Any network whose table is finite or whose hooks compile. The limit is from its state.
     method
         ``"exact"`` lists all states that the start reaches, and ``"particles"`` works at any size.
         ``"auto"`` is exact where that takes seconds. The result's `method` says which was used.
@@ -199,9 +208,26 @@ def solve(
             chain = chain_of(network, options.max_states, cells)
             if chain.groups is None and chain.size <= affordable_states(chain, AUTO_STATES):
                 raise
-    rule, derived = choose_criterion(rule, bool(parameters)), derive(network, parameters, cells)
-    if parameters and rule == "doomed":
-        derived = pooled(derived, network, parameters)
-    solver = ParticleSolver(derived, network.graph, parameters, rule, options.settings)
+    solver = _particle_solver(
+        network, parameters, choose_criterion(rule, bool(parameters)), options
+    )
     with pool, progress_bar(progress, None, "rounds") as bar:
         return solver.solve(model, pool, bar)
+
+
+def _particle_solver(
+    network: Network, parameters: Parameters | None, criterion: Criterion, options: Options
+) -> ParticleSolver:
+    try:
+        derived = derive(network, parameters, options.max_cells)
+    except NotLumpableError as no_table:
+        if criterion == "doomed":
+            raise
+        try:
+            return FieldSolver(network, criterion, options.settings)
+        except UntraceableError as error:
+            first = "" if decaying_field(network) else f"{no_table}; and "
+            raise UntraceableError(f"{first}{error}. The particles need compiled hooks") from None
+    if parameters and criterion == "doomed":
+        derived = pooled(derived, network, parameters)
+    return TableSolver(derived, network.graph, parameters, criterion, options.settings)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from spikenet.model.criterion import Given
+from spikenet.model.criterion import Criterion, Given
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.simulation.extinction import watch
 from spikenet.simulation.recorder_dispatch import RecorderDispatch
@@ -40,6 +40,11 @@ class EventLoop:
         self._look()
         self.dispatch = RecorderDispatch(recorders, scheduler)
 
+    @property
+    def criterion(self) -> Criterion:
+        """What extinct means now."""
+        return self.watcher.criterion
+
     def add(self, time: float, stimulus: Action | Drive) -> None:
         """Put a stimulus in the queue."""
         key = _FIRST_STIMULUS + self._scheduled
@@ -59,7 +64,7 @@ class EventLoop:
 
     def step(self, interrupt: HeldInterrupt) -> Event | None:
         """Carry out the next event, if there is one."""
-        return self._fire(math.inf, 1, interrupt) if self._next() < math.inf else None
+        return self._fire(math.inf, 1, interrupt) if self.peek() < math.inf else None
 
     def run(self, end: float, stop: bool, interrupt: HeldInterrupt) -> None:
         """Go on to `end`, which may be infinite; with `stop`, only until extinction."""
@@ -68,14 +73,15 @@ class EventLoop:
             if end == math.inf and not rounds % 1024:
                 self._refuse_endless_run()
             rounds += 1
-            time = self._next()
+            time = self.peek()
             if time > end or time == math.inf:
                 return self._pause(end if end < math.inf else self.scheduler.time)
             self._fire(end, batch, interrupt)
             interrupt.release()
         return self._pause(self.scheduler.time)
 
-    def _next(self) -> float:
+    def peek(self) -> float:
+        """Return the time of the next event."""
         return self.scheduler.queue.peek()[0]
 
     def _fire(self, end: float, batch: int, interrupt: HeldInterrupt) -> Event | None:

@@ -1,5 +1,6 @@
 """The priority queue of clocks."""
 
+import copy
 import math
 from heapq import heapify, heappop, heappush
 
@@ -24,6 +25,13 @@ class EventQueue:
         self._rng = np.random.default_rng(seed)
         #: Waiting times of mean 1, drawn ahead.
         self.waits: list[float] = []
+
+    def twin(self) -> "EventQueue":
+        """Return an independent queue with the same clocks and the same random numbers to come."""
+        twin = copy.copy(self)
+        twin.due, twin.heap, twin.waits = dict(self.due), list(self.heap), list(self.waits)
+        twin._rng = copy.deepcopy(self._rng)
+        return twin
 
     def exponential(self) -> float:
         """Draw a waiting time of mean 1."""

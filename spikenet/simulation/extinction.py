@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
+from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.conditions.network_test import ConditionTest
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.hooks.agent_state import State, fields_of, replace

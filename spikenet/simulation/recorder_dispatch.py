@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
-from spikenet.simulation.scheduler import Event, Scheduler
+from spikenet.simulation.scheduler import Event, Running
 
 Kind = TypeVar("Kind", bound=Recorder)
 
@@ -14,12 +14,12 @@ _BUILT_IN = (SpikeRecorder, StateRecorder, HeadCountRecorder)
 class RecorderDispatch:
     """The recorders of one simulation."""
 
-    def __init__(self, recorders: Iterable[Recorder] | None, scheduler: Scheduler) -> None:
+    def __init__(self, recorders: Iterable[Recorder] | None, scheduler: Running) -> None:
         self.recorders = _listed(recorders)
         #: Spikes can be recorded after the fact, in batches; observers must see each state.
         self.batched = [r for r in self.recorders if type(r) is SpikeRecorder]
         self.observers = [r for r in self.recorders if type(r) is not SpikeRecorder]
-        self._holders = [r for r in self.recorders if type(r).hold is not Recorder.hold]
+        self.holders = [r for r in self.recorders if type(r).hold is not Recorder.hold]
         self._needs_objects = any(type(r) not in _BUILT_IN for r in self.recorders)
         self._scheduler = scheduler
         for recorder in self.recorders:
@@ -28,8 +28,8 @@ class RecorderDispatch:
 
     def hold(self, until: float) -> None:
         """Tell them that nothing happens before a time."""
-        if self._holders:
-            for recorder in self._holders:
+        if self.holders:
+            for recorder in self.holders:
                 recorder.hold(until, self._scheduler.network)
             self._refuse_edits()
 

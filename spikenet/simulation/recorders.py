@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import all_cells, recognise
 from spikenet.model.graph import BlockGraph, Edges
 from spikenet.model.network import Cell, Network
 from spikenet.model.reading.neuron_selection import Selection
+from spikenet.simulation.decay.courses import courses_of
 from spikenet.simulation.scheduler import Event, Fired
 from spikenet.simulation.trajectory import HeadCounts, Spikes, States
 from spikenet.support import validate
@@ -39,7 +41,10 @@ class Recorder:
         """See the network at time 0."""
 
     def hold(self, until: float, network: Network) -> None:
-        """Learn that the network keeps its present state at all times before `until`."""
+        """Learn that the network keeps its present state at all times before `until`.
+
+        Fields that decay do not, and are shown as they are just before `until`.
+        """
 
     def record(self, event: Event, network: Network) -> None:
         """See an event, and the network just after it."""
@@ -117,7 +122,7 @@ class StateRecorder(BuiltInRecorder):
             raise ValueError("neurons must choose at least one neuron to record")
         super().start(network)
         self._is_chosen = np.isin(np.arange(network.size), self._chosen)
-        self._seen = np.full((2, network.size), -1)
+        self._seen, self._decays = np.full((2, network.size), -1), bool(decaying_field(network))
         self._caches = network.neurons.cache, network.synapses.cache
         self._note(0.0, network, self._chosen)
 
@@ -145,19 +150,21 @@ class StateRecorder(BuiltInRecorder):
             neurons=np.array(self._neurons, dtype=np.int64),
             which=np.array(self._which, dtype=np.int64),
             cells=Cells.of(self._cells),
+            **(courses_of(list(self._cells)) if self._decays else {}),
         )
 
     def _note(self, time: float, network: Network, touched: NDArray[Any]) -> None:
         neurons, synapses = network.neurons, network.synapses
         now = np.array([neurons.numbers[touched], synapses.numbers[touched]])
-        moved = (now != self._seen[:, touched]).any(axis=0)
+        # A field that decays can be put back to the very value that was last noted.
+        moved = (now != self._seen[:, touched]).any(axis=0) | self._decays
         self._seen[:, touched] = now
         for i, neuron, synapse in zip(
             touched[moved].tolist(), *now[:, moved].tolist(), strict=True
         ):
             cell = neurons.cache.states[neuron], synapses.cache.states[synapse]
             which = self._cells.setdefault(cell, len(self._cells))
-            if which != self._last.get(i):
+            if which != self._last.get(i) or self._decays:
                 self._last[i] = which
                 self._times.append(time)
                 self._neurons.append(i)
@@ -198,6 +205,11 @@ class HeadCountRecorder(BuiltInRecorder):
                 self._times.append(self._next)
                 self._rows.append(row)
                 self._next = self._time(len(self._times))
+
+    @property
+    def next_time(self) -> float:
+        """The first time that has not been recorded yet."""
+        return self._next
 
     def pause(self, time: float, network: Network) -> None:
         """Record a point that only rounding has put after the end of a run."""

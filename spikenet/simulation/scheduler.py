@@ -7,6 +7,7 @@ anything changes, so a hook that raises leaves the network whole.
 import itertools
 import sys
 from heapq import heappop, heappush
+from typing import Protocol
 
 import attrs
 
@@ -48,6 +49,18 @@ class Event:
     def efficient(self) -> bool:
         """Whether this is a spike that delivered something."""
         return self.kind == "spike" and self.amount != 0
+
+
+class Running(Protocol):
+    """What drives and recorders need of whatever moves a network."""
+
+    network: Network
+    queue: EventQueue
+    time: float
+
+    def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None: ...
+    def edited(self) -> bool: ...
+    def refresh(self) -> None: ...
 
 
 class Scheduler:

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from spikenet.model.criterion import Criterion, Given, fate
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network
 from spikenet.simulation import pickling
+from spikenet.simulation.decay.run import DecayRun
 from spikenet.simulation.event_loop import EventLoop
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event, Scheduler
@@ -66,8 +68,13 @@ class Simulation:
         self.seed = seed_from(rng)
         own, parameters = network.copy(), recognise(network)
         self._model = describe(own, parameters)
-        self._scheduler = Scheduler(own, self.seed)
-        self._loop = EventLoop(self._scheduler, parameters, criterion, recorders)
+        self._scheduler: Scheduler | DecayRun
+        self._loop: EventLoop | DecayRun
+        if decaying_field(own):
+            self._scheduler = self._loop = DecayRun(own, self.seed, criterion, recorders)
+        else:
+            self._scheduler = Scheduler(own, self.seed)
+            self._loop = EventLoop(self._scheduler, parameters, criterion, recorders)
         self._running = False
         for stimulus in timed(stimuli, own):
             self._loop.add(*stimulus)
@@ -96,7 +103,7 @@ class Simulation:
     def criterion(self) -> Criterion:
         """What extinct means for this run."""
         self._loop.take_edits()
-        return self._loop.watcher.criterion
+        return self._loop.criterion
 
     @property
     def extinction_time(self) -> float | None:
@@ -143,7 +150,7 @@ class Simulation:
     def peek(self) -> float:
         """Return the time of the next event, or infinity if nothing can happen."""
         self._loop.take_edits()
-        return self._scheduler.queue.peek()[0]
+        return self._loop.peek()
 
     def step(self) -> Event | None:
         """Carry out the next event and return it, or return None if nothing can happen."""

@@ -15,7 +15,7 @@ from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, assigned, field_names, fields_of
 from spikenet.model.network import Cell, Network
 from spikenet.model.reading.neuron_selection import Selection
-from spikenet.simulation.scheduler import Event, Scheduler
+from spikenet.simulation.scheduler import Event, Running
 from spikenet.support import validate
 
 Action = Callable[[Network], object]
@@ -55,7 +55,7 @@ class DriveClock:
     #: The clock's first ring only opens the interval, so that no draw is made ahead of its time.
     open: bool = False
 
-    def ring(self, scheduler: Scheduler, time: float) -> tuple[Event, float]:
+    def ring(self, scheduler: Running, time: float) -> tuple[Event, float]:
         """Deliver one input; return it and the time of the next, which is infinite at the end."""
         event = Event(time, "stimulus", None)
         if self.open:
@@ -88,6 +88,11 @@ class Assignment:
             for side, state in zip(("neuron", "synapse"), cell, strict=True)
         )
         return neuron, synapse
+
+    def names_set(self, side: int, state: State) -> list[str]:
+        """Return the fields that the action sets in a neuron, on side 0, or in a synapse."""
+        names = list(self._keywords(("neuron", "synapse")[side], state))
+        return names + ["potential"] * (self.to_threshold and not side)
 
     def __call__(self, network: Network) -> None:
         chosen = self.neurons.among(network.size, network.nodes)

@@ -34,13 +34,17 @@ class States(Record):
     """The full paths of some neurons, as a list of changes.
 
     At ``times[k]``, neuron ``neurons[k]`` became the cell ``cells[which[k]]``. The list opens with
-    one entry for each recorded neuron, which gives its start.
+    one entry for each recorded neuron, which gives its start. Between two changes, field
+    ``decaying[f]`` of cell c relaxes at ``decay_rates[f, c]`` towards ``resting[f, c]``.
     """
 
     times: Floats
     neurons: Ints
     which: Ints
     cells: Cells
+    decaying: tuple[str, ...] = ()
+    decay_rates: Floats | None = None
+    resting: Floats | None = None
 
     @property
     def recorded(self) -> Ints:
@@ -70,14 +74,27 @@ class States(Record):
             self, times=self.times[own], neurons=self.neurons[own], which=self.which[own]
         )
 
-    def at(self, time: float) -> NDArray[Any]:
-        """Return the potential and facilitation of each recorded neuron, as an (n, 2) array.
+    def after(self, field: str, changes: Any, ages: Any) -> NDArray[Any]:
+        """Return a field some times after some changes, if no other change came between."""
+        cells = self.which[changes]
+        values: NDArray[Any] = self.cells.column(field)[cells]
+        if field not in self.decaying or self.decay_rates is None or self.resting is None:
+            return values
+        rates, rests = (
+            part[self.decaying.index(field), cells] for part in (self.decay_rates, self.resting)
+        )
+        start = values.astype(float)
+        return np.where(rates * ages, rests + (start - rests) * np.exp(-rates * ages), start)
+
+    def at(self, time: float, field: str | None = None) -> NDArray[Any]:
+        """Return each recorded neuron's potential and facilitation, or else one field, at a time.
 
         Row k is neuron ``recorded[k]``, so the rows are in increasing order of the neurons.
         """
         end = int(np.searchsorted(self.times, validate.non_negative("time", time), side="right"))
         last = end - 1 - np.unique(self.neurons[:end][::-1], return_index=True)[1]
-        return np.column_stack([self.potentials[last], self.facilitated[last]])
+        values = self.after(field or "potential", last, time - self.times[last])
+        return values if field else np.column_stack([values, self.facilitated[last]])
 
     def __repr__(self) -> str:
         size = len(self.recorded)

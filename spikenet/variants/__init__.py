@@ -1,6 +1,7 @@
 """Other neurons and synapses. Each uses the public hooks alone, and so doubles as an example."""
 
 from spikenet.variants.contact_process import ContactNeuron, ContactSynapse
+from spikenet.variants.decaying import CalciumSynapse, FadingNeuron, HawkesNeuron, SaturatingNeuron
 from spikenet.variants.neurons import (
     BackgroundNeuron,
     IntensityNeuron,
@@ -20,10 +21,13 @@ from spikenet.variants.synapses import (
 
 __all__ = [
     "BackgroundNeuron",
+    "CalciumSynapse",
     "ContactNeuron",
     "ContactSynapse",
     "DepressingSynapse",
+    "FadingNeuron",
     "GradedSynapse",
+    "HawkesNeuron",
     "InhibitorySynapse",
     "IntensityNeuron",
     "LeakyNeuron",
@@ -31,6 +35,7 @@ __all__ = [
     "QuantalSynapse",
     "RefractoryNeuron",
     "ReliableSynapse",
+    "SaturatingNeuron",
     "SigmoidNeuron",
     "UnreliableSynapse",
 ]

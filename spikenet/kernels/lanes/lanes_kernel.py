@@ -12,9 +12,9 @@ import numpy as np
 
 from spikenet.kernels.compiling import inlined, inner, kernel
 from spikenet.kernels.interface import Batch, Interval, Mover, outcome_of
-from spikenet.kernels.lanes.machine_code import call, compile_steps
 from spikenet.kernels.lanes.step_table import SIZE, Shape, StepTable, step_length, uniformise
-from spikenet.kernels.lanes.vector_code import RARE, STREAM_WORDS
+from spikenet.kernels.lanes.vector_code import NAME, RARE, STREAM_WORDS, write_steps
+from spikenet.kernels.machine_code import call, compile_module
 from spikenet.kernels.random_bits import I64, U64, below, fraction, hashed
 from spikenet.kernels.step_times import SLOT, Place, between, position_of, steps_until
 from spikenet.kernels.sums import add_to_sums
@@ -81,17 +81,17 @@ class LanesKernel:
         return 1 / self.table.steps_per_time
 
     def run(self, batch: Batch, stop: Ints) -> None:
-        code, width = compile_steps(self.shape), self.width
+        code, width = compile_module(write_steps(self.shape)), self.width
         rows, began, due, arrived, next_times = np.zeros((5, width), dtype=np.int64)
         clocks, places = np.zeros(width, dtype=U64), np.zeros((2, width), dtype=np.int64)
         progress = Progress(rows, began, due, arrived, next_times, clocks, places)
-        _run(self.table, self._lanes(code.address), progress, batch, stop)
+        _run(self.table, self._lanes(code.address_of(NAME)), progress, batch, stop)
 
     def mover(self, interval: Interval) -> Mover:
-        code = compile_steps(self.shape)
+        code = compile_module(write_steps(self.shape))
         steps = steps_in(interval.length, self.table.steps_per_time)
         # The closure holds the code, which lasts only as long as someone does.
-        lanes = self._lanes(code.address), code
+        lanes = self._lanes(code.address_of(NAME)), code
         return lambda index, stop: _move(self.table, lanes[0], interval, steps, index, stop)
 
     def nanoseconds(self, events: float, length: float) -> float:

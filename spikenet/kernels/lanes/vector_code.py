@@ -10,6 +10,7 @@ marks the lanes in `attend`: `RARE` if the step fell on a rare point and so did 
 for a network that has ended, or −1 for a lane that is not in use.
 """
 
+import functools
 from collections import defaultdict
 from functools import cache, reduce
 from typing import Any
@@ -34,6 +35,7 @@ Value = Any
 _I64 = ir.IntType(64)
 
 
+@functools.lru_cache(maxsize=64)
 def write_steps(shape: Shape) -> str:
     """Return the source of the function."""
     return str(_Writer(shape).module)

@@ -9,8 +9,6 @@ import numpy as np
 
 from spikenet.kernels.interface import Interval, WalkerKernel
 from spikenet.lumping.table import Table
-from spikenet.model.description.cells import Cells
-from spikenet.quasistationary.particles.result import ELSEWHERE
 from spikenet.support.array_types import Floats, Ints
 
 # A busy start comes of slowing all but exciting spikes, and a quiet one of slowing those.
@@ -58,18 +56,6 @@ def has_joined(means: Floats, walkers: int, run_means: Floats, run_walkers: int)
     scatter = float(np.mean([_distance(one, centre) for one in run_means]))
     noise = (np.count_nonzero(centre) / 2 + scatter * run_walkers) / walkers
     return bool(_distance(means, centre) <= _NEAR + _NOISE_MARGIN * noise)
-
-
-def describe_other_state(start: str, there: Floats, here: Floats, cells: Cells) -> str:
-    """Return the problem of a second long-lived state, told by the cell that it fills most."""
-    cell = int((there - here).argmax())
-    varying = {name: values[cell] for name, values in cells.columns.items() if len(set(values)) > 1}
-    fields = ", ".join(f"{name}={value!r}" for name, value in varying.items())
-    return (
-        f"{ELSEWHERE}: from a {start} one, {there[cell]:.3g} neurons have {fields}, against "
-        f"{here[cell]:.3g} from the network's own. The result describes one long-lived state, "
-        "which may not be the quasi-stationary one"
-    )
 
 
 def _distance(one: Floats, other: Floats) -> float:

@@ -1,12 +1,13 @@
 """The relaxation rate from walkers: the gap of the dynamics, projected on a few sums over cells."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from spikenet.quasistationary.particles.rounds import Lag, Run, lagged_moments
+from spikenet.quasistationary.particles.rounds import Lag, Run
 from spikenet.quasistationary.run_means import standard_error
-from spikenet.support.array_types import Floats
+from spikenet.support.array_types import Floats, Ints
 from spikenet.support.workers import Workers
 
 # About one time between spikes: the fast modes have faded, and the slowest is still above noise.
@@ -20,13 +21,17 @@ _CONSTANT = 1e-11
 
 
 def projected_gap(
-    runs: list[Run], features: Floats, slowest: float, pool: Workers
+    measure: Callable[[Lag, Ints], Floats],
+    runs: list[Run],
+    features: Floats,
+    slowest: float,
+    pool: Workers,
 ) -> tuple[float, float]:
     """Return the gap with its jackknife error, or 1/`slowest` if that change is far slower."""
     lag = _LAG_INTERVALS * runs[0].interval
     paths = min(_PATHS_PER_WALKER * len(runs[0].weights), _MOST_PATHS)
     tasks = [Lag(run, features, lag, paths) for run in runs]
-    moments = np.array(list(pool.map(lagged_moments, tasks)))
+    moments = np.array(list(pool.map(measure, tasks)))
     total = moments.sum(axis=0)
     without = np.array([_gap(*(total - own)) / lag for own in moments])
     error = standard_error(without) if np.isfinite(without).all() else math.nan

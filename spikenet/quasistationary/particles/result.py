@@ -2,16 +2,17 @@
 
 import functools
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 from scipy import special
 
 from spikenet.lumping.table import head_counts_of
+from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.run_means import RunMeans, standard_error
+from spikenet.quasistationary.run_means import RealMeans, RunMeans, standard_error
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 
@@ -52,6 +53,10 @@ class ParticleQSD(QSD):
     _sample: Ints
     #: The rate at which each cell spikes.
     _intensities: Floats | None = None
+    #: Without a finite table: the totals of fields by run and in each state, and the firing rate.
+    _real: RealMeans | None = None
+    _sample_totals: Floats | None = None
+    _firing_rate: float | None = None
 
     @property
     def cells(self) -> Cells:
@@ -102,13 +107,29 @@ class ParticleQSD(QSD):
 
     @property
     def firing_rate(self) -> float:
+        if self._real:
+            return self._firing_rate or 0.0
         if self._intensities is None:
             raise ValueError("this file does not hold the firing rate; solve the network again")
         return float(self.means @ self._intensities) / self.size
 
     @property
     def run_table(self) -> RunMeans:
-        return RunMeans(self.cells, self.run_means, self.walkers)
+        return RunMeans(self.cells, self.run_means, self.walkers, self._real)
+
+    def values(self, quantity: Quantity | None = None, /, **fields: Any) -> Any:
+        if self._real is None or self._sample_totals is None:
+            return asked(quantity, fields).of(self.states, self.cells)
+        factors, rest = self._real.split(asked(quantity, fields))
+        values = rest.of(self.states, self.cells)
+        return values + self._sample_totals @ factors if factors.any() else values
+
+    def require_whole_states(self) -> None:
+        if self._real:
+            raise ValueError(
+                "a distribution of a model with no finite table keeps totals and not each neuron's "
+                "fields, so no network can start from it. Run the network until it has settled"
+            )
 
     def __repr__(self) -> str:
         rate = f"{self.extinction_rate:.3g} ± {self.extinction_rate_stderr:.2g}"

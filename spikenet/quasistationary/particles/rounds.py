@@ -1,11 +1,11 @@
 """One run of the weighted ensemble, as a value that a worker takes a round further."""
 
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
-from spikenet.kernels.interface import Interval, WalkerKernel, batch_of
+from spikenet.kernels.interface import Interval, Kernel, Walking, batch_of
 from spikenet.kernels.random_bits import key_of
 from spikenet.kernels.sums import empty_sums
 from spikenet.quasistationary.particles.walkers import resample, scratch_for
@@ -24,8 +24,9 @@ _SAMPLED_WALKERS, _SAMPLED_NUMBERS = 256, 2**17
 class Run:
     """The walkers of one run, and what they saw in the last round."""
 
-    kernel: WalkerKernel
-    on_graph: bool
+    kernel: Walking
+    #: Whether a walker's state is its counts.
+    counted: bool
     levels: int
     seed: int
     #: Tells this run's random numbers from those of all others.
@@ -34,14 +35,14 @@ class Run:
     interval: float
     #: Walkers are resampled this many times in each interval.
     splits: int = 1
-    states: Ints
+    states: Any
     weights: Floats
     rounds: int = 0
-    #: The mean fraction of the weight that died between two resamplings, and the mean head counts.
+    #: The mean fraction of the weight that died between two resamplings, and the mean counts.
     loss: float = 0.0
     means: Floats = attrs.field(factory=lambda: np.zeros(0))
 
-    def drawn(self, count: int) -> Ints:
+    def drawn(self, count: int) -> Any:
         """Return so many walkers, drawn systematically by weight."""
         offset = np.random.default_rng(stream(self.seed, 3, *self.name, self.rounds)).random()
         cumulative = np.cumsum(self.weights)
@@ -64,7 +65,7 @@ class History:
         self.runs, self._full_rounds = runs, full_rounds
         self._losses: list[list[float]] = []
         self._means: list[list[Floats]] = []
-        self._samples: list[Ints] = []
+        self._samples: list[list[Any]] = []
 
     @property
     def rounds(self) -> int:
@@ -84,15 +85,16 @@ class History:
         walkers, numbers = runs[0].states.shape
         full = min(walkers, _SAMPLED_NUMBERS // numbers + 1, _SAMPLED_WALKERS)
         share = full * self._full_rounds // max(self.rounds, self._full_rounds)
-        self._samples.append(np.concatenate([run.drawn(share) for run in runs]))
+        self._samples.append([run.drawn(share) for run in runs])
 
     def after(self, burn_in: int) -> tuple[Floats, Floats]:
         """Return the later losses by round and run, and the means by round, run and cell."""
         return np.array(self._losses[burn_in:]), np.array(self._means[burn_in:])
 
-    def sample(self, burn_in: int) -> Ints:
-        """Return walkers of equal weight from the later rounds."""
-        return np.concatenate(self._samples[burn_in:] + [run.drawn(1) for run in self.runs])
+    def sample(self, burn_in: int) -> list[Any]:
+        """Return for each run walkers of equal weight from the later rounds."""
+        later = [*self._samples[burn_in:], [run.drawn(1) for run in self.runs]]
+        return [np.concatenate(own) for own in zip(*later, strict=True)]
 
 
 def next_round(run: Run, stop: Ints) -> Run:
@@ -103,7 +105,7 @@ def next_round(run: Run, stop: Ints) -> Run:
         len(run.weights),
     )
     coordinate, key = np.array(run.coordinate), key_of(run.seed, 2, *run.name)
-    counts = np.zeros((count, len(coordinate)), states.dtype) if run.on_graph else states
+    counts = states if run.counted else np.zeros((count, len(coordinate)), states.dtype)
     moved = Interval(key, run.interval / run.splits, states, counts, np.ones(count, dtype=bool))
     move, work = run.kernel.mover(moved), scratch_for(states, run.levels)
     steps, spacing, unwanted = ROUND * run.splits, _MEANS_SPACING * run.splits, np.zeros(0)
@@ -141,11 +143,12 @@ def lagged_moments(task: Lag, stop: Ints) -> Floats:
     """Return E[f(0) f(0)ᵀ] and E[f(0) f(lag)ᵀ], where f is 0 once the network is extinct."""
     run, (cells, width) = task.run, task.features.shape
     key, starts = key_of(run.seed, 4, *run.name), run.drawn(task.count)
+    kernel = cast(Kernel, run.kernel)
     moments, step = np.zeros((2, width, width)), max(2**21 // cells, 1)
     for first in range(0, task.count, step):
         rows = starts[first : first + step]
         sums = empty_sums(np.zeros((1, cells), dtype=np.int64), 2, len(rows))
-        run.kernel.run(batch_of(key, first, len(rows), rows, np.array([0, task.lag]), sums), stop)
+        kernel.run(batch_of(key, first, len(rows), rows, np.array([0, task.lag]), sums), stop)
         now, later = sums.states.transpose(1, 0, 2)
         # einsum adds in one fixed order, where BLAS might not on every worker.
         now, later = (np.einsum("rc,cf->rf", counts, task.features) for counts in (now, later))

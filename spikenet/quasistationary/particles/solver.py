@@ -1,47 +1,30 @@
-"""The particle solver: warm up, choose a coordinate, run until precise, and try other starts.
+"""The particle solver: warm up, choose a coordinate, run until precise, and try other starts."""
 
-Inside, time is counted in units of about one fastest spike, so that the user's unit cannot make
-anything overflow.
-"""
-
+import abc
 import math
 import sys
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
-from spikenet.kernels.choice import kernel_like, walker_kernel_for
-from spikenet.kernels.random_bits import key_of
-from spikenet.lumping.derive_table import Derived
-from spikenet.lumping.end_rule import Ending, outcomes_of
-from spikenet.lumping.table import Table
+from spikenet.kernels.interface import Walking
+from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion
-from spikenet.model.description.paper_parameters import Parameters
-from spikenet.model.graph import Edges, Graph
-from spikenet.quasistationary.law import extinct_from_the_start
 from spikenet.quasistationary.particles import stopping
-from spikenet.quasistationary.particles.coordinates import OneCell
-from spikenet.quasistationary.particles.other_starts import (
-    describe_other_state,
-    driven,
-    has_joined,
-    tilted_tables,
-)
-from spikenet.quasistationary.particles.projected_gap import projected_gap
-from spikenet.quasistationary.particles.result import ParticleQSD
+from spikenet.quasistationary.particles.result import ELSEWHERE, ParticleQSD
 from spikenet.quasistationary.particles.rounds import ROUND, History, Run, next_round
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
-from spikenet.support.array_types import Floats, Ints
-from spikenet.support.errors import TooLargeError
+from spikenet.support.array_types import Floats
 from spikenet.support.workers import Workers
 
-# Walkers are resampled 20 times between two spikes of a neuron, before they move many levels.
-_INTERVAL = 0.05
+#: Walkers are resampled 20 times between two spikes of a neuron, before they move many levels.
+INTERVAL = 0.05
 # An interval that loses more than the first share of the weight is cut, to lose the second.
 _HEAVY_LOSS, _USUAL_LOSS = 0.1, 0.05
 # A quiet network's interval grows by only this factor a round: if it wakes, a long one is costly.
-_LENGTHENING = 10
+LENGTHENING = 10
 # Enough rounds for the interval to change by 40 orders of magnitude.
 _MOST_WARM_UP_ROUNDS = 40
 # With this loss in an interval, deaths are so common that any coordinate serves.
@@ -55,10 +38,8 @@ _PILOT_ROUNDS = 8
 _OTHER_WALKERS = 64
 # A state that dies this many times faster than the main runs, in plain sight, has little weight.
 _SHORTER_LIVED = 2
-# Beyond this ratio to the fastest spike, products of rates and times could overflow.
-_WIDEST_RATIO = 1e100
 # The first number in the name of a run, which keeps their random numbers apart.
-_WARM_UP, _PILOT, _MAIN, _OTHER = 0, 1, 2, 5
+_WARM_UP, _PILOT, _MAIN, OTHER = 0, 1, 2, 5
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -73,45 +54,83 @@ class _Judgement:
     gap_error: float = math.nan
 
 
-class ParticleSolver:
-    """One estimate of the quasi-stationary distribution of a finite model."""
+class Usual(Protocol):
+    """What a network is like while its counts stay near some means."""
 
-    def __init__(
-        self,
-        derived: Derived,
-        graph: Graph,
-        parameters: Parameters | None,
-        criterion: Criterion,
-        settings: Settings,
-    ) -> None:
-        table, self._counts = derived.table, derived.counts
-        ending = Ending(criterion).checked(table, self._counts)
-        self._graph, self._settings, self._criterion = graph, settings, ending.criterion
-        self._start, self._size, self._intensities = (
-            derived.start,
-            len(derived.start),
-            table.intensities,
-        )
-        self._condition = next(iter(ending.conditions), None)
-        self._rule = ending.rule(table, self._counts, parameters)
-        if outcomes_of(self._rule, self._counts[:, None])[0]:
-            raise extinct_from_the_start(criterion)
-        tireless = np.bincount(table.populations, ~table.can_spike).min() == 0
-        lossless = parameters and parameters.margin(self._counts) > 0 and not parameters.loss_rate
-        self._immortal = bool(tireless or lossless) and self._condition is None
-        self._cheaper = "mean_field or replicate" if parameters else "replicate"
-        self._table, self._unit_rate = _in_units_of_a_spike(table)
-        self._kernel = walker_kernel_for(self._table, graph, self._counts, self._rule)
-        self._budget = Budget(self._size, self._state(self._start).size, settings)
+    #: The intensity of a neuron that spikes, which sets the time scale.
+    spike_rate: float
+
+    def coordinates(self, condition: Condition | None) -> list[Any]:
+        """Return candidates for a coordinate, as weights of the counts."""
+
+    def features(self) -> Floats:
+        """Return weights of the counts, as columns, whose sums span the slow modes."""
+
+    def slowest_time(self, counts: Floats) -> float:
+        """Return the longest time constant that is known without the walkers."""
+
+
+class ParticleSolver(abc.ABC):
+    """One estimate of a quasi-stationary distribution.
+
+    A subclass brings the walkers, and says what their *counts* are: the numbers that are averaged,
+    and from which the coordinate is made.
+    """
+
+    _settings: Settings
+    _budget: Budget
+    _size: int
+    _criterion: Criterion
+    _kernel: Walking
+    #: One walker at the start, and its counts.
+    _start: Any
+    _counts: Floats
+    _immortal: bool
+    #: Whether walkers are so cheap to load that an interval may be cut in parts.
+    _can_split: bool
+    #: The solver's unit of rate in the user's, and what to try if the solver is too costly.
+    _unit_rate, _cheaper = 1.0, "replicate"
+
+    @abc.abstractmethod
+    def _first_run(self, **parts: Any) -> Run:
+        """Return a run with these parts, and those that depend on the kind of walker."""
+
+    @abc.abstractmethod
+    def _usual(self, means: Floats) -> Usual:
+        """Describe the network near some mean counts, which are all 0 if no walker lived."""
+
+    @abc.abstractmethod
+    def _event_rate(self, means: Floats) -> float:
+        """Return the rate of events at some mean counts."""
+
+    @abc.abstractmethod
+    def _gap(self, runs: list[Run], usual: Usual, slowest: float) -> tuple[float, float]:
+        """Return the relaxation rate and its error."""
+
+    @abc.abstractmethod
+    def _other_starts(self, main: Run) -> Iterator[tuple[str, Any, Floats]]:
+        """Yield states that the network can reach: a name, a walker, and its counts."""
+
+    @abc.abstractmethod
+    def _has_joined(self, run: Run, history: History) -> bool:
+        """Say whether a run is, within its noise, where the main runs are."""
+
+    @abc.abstractmethod
+    def _difference(self, there: Floats, here: Floats) -> tuple[str, float]:
+        """Say in words what sets some means apart, and give its value among the others."""
+
+    @abc.abstractmethod
+    def _estimates(self, history: History) -> dict[str, Any]:
+        """Return the result's cells, means and sample."""
 
     def solve(self, model: dict[str, Any], pool: Workers, bar: Any) -> ParticleQSD:
         """Plan the work, run it, judge it, and return the result."""
         self._pool, self._bar = pool, bar
         warm = self._warm_up()
-        cell = self._cell(warm.means)
-        slowest = cell.slowest_time(self._counts.astype(float))
-        history = History(self._plan_runs(warm, cell, slowest), stopping.FEWEST_ROUNDS)
-        found = self._run(history, cell, slowest)
+        usual = self._usual(warm.means)
+        slowest = usual.slowest_time(self._counts)
+        history = History(self._plan_runs(warm, usual, slowest), stopping.FEWEST_ROUNDS)
+        found = self._run(history, usual, slowest)
         if found.settled and (problem := self._try_other_starts(history)):
             # The relaxation is then the passage between the two states, which no run has seen.
             found = attrs.evolve(found, problem=problem, gap=math.nan, gap_error=math.nan)
@@ -119,19 +138,15 @@ class ParticleSolver:
 
     def _warm_up(self) -> Run:
         """Find the network's usual state, and an interval in which few walkers die."""
-        counts = self._counts.astype(float)
-        cell = self._cell(counts)
-        run = Run(
+        usual = self._usual(self._counts)
+        run = self._first_run(
             kernel=self._kernel,
-            on_graph=isinstance(self._graph, Edges),
-            levels=self._size + 1,
             seed=self._settings.seed,
             name=(_WARM_UP,),
-            coordinate=cell.coordinates(self._condition)[0],
-            interval=_first_interval(cell),
-            states=self._state(self._start),
+            coordinate=usual.coordinates(self._condition)[0],
+            states=self._start,
             weights=np.ones(1),
-            means=counts,
+            means=self._counts,
         )
         self._budget.require_enough(self._cost(run), self._cheaper)
         return self._fit_interval(run.restarted(self._budget.warm_up_walkers(self._cost(run))))
@@ -143,33 +158,36 @@ class ParticleSolver:
             (run,) = self._round([run])
             if run.loss > _HEAVY_LOSS:
                 longest = run.interval * _USUAL_LOSS / run.loss
-            suited = max(min(_INTERVAL / self._cell(run.means).spike_rate, longest), shortest)
+            suited = max(min(INTERVAL / self._usual(run.means).spike_rate, longest), shortest)
             light = run.loss <= _HEAVY_LOSS or run.interval <= shortest
             done = attempt and light and suited < 2 * run.interval
-            run = attrs.evolve(run, interval=min(suited, _LENGTHENING * run.interval))
+            run = attrs.evolve(run, interval=min(suited, LENGTHENING * run.interval))
             if done:
                 break
         return run
 
-    def _plan_runs(self, warm: Run, cell: OneCell, slowest: float) -> list[Run]:
+    def _plan_runs(self, warm: Run, usual: Usual, slowest: float) -> list[Run]:
         """Return the runs that count. Each starts afresh, so that they are independent."""
-        pilot, depth = self._choose_coordinate(warm, cell)
+        pilot, depth = self._choose_coordinate(warm, usual)
         slowest_rounds = slowest / (ROUND * pilot.interval)
         walkers = self._budget.main_walkers(
             self._cost(pilot), depth / pilot.splits**0.5, slowest_rounds
         )
-        start = attrs.evolve(pilot, states=self._state(self._start), weights=np.ones(1))
+        start = attrs.evolve(pilot, states=self._start, weights=np.ones(1))
         return [start.restarted(walkers, name=(_MAIN, k)) for k in range(self._settings.runs)]
 
-    def _choose_coordinate(self, warm: Run, cell: OneCell) -> tuple[Run, float]:
+    def _choose_coordinate(self, warm: Run, usual: Usual) -> tuple[Run, float]:
         """Return the pilot that finds the most deaths, and −log of its loss per interval.
 
         A poor coordinate misses the likeliest way to die, and so nearly always finds too few.
         """
         if self._immortal or warm.loss > _COMMON_LOSS:
             return warm, 0.0
-        coordinates, events = cell.coordinates(self._condition), cell.event_rate * warm.interval
-        if not warm.on_graph:
+        coordinates, events = (
+            usual.coordinates(self._condition),
+            self._event_rate(warm.means) * warm.interval,
+        )
+        if self._can_split:
             warm = attrs.evolve(warm, splits=min(math.ceil(events / _EVENTS), _MOST_SPLITS))
         walkers = self._budget.pilot_walkers(self._cost(warm), _PILOT_ROUNDS * len(coordinates))
         pilots = [
@@ -183,7 +201,7 @@ class ParticleSolver:
         depths = -np.log(losses[_PILOT_ROUNDS // 2 :]).mean(axis=0)
         return pilots[depths.argmin()], float(depths.min())
 
-    def _run(self, history: History, cell: OneCell, slowest: float) -> _Judgement:
+    def _run(self, history: History, usual: Usual, slowest: float) -> _Judgement:
         """Add rounds until a look finds no problem, or the effort is spent."""
         look = stopping.next_look(0)
         while True:
@@ -191,12 +209,12 @@ class ParticleSolver:
             another = sum(len(run.weights) * self._cost(run) for run in history.runs)
             spent = history.rounds >= stopping.FEWEST_ROUNDS and not self._budget.covers(another)
             if spent or history.rounds == look:
-                found = self._judge(history, cell, slowest, last=spent)
+                found = self._judge(history, usual, slowest, last=spent)
                 if spent or not found.problem:
                     return found
                 look = stopping.next_look(history.rounds)
 
-    def _judge(self, history: History, cell: OneCell, slowest: float, *, last: bool) -> _Judgement:
+    def _judge(self, history: History, usual: Usual, slowest: float, *, last: bool) -> _Judgement:
         """Apply the stopping rule. The gap is costly, so it waits until the runs might stop."""
         burn_in, unit = stopping.burn_in(history.rounds), self._unit_rate
         losses, means = history.after(burn_in)
@@ -206,7 +224,7 @@ class ParticleSolver:
             problem = stopping.imprecise(losses, rates, self._settings.precision)
         if problem and not last:
             return _Judgement(rates=rates, problem=problem, settled=False)
-        gap, error = projected_gap(history.runs, cell.features(), slowest, self._pool)
+        gap, error = self._gap(history.runs, usual, slowest)
         time = burn_in * ROUND * history.runs[0].interval
         too_short = stopping.unsettled(time / unit, slowest / unit, gap * unit)
         return _Judgement(
@@ -226,76 +244,56 @@ class ParticleSolver:
 
     def _try_other_starts(self, history: History) -> str:
         """Say so if a run from another start stays in another long-lived state."""
-        if self._criterion == "doomed":
-            return ""  # The paper proves that all its living states lead to one law.
-        main, top = history.runs[0], float(self._table.rates.max())
-        for k, (name, table) in enumerate(tilted_tables(self._table).items()):
-            kernel = kernel_like(self._kernel, table, self._graph, self._size, self._rule)
-            key, cells = key_of(self._settings.seed, _OTHER, k), len(table) * main.on_graph
-            state, counts = driven(kernel, self._state(self._start), cells, top, key)
+        main = history.runs[0]
+        for k, (name, state, counts) in enumerate(self._other_starts(main)):
             if run := self._stays_apart(self._other_run(main, state, counts, k), history):
                 here = history.after(stopping.burn_in(history.rounds))[1].mean(axis=(0, 1))
-                return describe_other_state(name, run.means, here, self._table.cells)
+                there, own = self._difference(run.means, here)
+                return (
+                    f"{ELSEWHERE}: from a {name} one, {there}, against {own:.3g} from the "
+                    "network's own. The result describes one long-lived state, which may not be "
+                    "the quasi-stationary one"
+                )
         return ""
 
-    def _other_run(self, like: Run, state: Ints, counts: Ints, number: int) -> Run:
+    def _other_run(self, like: Run, state: Any, counts: Floats, number: int) -> Run:
         """Return a small run from one state. It is flat in its coordinate, to serve the means."""
         return attrs.evolve(like, states=state, weights=np.ones(1)).restarted(
             min(len(like.weights), _OTHER_WALKERS),
-            name=(_OTHER, number),
+            name=(OTHER, number),
             coordinate=np.zeros_like(like.coordinate),
             splits=1,
-            interval=min(like.interval, _INTERVAL),
-            means=counts.astype(float),
+            interval=min(like.interval, self._waking_interval(like)),
+            means=counts,
         )
 
     def _stays_apart(self, run: Run, history: History) -> Run | None:
         """Return the run after as many rounds as the main ones, unless it joins them or dies."""
-        main, (losses, means) = history.runs[0], history.after(stopping.burn_in(history.rounds))
+        main, losses = history.runs[0], history.after(stopping.burn_in(history.rounds))[0]
         rates = []
         for _ in range(history.rounds):
             (run,) = self._round([run])
-            if run.loss == 1 or has_joined(
-                run.means, len(run.weights), means[-1], len(main.weights)
-            ):
+            if run.loss == 1 or self._has_joined(run, history):
                 return None
             rates.append(self._rate_of(run.loss, run))
-            suited = min(_INTERVAL / self._cell(run.means).spike_rate, main.interval)
-            run = attrs.evolve(run, interval=min(suited, _LENGTHENING * run.interval))
+            suited = min(INTERVAL / self._usual(run.means).spike_rate, main.interval)
+            run = attrs.evolve(run, interval=min(suited, LENGTHENING * run.interval))
         # The main runs would have seen a flow that gives weight to a state which dies so fast.
         visible = max(self._rate_of(losses.mean(), main), 1 / history.duration)
         return None if np.mean(rates[len(rates) // 2 :]) > _SHORTER_LIVED * visible else run
 
     def _result(self, model: dict[str, Any], history: History, found: _Judgement) -> ParticleQSD:
-        burn_in = stopping.burn_in(history.rounds)
-        sample, seen = np.unique(history.sample(burn_in), axis=0, return_counts=True)
         return ParticleQSD(
             model=model,
             criterion=self._criterion,
             seed=self._settings.seed,
-            probabilities=seen / seen.sum(),
             run_rates=found.rates,
-            run_means=history.after(burn_in)[1].mean(axis=0),
             walkers=len(history.runs[0].weights),
             duration=history.duration / self._unit_rate,
             problem=found.problem,
             relaxation_rate=math.nan if found.gap <= 2 * found.gap_error else found.gap,
             relaxation_rate_stderr=found.gap_error,
-            cells=self._table.cells,
-            sample=sample,
-            intensities=self._intensities,
-        )
-
-    def _state(self, cells: Ints) -> Ints:
-        """Return one walker, given the cell of each neuron."""
-        if not isinstance(self._graph, Edges):
-            cells = np.bincount(cells, minlength=len(self._table))
-        return cells[None].astype(np.int32)
-
-    def _cell(self, means: Floats) -> OneCell:
-        """Return one cell among these head counts, or the start's if no walker lived to count."""
-        return OneCell(
-            self._table, self._graph, means if means.any() else self._counts.astype(float)
+            **self._estimates(history),
         )
 
     def _rate_of(self, loss: Any, run: Run) -> Any:
@@ -303,9 +301,7 @@ class ParticleSolver:
         return self._kernel.extinction_rates(np.minimum(loss, 1 - 1e-12), run.interval / run.splits)
 
     def _cost(self, run: Run) -> float:
-        moving = self._kernel.nanoseconds(
-            float(run.means @ self._table.cell_rates), run.interval / run.splits
-        )
+        moving = self._kernel.nanoseconds(self._event_rate(run.means), run.interval / run.splits)
         return run.splits * self._budget.cost(moving)
 
     def _round(self, runs: list[Run]) -> list[Run]:
@@ -316,24 +312,10 @@ class ParticleSolver:
             self._bar.update(1)
         return later
 
+    def _waking_interval(self, like: Run) -> float:
+        """Return an interval that stays affordable if a quiet network wakes."""
+        return like.interval
 
-def _in_units_of_a_spike(table: Table) -> tuple[Table, float]:
-    """Return the table with its rates divided by that of the fastest spike, and that rate."""
-    unit = float(table.rates[table.spikes].max())
-    if float(table.rates.max()) / unit > _WIDEST_RATIO:
-        raise _too_unequal()
-    return attrs.evolve(table, rates=table.rates / unit), unit
-
-
-def _first_interval(cell: OneCell) -> float:
-    """Return an interval that suits the start, and stays affordable if the network wakes."""
-    if cell.spike_rate < 1 / _WIDEST_RATIO:
-        raise _too_unequal()
-    return _INTERVAL * min(1 / cell.spike_rate, _LENGTHENING)
-
-
-def _too_unequal() -> TooLargeError:
-    return TooLargeError(
-        f"the model's rates differ by a factor of over {_WIDEST_RATIO:g}, which is more than the "
-        "particle solver can follow"
-    )
+    @property
+    def _condition(self) -> Condition | None:
+        return self._criterion if isinstance(self._criterion, Condition) else None

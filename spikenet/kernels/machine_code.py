@@ -1,4 +1,4 @@
-"""Compile the vector code of a step for this processor, and call it from a kernel."""
+"""Compile code in LLVM's language for this processor, and call it from a kernel."""
 
 import ctypes
 import functools
@@ -11,28 +11,28 @@ from numba import config, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, overload
 
-from spikenet.kernels.lanes.step_table import Shape
-from spikenet.kernels.lanes.vector_code import NAME, write_steps
-
-_WORDS = 6  # The function takes five addresses and a count.
+_WORDS = 6  # Every function takes so many addresses or counts.
 
 
 @attrs.frozen
 class MachineCode:
-    """A compiled function, which lasts as long as this object."""
+    """Compiled functions, which last as long as this object."""
 
-    address: int
     _engine: Any
 
+    def address_of(self, name: str) -> int:
+        with global_compiler_lock:
+            return int(self._engine.get_function_address(name))
 
-def compile_steps(shape: Shape) -> MachineCode:
+
+def compile_module(source: str) -> MachineCode:
     """Return the code for the processor that numba compiles for."""
     with global_compiler_lock:
-        return _compiled(shape, config.CPU_NAME, config.CPU_FEATURES)
+        return _compiled(source, config.CPU_NAME, config.CPU_FEATURES)
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(shape: Shape, processor: str | None, features: str | None) -> MachineCode:
+def _compiled(source: str, processor: str | None, features: str | None) -> MachineCode:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
@@ -40,9 +40,9 @@ def _compiled(shape: Shape, processor: str | None, features: str | None) -> Mach
         features=_host_features() if features is None else features,
         jit=True,
     )
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(write_steps(shape)), machine)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
     engine.finalize_object()
-    return MachineCode(engine.get_function_address(NAME), engine)
+    return MachineCode(engine)
 
 
 def _host_features() -> str:

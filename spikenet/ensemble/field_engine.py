@@ -1,0 +1,135 @@
+"""Replicates of a model with no finite table, on its compiled hooks."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spikenet.ensemble.binning import ColumnBinning
+from spikenet.ensemble.field_totals import Fields, FieldTotals
+from spikenet.ensemble.request import Request
+from spikenet.ensemble.running_totals import Totals, splits
+from spikenet.kernels.fields.compiled_model import CompiledModel
+from spikenet.kernels.fields.layout import Layout
+from spikenet.kernels.fields.replicates import Protocol, Seen, run_replicates
+from spikenet.kernels.random_bits import key_of
+from spikenet.kernels.sums import add_living, empty_sums
+from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending
+from spikenet.model.conditions.evaluation import ConditionTest
+from spikenet.model.description.cells import Cells
+from spikenet.model.network import Network
+from spikenet.simulation.stimuli import Assignment, Drive, Timed
+from spikenet.support.array_types import Floats, Ints
+
+
+def compile_network(
+    network: Network, layout: Layout, ending: Ending, fields: Fields
+) -> CompiledModel:
+    """Return the code that moves a network to its end, and adds up some fields."""
+    conditions = [ConditionTest(own, network).condition for own in ending.conditions]
+    cells, which = network.described_cells()
+    kinds: Any = fields.places(cells.taken(which[layout.order[layout.firsts[:-1]]]))
+    return CompiledModel.of(network, layout, conditions, fields.names, kinds)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class FieldEngine:
+    """It holds arrays and text only, so it travels without the model's classes."""
+
+    model: CompiledModel
+    protocol: Protocol
+    bins: ColumnBinning
+    fields: Fields
+    times: Floats
+    seed: int
+    keep_states: bool
+    goals: int
+    name = "compiled"
+
+    @classmethod
+    def of(cls, request: Request, network: Network) -> "FieldEngine":
+        """Compile the hooks, or raise `UntraceableError`."""
+        assignments = [what for _, what in request.stimuli if isinstance(what, Assignment)]
+        layout, fields = Layout.of(network, assignments), Fields.of(network)
+        return cls(
+            model=compile_network(network, layout, request.ending, fields),
+            protocol=_protocol(request.stimuli, layout),
+            bins=ColumnBinning.of(network, layout),
+            fields=fields,
+            times=request.times,
+            seed=request.seed,
+            keep_states=request.keep_states,
+            goals=len(request.ending.goals),
+        )
+
+    @property
+    def numbers(self) -> int:
+        """How many numbers a chunk holds for each replicate."""
+        return len(self.times) * (len(self.fields) + self.model.plan.size * len(self.bins.columns))
+
+    def observe(self, first: int, count: int, stop: Ints) -> Seen:
+        """Run `count` replicates, and return all that the kernel saw of them."""
+        model, shape = self.model, (count, len(self.times))
+        seen = Seen(
+            times=np.array(self.times),
+            alive=np.zeros(shape, dtype=bool),
+            totals=np.zeros((*shape, len(self.fields))),
+            columns=np.array(self.bins.columns),
+            values=np.zeros((*shape, len(self.bins.columns), model.plan.size)),
+            end_times=np.full(count, math.inf),
+            ended_by=np.full(count, -1, dtype=np.int64),
+            spikes=np.zeros(count, dtype=np.int64),
+        )
+        (plan, _code), work, key = model.loaded(), model.work(), key_of(self.seed, 0)
+        protocol, start = Protocol._make(map(np.array, self.protocol)), np.array(model.start)
+        status = run_replicates(plan, work, model.work(), protocol, seen, start, key, first, stop)
+        model.require_success(status, work)
+        return seen
+
+    def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
+        """Run `count` replicates from the network's start."""
+        seen = self.observe(first, count, stop)
+        cells, which = self.bins.cells, np.zeros((0, 0), dtype=np.int32)
+        if len(self.bins.columns):
+            cells, which = self.bins.placed(seen.values[seen.alive])
+        sums = empty_sums(splits(cells), len(self.times), count * self.keep_states)
+        add_living(sums, seen.alive, which, np.bincount(self.bins.places, minlength=len(cells)))
+        outcomes = EXTINCT + np.where(seen.ended_by < self.goals, 1 + seen.ended_by, 0)
+        return Totals.of(
+            cells,
+            sums,
+            seen.end_times,
+            field_totals=FieldTotals.empty(self.fields, len(self.times)).plus(seen.totals),
+            values=seen.totals,
+            outcomes=[np.where(seen.end_times < math.inf, outcomes, ALIVE)] * bool(self.goals),
+        )
+
+    def labelled(self, cells: Cells) -> Cells:
+        return self.bins.binning.labelled(cells)
+
+
+def _protocol(stimuli: list[Timed], layout: Layout) -> Protocol:
+    position, settings = np.argsort(layout.order), iter(layout.settings)
+    rows, entries = [], [(np.zeros(0, dtype=np.int64),) * 3]
+    for time, what in stimuli:
+        if isinstance(what, Drive):
+            cells = position[what.neurons.among(len(position))]
+            rows.append((time, what.stop, what.rate * len(cells), what.amount))
+            entries.append((cells, 0 * cells, 0 * cells))
+        else:
+            rows.append((time, math.inf, 0, 0))
+            entries.append(next(settings))  # type: ignore[arg-type]
+    starts, stops, rates, amounts = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
+    cells, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    return Protocol(
+        starts=starts,
+        stops=stops,
+        rates=rates,
+        amounts=amounts,
+        firsts=np.cumsum([len(own[0]) for own in entries], dtype=np.int64),
+        cells=cells.astype(np.int64),
+        columns=columns.astype(np.int64),
+        values=values.astype(float),
+        due=np.zeros(len(starts)),
+    )

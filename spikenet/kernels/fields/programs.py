@@ -1,0 +1,217 @@
+"""What each compiled function of a group of cells computes, as expressions."""
+
+import math
+from typing import Any, NamedTuple
+
+from spikenet.kernels.fields.layout import Field, Group, Layout
+from spikenet.model.conditions.quantities import Term
+from spikenet.model.description.cells import matches, row_of
+from spikenet.model.tracing.expressions import (
+    FALSE,
+    INFINITY,
+    ONE,
+    TRUE,
+    ZERO,
+    Node,
+    as_function,
+    decided,
+    fold,
+    in_order,
+    named,
+    node,
+    number,
+    substituted,
+)
+from spikenet.model.tracing.stand_ins import LARGEST_WHOLE
+from spikenet.model.tracing.trace import AMOUNT, Traced, UntraceableError, draw_name
+from spikenet.simulation.decay.crossing import Tests, columns_of
+
+#: The inputs that are registers, in their order; and the column of the bound.
+AGE, WINDOW, POINT, NEGLIGIBLE, BOUND = "(age)", "(window)", "(point)", "(negligible)", "(bound)"
+REGISTERS = (AGE, WINDOW, AMOUNT, POINT)
+
+Values = dict[Field, Node]
+
+# A test for an error in a rate is made after every change if it needs none of these, and else
+# only at candidates, as it would double the cost.
+_COSTLY = {"exp", "expm1", "log", "log1p", "log2", "log10", "pow", "tanh", "sinh", "cosh", "erfc"}
+_COST = 150
+
+
+class Program(NamedTuple):
+    """The columns that a function stores for each cell, and what it adds up over the cells."""
+
+    stores: dict[str, Node]
+    sums: list[Node]
+
+
+def input_of(field: Field) -> str:
+    return f"{field[0]}.{field[1]}"
+
+
+class Programs:
+    """Writes the functions of one group."""
+
+    def __init__(self, group: Group, layout: Layout, names: Any, constants: list[float]) -> None:
+        self._constants = dict(zip(map(input_of, layout.constants), constants, strict=True))
+        self._group, self._layout, self._agents = group, layout, group.agents
+        self._row = {"population": group.population} | row_of(*group.example, names)
+        self._fields = columns_of(*group.classes)
+        self._stored = {field: named(input_of(field)) for field in group.inputs}
+        #: The fields after the age has passed.
+        self._now = dict(self._stored)
+        for side, agent in enumerate(self._agents):
+            after = agent.rates.after(named(AGE), agent.smooth)
+            decayed = self._at(side, list(after.values()), self._stored)
+            self._now |= {(side, name): new for name, new in zip(after, decayed, strict=True)}
+        effects = [effect for agent in self._agents for effect in agent.effects.items()]
+        draws = {name: effect.draws for name, effect in effects}
+        self.receive_draws = draws["receive"]
+        self.ring_draws = max(draws["spike"] + draws["transmit"], *(e.draws for _, e in effects))
+
+    def passing(self) -> Program:
+        return self._storing(self._now, FALSE, [])
+
+    def receiving(self) -> Program:
+        changes, _, fault = self._effect(0, self._agents[0].effects["receive"])
+        return self._storing(self._now | changes, fault, [])
+
+    def ringing(self) -> Program:
+        """Decide a candidate: the clocks lie side by side below the bound, and the point picks."""
+        clocks = [(s, *item) for s in (0, 1) for item in self._agents[s].rates.clocks.items()]
+        total, fault, limits = ZERO, FALSE, []
+        for side, _, traced in clocks:
+            rate, wrong = self._at(side, [traced.value, traced.fault], self._now)
+            valid = node("and", node("le", 0, rate), node("lt", rate, INFINITY))
+            fault = fold("or", [wrong, node("not", valid)], fault)
+            limits.append(total := node("add", total, rate))
+        values, kind, sent, failed = dict(self._now), ZERO, ZERO, FALSE
+        for (side, name, _), limit in list(zip(clocks, limits, strict=True))[::-1]:
+            effect, rings = self._agents[side].effects[name], node("lt", named(POINT), limit)
+            changes, _, wrong = self._effect(side, effect)
+            if name == "spike":
+                more, amount, also = self._effect(
+                    1, self._agents[1].effects["transmit"], effect.draws
+                )
+                endless = node("not", node("lt", node("abs", amount), INFINITY))
+                changes, wrong = changes | more, fold("or", [also, endless], wrong)
+                sent = node("where", rings, amount, 0)
+            values = {
+                field: node("where", rings, changes.get(field, self._now[field]), old)
+                for field, old in values.items()
+            }
+            kind = node("where", rings, 1 if name == "spike" else 2, kind)
+            failed = node("where", rings, wrong, failed)
+        return self._storing(values, node("or", fault, failed), [kind, sent, total])
+
+    def reading(self, names: tuple[str, ...]) -> Program:
+        """Add up some fields, and then the intensity."""
+        return Program({}, [*map(self._value, names), self._intensity()])
+
+    def hoping(self) -> Program:
+        (highest,) = self._at(0, [self._agents[0].highest_intensity()], self._now)
+        tests = (
+            node("lt", 0, self._intensity()),
+            node("not", node("le", highest, named(NEGLIGIBLE))),
+        )
+        return Program({}, [node("where", test, 1, 0) for test in tests])
+
+    def operations(self) -> int:
+        """Count what `receiving` does for each cell. A costly function counts for many."""
+        columns = set(map(input_of, self._layout.columns))
+        parts = [p for p in in_order(self.receiving().stores.values()) if p.inputs & columns]
+        return sum(_COST if part.op in _COSTLY else 1 for part in parts)
+
+    def decay_rate(self, term: Term) -> float | None:
+        """Return the one rate at which a term decays in this group, or None if it does not."""
+        if (parts := self._decay(term)) is None:
+            return None
+        if not parts[0].inputs <= self._constants.keys():
+            raise UntraceableError(
+                f"{term} is in a condition, and its rate of decay differs within a population"
+            )
+        return float(as_function((parts[0],), tuple(self._constants))(*self._constants.values())[0])
+
+    def tallying(self, tests: Tests, rates: list[float]) -> Program:
+        """Add up the sums that `first_crossing` takes."""
+        sums = []
+        for terms in tests.terms:
+            own = [ZERO] * (len(rates) + 1)
+            for factor, term in terms:
+                chosen = fold(
+                    "and", (self._matches(*item) for item in term.selection.items()), TRUE
+                )
+                parts = {0: ONE if term.field is None else self._value(term.field)}
+                if (rate := self.decay_rate(term)) and (decay := self._decay(term)):
+                    parts = {0: decay[1], 1 + rates.index(rate): node("sub", parts[0], decay[1])}
+                for k, part in parts.items():
+                    own[k] = node(
+                        "add", own[k], node("where", chosen, node("mul", factor, part), 0)
+                    )
+            sums += own
+        return Program({}, sums)
+
+    def _decay(self, term: Term) -> list[Node] | None:
+        side, name = self._fields.get(term.field or "", (0, ""))
+        parts = self._agents[side].rates.decays.get(name)
+        return parts and self._at(side, [part.value for part in parts], self._stored)
+
+    def _value(self, column: str) -> Node:
+        if (field := self._fields.get(column)) in self._now:
+            return self._now[field]
+        return number(Term(column, {}).value(self._row))
+
+    def _matches(self, column: str, given: Any) -> Node:
+        if (field := self._fields.get(column)) not in self._now:
+            return TRUE if matches(self._row.get(column), given) else FALSE
+        value = self._now[field]
+        if isinstance(given, range):
+            low, high = sorted((given[0], given[-1])) if given else (1, 0)
+            on_step = node("eq", node("fmod", node("sub", value, low), given.step), 0)
+            return fold("and", [node("le", low, value), node("le", value, high)], on_step)
+        options = given if isinstance(given, list) else [given]
+        return fold(
+            "or", (node("eq", value, x) for x in options if isinstance(x, int | float)), FALSE
+        )
+
+    def _intensity(self) -> Node:
+        return self._at(0, [self._agents[0].rates.clocks["spike"].value], self._now)[0]
+
+    def _at(self, side: int, roots: list[Node], values: Values, draws: int = 0) -> list[Node]:
+        """Put values into an agent's expressions, whose draws come after so many others."""
+        inputs = {name: value for (own, name), value in values.items() if own == side}
+        most = max(effect.draws for effect in self._agents[side].effects.values()) if draws else 0
+        inputs |= {draw_name(k): named(draw_name(k + draws)) for k in range(most)}
+        return substituted(roots, inputs)
+
+    def _effect(self, side: int, effect: Traced, draws: int = 0) -> tuple[Values, Node, Node]:
+        """Return the fields that a hook changes, what it returns, and where it fails."""
+        roots = [effect.value, effect.fault, *effect.changes.values()]
+        value, fault, *new = self._at(side, roots, self._now, draws)
+        for name, own in zip(effect.changes, new, strict=True):
+            real = name in self._agents[side].rates.decays
+            fits = node("lt", node("abs", own), INFINITY if real else LARGEST_WHOLE)
+            fault = node("or", fault, node("not", fits))
+        return (
+            {(side, name): own for name, own in zip(effect.changes, new, strict=True)},
+            value,
+            fault,
+        )
+
+    def _storing(self, values: Values, fault: Node, sums: list[Node]) -> Program:
+        """Store some values with their bound: infinite if there is none, and NaN after an error."""
+        bound = ZERO
+        for side, agent in enumerate(self._agents):
+            for own in self._at(side, agent.rates.bounds(named(WINDOW), agent.smooth), values):
+                bound, fault = node("add", bound, own), node("or", fault, node("lt", own, 0))
+            checks = [traced.fault for traced in agent.rates.clocks.values()]
+            checks = [c for c in checks if _COSTLY.isdisjoint(part.op for part in in_order([c]))]
+            for rate, rest in agent.rates.decays.values():
+                checks += [rate.fault, rest.fault, node("not", node("le", 0, rate.value))]
+            fault = fold("or", self._at(side, checks, values), fault)
+        bound = node("where", fault, math.nan, node("min", INFINITY, bound))
+        changed = (f for f, new in values.items() if new is not self._stored[f])
+        stores = {input_of(f): values[f] for f in changed if f in self._layout.columns}
+        # A sweep compiles anew only where one of its parameters changes the way through a hook.
+        bound, *rest = decided([bound, *stores.values(), *sums], self._constants)
+        return Program(dict(zip(stores, rest, strict=False)) | {BOUND: bound}, rest[len(stores) :])

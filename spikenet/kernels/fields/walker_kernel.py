@@ -1,0 +1,75 @@
+"""The walkers of a model with no finite table, as the particle solver asks for them."""
+
+import attrs
+import numpy as np
+
+from spikenet.kernels.fields.compiled_model import CompiledModel
+from spikenet.kernels.fields.walkers import INTENSITY, Walkers, move_walkers
+from spikenet.kernels.interface import Interval, Mover
+from spikenet.support.array_types import Floats, Ints
+
+# The intensity is read ahead in so many steps of the fastest time constant, and then in steps that
+# double, up to so many of the slowest and so many steps in all.
+_EVEN_STEPS, _REACH, _MOST_STEPS = 4, 4, 16
+# Nanoseconds, fitted to timings: for a ring of a clock, a call of a hook, and in it each cell.
+_RING, _CALL, _CELL = 60, 12, 0.8
+
+
+@attrs.frozen(eq=False)
+class FieldWalkers:
+    """A walker is a row of floats, and its counts are the features that `walkers.py` lists."""
+
+    model: CompiledModel
+    totals: int
+    shortest_interval = 0.0
+
+    @property
+    def features(self) -> int:
+        """How many features a walker has, each of which is written twice."""
+        return self.totals + len(self.model.plan.limits) - INTENSITY
+
+    def start(self) -> Floats:
+        """Return one walker at the start."""
+        return np.append(self.model.start, [-1.0, 0.0])[None]
+
+    def mover(self, interval: Interval, columns: Floats | None = None) -> Mover:
+        model, work = self.model, self.model.work()
+        loaded = model.loaded()  # The closure holds the code.
+        room = np.zeros((0, 0)) if columns is None else columns
+        walkers = Walkers(interval.states, interval.counts, interval.alive, room, *self._ahead())  # type: ignore[arg-type]
+
+        def move(step: int, stop: Ints) -> None:
+            length = float(interval.length)
+            status = move_walkers(loaded[0], work, walkers, interval.key, step, length, stop)
+            model.require_success(status, work)
+
+        return move
+
+    def moved(
+        self, rows: Floats, key: Ints, length: float, stop: Ints, columns: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return copies of some walkers after a time, and their features, which are 0 if dead."""
+        rows, features = np.array(rows), np.zeros((len(rows), 2 * self.features))
+        interval = Interval(key, length, rows, features, np.ones(len(rows), dtype=bool))  # type: ignore[arg-type]
+        self.mover(interval, columns)(0, stop)
+        return rows, features * interval.alive[:, None]
+
+    def extinction_rates(self, losses: Floats, length: float) -> Floats:
+        return -np.log1p(-losses) / length
+
+    def nanoseconds(self, events: float, length: float) -> float:
+        plan, reads = self.model.plan, 2 + len(self._ahead()[0])
+        rings, per_cell = events * length + 1, _CELL * self.model.operations / 30
+        if not plan.leaves:
+            whole = _CALL * len(plan.code) + per_cell * plan.size
+            return rings * (_RING + whole) + (2 + reads) * whole + 2 * _RING
+        each, edges = _CALL + 4 * per_cell, len(plan.edge_targets) / plan.size
+        return rings * (1 + edges) * (_RING + each) + plan.size * (2 * _RING + (2 + reads) * each)
+
+    def _ahead(self) -> tuple[Floats, Floats]:
+        """Return the times ahead at which the intensity is read, and the stretch of each."""
+        plan, ends = self.model.plan, [0.0]
+        while plan.decays and ends[-1] < _REACH * plan.scales.slow and len(ends) <= _MOST_STEPS:
+            ends.append(ends[-1] + plan.scales.fast if len(ends) <= _EVEN_STEPS else 2 * ends[-1])
+        spans = np.diff(ends)
+        return np.array(ends[:-1]) + spans / 2, spans

@@ -1,0 +1,1 @@
+"""Turn hooks into expressions, which can be bounded and compiled."""

@@ -1,0 +1,222 @@
+"""Call the hooks of agents whose fields decay, and bound their rates."""
+
+import functools
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spikenet.model.decay import decays_of, fade, relaxed
+from spikenet.model.draws import answering, checked
+from spikenet.model.graph import as_amount
+from spikenet.model.hooks.agent_state import State, capture, field_names, restore
+from spikenet.model.hooks.hook_cache import HookCache
+from spikenet.model.tracing.expressions import as_function, named
+from spikenet.model.tracing.trace import Subject, UntraceableError
+from spikenet.model.tracing.traced_agent import (
+    Rates,
+    TracedAgent,
+    Tracer,
+    not_exponential,
+    rates_of,
+)
+from spikenet.support import validate
+from spikenet.support.errors import ModelError
+
+#: For each decaying field: its place among the fields, its rate and its resting value.
+Course = tuple[tuple[int, float, float], ...]
+
+# The first calls of each hook also go through a `HookCache`, which holds it to the contract.
+_AUDITS = 8
+# A rate that cannot be traced is sampled at so many moments for each decay, and its bound is this
+# many times the highest value.
+_SAMPLES, _MARGIN = 16, 2.0
+# So many courses, and so many traces, are remembered for each class.
+_ROOM = 4096
+_WINDOW = "(window)"
+
+
+def aged(state: State, course: Course, age: float) -> State:
+    """Return an agent after a time without an event."""
+    if not age or not course:
+        return state
+    values = list(state[1])
+    for place, rate, rest in course:
+        values[place] = relaxed(values[place], rest, fade(rate * age))
+    return state[0], tuple(values)
+
+
+class Hooks:
+    """The hooks of one class. They run as Python; only the bounds come from tracing them."""
+
+    def __init__(self, cls: type, audit: HookCache, warned: bool = False) -> None:
+        self.cls, self._audit, self._warned = cls, audit, warned
+        self._rates = rates_of(cls)
+        self.kinds = tuple(self._rates)
+        self._places = [field_names(cls).index(name) for name in decays_of(cls)]
+        self._steady = [k for k in range(len(field_names(cls))) if k not in self._places]
+        self._calls: dict[str, int] = {}
+        self._known: dict[tuple[Any, ...], tuple[Course, Any]] = {}
+        self._tracer: Tracer[Any] | None = Tracer(cls, _bounding)
+        self._highest: Tracer[Any] | None = Tracer(cls, _highest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Hooks, (self.cls, self._audit, self._warned)
+
+    def course(self, state: State) -> Course:
+        """Return how an agent's fields decay until its next event."""
+        return self._look_up(state)[0]
+
+    def rates(self, state: State) -> list[float]:
+        """Return the rate of each clock."""
+        if not self._is_audited("rates"):
+            agent = restore(state)
+            rates = [rate(agent) for rate in self._rates.values()]
+            if all(isinstance(rate, float | int) and 0 <= rate < math.inf for rate in rates):
+                return rates
+        return list(self._audit.rates(self._audit.number(state)))
+
+    def bounds(self, state: State, window: float) -> list[float]:
+        """Return the most that each rate can be within a time without an event."""
+        if not self._places or not self.kinds:
+            return self.rates(state)
+        course, traced = self._look_up(state)
+        if traced is None:
+            return self._sampled(state, course, window)
+        function, places = traced
+        bounds = function(window, *[state[1][place] for place in places])
+        if not all(bound > 0 for bound in bounds) or self._is_audited("bounds"):
+            self.rates(state)  # No candidate would come to show that a rate is invalid.
+        if aged(state, course, window) == state:
+            return self.rates(state)
+        return [max(bound, 0.0) if bound == bound else math.inf for bound in bounds]
+
+    def may_spike(self, state: State, negligible: float) -> bool:
+        """Say no only if a neuron that gets no input will never spike."""
+        if len(self.kinds) == 1:
+            return self.bounds(state, 1e300)[0] > negligible
+        try:
+            if self._highest is not None:
+                function, places = self._highest.of(state)
+                return not function(*[state[1][place] for place in places])[0] <= negligible
+        except UntraceableError:
+            self._highest = None
+        return any(bound > negligible for bound in self.bounds(state, 1e300))
+
+    def call(
+        self, state: State, kind: str, uniform: Callable[[], float], *args: float
+    ) -> tuple[float, State]:
+        """Carry out a clock's event, "receive" or "transmit"; return the amount and the agent."""
+        hook = "reset" if kind == "spike" else kind
+        if self._is_audited(hook):
+            self._ask_audit(state, kind, args)
+
+        def answer(probabilities: list[Any]) -> int:
+            shares, point = checked(f"{self.cls.__name__}.{hook}", probabilities), uniform()
+            possible = [k for k, share in enumerate(shares) if share]
+            return next((k for k in possible if (point := point - shares[k]) < 0), possible[-1])
+
+        agent = restore(state)
+        with answering(answer):
+            sent = validate.plain(getattr(agent, hook)(*args))
+        valid = isinstance(sent, numbers.Real) and math.isfinite(sent)
+        if not valid if kind == "transmit" else sent is not None:
+            self._ask_audit(state, kind, args)
+        return as_amount(sent) if valid else 0, self.checked(capture(agent), f"after {hook}")
+
+    def checked(self, state: State, when: str) -> State:
+        """Return an agent whose decaying fields are finite numbers, or raise."""
+        for place in self._places:
+            if not isinstance(value := state[1][place], float | int) or not math.isfinite(value):
+                name = f"{self.cls.__name__}.{field_names(self.cls)[place]}"
+                cause = "; its dynamics explode" if isinstance(value, float) else ""
+                raise ModelError(f"{name} must be a finite number, but is {value!r} {when}{cause}")
+        return state
+
+    def _is_audited(self, hook: str) -> bool:
+        self._calls[hook] = calls = self._calls.get(hook, 0) + 1
+        return calls <= _AUDITS
+
+    def _ask_audit(self, state: State, kind: str, args: tuple[float, ...]) -> None:
+        audit, number = self._audit, self._audit.number(state)
+        if kind in self.kinds:
+            audit.after(number, self.kinds.index(kind))
+        else:
+            getattr(audit, kind)(number, *args)
+
+    def _look_up(self, state: State) -> tuple[Course, Any]:
+        key = tuple([state[1][place] for place in self._steady])
+        if key not in self._known:
+            if len(self._known) > _ROOM:
+                self._known.clear()
+            self._known[key] = self._course(state), self._traced(state)
+        return self._known[key]
+
+    def _course(self, state: State) -> Course:
+        course = []
+        for place, (name, decay) in zip(self._places, decays_of(self.cls).items(), strict=True):
+            what, parts = f"{self.cls.__name__}.{name}", (decay.rate, decay.toward)
+            rate, rest = found = [part(restore(state)) for part in parts]
+            for other, used in zip(self._places, decays_of(self.cls), strict=True):
+                values = (*state[1][:other], 2 * abs(state[1][other]) + 1, *state[1][other + 1 :])
+                if [part(restore((self.cls, values))) for part in parts] != found:
+                    raise not_exponential(self.cls, name, used)
+            try:
+                rate = validate.non_negative(f"the rate at which {what} decays", rate)
+                course.append((place, rate, validate.real(f"the resting value of {what}", rest)))
+            except (TypeError, ValueError) as error:
+                raise ModelError(str(error)) from None
+        return tuple(course)
+
+    def _traced(self, state: State) -> Any:
+        if self._tracer is None or not self._places:
+            return None
+        if len(self._tracer) > _ROOM:
+            self._tracer = Tracer(self.cls, _bounding)
+        self.rates(state)  # A mistake in a rate has a better message here.
+        try:
+            return self._tracer.of(state)
+        except UntraceableError as error:
+            if not self._warned:
+                validate.warn(
+                    f"{error}. Its bound is therefore {_MARGIN:g} times the highest of some "
+                    "samples, which can miss a narrow peak"
+                )
+            self._tracer, self._warned = None, True
+            return None
+
+    def _sampled(self, state: State, course: Course, window: float) -> list[float]:
+        """Sample the rates at moments between which each field moves by equal steps."""
+        ages = {0.0, window}
+        for _, rate, _ in course:
+            gone = np.arange(1, _SAMPLES) / _SAMPLES * (1 - fade(rate * window))
+            ages.update((-np.log1p(-gone) / (rate or 1)).tolist())
+        samples = [self.rates(aged(state, course, age)) for age in ages]
+        return [_MARGIN * max(rates) for rates in zip(*samples, strict=True)]
+
+
+def _with_places(subject: Subject, roots: list[Any], *first: str) -> tuple[Any, list[int]]:
+    places = list(map(field_names(subject.state[0]).index, subject.unknown))
+    return as_function(tuple(roots), (*first, *subject.unknown)), places
+
+
+def _bounding(subject: Subject) -> tuple[Any, list[int]]:
+    return _with_places(subject, Rates.of(subject).bounds(named(_WINDOW)), _WINDOW)
+
+
+def _highest(subject: Subject) -> tuple[Any, list[int]]:
+    return _with_places(subject, [TracedAgent.of(subject, alone=True).highest_intensity()])
+
+
+class HooksByClass(dict[type, Hooks]):
+    """The hooks of each class of one run, which share one audit."""
+
+    @functools.cached_property
+    def audit(self) -> HookCache:
+        return HookCache()
+
+    def __missing__(self, cls: type) -> Hooks:
+        self[cls] = Hooks(cls, self.audit)
+        return self[cls]
