@@ -124,6 +124,7 @@ def _network(group: Any, several: bool) -> None:
             *names,
             type=values if several else number,
             nargs="+" if several else None,
+            action="extend" if several else "store",
             metavar=symbol,
             help=f"{meaning}{', as 1,2,3 or 1 2 3' * several} (default: {default:g})",
         )

@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 
 from spikenet.cli.output_formats import Column, Report
-from spikenet.model import Cells, ExtinctError
+from spikenet.model import ExtinctError, Quantity, count, total
 from spikenet.model.criterion import meaning
+from spikenet.model.description.cells import BETWEEN
 from spikenet.model.description.provenance import Result, class_names
 from spikenet.simulation import Trajectory
 from spikenet.support.tables import with_error
@@ -20,8 +21,8 @@ if TYPE_CHECKING:  # One run needs no numba.
 
 _ERRORS = "± is one standard error."
 
-#: A name for files, a title for text, and the fields that choose the cells.
-Count = tuple[str, str, dict[str, Any]]
+#: A name for files, a title for text, and what it stands for.
+Count = tuple[str, str, Quantity]
 
 
 def of(result: Any, *, relaxation: bool = False) -> Report:
@@ -82,7 +83,7 @@ def _ensemble(runs: "Ensemble") -> Report:
         Column("time", "time", runs.times),
         Column("alive", "alive", runs.alive),
         Column("survival", "survival", runs.survival, runs.survival_stderr),
-        *(Column(n, t, runs.mean(**f), runs.stderr(**f)) for n, t, f in _counts(runs.cells)),
+        *(Column(n, t, runs.mean(q), runs.stderr(q)) for n, t, q in _counts(runs)),
     ]
     notes = [
         f"{what} at time {runs.times[runs.alive == alive][0]:g}, so {consequence}."
@@ -125,16 +126,20 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
         data["relaxation_is_bound"] = law.relaxation_is_bound
         about = "at most" if law.relaxation_is_bound else "about"
         facts["relaxation rate"] = with_error(gap) if law.method == "exact" else _about(gap, about)
-    counts = _counts(law.cells)
+    counts = _counts(law)
     table = [
-        Column("count", "head count", [title for _, title, _ in counts]),
+        Column(
+            "count",
+            "quantity" if law.real_fields else "head count",
+            [title for _, title, _ in counts],
+        ),
         Column(
             "mean",
             "mean",
-            [law.mean(**fields) for *_, fields in counts],
-            [law.stderr(**fields) for *_, fields in counts],
+            [law.mean(quantity) for *_, quantity in counts],
+            [law.stderr(quantity) for *_, quantity in counts],
         ),
-        Column("variance", "variance", [law.variance(**fields) for *_, fields in counts]),
+        Column("variance", "variance", [law.variance(quantity) for *_, quantity in counts]),
     ]
     data |= {"cells": law.cells.labels, "means": law.means, "notes": notes}
     return Report(data, lines + _aligned(facts), table, notes)
@@ -163,9 +168,9 @@ def _study(found: "Study") -> Report:
     )
     lines += ["", "The lifetime, 1/γ, counts from the quasi-stationary state, not from the start."]
     lines += [f"That state, by each method. {_ERRORS}"]
-    counts = _counts(runs.cells)
+    counts = _counts(runs)
     results = [("lifetime", "lifetime", found.lifetimes())]
-    results += [(name, title, found.means(**fields)) for name, title, fields in counts]
+    results += [(name, title, found.means(quantity)) for name, title, quantity in counts]
     methods = list(dict.fromkeys(e.method for *_, estimates in results[::-1] for e in estimates))
     table = [Column("method", "method", methods)]
     for name, title, estimates in results:
@@ -226,7 +231,7 @@ def _race(race: "Race") -> Report:
 
 def _before_extinction(path: "BeforeExtinction") -> Report:
     data, lines = _opening("before_extinction", path, None)
-    table = [Column(name, title, path.mean(**own)) for name, title, own in _counts(path.cells)]
+    table = [Column(name, title, path.mean(own)) for name, title, own in _counts(path)]
     lines.append("Mean head counts at each lag before the end of a long life.")
     return Report(data, lines, [Column("lag", "lag", path.lags), *table])
 
@@ -246,22 +251,27 @@ def _opening(kind: str, result: Result, seed: int | None) -> tuple[dict[str, Any
     ]
 
 
-def _counts(cells: Cells) -> list[Count]:
-    """Choose the head counts for a table: those at threshold, and those with each flag set."""
-    counts: list[Count] = []
+def _counts(result: Any) -> list[Count]:
+    """Choose what a table shows: counts at threshold and with each flag set, and real totals."""
+    cells, real = result.cells, getattr(result, "real_fields", ())
+    chosen: list[tuple[str, str, dict[str, Any]]] = []
     thresholds = list(dict.fromkeys(cells.columns.get("threshold", ())))
-    if {"potential", "facilitated"} <= cells.columns.keys() and len(thresholds) <= 3:
+    whole = set(cells.columns.get("potential", [BETWEEN])) != {BETWEEN}
+    if whole and "facilitated" in cells.columns and len(thresholds) <= 3:
         for top in thresholds:
             for flag in (True, False):
                 fields = {"threshold": top, "potential": top, "facilitated": flag}
-                counts.append((f"z_{top}_{flag:d}", f"z[{top},{flag:d}]", fields))
+                chosen.append((f"z_{top}_{flag:d}", f"z[{top},{flag:d}]", fields))
     flags = [n for n, values in cells.columns.items() if any(v is True for v in values)]
-    counts += [(name, name, {name: True}) for name in flags]
-    return [count for count in counts if cells.select(**count[2]).any()]
+    chosen += [(name, name, {name: True}) for name in flags if whole or name in cells.varying]
+    counts = [
+        (name, title, count(**own)) for name, title, own in chosen if cells.select(**own).any()
+    ]
+    return counts + [(f"total_{name}", f"total {name}", total(name)) for name in real]
 
 
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _some(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _aligned(facts: dict[str, str]) -> list[str]:

@@ -19,12 +19,12 @@ from spikenet.lumping.derive_table import MAX_CELLS, derive
 from spikenet.lumping.end_rule import silence_rule
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.class_names import marked
+from spikenet.model.description.class_names import Names, fingerprint
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.stimuli import Assignment, Drive, in_words
+from spikenet.simulation.stimuli import Action, Assignment, Drive, in_words
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.interrupts import HeldInterrupt
 from spikenet.support.memory import fits_in_memory
@@ -117,18 +117,12 @@ class Chunks:
         if isinstance(engine, TableEngine):
             dynamics = _table_digest(network, engine) if engine.name == "table" else ""
         elif decaying_field(network):
-            classes = dict.fromkeys(state[0] for cell in network.cells()[0] for state in cell)
-            dynamics = digest(
-                network.cells()[1],
-                [marked(cls) for cls in classes],
-                sorted(network.settings().items()),
-            )
+            dynamics = digest(network.cells()[1], _classes_of(network))
         else:
             dynamics = digest(network.cells()[1], _probe(network, request.times[-1]))
-        stimuli = [
-            (in_words(s, network.size), not isinstance(s[1], Assignment | Drive) and marked(s[1]))
-            for s in request.stimuli
-        ]
+        stimuli = [(in_words(s, network.size), _code_of(s[1])) for s in request.stimuli]
+        if stimuli:  # They may lead to states in which only then an edited class differs.
+            stimuli.append(("", _classes_of(network)))
         return {
             "network": digest(model, dynamics),
             "number of replicates": self.count,
@@ -200,6 +194,21 @@ def _gather(
         keep(if_due=False)
     assert running is not None
     return running
+
+
+def _code_of(stimulus: Action | Drive) -> list[Any]:
+    """Return fingerprints of the functions in a stimulus, whose names say too little."""
+    if isinstance(stimulus, Drive):
+        return []
+    given = stimulus.fields.values() if isinstance(stimulus, Assignment) else [stimulus]
+    return [fingerprint(value) for value in given if callable(value)]
+
+
+def _classes_of(network: Network) -> list[Any]:
+    """Return fingerprints of the agents' classes and functions, and what their hooks read."""
+    cells = network.cells()[0]
+    things = Names.of(state for cell in cells for state in cell)
+    return [*map(fingerprint, things), sorted(network.settings().items())]
 
 
 def _table_digest(network: Network, engine: TableEngine) -> str:

@@ -14,6 +14,9 @@ from spikenet.model.description.provenance import Result
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
 
+# Real totals whose variance is below this share of their square agree but for rounding.
+_ROUNDING = 1e-13
+
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Ensemble(Result):
@@ -102,6 +105,12 @@ class Ensemble(Result):
         """The standard errors of `means`, by time and cell; see `stderr`."""
         return self._errors(self.variances.T, step=1).T
 
+    @property
+    def real_fields(self) -> tuple[str, ...]:
+        """The real-valued fields whose totals were kept."""
+        kept = self._field_totals.fields.names if self._field_totals else ()
+        return tuple(name for name in self.cells.real if name in kept)
+
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the mean of a quantity, or of the number of cells whose fields match.
 
@@ -121,12 +130,16 @@ class Ensemble(Result):
         Where the survivors all agree, it is 1/`alive` for a count: what one that differed by one
         neuron would give. It is 0 only where the number is certain, as at the start.
         """
-        quantity, step = asked(quantity, fields), 0.0
-        if not any(self._is_real(term) for _, term in quantity.terms):
+        quantity = asked(quantity, fields)
+        variance = self.variance(quantity)
+        if any(self._is_real(term) for _, term in quantity.terms):
+            size = np.abs(self.mean(quantity) - quantity.constant)
+            step: Any = np.where(variance > _ROUNDING * size**2, 0, size / self.size)
+        else:
             # Without a table only the cells that were met are listed, so there may be others.
-            unseen = not self.has_table and any(t.selection for _, t in quantity.terms)
+            unseen = not self.has_table and any(t.selection or t.field for _, t in quantity.terms)
             step = smallest_step(np.append(quantity.weights(self.cells), [0, 1] * unseen))
-        return self._errors(self.variance(quantity), step)
+        return self._errors(variance, step)
 
     def law(self, time: float) -> tuple[Ints, Floats]:
         """Return the head counts seen at one of `times`, and each one's share of those alive."""
@@ -146,14 +159,14 @@ class Ensemble(Result):
             f"{self.survival[-1]:.4g} not {fate(self.criterion)} at {self.times[-1]:.6g})"
         )
 
-    def _errors(self, variances: Floats, step: float) -> Floats:
+    def _errors(self, variances: Floats, step: Any) -> Floats:
         """Return the errors of means of what changes by at least `step`. Time is the last axis."""
         certain = (self.times == 0) & (self.start == "network")
-        least = np.where(certain, 0, _ratio(np.full(len(self.times), step**2), self.alive))
+        least = np.where(certain, 0, _ratio(np.zeros(len(self.times)) + step**2, self.alive))
         return np.sqrt(_ratio(np.maximum(variances * ~certain, least), self.alive))
 
     def _is_real(self, term: Term) -> bool:
-        return BETWEEN in self.cells.columns.get(term.field or "", ())
+        return term.field in self.cells.real
 
     def _sum_of(self, term: Term) -> Floats:
         kept = (

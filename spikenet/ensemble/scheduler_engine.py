@@ -17,6 +17,7 @@ from spikenet.lumping.end_rule import EXTINCT
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
+from spikenet.simulation.decay.agents import sharing_hooks
 from spikenet.simulation.decay.run import DecayRun
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.stimuli import Drive
@@ -62,6 +63,7 @@ class SchedulerEngine:
             sim._loop.watch(conditions)
         return sim
 
+    @sharing_hooks()
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
         """Run `count` replicates from the network's start."""
         request, template = self.request, self.network.copy()

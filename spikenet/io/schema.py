@@ -43,7 +43,7 @@ from spikenet.quasistationary.exact.result import ExactQSD, support_of
 from spikenet.quasistationary.mean_field_equation import MeanField
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.races import Race
-from spikenet.quasistationary.run_means import RunMeans
+from spikenet.quasistationary.run_means import RealMeans, RunMeans
 from spikenet.quasistationary.study.memoryless import Memorylessness
 from spikenet.quasistationary.study.result import Estimate, Study
 from spikenet.quasistationary.sweep.result import Point, Sweep
@@ -290,6 +290,17 @@ EXACT = Group(
 )
 
 
+def _real_means(fields: Fields, totals: Floats) -> RealMeans:
+    if totals.shape[1] != len(fields):
+        raise ValueError("the totals do not fit the fields")
+    return RealMeans(fields, totals)
+
+
+REAL_MEANS = Later(
+    Group(_real_means, {"fields": FIELDS, "totals": Array("f", "runs", "totals")}), 2
+)
+
+
 def _particles(sample: Ints, **entries: Any) -> ParticleQSD:
     law = ParticleQSD(sample=sample, **entries)
     _require_law(law.probabilities)
@@ -298,6 +309,12 @@ def _particles(sample: Ints, **entries: Any) -> ParticleQSD:
         fits = sample.shape[1] == law.size and sample.max() < len(law.cells)
     else:
         fits = sample.shape[1] == len(law.cells) and (sample.sum(axis=1) == law.size).all()
+    real, totals = entries.get("real"), entries.get("sample_totals")
+    if real and (len(real.totals), 0 if totals is None else totals.shape[1]) != (
+        len(law.run_rates),
+        len(real.fields),
+    ):
+        raise ValueError("the totals of the fields do not fit the runs")
     if not fits:
         raise ValueError("the sample does not hold states of the model")
     return law
@@ -318,8 +335,14 @@ PARTICLES = Group(
         "sample": Array("i", "states", "columns", least=0),
         "probabilities": Array("f", "states", least=0),
         "intensities": Later(Array("f", "cells", least=0), 1),
+        "real": REAL_MEANS,
+        "sample_totals": Later(Array("f", "states", "totals"), 2),
+        "firing_rate": Later(NUMBER, 2),
     },
-    {"sample": attrgetter("_sample"), "intensities": attrgetter("_intensities")},
+    {
+        name: attrgetter(f"_{name}")
+        for name in ("sample", "intensities", "real", "sample_totals", "firing_rate")
+    },
 )
 
 ESTIMATE = Group(Estimate, {"value": NUMBER, "stderr": NUMBER, "method": TEXT})
@@ -398,7 +421,8 @@ def _sweep(**entries: Any) -> Sweep:
 
 
 RUN_MEANS = Group(
-    RunMeans, {"cells": CELLS, "values": Array("f", "runs", "cells"), "walkers": COUNT}
+    RunMeans,
+    {"cells": CELLS, "values": Array("f", "runs", "cells"), "walkers": COUNT, "real": REAL_MEANS},
 )
 POINT = Group(
     Point,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from spikenet.ensemble.result import Ensemble
 from spikenet.io.export_support import origin, require
-from spikenet.model.conditions.quantities import Quantity
+from spikenet.model.conditions.quantities import Quantity, total
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.particles.result import ParticleQSD
@@ -23,7 +23,7 @@ def to_xarray(result: Ensemble | QSD | Sweep, **means: Quantity) -> Any:
     Each field that tells cells apart is a coordinate along the dimension ``cell``, and
     ``potential`` and ``facilitated`` always are. One whose name is taken gets the prefix ``cell_``.
     The attributes hold the model, the criterion and the seed. ``to_netcdf`` keeps all of it.
-    Each named quantity adds its mean and its error.
+    Each named quantity adds its mean and its error, as does the total of each real-valued field.
 
     Examples
     --------
@@ -45,6 +45,7 @@ def to_xarray(result: Ensemble | QSD | Sweep, **means: Quantity) -> Any:
             facts["problem"] = result.problem
     else:
         raise TypeError(f"result must be an ensemble, a QSD or a sweep, not {result!r}")
+    means = {f"total_{name}": total(name) for name in result.real_fields} | means
     for name, quantity in means.items():
         if {name, f"{name}_stderr"} & {*variables, "cell", "replicate"}:
             raise ValueError(f"the dataset has a variable {name} already; choose another name")

@@ -66,6 +66,8 @@ class Interval(NamedTuple):
     alive: Bools
 
 
+#: The means change little in so many intervals, so they are taken only that often.
+MEANS_SPACING = 4
 #: Moves walkers by one interval, given the interval's number and the flag that stops a kernel.
 Mover = Callable[[int, Ints], None]
 

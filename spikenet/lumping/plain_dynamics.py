@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from spikenet.model.agent import transitions_of
+from spikenet.model.decay import decays_of
 from spikenet.model.draws import outcomes_of
 from spikenet.model.graph import Graph, as_amount
 from spikenet.model.hooks.agent_state import capture, restore
@@ -31,6 +32,17 @@ def cells_of(network: Network) -> list[Cell]:
     """Return the cell of each neuron."""
     cells, which = network.cells()
     return [cells[k] for k in which.tolist()]
+
+
+def aged(cell: Cell, time: float) -> Cell:
+    """Return a cell after a time without an event."""
+    agents = list(map(restore, cell))
+    for agent in agents:
+        for name, decay in decays_of(type(agent)).items():
+            rest, share = decay.toward(agent), math.exp(-decay.rate(agent) * time)
+            if share < 1:
+                object.__setattr__(agent, name, rest + (getattr(agent, name) - rest) * share)
+    return capture(agents[0]), capture(agents[1])
 
 
 def clocks(cells: list[Cell]) -> list[Clock]:

@@ -114,6 +114,7 @@ def _drawer(name: str) -> Answer:
 
 
 def _number(probability: Any) -> Any:
+    probability = validate.unitless("a probability", probability)
     if not hasattr(probability := validate.plain(probability), "__float__") or np.ndim(probability):
         raise ModelError(f"a probability must be a number, not {probability!r}")
     return probability

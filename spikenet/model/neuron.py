@@ -59,6 +59,6 @@ class Neuron(Agent):
 
     def _in_range(self, potential: Any) -> int:
         level = validate.whole("potential", potential)
-        if level > self.threshold:
+        if type(level) is int and level > self.threshold:
             raise ValueError(f"potential must be at most threshold={self.threshold}, not {level}")
         return level

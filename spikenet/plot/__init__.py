@@ -11,6 +11,7 @@ from spikenet.plot.endings import before_extinction, race
 from spikenet.plot.ensembles import means, survival
 from spikenet.plot.mean_field_curves import mean_field_roots
 from spikenet.plot.proof_boards import proof_path
+from spikenet.plot.quantities import histogram, time_course
 from spikenet.plot.sheets import sheet
 from spikenet.plot.sweeps import lifetime_map, lifetimes
 from spikenet.plot.trajectories import counting_process, head_counts, potentials, raster
@@ -21,6 +22,7 @@ __all__ = [
     "distribution",
     "empirical_laws",
     "head_counts",
+    "histogram",
     "levels",
     "lifetime_map",
     "lifetimes",
@@ -34,5 +36,6 @@ __all__ = [
     "sheet",
     "state_graph",
     "survival",
+    "time_course",
     "transition_diagram",
 ]

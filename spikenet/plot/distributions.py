@@ -38,7 +38,12 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
         raise ValueError(f"law has the criterion {law.criterion!r}, not {result.criterion!r}")
     if mean_field and ((p := mean_field.parameters).size != result.size or own not in (p, None)):
         raise ValueError(f"mean_field is for {style.symbols(p)}, not for {style.caption(result)}")
-    if law and (difference := first_difference(law.outline, _outline(result), "the ensemble")):
+    # Without a table, two results list only the cells that each has met.
+    if (
+        law
+        and getattr(result, "engine", "") != "compiled"
+        and (difference := first_difference(law.outline, _outline(result), "the ensemble"))
+    ):
         _warn(f"law does not describe what it is drawn with, as {difference}")
     if mean_field and own is None:
         _warn(f"mean_field is for the paper's model, not for {style.caption(result)}")
@@ -93,6 +98,8 @@ def levels(law: QSD, ax: Axes | None = None, *, mean_field: MeanField | None = N
     """
     style.require("law", law, QSD, "a result of qsd")
     require_theory(law, None, mean_field)
+    if "potential" in law.real_fields:
+        raise ValueError("the potential is real-valued, so it has no levels; use plot.histogram")
     ax = style.axes(ax)
     for group, side in zip(by_facilitation(), (0.2, -0.2), strict=True):
         potentials, counts = _by_potential(law, group.of(law.cells))

@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spikenet.ensemble.result import Ensemble
+from spikenet.model.conditions.quantities import total
 from spikenet.plot import style
 from spikenet.plot.distributions import distribution, extinction_rate, levels
 from spikenet.plot.endings import before_extinction, race
 from spikenet.plot.ensembles import means, survival
+from spikenet.plot.quantities import histogram, time_course
 from spikenet.plot.style import Window
 from spikenet.plot.sweeps import lifetime_map, lifetimes
 from spikenet.plot.trajectories import (
@@ -34,6 +36,8 @@ Panel = Callable[[Axes], Any]
 
 # As many traces, and falls of the potential in one, as stay legible.
 _LANES, _FALLS = 8, 30
+# So many real-valued fields get a panel each, in place of the head counts.
+_REAL_FIELDS = 3
 
 
 def sheet(result: Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction) -> Figure:
@@ -70,10 +74,18 @@ def sheet(result: Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction
         title = f"{style.caption(result.trajectory)}\n{verdict}"
         return _arrange(title, _study_panels(result), columns=2)
     if isinstance(result, Ensemble):
-        return _arrange(style.caption(result), [bind(survival, result), bind(means, result)], 2)
+        return _arrange(
+            style.caption(result),
+            [bind(survival, result), *(_courses(result) or [bind(means, result)])],
+            2,
+        )
     if isinstance(result, QSD):
         title = f"{style.caption(result)}; {extinction_rate(result)[1]}"
-        return _arrange(title, [bind(levels, result), bind(distribution, result)], columns=2)
+        return _arrange(
+            title,
+            _histograms(result) or [bind(levels, result), bind(distribution, result)],
+            columns=2,
+        )
     path = trajectory_of(result)
     return _arrange(style.caption(path), _run_panels(path), columns=1)
 
@@ -89,6 +101,16 @@ def _arrange(title: str, panels: list[Panel], columns: int) -> Figure:
         # With an odd number of panels the first takes a whole row.
         panel(figure.add_subplot(grid[0, :] if spare and not k else grid[k + spare]))
     return figure
+
+
+def _courses(runs: Ensemble, **options: Any) -> list[Panel]:
+    totals = map(total, runs.real_fields[:_REAL_FIELDS])
+    return [functools.partial(time_course, runs, quantity=own, **options) for own in totals]
+
+
+def _histograms(law: QSD) -> list[Panel]:
+    totals = map(total, law.real_fields[:_REAL_FIELDS])
+    return [functools.partial(histogram, law, quantity=own) for own in totals]
 
 
 def _run_panels(path: Trajectory) -> list[Panel]:
@@ -136,7 +158,8 @@ def _study_panels(study: Study) -> list[Panel]:
             window = None
         rate = study.lifetime if study.lifetime.method == "ensemble" else law
         panels.append(lambda ax: survival(runs, ax, law=rate))
-        panels.append(lambda ax: means(runs, ax, law=law, mean_field=mean_field, window=window))
+        counts = functools.partial(means, runs, law=law, mean_field=mean_field, window=window)
+        panels += _courses(runs, law=law, window=window) or [counts]
     if law is not None:
-        panels.append(lambda ax: distribution(law, ax, mean_field=mean_field))
+        panels += _histograms(law) or [functools.partial(distribution, law, mean_field=mean_field)]
     return panels or [lambda ax: style.note(ax, "nothing to draw")]

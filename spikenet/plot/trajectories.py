@@ -22,7 +22,7 @@ Run = Simulation | Trajectory
 
 #: Past so many marks, a PDF or SVG file gets them as an image.
 _VECTOR_MARKS = 20_000
-_LAYER = 3000
+_LAYER, _CURVE_POINTS = 3000, 20_000
 #: The share of its lane that a neuron's potential fills.
 LANE = 0.75
 _RECORDERS = {"spikes": "Spike", "states": "State", "head_counts": "HeadCount"}
@@ -78,10 +78,10 @@ def raster(run: Run, ax: Axes | None = None, *, window: Window = None) -> Axes:
 def potentials(
     run: Run, ax: Axes | None = None, *, window: Window = None, neurons: Any = None
 ) -> Axes:
-    """Draw membrane potentials as steps, blue while the synapse is facilitated and else orange.
+    """Draw membrane potentials, blue while the synapse is facilitated and else orange.
 
-    Several neurons each get a lane, in which the trace runs from the lowest potential to the
-    highest. One neuron is drawn against a scale of potential.
+    They are steps, or curves if they decay. Several neurons each get a lane, in which the trace
+    runs from the lowest potential to the highest. One is drawn against a scale of potential.
 
     Parameters
     ----------
@@ -97,24 +97,26 @@ def potentials(
     start, stop = style.span(window, path.time)
     chosen = _among(states.recorded, neurons, path.size)
     ax = style.axes(ax)
-    levels, facilitated = numbers(states.cells, "potential"), facilitation(states.cells)
-    low = min(levels.min(), 0)
-    high = max(levels.max(), numbers(states.cells, "threshold").max())
-
     rows = np.flatnonzero(np.isin(states.neurons, chosen))
     rows = rows[np.argsort(states.neurons[rows], kind="stable")]
     owners, begins, cells = states.neurons[rows], states.times[rows], states.which[rows]
-    heights = levels[cells]
-    if len(chosen) > 1:
-        offsets = (heights - (low + high) / 2) / (high - low or 1)
-        heights = np.searchsorted(chosen, owners) + LANE * offsets
     last = np.append(owners[1:] != owners[:-1], True)
     ends = np.where(last, path.time, np.roll(begins, -1))
-    nexts = np.where(last | (ends > stop), heights, np.roll(heights, -1))
-    # Each state is a level stretch and then the jump that ends it, both in that state's colour.
-    xs = np.clip([begins, ends, ends], start, stop)
-    steps = np.stack([xs, [heights, heights, nexts]]).T
     visible = (ends >= start) & (begins <= stop)
+    levels, facilitated = numbers(states.cells, "potential"), facilitation(states.cells)
+    xs, ys = np.clip([begins, ends], start, stop), np.array([levels[cells]] * 2)
+    low = min(levels.min(), 0)
+    high = max(levels.max(), numbers(states.cells, "threshold").max())
+    if "potential" in states.decaying:
+        xs = _curve_times(states, cells, *xs, int(visible.sum()))
+        ys = states.after("potential", rows, np.maximum(xs - begins, 0))
+        low, high = (float(f"{end:.3g}") for end in (ys[:, visible].min(), ys[:, visible].max()))
+    # Each state is a stretch and then the jump that ends it, both in that state's colour.
+    nexts = np.where(last | (ends > stop), ys[-1], np.roll(levels[cells], -1))
+    xs, ys = np.vstack([xs, xs[-1]]), np.vstack([ys, nexts])
+    if len(chosen) > 1:
+        ys = np.searchsorted(chosen, owners) + LANE * (ys - (low + high) / 2) / (high - low or 1)
+    steps = np.stack([xs, ys]).T
     width = 1.2 if len(chosen) <= 12 and visible.sum() < 300 * len(chosen) else 0.8
     keys: list[Artist] = []
     for group in by_facilitation():
@@ -122,7 +124,8 @@ def potentials(
         traces = LineCollection(pieces, color=group.colour, linewidth=width, gid=group.label)
         traces.set_rasterized(int(visible.sum()) > _VECTOR_MARKS)
         ax.add_collection(traces, autolim=False)
-        keys.append(Line2D([], [], color=group.colour, label=group.label))
+        if pieces or not states.decaying:
+            keys.append(Line2D([], [], color=group.colour, label=group.label))
 
     ax.yaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5], integer=True))
     if len(chosen) > 1:
@@ -231,6 +234,15 @@ def _among(recorded: Ints, neurons: Any, size: int) -> Ints:
     for neuron in np.setdiff1d(chosen, recorded):
         raise ValueError(f"neuron {neuron} was not recorded")
     return chosen
+
+
+def _curve_times(states: States, cells: Ints, begins: Floats, ends: Floats, shown: int) -> Floats:
+    """Return times in each stretch: some evenly spaced, and some at even steps of the decay."""
+    assert states.decay_rates is not None
+    shares = np.linspace(0, 1, min(max(_CURVE_POINTS // max(shown, 1), 3), 30))[:, None]
+    rates, spans = states.decay_rates[states.decaying.index("potential"), cells], ends - begins
+    steep = -np.log1p(shares[1:-1] * np.expm1(-rates * spans)) / np.where(rates, rates, 1)
+    return begins + np.sort(np.vstack([shares * spans, steep]), axis=0)
 
 
 def _pieces(steps: Floats) -> list[Floats]:

@@ -103,6 +103,11 @@ class QSD(Result, abc.ABC):
     def run_table(self) -> RunMeans:
         """The mean head counts of each independent run; an exact result has one."""
 
+    @property
+    def real_fields(self) -> tuple[str, ...]:
+        """The real-valued fields, whose totals describe the law where head counts cannot."""
+        return self.cells.real
+
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
         """Return the mean of a quantity, or of the number of cells whose fields match."""
         return self.run_table.mean(asked(quantity, fields))

@@ -12,6 +12,7 @@ from spikenet.ensemble.chunks import Chunks, run_all
 from spikenet.ensemble.engines import choose_engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals
+from spikenet.kernels.fields.layout import compiles
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
 from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
@@ -24,7 +25,7 @@ from spikenet.model.network import Network, require_network
 from spikenet.quasistationary.exact.living_states import Reached, too_large, unit_rate
 from spikenet.quasistationary.run_means import standard_error
 from spikenet.quasistationary.solver_choice import AUTO_STATES, affordable_states, small_chain
-from spikenet.quasistationary.study.ensemble_plan import start_rate
+from spikenet.quasistationary.study.ensemble_plan import events_without_table, start_rate
 from spikenet.support import validate
 from spikenet.support.errors import ConvergenceError, NotLumpableError, TooLargeError
 from spikenet.support.memory import fits_in_memory
@@ -32,9 +33,9 @@ from spikenet.support.seeds import Rng, seed_from
 from spikenet.support.tables import Rows, aligned, as_html, with_error
 from spikenet.support.workers import Workers
 
-# Unless told otherwise, replicates run for at most so many events in all: some minutes' worth
-# with a table, and without one. Each may take at least so many events for each neuron.
-_EVENTS, _SLOW_EVENTS, _EVENTS_PER_NEURON = 1e10, 2e7, 1000
+# Unless told otherwise, replicates run for at most so many events in all: some minutes' worth.
+# Without a table, so many times those of a study. Each may take so many events for each neuron.
+_EVENTS, _LONGER, _EVENTS_PER_NEURON = 1e10, 30, 1000
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -185,22 +186,22 @@ def _goals(goals: Any, network: Network) -> dict[str, Condition]:
 def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> dict[str, Any]:
     ending, start = ending.checked(chain.table, chain.start), chain.start[:, None]
     outcome = outcomes_of(ending.rule(chain.table, chain.start, chain.parameters), start)[0]
-    shares, time = np.eye(EXTINCT + 1 + len(ending.goals))[outcome], 0.0
+    shares, never, time = np.eye(EXTINCT + 1 + len(ending.goals))[outcome], 0.0, 0.0
     if outcome == ALIVE:
         try:
             living = Reached(chain, ending, start, most, sweeps)
         except TooLargeError as error:
             raise too_large(chain, error, "method='replicate'") from None
-        shares, time = living.chain.outcomes(int(living.places(start)[0]), living.ways)
-    # Where an end is certain, this takes out what the solver's last digits left.
-    shares = shares / (shares.sum() if time < math.inf else max(shares.sum(), 1))
+        shares, never, time = living.chain.outcomes(int(living.places(start)[0]), living.ways)
+    # This takes out what the solver's last digits left.
+    shares, never = shares / (shares.sum() + never), never / (shares.sum() + never)
     return {
         "seed": None,
         "method": "exact",
         "replicates": 0,
         "probabilities": shares,
         "stderrs": 0 * shares,
-        "undecided": 0.0 if time < math.inf else max(1 - float(shares.sum()), 0.0),
+        "undecided": float(never),
         "mean_time": time / unit_rate(chain.table),
         "mean_time_stderr": 0.0,
     }
@@ -234,5 +235,8 @@ def _horizon(network: Network, replicates: int, max_cells: int) -> float:
         table = derive_one_cell(network, recognise(network), max_cells).table
         events, rate = _EVENTS, network.size * float(table.cell_rates.max())
     except NotLumpableError:
-        events, rate = _SLOW_EVENTS, start_rate(network)
+        events, rate = (
+            _LONGER * events_without_table(network, compiled=compiles(network)),
+            start_rate(network),
+        )
     return max(events / replicates, _EVENTS_PER_NEURON * network.size) / (rate or 1.0)

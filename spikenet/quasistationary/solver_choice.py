@@ -220,14 +220,15 @@ def _particle_solver(
 ) -> ParticleSolver:
     try:
         derived = derive(network, parameters, options.max_cells)
-    except NotLumpableError as no_table:
+    except NotLumpableError as error:
         if criterion == "doomed":
             raise
-        try:
-            return FieldSolver(network, criterion, options.settings)
-        except UntraceableError as error:
-            first = "" if decaying_field(network) else f"{no_table}; and "
-            raise UntraceableError(f"{first}{error}. The particles need compiled hooks") from None
-    if parameters and criterion == "doomed":
-        derived = pooled(derived, network, parameters)
-    return TableSolver(derived, network.graph, parameters, criterion, options.settings)
+        no_table = "" if decaying_field(network) else f"{error}; and "
+    else:
+        if parameters and criterion == "doomed":
+            derived = pooled(derived, network, parameters)
+        return TableSolver(derived, network.graph, parameters, criterion, options.settings)
+    try:
+        return FieldSolver(network, criterion, options.settings)
+    except UntraceableError as error:
+        raise UntraceableError(f"{no_table}{error}. The particles need compiled hooks") from None

@@ -84,8 +84,20 @@ def plain(value: Any) -> Any:
     return value
 
 
+class Unknown:
+    """A number that is not known yet, as in a hook that is being compiled. Checks of it wait."""
+
+    __slots__ = ()
+
+    def required(self, least: float | None = None, *, whole: bool = False) -> Any:
+        """Note that it must be finite, and as given here; and return it."""
+        raise NotImplementedError
+
+
 def real(name: str, value: Any) -> float:
     """Return a finite number as a float."""
+    if isinstance(value, Unknown):
+        return value.required()  # type: ignore[no-any-return]
     value = plain(bare(name, value))
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
@@ -96,6 +108,8 @@ def real(name: str, value: Any) -> float:
 
 def non_negative(name: str, value: Any) -> float:
     """Return a rate or a time as a float."""
+    if isinstance(value, Unknown):
+        return value.required(0)  # type: ignore[no-any-return]
     value = unitless(name, value)
     if real(name, value) < 0:
         raise ValueError(f"{name} must be at least 0, not {plain(value)!r}")
@@ -120,6 +134,8 @@ def confidence(value: Any) -> float:
 
 def whole(name: str, value: Any, least: int | None = 0) -> int:
     """Return a whole number as an int; ``1e5`` is one."""
+    if isinstance(value, Unknown):
+        return value.required(least, whole=True)  # type: ignore[no-any-return]
     value = plain(bare(name, value))
     if type(value) is not int and real(name, value) != int(value):
         raise ValueError(f"{name} must be a whole number, not {value!r}")

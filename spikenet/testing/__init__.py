@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from spikenet.testing.check_report import CheckError, Report
     from spikenet.testing.model_checks import check_model
     from spikenet.testing.random_agents import neurons, synapses
+    from spikenet.testing.random_decays import decaying_networks
     from spikenet.testing.random_networks import Blueprint, blueprints, networks
     from spikenet.testing.strategies import (
         event_sequences,
@@ -23,6 +24,7 @@ __all__ = [
     "Report",
     "blueprints",
     "check_model",
+    "decaying_networks",
     "event_sequences",
     "head_counts",
     "networks",
@@ -41,6 +43,7 @@ _HOMES = {
     "Report": "check_report",
     "neurons": "random_agents",
     "synapses": "random_agents",
+    "decaying_networks": "random_decays",
     "Blueprint": "random_networks",
     "blueprints": "random_networks",
     "networks": "random_networks",

@@ -2,8 +2,10 @@
 
 import collections
 import math
+import operator
 import pickle
 from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from spikenet.lumping.chain import Chain, lump
 from spikenet.lumping.irreducibility_proof import legal_steps
 from spikenet.lumping.neuron_chain import neuron_chain
 from spikenet.lumping.plain_dynamics import Clock
+from spikenet.model.decay import decaying_field
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.scheduler import Event
 from spikenet.simulation.simulation import Simulation
@@ -25,10 +28,16 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
     Yields each event, with all that could have happened in its place.
     """
     sim, cells = Simulation(network, rng=seed, recorders=[]), plain_dynamics.cells_of(network)
+    decays = bool(decaying_field(network))
+    same = nearly_equal if decays else operator.eq
     for count in range(1, events + 1):
-        clocks, time, event = plain_dynamics.clocks(cells), sim.time, sim.step()
+        time, event = sim.time, sim.step()
+        if decays and event:
+            cells = [plain_dynamics.aged(cell, event.time - time) for cell in cells]
+        clocks = plain_dynamics.clocks(cells)
         if event is None:
-            require(not clocks, f"with rng={seed}, event {count} never comes, despite {clocks[:1]}")
+            problem = f"with rng={seed}, event {count} never comes, despite {clocks[:1]}"
+            require(decays or not clocks, problem)
             return
         where = f"with rng={seed}, event {count} ({event.kind} of neuron {event.neuron})"
         require(event.time >= time, f"{where} goes back in time")
@@ -38,7 +47,7 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
         ways = [way for c in rung for _, way in plain_dynamics.ring(c, cells, network.graph)]
         cells = plain_dynamics.cells_of(sim.network)
         wrong = [
-            [i for i, own in enumerate(way) if all(cells[i] != cell for _, cell in own)]
+            [i for i, own in enumerate(way) if not any(same(cells[i], cell) for _, cell in own)]
             for way in ways
         ]
         if all(wrong):
@@ -48,6 +57,15 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
                 f"{show(ways[0][i][0][1])}. Do they depend on anything but the fields?"
             )
         yield clocks, event
+
+
+def nearly_equal(one: Any, other: Any) -> bool:
+    """Say whether two cells, or any parts of them, differ by no more than rounding."""
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(nearly_equal, one, other))
+    if isinstance(one, float | int) and isinstance(other, float | int):
+        return math.isclose(one, other, rel_tol=1e-7, abs_tol=1e-12)
+    return bool(one == other)
 
 
 def events_follow_hooks(network: Network, seed: int, events: int = 25) -> None:

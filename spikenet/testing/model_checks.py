@@ -7,15 +7,18 @@ from typing import Any
 
 import attrs
 
+from spikenet.kernels.fields.layout import Layout
 from spikenet.lumping.chain import lump
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Network
+from spikenet.model.tracing.trace import UntraceableError
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
 from spikenet.support.errors import TooLargeError
 from spikenet.support.seeds import Rng, seed_from
-from spikenet.testing import exact_checks, statistical_checks, strategies
+from spikenet.testing import exact_checks, field_checks, statistical_checks, strategies
 from spikenet.testing.check_report import CheckError, Report, explain
 from spikenet.testing.reached_cells import MOST_CELLS, Invariant, ReachedCells
 
@@ -65,6 +68,7 @@ def check_model(
         "events": checker.events,
         "replay": checker.replay,
         "clocks": checker.clocks,
+        "compiled hooks": checker.compiled_hooks,
         "lumped rates": checker.lumped_rates,
         "generator": checker.generator,
         "closed forms": checker.closed_forms,
@@ -119,12 +123,29 @@ class _Checker:
         return self._search(exact_checks.seed_gives_one_path, self.examples // 4 + 1, seeded=True)
 
     def clocks(self) -> str:
-        sample = self.reached.sample(max(8, len(self.reached.populations)))
+        test, size, each = statistical_checks.clocks_keep_time, 8, 25
+        if decaying_field(self.network):
+            test, size, each = field_checks.rescaled_waits_are_exponential, 3, 10
+        sample = self.reached.sample(max(size, len(self.reached.populations)))
         with self._blaming(sample):
-            events = statistical_checks.clocks_keep_time(sample, self.seed, 25 * self.examples)
+            events = test(sample, self.seed, each * self.examples)
         if not events:
             raise _Skip("nothing ever happens in this model")
         return f"{events:,} events of {sample.size} neurons"
+
+    def compiled_hooks(self) -> str:
+        if self.reached.finite:
+            raise _Skip("the model runs from its table")
+        cells = [cell for own in self.reached.populations for cell in own[:: 1 + len(own) // 60]]
+        sample = Network(*([restore(cell[side]) for cell in cells] for side in (0, 1)))
+        trials = max(10 * self.examples, len(cells))
+        try:
+            Layout.of(sample)
+        except UntraceableError as error:
+            raise _Skip(str(error)) from None
+        with self._blaming(sample):
+            field_checks.compiled_hooks_agree(sample, self.reached.inputs or [1], self.seed, trials)
+        return f"{trials:,} calls of each hook, in {len(cells):,} states"
 
     def lumped_rates(self) -> str:
         self._need_table(complete=True)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spikenet.lumping.plain_dynamics import aged
+from spikenet.model.decay import decaying_field, decays_of
 from spikenet.model.graph import Complete, own_weights
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.hooks.hook_cache import HookCache, surely
@@ -65,11 +67,17 @@ class ReachedCells:
                     self.populations.append(self._walk(start))
                     seen.update(self.populations[-1])
         self.left_out = len(set(present) - seen)
+        self.finite &= not decaying_field(network)
 
     @property
     def size(self) -> int:
         """The number of cells that were tried."""
         return len(set().union(*self.populations))
+
+    @property
+    def inputs(self) -> list[float]:
+        """The amounts that a neuron was given."""
+        return list(dict.fromkeys(a * weight for a in self._amounts for weight in self.weights))
 
     def active(self, population: list[Cell]) -> list[Cell]:
         """Return the cells of a population that can spike at once, or all if none can."""
@@ -123,7 +131,12 @@ class ReachedCells:
                     self._note(amount)
                     after = (neuron, own) if side else (own, other)
                     yield kind, (cache.states[after[0]], cache.states[after[1]])
-        for given in dict.fromkeys(a * weight for a in self._amounts for weight in self.weights):
+        if any(decays_of(state[0]) for state in cell):
+            agents = [restore(state) for state in cell]
+            rates = [own.rate(agent) for agent in agents for own in decays_of(type(agent)).values()]
+            for time in sorted({1 / rate for rate in rates if rate > 0}):
+                yield f"a time of {time:.3g}", aged(cell, time)
+        for given in self.inputs:
             for _, heard in cache.receive(neuron, given):
                 yield f"receive({given})", (cache.states[heard], cell[1])
 

@@ -59,7 +59,7 @@ class HawkesNeuron(_Leaking):
 
 @attrs.define(kw_only=True)
 class SaturatingNeuron(_Leaking):
-    """Its rate is a sigmoid of the potential, 0 at rest and steepest at `midpoint`. It never resets.
+    """Its rate is a sigmoid of the potential, 0 at rest and steepest at `midpoint`. No reset.
 
     With a `CalciumSynapse` and weights α/N on the complete graph with its self-edges, this is the
     model of Galves, Löcherbach, Pouzat and Presutti (arXiv:1903.01270).

@@ -45,15 +45,15 @@ from helpers.interruptions import network
 """
 # The second half of the replicates never ends, so the signal comes in mid-run on any machine.
 STALLING = f"""
-from spikenet.ensemble import replicates
+from spikenet.ensemble import chunks
 
 def stalling(chunk, stop):
     while chunk.first >= {COUNT // 2} and not stop[0]:
         time.sleep(0.05)
-    from spikenet.ensemble import replicates
-    return getattr(replicates, "usual", replicates._run)(chunk, stop)
+    from spikenet.ensemble import chunks
+    return getattr(chunks, "usual", chunks._run)(chunk, stop)
 
-replicates.usual, replicates._run = replicates._run, stalling
+chunks.usual, chunks._run = chunks._run, stalling
 net, seed = network(sys.argv[1]), None if sys.argv[2] == "None" else int(sys.argv[2])
 sn.replicate(net, {COUNT}, {TIMES}, rng=seed, keep_states=True, checkpoint="run.npz", workers=2)
 """

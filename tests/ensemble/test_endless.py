@@ -1,4 +1,4 @@
-"""A model with no finite table runs on the scheduler, in worker processes, with one notice."""
+"""A model with no finite table runs compiled, or else in worker processes with one notice."""
 
 import importlib
 import subprocess
@@ -26,7 +26,7 @@ class Analog(sn.Neuron):
         self.potential = SETTINGS["kept"] * self.potential + GAIN * amount
 
     def reset(self):
-        self.potential *= 0.1
+        self.potential = round(self.potential * 0.1, 12)  # This does not compile.
 
 net = sn.Network.complete(5, Analog(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
 """
@@ -58,11 +58,22 @@ def noticed(*arguments, **options):
     return runs, str(notices[0].message)
 
 
-def test_a_field_without_bound_is_named_and_the_law_is_right():
-    net = sn.Network.complete(5, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
-    times = [0, 0.2, 1]
-    runs, notice = noticed(net, 1000, times, rng=1, workers=1, keep_states=True)
-    assert "Counting.spikes" in notice
+class Listing(Counting):
+    def reset(self):
+        sn.Neuron.reset(self)
+        self.spikes = len([*range(self.spikes), None])
+
+
+@pytest.mark.parametrize("kind", [Counting, Listing])
+def test_the_law_is_right_with_a_field_without_bound(kind):
+    net = sn.Network.complete(5, kind(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+    times, options = [0, 0.2, 1], {"rng": 1, "workers": 1, "keep_states": True}
+    if kind is Counting:
+        runs = sn.replicate(net, 40_000, times, **options)
+        assert runs.engine == "compiled"
+    else:
+        runs, notice = noticed(net, 1000, times, **options)
+        assert "Listing.spikes" in notice
     exact = Exact.lumped(paper_network(5, 1, 4), times, "silent")
     exact.assert_ensemble(runs, {"facilitated": True}, {"potential": 1, "facilitated": False})
     # The cells were found as the chunks came in, and the sums had to follow.

@@ -48,14 +48,21 @@ class Endless(Finite):
 
     def reset(self):
         super().reset()
-        self.spikes += 1
+        self.spikes = len([*range(self.spikes), None])
+
+@attrs.define(kw_only=True)
+class Fading(Finite):
+    potential: float = sn.decaying(1.5, rate=1.0)
+
+    def receive(self, amount):
+        self.potential += amount
 """
 
 
 def networks_of(classes):
     return {
         engine: sn.Network.complete(6, classes[name](threshold=1, spike_rate=10), SYNAPSE)
-        for engine, name in [("table", "Finite"), ("scheduler", "Endless")]
+        for engine, name in [("table", "Finite"), ("compiled", "Fading"), ("scheduler", "Endless")]
     }
 
 
@@ -113,7 +120,7 @@ def run(net, **options):
     return sn.replicate(net, 80, np.linspace(0, 1, 5), **options)
 
 
-@pytest.mark.parametrize("engine", ["paper", "table", "scheduler"])
+@pytest.mark.parametrize("engine", ["paper", "table", "compiled", "scheduler"])
 def test_an_ensemble_equals_the_local_one(engine, executor, networks):
     runs = run(networks[engine], executor=executor)
     assert runs.engine == engine

@@ -179,7 +179,7 @@ def test_the_limit_that_the_notice_names_can_be_raised():
 
         def reset(self):
             super().reset()
-            self.spikes = (self.spikes + 1) % 50
+            self.spikes = [*range(1, 50), 0][self.spikes]
 
     net = sn.Network.complete(3, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
     with pytest.warns(UserWarning, match="max_cells"):

@@ -12,12 +12,12 @@ from spikenet.kernels.lanes import step_table
 from spikenet.support.npz_archive import read_archive
 
 NET, TIMES, COUNT = paper_network(5, 1, 4), [0, 0.2, 0.6], 60
-ENGINES = ["paper", "table", "scheduler"]
+ENGINES = ["paper", "table", "compiled", "scheduler"]
 
 
 @attrs.define(kw_only=True)
 class Counting(sn.Neuron):
-    """It has endless states, and so runs on the scheduler."""
+    """It has endless states, and so runs from its compiled hooks."""
 
     count: int = 0
 
@@ -26,8 +26,17 @@ class Counting(sn.Neuron):
         self.count += 1
 
 
+class Listing(Counting):
+    """Its hook does not compile either."""
+
+    def reset(self):
+        sn.Neuron.reset(self)
+        self.count = len([*range(self.count), None])
+
+
 def network(engine, threshold=1):
-    kind = {"paper": sn.Neuron, "table": sn.variants.LeakyNeuron, "scheduler": Counting}[engine]
+    kinds = {"paper": sn.Neuron, "table": sn.variants.LeakyNeuron}
+    kind = (kinds | {"compiled": Counting, "scheduler": Listing})[engine]
     return sn.Network.complete(5, kind(threshold=threshold, spike_rate=10), sn.Synapse(loss_rate=4))
 
 

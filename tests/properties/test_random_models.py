@@ -158,8 +158,9 @@ def with_endless_count(blueprint):
 @claim(blueprints(max_states=256), seeds(), examples=2)
 def test_an_ensemble_on_the_scheduler_has_the_law_of_brute_force(blueprint, seed):
     life, network = life_of(blueprint, "silent"), with_endless_count(blueprint)
+    options = {"rng": seed, "workers": 1, "keep_states": True, "stimuli": [(0, lambda net: None)]}
     with pytest.warns(SpikenetWarning, match="scheduler"):
-        runs = sn.replicate(network, 100, TIMES[:2], rng=seed, workers=1, keep_states=True)
+        runs = sn.replicate(network, 100, TIMES[:2], **options)
     assert runs.engine == "scheduler"
     agreement.assert_ensemble(life, runs)
 

@@ -172,7 +172,7 @@ class Cycling(sn.Synapse):
     phase: int = 0
 
     def transmit(self):
-        self.phase = (self.phase + 1) % 30
+        self.phase = [*range(1, 30), 0][self.phase]
         return super().transmit()
 
 

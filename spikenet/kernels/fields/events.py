@@ -197,7 +197,7 @@ def watch(plan: Plan, work: Work) -> int:
 
 @inner
 def advance(plan: Plan, work: Work, until: float, halt: int, most: int) -> int:
-    """Ring the clocks up to a time, or `most` of them. Where it stops changes nothing of the path."""
+    """Ring the clocks up to a time, or `most` of them. A stop does not change the path."""
     state, watched = work.state, len(plan.limits) > 0 or not plan.decays
     for _ in range(most):
         now = clocks.next_ring(plan, work)

@@ -119,7 +119,7 @@ def _traces(cells: list[Cell]) -> list[tuple[TracedAgent, TracedAgent]]:
 
 
 def _changing(groups: list[Group], cells: list[Cell]) -> set[Field]:
-    """Return the fields that change. One does not if the hooks only ever give it the value it has."""
+    """Return the fields that change. One that is only ever given its own value does not."""
     changing = set()
     for agent, side in ((group.agents[side], side) for group in groups for side in (0, 1)):
         cls = agent.rates.subject.state[0]
@@ -177,3 +177,12 @@ def _as_arrays(
         np.repeat([columns.index(field) for _, field, _ in settings], counts).astype(np.int64),
         np.repeat([value for _, _, value in settings], counts).astype(float),
     )
+
+
+def compiles(network: Network) -> bool:
+    """Say whether the hooks of a network can be compiled."""
+    try:
+        _traces(network.cells()[0])
+    except UntraceableError:
+        return False
+    return True

@@ -34,7 +34,7 @@ REGISTERS = 24
 # PASS does no more, RECEIVE delivers the amount, and RING decides a candidate; these three store
 # the fields and the bound. The others only add up: totals, conditions, and who can spike.
 PASS, RECEIVE, RING, READ, TALLY, HOPE = range(6)
-#: What RING answers: 0 for a rejection, 1 for a spike and 2 for a transition; what is sent; the rate.
+#: What RING answers: 0 if rejected, 1 for a spike and 2 for a transition; what is sent; the rate.
 KIND, SENT, RATE = range(3)
 #: What HOPE answers: how many neurons are active, and how many may ever spike without input.
 ACTIVE, HOPEFUL = range(2)

@@ -11,8 +11,8 @@ from spikenet.support.array_types import Floats, Ints
 # The intensity is read ahead in so many steps of the fastest time constant, and then in steps that
 # double, up to so many of the slowest and so many steps in all.
 _EVEN_STEPS, _REACH, _MOST_STEPS = 4, 4, 16
-# Nanoseconds, fitted to timings: for a ring of a clock, a call of a hook, and in it each cell.
-_RING, _CALL, _CELL = 60, 12, 0.8
+# Nanoseconds, fitted to timings: for a walker, a ring, a call of a hook, and in it an operation.
+_WALKER, _RING, _CALL, _OPERATION = 1500, 100, 25, 0.055
 
 
 @attrs.frozen(eq=False)
@@ -59,12 +59,12 @@ class FieldWalkers:
 
     def nanoseconds(self, events: float, length: float) -> float:
         plan, reads = self.model.plan, 2 + len(self._ahead()[0])
-        rings, per_cell = events * length + 1, _CELL * self.model.operations / 30
+        rings, per_cell = events * length + 1, _OPERATION * self.model.operations
         if not plan.leaves:
             whole = _CALL * len(plan.code) + per_cell * plan.size
-            return rings * (_RING + whole) + (2 + reads) * whole + 2 * _RING
+            return rings * (_RING + whole) + (2 + reads) * whole + _WALKER
         each, edges = _CALL + 4 * per_cell, len(plan.edge_targets) / plan.size
-        return rings * (1 + edges) * (_RING + each) + plan.size * (2 * _RING + (2 + reads) * each)
+        return _WALKER + rings * (1 + edges) * (_RING + each) + plan.size * (_RING + reads * each)
 
     def _ahead(self) -> tuple[Floats, Floats]:
         """Return the times ahead at which the intensity is read, and the stretch of each."""

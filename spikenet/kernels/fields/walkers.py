@@ -11,7 +11,7 @@ follow to the next spike or else −1, and the time that has passed since that m
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spikenet.kernels.compiling import copy_into, inlined, inner, kernel
 from spikenet.kernels.fields.events import (
@@ -35,6 +35,7 @@ from spikenet.kernels.fields.memory import (
     Work,
 )
 from spikenet.kernels.fields.running import load, look_ahead, move_to, read, restart, run_to, seed
+from spikenet.kernels.interface import MEANS_SPACING
 from spikenet.kernels.random_bits import I64, U64, hashed
 from spikenet.support.array_types import Bools, Floats, Ints
 
@@ -106,12 +107,13 @@ def _move(
     walkers: Walkers,
     k: int,
     key: Ints,
-    name: Any,
+    step: int,
     length: float,
     stop: Ints,
 ) -> int:
     """Move a walker, and return SPIKED if it lives on."""
-    state, row = work.state, walkers.rows[k]
+    state, row, count = work.state, walkers.rows[k], walkers.features.shape[1] // 2
+    name = step * len(walkers.rows) + k
     until, promised = row[-1] + length, row[-2] >= 0
     seed(work, key, name)
     if promised:
@@ -137,14 +139,15 @@ def _move(
     _describe(plan, work, walkers, k, until, length)
     _copy_columns(plan, work, row)
     row[-2], row[-1] = -1.0, 0.0
-    if not plan.decays and not state[IN_DOUBT]:
+    judged = not plan.decays or walkers.features[k, count + INTENSITY] * plan.scales.slow < 1
+    if not (state[IN_DOUBT] or (plan.decays and (judged or not step % MEANS_SPACING))):
         return SPIKED
-    stream, count = float(hashed(key[4], name) >> U64(11)), walkers.features.shape[1] // 2
+    stream = float(hashed(key[4], name) >> U64(11))
     _follow(work, stream)
     status = load(plan, work, row) or look_ahead(plan, work, stop)
     if status >= FAULT:
         return status
-    if walkers.features[k, INTENSITY] * plan.scales.slow < 1:
+    if judged:
         row[-2] = stream
         return ENDED if status == REACHED else SPIKED
     for f in range(count if status == REACHED else 0):
@@ -158,7 +161,7 @@ def move_walkers(
 ) -> int:
     """Move walkers by one interval. After an error, `work` shows where it was."""
     for k in range(len(walkers.rows)):
-        status = _move(plan, work, walkers, I64(k), key, step * len(walkers.rows) + k, length, stop)
+        status = _move(plan, work, walkers, I64(k), key, step, length, stop)
         if status >= FAULT or stop[0]:
             return status
         walkers.alive[k] = status == SPIKED

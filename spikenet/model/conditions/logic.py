@@ -74,7 +74,16 @@ class Condition(abc.ABC):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Condition) and str(self) == str(other)
+        if not isinstance(other, Condition) or str(self) != str(other):
+            return False
+        # Two lambdas print alike.
+        pairs = zip(self._selected(), other._selected(), strict=True)
+        return all(a == b for a, b in pairs if callable(a) and callable(b))
+
+    def _selected(self) -> list[Any]:
+        terms = (term for own in self.comparisons() for _, term in own.excess.terms)
+        given = (value for term in terms for value in term.selection.values())
+        return [one for value in given for one in (value if isinstance(value, list) else [value])]
 
     def __hash__(self) -> int:
         return hash(str(self))

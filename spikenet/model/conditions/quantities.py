@@ -10,7 +10,15 @@ import attrs
 import numpy as np
 
 from spikenet.model.conditions.logic import Comparison, Condition
-from spikenet.model.description.cells import BETWEEN, SEVERAL, Cells, Row, as_data, matches
+from spikenet.model.description.cells import (
+    BETWEEN,
+    SEVERAL,
+    Cells,
+    Row,
+    as_data,
+    matches,
+    sort_key,
+)
 from spikenet.support import validate
 from spikenet.support.array_types import Floats
 
@@ -30,6 +38,7 @@ class Term:
         chosen = cells.select(**self.selection)
         if self.field is None:
             return chosen.astype(float)
+        cells.warn_of_split_field(self.field)
         column = cells.column(self.field).tolist()
         return np.array(
             [self._number(v) if c else 0.0 for v, c in zip(column, chosen, strict=True)]
@@ -248,7 +257,10 @@ def _finite(number: float) -> float:
 
 def _kept(fields: dict[str, Any]) -> dict[str, Any]:
     """Return a selection that later changes to the user's lists cannot reach."""
-    values = {name: validate.plain(validate.unitless(name, v)) for name, v in fields.items()}
+    values = {name: validate.plain(validate.bare(name, v)) for name, v in fields.items()}
+    for name, value in values.items():
+        if isinstance(value, set):  # Its order would differ from one process to the next.
+            values[name] = sorted(value, key=lambda one: sort_key(as_data(one)))
     return {
         name: list(value) if isinstance(value, SEVERAL) and not isinstance(value, range) else value
         for name, value in values.items()

@@ -102,6 +102,7 @@ class Cells:
         """Describe (neuron, synapse) states."""
         listed = list(cells)
         names = names or Names.of(state for cell in listed for state in cell)
+        _warn_of_lookalikes({state for cell in listed for state in cell})
         return cls(cls.from_rows([row_of(*cell, names) for cell in listed]).columns, names)
 
     @classmethod
@@ -157,6 +158,11 @@ class Cells:
         return tuple(name for name, values in self.columns.items() if len(set(values)) > 1)
 
     @property
+    def real(self) -> tuple[str, ...]:
+        """The fields that take endlessly many values, so that their totals describe them."""
+        return tuple(name for name, values in self.columns.items() if BETWEEN in values)
+
+    @property
     def labels(self) -> list[str]:
         """A short name for each cell, from the fields that vary."""
         names = self.varying or ("potential", "facilitated")
@@ -179,8 +185,8 @@ class Cells:
         """
         chosen = np.ones(len(self), dtype=bool)
         for name, given in fields.items():
-            values, given = self._values(name), validate.plain(validate.unitless(name, given))
-            self._warn_of_split_field(name)
+            values, given = self._values(name), validate.plain(validate.bare(name, given))
+            self.warn_of_split_field(name)
             if POOLED in values:
                 raise ValueError(
                     f"neurons that differ in {name} behave alike, as the paper's, and were counted "
@@ -199,7 +205,10 @@ class Cells:
         self._values(name)
         if isinstance(given, list):
             return [self.as_named(name, one) for one in given]
-        if name in ("neuron", "synapse") or callable(given):
+        numeric = isinstance(validate.plain(given), numbers.Real | range | None)
+        misfit = not numeric and all(sort_key(value)[0] == 0 for value in self._values(name))
+        unknown = not self._own(name) and not isinstance(given, range)
+        if name in ("neuron", "synapse") or callable(given) or misfit or unknown:
             self._equal_to(name, given)
         if callable(given):
             return self._name_for(name, given)
@@ -222,6 +231,11 @@ class Cells:
             raise ValueError(f"{name} is real-valued, so select by other fields, or use total")
         if BETWEEN in values and number and wanted != int(wanted):
             raise ValueError(f"{name} has endless values; only whole ones were counted")
+        if number and (near := _nearly(wanted, values)):
+            validate.warn(
+                f"{name}={given!r} leaves out the cells with {name}={near[0]!r}, which differs "
+                "only by rounding. Select both, or round the field in the hooks"
+            )
         if not found.any() and not (number and any(sort_key(v)[0] == 0 for v in values)):
             known = sorted(set(values), key=sort_key)[:8]
             raise ValueError(f"no cell has {name}={given!r}; its values include {known}")
@@ -282,7 +296,8 @@ class Cells:
             )
         return tuple(map(unmarked, values))
 
-    def _warn_of_split_field(self, name: str) -> None:
+    def warn_of_split_field(self, name: str) -> None:
+        """Say so if some cells hold a field under another name."""
         bare = name.removeprefix("neuron_").removeprefix("synapse_")
         forms = (bare, f"neuron_{bare}", f"synapse_{bare}")
         if all(form in self.columns for form in forms) and None in self.columns[name]:
@@ -297,6 +312,24 @@ class Cells:
         if name not in self.columns:
             raise ValueError(f"no cell has a field {name!r}; choose from {', '.join(self.columns)}")
         return self.columns[name]
+
+
+def _nearly(wanted: float, values: tuple[Any, ...]) -> list[float]:
+    others = (value for value in set(values) if type(value) is float and value != wanted)
+    return [value for value in others if abs(value - wanted) <= 1e-14 * abs(wanted)]
+
+
+def _warn_of_lookalikes(states: set[State]) -> None:
+    """Say so if a field holds different objects that are one as plain data."""
+    seen: dict[tuple[str, Any], Any] = {}
+    for state in (s for s in states if not validate.SIMPLE.issuperset(map(type, s[1]))):
+        for name, value in fields_of(state).items():
+            plain = isinstance(value, numbers.Number | tuple | frozenset) or callable(value)
+            if not plain and (other := seen.setdefault((name, as_data(value)), value)) != value:
+                validate.warn(
+                    f"{name} holds {other!r} and {value!r}, which differ, but results know both as "
+                    f"{as_data(value)!r} and count them together. Give them different names"
+                )
 
 
 def _has_mark(row: tuple[Any, ...]) -> bool:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from spikenet.model.hooks.agent_state import State
-from spikenet.model.hooks.outside_reads import cell_contents
+from spikenet.model.hooks.outside_reads import cell_contents, words_in
 from spikenet.model.hooks.outside_values import is_installed, plain_data
 
 MARK = "#"
@@ -68,6 +68,25 @@ def marked(thing: Any) -> str:
     """Return the name with its mark, which is the same for the same definition in any process."""
     digest = hashlib.sha256(repr(_definition(thing, ())).encode()).hexdigest()
     return f"{name_of(thing)}{MARK}{digest[:8]}"
+
+
+def fingerprint(thing: Any) -> str:
+    """Return `marked`, and the plain data in the global variables that a function names."""
+    return repr([marked(thing), *_globals_of(thing, {})])
+
+
+def _globals_of(value: Any, seen: dict[int, Any]) -> Iterator[Any]:
+    if id(value) in seen:
+        return
+    seen[id(value)] = value
+    parts = list(_parts(value) or ())
+    if isinstance(value, types.FunctionType) and not is_installed(value.__module__):
+        for name in sorted(value.__globals__.keys() & words_in(value.__code__)):
+            parts.append(found := value.__globals__[name])
+            yield name, marked(found) if callable(found) else plain_data(found)
+    for part in parts:
+        if callable(part) or isinstance(part, list | tuple):
+            yield from _globals_of(part, seen)
 
 
 def unmarked(value: Any) -> Any:

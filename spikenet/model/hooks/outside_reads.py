@@ -8,6 +8,7 @@ variable that it names is watched for changes while it runs.
 import dis
 import functools
 import itertools
+import os
 import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -56,7 +57,9 @@ class OutsideReads:
                 self.follow(hook, part)
         elif isinstance(value, types.MethodType | staticmethod | classmethod):
             self.follow(hook, value.__func__)
-            self.follow(hook, getattr(value, "__self__", None))
+            self.follow(hook, owner := getattr(value, "__self__", None))
+            if not isinstance(owner, type) and not is_installed(type(owner).__module__):
+                self._watch(f"a {type(owner).__name__}", lambda: owner)
         elif isinstance(value, types.FunctionType):
             self._follow_function(hook, value)
         elif callable(value) and not is_installed(type(value).__module__):
@@ -70,7 +73,7 @@ class OutsideReads:
         if is_installed(value.__module__) and value not in methods:
             self.follow(hook, methods[1])
             return
-        self._words |= _words(value.__code__)
+        self._words |= words_in(value.__code__)
         for name, read in self._variables(hook, value):
             found = read()
             if name != "__class__" and not isinstance(found, types.ModuleType | property):
@@ -79,7 +82,7 @@ class OutsideReads:
             if not callable(found) and not isinstance(found, types.ModuleType):
                 # A generator may be kept in a dict or an object of settings.
                 parts = found if isinstance(found, dict) else getattr(found, "__dict__", {})
-                if any(_is_random(parts.get(key)) for key in _words(value.__code__)):
+                if any(_is_random(parts.get(key)) for key in words_in(value.__code__)):
                     raise self._random_error(hook)
         # The methods of an object of settings read variables of their own.
         for _, member, whole in list(self._watched()):
@@ -116,6 +119,9 @@ class OutsideReads:
             module = function.__globals__.get(name)
             if module is np and "random" in names:
                 raise self._random_error(hook)
+            if module is os or module is os.getenv:
+                for word in sorted(words_in(function.__code__)):
+                    yield f"os.environ[{word!r}]", functools.partial(os.environ.get, word)
             if isinstance(module, types.ModuleType) and not is_installed(module.__name__):
                 for member in sorted(names):
                     yield f"{name}.{member}", functools.partial(vars(module).get, member)
@@ -153,7 +159,8 @@ def attributes_used(members: Iterable[Any]) -> set[str]:
     }
 
 
-def _words(code: types.CodeType) -> set[str]:
+def words_in(code: types.CodeType) -> set[str]:
+    """Return the names and strings that some code spells out."""
     return {step.argval for step in _instructions(code) if isinstance(step.argval, str)}
 
 

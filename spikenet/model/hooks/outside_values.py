@@ -8,7 +8,7 @@ import numbers
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,7 @@ _is_library = functools.lru_cache(maxsize=256)(is_installed)
 
 def picture(value: Any, whole: bool = True) -> Any:
     """Return what changes when a value does; of an object that is not `whole`, only its class."""
+    value = _unwrapped(value)
     if isinstance(value, types.FunctionType):
         return value.__code__, [id(cell) for cell in value.__closure__ or ()]
     if isinstance(value, type):
@@ -90,7 +91,7 @@ def plain_data(value: Any, depth: int = 4) -> Any:
         return str(value)
     if not depth:
         return None
-    if isinstance(value, np.ndarray) and value.dtype != object:
+    if isinstance(value := _unwrapped(value), np.ndarray) and value.dtype != object:
         return hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, list | tuple):
         return [plain_data(item, depth - 1) for item in value]
@@ -103,6 +104,14 @@ def plain_data(value: Any, depth: int = 4) -> Any:
         names = [*getattr(value, "__dict__", ()), *getattr(value, "__slots__", ())]
         return plain_data({n: getattr(value, n, None) for n in names if n[:2] != "__"}, depth - 1)
     return None
+
+
+def _unwrapped(value: Any) -> Any:
+    """Return the contents of a library's table or mapping as an array, a list or a dict."""
+    if hasattr(type(value), "to_numpy"):
+        array = np.asarray(value)
+        return array.ravel().tolist() if array.dtype == object else array
+    return dict(value) if isinstance(value, Mapping) and not isinstance(value, dict) else value
 
 
 def _token(item: Any, depth: int = 3) -> Any:

@@ -67,8 +67,7 @@ def check_self_edges(self_edges: str) -> None:
 def read_blocks(weights: Any, sizes: list[int], self_edges: SelfEdges) -> BlockGraph:
     """Return the graph with a weight for each ordered pair of populations."""
     if (frame := node_labels.as_pandas(weights)) is not None and frame.ndim == 2:
-        by_label = frame.index.is_unique and set(frame.index) == set(frame.columns)
-        weights = _frame_values(frame[list(frame.index)] if by_label else frame)
+        weights = _frame_values(_in_population_order(frame))
     matrix = numbers_in("weights", _unmasked(weights))
     if matrix.shape != (len(sizes),) * 2:
         raise ValueError(
@@ -79,6 +78,20 @@ def read_blocks(weights: Any, sizes: list[int], self_edges: SelfEdges) -> BlockG
         [as_amount(validate.real("each weight", 0 + w)) for w in row] for row in matrix.tolist()
     ]
     return BlockGraph(tuple(sizes), tuple(map(tuple, rows)), self_edges == "keep")
+
+
+def _in_population_order(frame: Any) -> Any:
+    """Sort an axis that holds the numbers of the populations, and match the columns to the rows."""
+    rows, columns = numbered = [set(axis) == set(range(len(axis))) for axis in frame.axes]
+    frame = frame.sort_index() if rows else frame
+    if frame.index.is_unique and set(frame.index) == set(frame.columns):
+        return frame[list(frame.index)]
+    if not any(numbered):
+        validate.warn(
+            f"the rows of weights are {list(frame.index)} and its columns {list(frame.columns)}, "
+            "so they are read by position. Give both the same labels, or pass weights.to_numpy()"
+        )
+    return frame.sort_index(axis=1) if columns else frame
 
 
 def numbers_in(name: str, values: Any) -> NDArray[Any]:

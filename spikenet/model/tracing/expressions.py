@@ -150,7 +150,7 @@ def _replaced(roots: Sequence[Node], given: dict[Node, Node]) -> list[Node]:
 
 @functools.lru_cache(maxsize=256)
 def as_function(roots: tuple[Node, ...], inputs: tuple[str, ...]) -> Callable[..., tuple[Any, ...]]:
-    """Return a Python function of the inputs. As compiled code does, it gives NaN and never raises."""
+    """Return a Python function of the inputs. Like compiled code, it gives NaN for an error."""
     names = {named(name): f"x{k}" for k, name in enumerate(inputs)}
     lines, scope = [f"def function({', '.join(names.values())}):"], dict(_FUNCTIONS)
     for k, part in enumerate(in_order(roots)):

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import gc
 import math
+import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from spikenet.model.tracing.stand_ins import MATH, StandIn, extreme
 
 Cover = Callable[[types.FrameType], bool]
 
+_TOOLS = {*sys.stdlib_module_names, "spikenet", "numpy", "scipy", "attr", "attrs"}
 _lock = threading.RLock()
 
 
@@ -57,9 +59,10 @@ def shadow_of(value: Any) -> Any:
 
 
 def is_users(frame: types.FrameType) -> bool:
-    """Say whether a frame runs a model's code, and not that of a library."""
+    """Say whether a frame runs a model's code, and not that of Python or the tools it uses."""
     module = frame.f_globals.get("__name__", "")
-    return module.startswith("spikenet.variants") or not is_installed(module)
+    tool = module.partition(".")[0] in _TOOLS and is_installed(module)
+    return not tool or module.startswith(("spikenet.variants", "spikenet.testing"))
 
 
 @contextlib.contextmanager

@@ -23,6 +23,7 @@ from spikenet.model.tracing.expressions import (
     node,
     number,
 )
+from spikenet.support.validate import Unknown
 
 #: From here on a float cannot hold every whole number, as Python's int does.
 LARGEST_WHOLE = 2.0**53
@@ -138,7 +139,7 @@ def _refusal(reason: str) -> Any:
     return refuse
 
 
-class StandIn:
+class StandIn(Unknown):
     """A real number that is not known yet."""
 
     __slots__ = ("node", "way")
@@ -164,6 +165,14 @@ class StandIn:
     __str__ = __format__ = _refusal("it turns a field into text")
     __and__ = __rand__ = __or__ = __ror__ = __xor__ = __rxor__ = _refusal("it works on bits")
     __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = __invert__ = __and__
+
+    def required(self, least: float | None = None, *, whole: bool = False) -> Any:
+        tests = [node("lt", node("abs", self.node), math.inf)]
+        tests += [] if least is None else [node("le", least, self.node)]
+        tests += [node("eq", self.node, node("floor", self.node))] * whole
+        for test in tests:
+            self.way.fails_if(node("not", test))
+        return self
 
     def __eq__(self, other: object) -> Any:
         if as_node(other) is None and isinstance(other, numbers.Number):

@@ -15,7 +15,7 @@ from spikenet.model.tracing.shadows import Cover, is_users, shadow_of, shadowing
 from spikenet.model.tracing.stand_ins import StandIn, Unfollowed, Way, as_node
 from spikenet.support.errors import NotLumpableError
 
-#: The input of `receive`. Other inputs are the fields, by name, and the uniform number of each draw.
+#: The input of `receive`. Other inputs are the fields, by name, and a uniform number for each draw.
 AMOUNT = "(amount)"
 # A hook may go so many ways. Compiled code computes them all, and keeps one.
 _MOST_WAYS = 512
@@ -53,7 +53,7 @@ class Traced:
 
 @attrs.frozen
 class Subject:
-    """An agent to trace. Its `unknown` fields are inputs, of which the `flags` are True or False."""
+    """An agent to trace. Its `unknown` fields are inputs; the `flags` are True or False."""
 
     state: State
     unknown: tuple[str, ...]

@@ -53,14 +53,16 @@ class Tracer(Generic[Found]):
         self._cls, self._work = cls, work
         self._known: set[str] = set()
         self._numeric = set(decays_of(cls))
-        self._found: dict[Any, Found] = {}
+        self._found: dict[Any, Found | UntraceableError] = {}
 
     def of(self, state: State) -> Found:
         """Return the trace that serves an agent."""
         while True:
             roles = tuple(map(self._role, field_names(self._cls), state[1]))
             if roles in self._found:
-                return self._found[roles]
+                if isinstance(found := self._found[roles], UntraceableError):
+                    raise found.with_traceback(None)
+                return found
             by_name = dict(zip(field_names(self._cls), roles, strict=True))
             unknown = tuple(name for name, role in by_name.items() if isinstance(role, str))
             flags = frozenset(name for name in unknown if by_name[name] == "flag")
@@ -69,6 +71,7 @@ class Tracer(Generic[Found]):
             except UntraceableError as error:
                 knowable = error.needed <= set(unknown).difference(decays_of(self._cls))
                 if not error.numeric and not (error.needed and knowable):
+                    self._found[roles] = error
                     raise
                 self._numeric |= error.numeric
                 self._known |= error.needed
@@ -109,7 +112,7 @@ class Rates:
         return cls(subject, clocks, decays)
 
     def after(self, age: Node, smooth: Container[str] = ()) -> dict[str, Node]:
-        """Return the decaying fields after a time without an event. `smooth` ones may reach rest."""
+        """Return the decaying fields after a time with no event. `smooth` ones may reach rest."""
         return {
             name: relaxed(
                 named(name), rest.value, node("fade", node("mul", rate.value, age)), name in smooth

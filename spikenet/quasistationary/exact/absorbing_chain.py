@@ -137,14 +137,17 @@ class AbsorbingChain:
         nowhere = np.zeros(len(self.classes.sizes), dtype=bool)
         return self._flow(self.as_law(start), 0.0, nowhere, weigh=False)[0]
 
-    def outcomes(self, start: int | Floats, ways: Any) -> tuple[Floats, float]:
-        """Return the probability of ending in each of several ways, and the mean time to the end.
+    def outcomes(self, start: int | Floats, ways: Any) -> tuple[Floats, float, float]:
+        """Return the probability of each of several ends, that of no end, and the mean time.
 
         `ways` has a row of rates for each, and these add up to `exits`. If the chain may go on for
-        ever, the time is infinite and the probabilities add up to less than 1.
+        ever, the time is infinite.
         """
         times = self.occupation(start)
-        return np.asarray(ways @ np.where(self.exits > 0, times, 0.0)), float(times.sum())
+        endless = np.isinf(times)
+        inflow = self.as_law(start) + np.where(endless, 0.0, times) @ self.rates
+        shares = np.asarray(ways @ np.where(self.exits > 0, times, 0.0))
+        return shares, float(inflow[endless].sum()), float(times.sum())
 
     def as_law(self, start: int | Floats) -> Floats:
         """Return a start as a new vector over the states."""

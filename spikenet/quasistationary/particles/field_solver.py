@@ -31,8 +31,8 @@ from spikenet.quasistationary.particles.solver import INTERVAL, OTHER, ParticleS
 from spikenet.quasistationary.particles.walkers import LEVEL
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
 from spikenet.quasistationary.run_means import RealMeans
-from spikenet.simulation.decay.agents import HooksByClass
 from spikenet.simulation.decay.crossing import columns_of
+from spikenet.simulation.decay.start import is_surely_extinct
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Floats, Ints
 
@@ -42,11 +42,16 @@ _FEWEST_LEVELS, _MOST_LEVELS = 40, 400
 _MOST_TOTALS = 2
 # Time is counted as if each neuron spiked at least so often in the slowest time constant.
 _LEAST_SPIKES = 0.1
+# A walker costs several spikes to load, so a network smaller than this gets longer intervals, by
+# up to this factor.
+_CROWD, _STRETCH = 40, 4
 # Another start comes of keeping the busiest or the quietest of so many walkers, so many times.
 _TRIES, _STEPS = 64, 200
 # A run has joined the main ones if no mean is further from theirs than so much of their spread,
 # and this share of its size.
 _JOINED, _NEAR = 0.5, 0.02
+# The main runs have this share of the walkers that a table would get.
+_SHARE = 0.25
 _GO = np.zeros(1, dtype=np.uint8)
 
 
@@ -108,12 +113,12 @@ class FieldSolver(ParticleSolver):
             FieldWalkers(model, len(self._fields)),
             ColumnBinning.of(network, layout),
         )
-        self._criterion = _checked(criterion, network, layout, model.plan.decays)
+        self._criterion = _checked(criterion, network, model.plan.decays)
         self._immortal = self._condition is None and _cannot_rest(layout)
         self._on_graph, self._start = isinstance(network.graph, Edges), self._kernel.start()
         self._can_split = not self._on_graph
         self._levels = min(max(self._size, _FEWEST_LEVELS), _MOST_LEVELS)
-        self._budget = Budget(self._levels, 2 * self._start.size, settings)
+        self._budget = Budget(self._size, 2 * self._start.size, settings, _SHARE)
         self._counts = np.zeros(2 * self._kernel.features)
         tried = self._features(np.repeat(self._start, _TRIES, axis=0))
         self._counts += tried[tried.any(axis=1).argmax()]
@@ -125,7 +130,10 @@ class FieldSolver(ParticleSolver):
     def _usual(self, means: Floats) -> _Usual:
         plan, totals = self._kernel.model.plan, len(self._fields)
         own = (means if means.any() else self._counts)[: self._kernel.features]
-        rate = max(own[INTENSITY] / self._size, _LEAST_SPIKES / plan.scales.slow)
+        rate = max(
+            own[INTENSITY] / max(self._size, min(_CROWD, _STRETCH * self._size)),
+            _LEAST_SPIKES / plan.scales.slow,
+        )
         tests = list(range(totals, totals + len(plan.limits)))
         largest = np.argsort(own[:totals] == 0, kind="stable").tolist()
         return _Usual(own, largest, tests, self._levels, rate)
@@ -187,23 +195,23 @@ class FieldSolver(ParticleSolver):
             "cells": self._bins.binning.labelled(cells),
             "sample": which[:, np.argsort(self._kernel.model.order)] if self._on_graph else heads,
             "real": RealMeans(self._fields, means[:, count : count + totals] / living[:, None]),
-            "sample_totals": seen[counted, :totals],
-            "firing_rate": float((means[:, count + FIRING] / living).mean()) / self._size,
+            "sample_totals": seen[counted, :totals] if totals else None,
+            "firing_rate": float((means[:, count + FIRING] / living).mean()) / self._size or None,
         }
 
     def _features(self, rows: Floats, columns: Floats | None = None) -> Floats:
         return self._kernel.moved(rows, key_of(self._settings.seed, OTHER), 0.0, _GO, columns)[1]
 
 
-def _checked(criterion: Criterion, network: Network, layout: Layout, decays: bool) -> Criterion:
+def _checked(criterion: Criterion, network: Network, decays: bool) -> Criterion:
     """Return the criterion with its classes named, unless the network meets it from the start."""
     if isinstance(criterion, Condition):
-        test = ConditionTest(criterion, network)
-        criterion, extinct = test.condition, test.holds(network)
+        criterion = ConditionTest(criterion, network).condition
+    if decays:
+        extinct = is_surely_extinct(network, criterion)
     else:
-        hooks = HooksByClass()
-        extinct = decays and not any(hooks[n[0]].may_spike(n, 0.0) for n, _ in layout.cells)
-    if extinct or (not decays and Simulation(network, rng=0, recorders=[]).extinct):
+        extinct = Simulation(network, rng=0, recorders=[], criterion=criterion).extinct
+    if extinct:
         raise extinct_from_the_start(criterion)
     return criterion
 

@@ -5,7 +5,7 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from spikenet.kernels.interface import Interval, Kernel, Walking, batch_of
+from spikenet.kernels.interface import MEANS_SPACING, Interval, Kernel, Walking, batch_of
 from spikenet.kernels.random_bits import key_of
 from spikenet.kernels.sums import empty_sums
 from spikenet.quasistationary.particles.walkers import resample, scratch_for
@@ -14,8 +14,6 @@ from spikenet.support.seeds import stream
 
 #: Intervals in a round.
 ROUND = 100
-# The means change little in so many intervals, so they are taken only that often.
-_MEANS_SPACING = 4
 # A round adds at most so many walkers of a run to the sample, and so many numbers.
 _SAMPLED_WALKERS, _SAMPLED_NUMBERS = 256, 2**17
 
@@ -108,7 +106,7 @@ def next_round(run: Run, stop: Ints) -> Run:
     counts = states if run.counted else np.zeros((count, len(coordinate)), states.dtype)
     moved = Interval(key, run.interval / run.splits, states, counts, np.ones(count, dtype=bool))
     move, work = run.kernel.mover(moved), scratch_for(states, run.levels)
-    steps, spacing, unwanted = ROUND * run.splits, _MEANS_SPACING * run.splits, np.zeros(0)
+    steps, spacing, unwanted = ROUND * run.splits, MEANS_SPACING * run.splits, np.zeros(0)
     losses, means = np.zeros(steps), np.zeros((steps // spacing, len(coordinate)))
     offsets = np.random.default_rng(stream(run.seed, 6, *run.name, run.rounds)).random(steps)
     parents = np.empty(count, dtype=np.uint32)

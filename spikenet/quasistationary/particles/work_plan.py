@@ -48,8 +48,12 @@ class Settings:
 class Budget:
     """The work that is left, in seconds of one core. A `cost` is that of one walker's round."""
 
-    def __init__(self, size: int, numbers: int, settings: Settings) -> None:
-        """Plan for a network of `size` neurons whose state takes so many `numbers`."""
+    def __init__(self, size: int, numbers: int, settings: Settings, share: float = 1.0) -> None:
+        """Plan for `size` neurons whose state takes so many `numbers`.
+
+        Where walkers are costly, the main runs want only a `share` of the usual number.
+        """
+        self._share = share
         self._settings, self._size, self._left = settings, size, settings.effort * SECONDS
         self._resampling = _RESAMPLING + _RESAMPLING_PER_NUMBER * numbers
         self._bytes = _BYTES_PER_NUMBER * numbers * settings.runs
@@ -93,7 +97,8 @@ class Budget:
         `depth` is −log of the loss in an interval, and `slowest_rounds` the time of the slowest
         change. A slow model needs long runs, which fewer walkers may make affordable.
         """
-        wanted, cost = max(_WALKERS_PER_DEPTH * depth, _USUAL_WALKERS), cost * self._settings.runs
+        wanted = self._share * max(_WALKERS_PER_DEPTH * depth, _USUAL_WALKERS)
+        cost *= self._settings.runs
         usual = self._walkers(wanted, _MAIN_SHARE, FEWEST_ROUNDS * cost)
         fewer = self._walkers(wanted, _MAIN_SHARE, rounds_to_settle(slowest_rounds) * cost)
         return min(usual, fewer) if fewer >= _FEWEST_IN_LONG_RUNS else usual

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.lumping.table import Table
+from spikenet.model.decay import decaying_field
+from spikenet.model.graph import Edges
 from spikenet.model.network import Network
 from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.simulation import Simulation
@@ -16,7 +18,9 @@ from spikenet.support.array_types import Floats
 from spikenet.support.seeds import Rng
 
 # The events that the default ensemble may take: some seconds' worth for each engine.
-_EVENTS = {"paper": 3e9, "table": 1.2e8, "scheduler": 6e5}
+_EVENTS = {"paper": 3e9, "table": 1.2e8, "compiled": 4e7, "scheduler": 6e5}
+# A compiled event costs twice as much with so many targets: in a block, and on a graph.
+_IN_A_BLOCK, _ON_A_GRAPH = 140, 2
 # More events than this would not show in a raster.
 _RASTER_EVENTS = 150_000
 # Fewer replicates give no error bar to speak of, and more add nothing to a figure.
@@ -74,12 +78,11 @@ def plan_ensemble(
     network: Network, table: Table | None, found: Study, wishes: Wishes, rng: Rng
 ) -> Plan:
     """Fill in what the user left open, from what the solvers have `found`."""
-    later = (
-        _pilot_rate(network, rng) if table is None else _settled_rate(table, found, network.size)
-    )
-    rate = max(start_rate(network), later)
-    doomed = found.trajectory.criterion == "doomed"
-    events = _EVENTS["paper" if doomed else "scheduler" if table is None else "table"]
+    rate = max(start_rate(network), _later_rate(network, table, found, rng))
+    if table is None:
+        events = events_without_table(network, compiled=found.particles is not None)
+    else:
+        events = _EVENTS["paper" if found.trajectory.criterion == "doomed" else "table"]
     lifetime, relaxation = found.lifetime.value, found.relaxation_time.value
     times = wishes.times
     if times is None:
@@ -95,7 +98,7 @@ def plan_ensemble(
     return Plan(
         times=times,
         replicates=wishes.replicates or int(float(f"{affordable:.1g}")),
-        raster=min(float(times[-1]), _RASTER_EVENTS / rate),
+        raster=min(float(times[-1]), _RASTER_EVENTS / _scheduler_cost(network) / rate),
     )
 
 
@@ -106,6 +109,31 @@ def start_rate(network: Network) -> float:
         present = np.bincount(agents.numbers)
         total += sum(sum(agents.cache.rates(k)) * int(present[k]) for k in range(len(present)))
     return total
+
+
+def events_without_table(network: Network, *, compiled: bool) -> float:
+    """Return how many events take some seconds, with compiled hooks or on the scheduler."""
+    if not compiled:
+        return _EVENTS["scheduler"] / _scheduler_cost(network)
+    doubling = _ON_A_GRAPH if isinstance(network.graph, Edges) else _IN_A_BLOCK
+    return _EVENTS["compiled"] / (1 + _targets(network) / doubling)
+
+
+def _scheduler_cost(network: Network) -> float:
+    """Return the cost of an event. Where fields decay, the hooks of each target run anew."""
+    return 2 + 2 * _targets(network) if decaying_field(network) else 1
+
+
+def _targets(network: Network) -> float:
+    graph = network.graph
+    return len(graph.targets) / network.size if isinstance(graph, Edges) else network.size
+
+
+def _later_rate(network: Network, table: Table | None, found: Study, rng: Rng) -> float:
+    if table is not None:
+        return _settled_rate(table, found, network.size)
+    spikes = found.particles.firing_rate * network.size if found.particles else 0.0
+    return float(np.fmax(_pilot_rate(network, rng), spikes))
 
 
 def _settled_rate(table: Table, found: Study, size: int) -> float:
@@ -119,7 +147,9 @@ def _settled_rate(table: Table, found: Study, size: int) -> float:
 def _pilot_rate(network: Network, rng: Rng) -> float:
     """Return the highest rate of events that a short simulation shows."""
     sim, times = Simulation(network, rng=rng, recorders=[]), [0.0]
-    while len(times) <= _PILOT_EVENTS and not sim.extinct and sim.step():
+    # Where fields decay, each step also reads every neuron.
+    most = _PILOT_EVENTS / (1 + network.size / 10 if decaying_field(network) else 1)
+    while len(times) <= most and not sim.extinct and sim.step():
         times.append(sim.time)
     stretches = np.diff(times[::_STRETCH])
     return _STRETCH / _LUCK / float(stretches[stretches > 0].min(initial=math.inf))

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special
 
 from spikenet.ensemble.result import Ensemble
+from spikenet.model.conditions.quantities import total
+from spikenet.model.description.cells import BETWEEN
 from spikenet.model.description.provenance import Record
 from spikenet.support import validate
 from spikenet.support.array_types import Floats
@@ -123,12 +125,13 @@ def memorylessness(
 def _levelling(runs: Ensemble) -> tuple[float | None, float]:
     """Return when the means are safely on their plateau, if ever, and their time constant."""
     seen = runs.alive >= _FEWEST_ALIVE
-    times, alive, means = runs.times[seen], runs.alive[seen], _main_means(runs)[seen]
+    times, alive = runs.times[seen], runs.alive[seen]
+    means, variances = (part[seen] for part in _main_means(runs))
     if len(times) < 6:
         return None, math.nan
     late = times >= min((times[0] + times[-1]) / 2, times[-3])
     plateau = np.average(means[late], axis=0, weights=alive[late])
-    spread = float(np.average(runs.variances[seen][late].sum(axis=1), weights=alive[late]))
+    spread = float(np.average(variances[late], weights=alive[late]))
     # The plateau is an average of correlated times, so it counts as the best one of them.
     noise = np.sqrt(spread * (1 / alive + 1 / alive[late].max()))
     gap = np.linalg.norm(means - plateau, axis=1)
@@ -145,12 +148,23 @@ def _levelling(runs: Ensemble) -> tuple[float | None, float]:
     return float(min(2 * times[last + 1], times[late][0])), constant
 
 
-def _main_means(runs: Ensemble) -> Floats:
-    """Return the means that should level off. Without a finite table, a field may grow for ever."""
-    if runs.engine != "scheduler":
-        return runs.means
+def _main_means(runs: Ensemble) -> tuple[Floats, Floats]:
+    """Return the means that should level off, and the sum of their variances, by time.
+
+    Without a finite table, a field may grow for ever, unless it decays.
+    """
+    if runs.has_table:
+        return runs.means, runs.variances.sum(axis=1)
+    decaying = [n for n in runs.real_fields if set(runs.cells.columns[n]) <= {BETWEEN, None}]
     groups = runs.cells.groups({"potential", "facilitated"} & runs.cells.columns.keys())
-    return np.array([np.bincount(groups, row) for row in runs.means])
+    means = [np.array([np.bincount(groups, row) for row in runs.means])]
+    variances = runs.variances.sum(axis=1) * bool(groups.any())
+    for quantity in map(total, decaying):
+        # Each total counts in units of its own spread.
+        unit = np.nanmax(np.append(own := runs.variance(quantity), 0)) or 1.0
+        means.append(runs.mean(quantity)[:, None] / math.sqrt(unit))
+        variances = variances + own / unit
+    return np.hstack(means), variances
 
 
 def _time_constant(times: Floats, gaps: Floats) -> float:

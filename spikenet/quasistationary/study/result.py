@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.model.conditions.quantities import Quantity, asked
+from spikenet.model.conditions.quantities import Quantity, asked, total
 from spikenet.model.criterion import fate, meaning
 from spikenet.model.description.provenance import Record
 from spikenet.quasistationary.exact.result import ExactQSD
@@ -30,6 +30,10 @@ _PLATEAU_RELAXATIONS, _PLATEAU_ALIVE = 8, 20
 _DOUBT = 0.3
 # Lifetimes disagree beyond so many standard errors; those from 8 runs have long tails.
 _DISAGREEMENT = 6
+_NO_SILENCE = (
+    "This network cannot fall silent, but its activity may still collapse. To time that, end it at "
+    "a floor, such as "
+)
 
 
 @attrs.frozen(eq=False)
@@ -224,11 +228,10 @@ def floor_advice(found: Study) -> list[str]:
         return []
     if law is None or runs is None or "facilitated" not in law.cells.columns:
         return []
+    for name in law.real_fields[:1]:
+        return [f'{_NO_SILENCE}criterion="{total(name)} <= {law.mean(total(name)) / 4:.2g}".']
     usual = np.nanmax(np.append(runs.mean(facilitated=True), law.mean(facilitated=True)))
-    return [
-        "This network cannot fall silent, but its activity may still collapse. To time that, end "
-        f"it at a floor, such as criterion='count(facilitated=True) <= {int(usual / 4)}'."
-    ]
+    return [f"{_NO_SILENCE}criterion='count(facilitated=True) <= {int(usual / 4)}'."]
 
 
 def relaxation_time(

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble
+from spikenet.kernels.fields.compiled_model import KernelError
 from spikenet.lumping.derive_table import MAX_CELLS, derive
 from spikenet.lumping.table import Table
 from spikenet.model.criterion import Criterion, Given, choose_criterion
+from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.network import Network, require_network
 from spikenet.quasistationary.exact.result import ExactQSD
@@ -28,6 +30,7 @@ from spikenet.quasistationary.study.result import (
     floor_advice,
     relaxation_time,
 )
+from spikenet.simulation.decay.start import is_surely_extinct
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
 from spikenet.support.errors import (
@@ -72,8 +75,8 @@ def study(
 ) -> Study:
     """Find how long a network lives, how fast it settles, and whether it is metastable.
 
-    It runs the exact solver if the chain is small, the particle solver if the model has a finite
-    table, the mean field if it is the paper's, an ensemble, and one simulation.
+    It runs the exact solver if the chain is small, the particle solver, the mean field if the model
+    is the paper's, an ensemble, and one simulation.
 
     Parameters
     ----------
@@ -99,7 +102,7 @@ def study(
     sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
     field = mean_field(network) if parameters else None
     found = Study(mean_field=field, trajectory=sim.trajectory, seed=seed)
-    if sim.extinct:
+    if is_surely_extinct(network, rule) if decaying_field(network) else sim.extinct:
         return attrs.evolve(found, lifetime=Estimate(0.0, 0.0, "exact"))
 
     found, table = _with_solvers(found, network, limits, options | accuracy)
@@ -135,10 +138,10 @@ def _with_solvers(
     """Add what the two solvers give, and return the model's table too if it has one."""
     try:
         table = derive(network, recognise(network), limits.cells).table
-    except NotLumpableError as error:
-        return attrs.evolve(found, notes=(f"Only the scheduler applies, because {error}.",)), None
+    except NotLumpableError:
+        table = None
     notes: list[str] = []
-    exact = _exact(network, options["criterion"], limits, notes)
+    exact = None if table is None else _exact(network, options["criterion"], limits, notes)
     particles = _particles(network, options | {"rng": stream(found.seed, _PARTICLES)}, notes)
     relaxation = relaxation_time(exact, particles, notes)
     solved = attrs.evolve(
@@ -167,7 +170,7 @@ def _particles(network: Network, options: dict[str, Any], notes: list[str]) -> P
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
             law = qsd(network, "particles", **options)
-    except TooLargeError as error:
+    except (TooLargeError, NotLumpableError, KernelError) as error:
         notes.append(f"There is no result by particles: {error}.")
         return None
     if not law.converged:

@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 
 from spikenet.ensemble.checkpoint import CheckpointFile
+from spikenet.ensemble.field_totals import Fields
 from spikenet.model.description.cells import Cells
-from spikenet.quasistationary.run_means import RunMeans
+from spikenet.quasistationary.run_means import RealMeans, RunMeans
 from spikenet.quasistationary.sweep.result import Point
 from spikenet.support.npz_archive import Arrays
 
@@ -29,6 +30,9 @@ class SweepCheckpoint(CheckpointFile[Finished]):
             if means := point.means:
                 entries["means"] = means.cells.columns, means.cells.populations, means.walkers
                 arrays[f"means/{place}"] = means.values
+                if real := means.real:
+                    entries["real"] = real.fields.kinds.columns, real.fields.names
+                    arrays[f"real/{place}"] = real.totals
             listed.append((place, entries))
         # As text within the document, the numbers may be NaN or infinite.
         return {"points": json.dumps(listed)}, arrays
@@ -39,6 +43,11 @@ class SweepCheckpoint(CheckpointFile[Finished]):
             if entries["means"]:
                 columns, populations, walkers = entries["means"]
                 cells = Cells(columns, populations=populations and tuple(populations))
-                entries["means"] = RunMeans(cells, arrays[f"means/{place}"], walkers)
+                real = entries.pop("real", None)
+                if real:
+                    real = RealMeans(
+                        Fields(Cells(real[0]), tuple(real[1])), arrays[f"real/{place}"]
+                    )
+                entries["means"] = RunMeans(cells, arrays[f"means/{place}"], walkers, real)
             done[int(place)] = Point(**entries)
         return done

@@ -12,9 +12,10 @@ import numpy as np
 from spikenet.ensemble.checkpoint import digest
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
+from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.cells import as_data, sort_key
-from spikenet.model.description.class_names import marked
+from spikenet.model.description.class_names import Names, fingerprint
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network
@@ -103,17 +104,28 @@ def sweep(
             np.ndindex(*map(len, axes.values())), itertools.product(*axes.values()), strict=True
         )
     ]
-    parameters = {name: tuple(map(as_data, values)) for name, values in axes.items()}
+    parameters = {name: _labels(values) for name, values in axes.items()}
     done = (store.resume(_identity(parameters, tasks, options)) if store else None) or {}
     result = Sweep(
         parameters=parameters, seed=seed, points=_run(tasks, done, pool, store, progress)
     )
+    if criterion is None and len({point.criterion for point in result.points} - {""}) > 1:
+        validate.warn(
+            "the points that are the paper's model end when doomed, and the others when silent, "
+            "so they are not comparable. Pass criterion='silent'"
+        )
     if problems := [point.problem for point in result.points if point.problem]:
         validate.warn(
             f"{len(problems)} of {len(tasks)} points failed or have not converged, and `problem` "
             f"says why. The first: {problems[0]}"
         )
     return result
+
+
+def _labels(values: list[Any]) -> tuple[Any, ...]:
+    """Return the values of an axis as plain data, with marks for functions of one name."""
+    names = Names.of([(object, tuple(value for value in values if callable(value)))])
+    return tuple(as_data(value, names) for value in values)
 
 
 def _axes(grid: Any, make_network: Any) -> dict[str, list[Any]]:
@@ -126,6 +138,8 @@ def _axes(grid: Any, make_network: Any) -> dict[str, list[Any]]:
         given = validate.plain(validate.bare(f"grid[{name!r}]", given))
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise TypeError(f"grid[{name!r}] must be a list of values, such as [{given!r}]")
+        if hasattr(type(given), "columns"):
+            raise TypeError(f"grid[{name!r}] is a table; give one of its columns")
         axes[name] = [validate.plain(value) for value in given]
         if isinstance(given, Set):
             axes[name].sort(key=sort_key)
@@ -167,6 +181,8 @@ def _task(
             raise TypeError(f"make_network must return a Network, not {network!r:.80}")
         network = network.copy()
         criterion = choose_criterion(criterion_at(point), bool(recognise(network)), graph=True)
+        if isinstance(criterion, Condition):
+            criterion = criterion.named(network.described_cells()[0])
         settings = attrs.evolve(
             options.settings, seed=seed_from(stream(options.settings.seed, *index))
         )
@@ -265,5 +281,5 @@ def _fingerprint(task: _Task) -> str:
             *table.inputs(),
         ]
     except Exception:  # Without a table, the code of the classes must do.
-        dynamics = [marked(state[0]) for cell in network.cells()[0] for state in cell]  # type: ignore[misc]
+        dynamics = [fingerprint(state[0]) for cell in network.cells()[0] for state in cell]  # type: ignore[misc]
     return digest(describe(network, None), network.cells()[1], *dynamics)

@@ -1,9 +1,11 @@
 """Call the hooks of agents whose fields decay, and bound their rates."""
 
+import contextlib
 import functools
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from spikenet.model.tracing.traced_agent import (
     not_exponential,
     rates_of,
 )
+from spikenet.simulation.decay.thinning import FOREVER
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
 
@@ -59,8 +62,7 @@ class Hooks:
         self._steady = [k for k in range(len(field_names(cls))) if k not in self._places]
         self._calls: dict[str, int] = {}
         self._known: dict[tuple[Any, ...], tuple[Course, Any]] = {}
-        self._tracer: Tracer[Any] | None = Tracer(cls, _bounding)
-        self._highest: Tracer[Any] | None = Tracer(cls, _highest)
+        self._tracer, self._highest = Tracer(cls, _bounding), Tracer(cls, _highest)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hooks, (self.cls, self._audit, self._warned)
@@ -75,7 +77,7 @@ class Hooks:
             agent = restore(state)
             rates = [rate(agent) for rate in self._rates.values()]
             if all(isinstance(rate, float | int) and 0 <= rate < math.inf for rate in rates):
-                return rates
+                return list(map(float, rates))
         return list(self._audit.rates(self._audit.number(state)))
 
     def bounds(self, state: State, window: float) -> list[float]:
@@ -96,14 +98,12 @@ class Hooks:
     def may_spike(self, state: State, negligible: float) -> bool:
         """Say no only if a neuron that gets no input will never spike."""
         if len(self.kinds) == 1:
-            return self.bounds(state, 1e300)[0] > negligible
+            return self.bounds(state, FOREVER)[0] > negligible
         try:
-            if self._highest is not None:
-                function, places = self._highest.of(state)
-                return not function(*[state[1][place] for place in places])[0] <= negligible
+            function, places = self._highest.of(state)
         except UntraceableError:
-            self._highest = None
-        return any(bound > negligible for bound in self.bounds(state, 1e300))
+            return any(bound > negligible for bound in self.bounds(state, FOREVER))
+        return not function(*[state[1][place] for place in places])[0] <= negligible
 
     def call(
         self, state: State, kind: str, uniform: Callable[[], float], *args: float
@@ -171,7 +171,7 @@ class Hooks:
         return tuple(course)
 
     def _traced(self, state: State) -> Any:
-        if self._tracer is None or not self._places:
+        if not self._places:
             return None
         if len(self._tracer) > _ROOM:
             self._tracer = Tracer(self.cls, _bounding)
@@ -184,7 +184,7 @@ class Hooks:
                     f"{error}. Its bound is therefore {_MARGIN:g} times the highest of some "
                     "samples, which can miss a narrow peak"
                 )
-            self._tracer, self._warned = None, True
+            self._warned = True
             return None
 
     def _sampled(self, state: State, course: Course, window: float) -> list[float]:
@@ -194,7 +194,7 @@ class Hooks:
             gone = np.arange(1, _SAMPLES) / _SAMPLES * (1 - fade(rate * window))
             ages.update((-np.log1p(-gone) / (rate or 1)).tolist())
         samples = [self.rates(aged(state, course, age)) for age in ages]
-        return [_MARGIN * max(rates) for rates in zip(*samples, strict=True)]
+        return [_MARGIN * float(max(rates)) for rates in zip(*samples, strict=True)]
 
 
 def _with_places(subject: Subject, roots: list[Any], *first: str) -> tuple[Any, list[int]]:
@@ -220,3 +220,20 @@ class HooksByClass(dict[type, Hooks]):
     def __missing__(self, cls: type) -> Hooks:
         self[cls] = Hooks(cls, self.audit)
         return self[cls]
+
+
+_shared: ContextVar[HooksByClass | None] = ContextVar("shared hooks", default=None)
+
+
+@contextlib.contextmanager
+def sharing_hooks() -> Iterator[None]:
+    """Let all runs that start here audit and trace each class only once."""
+    token = _shared.set(HooksByClass())
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def hooks_for_a_run() -> HooksByClass:
+    return HooksByClass() if (shared := _shared.get()) is None else shared

@@ -12,7 +12,7 @@ from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.decay import thinning
-from spikenet.simulation.decay.agents import Course, HooksByClass, aged
+from spikenet.simulation.decay.agents import Course, aged, hooks_for_a_run
 from spikenet.simulation.decay.thinning import FOREVER, Scales
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.simulation.scheduler import Fired
@@ -36,7 +36,7 @@ class Clocks:
     """Moves the cells of a network, of which it keeps its own states."""
 
     def __init__(self, network: Network, seed: int) -> None:
-        self.queue, self.hooks = EventQueue(seed), HooksByClass()
+        self.queue, self.hooks = EventQueue(seed), hooks_for_a_run()
         self._graph, self._size = network.graph, network.size
         cells, which = network.cells()
         agents = [self.hooks[state[0]].checked(state, "at the start") for c in cells for state in c]

@@ -30,7 +30,7 @@ class Tests:
     """Conditions as tests that lead one to the next. Test k asks if Σ `terms[k]` ≤ `limits[k]`.
 
     Row k of `table` has what follows if not and if so, and then 1 if the test is strict. What
-    follows is an earlier test; or −1 for no condition, or −2 − c for condition c. The last is first.
+    follows is an earlier test; or −1 for no condition, or −2 − c for condition c. The last opens.
     """
 
     terms: list[list[tuple[float, Term]]]

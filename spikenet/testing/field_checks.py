@@ -1,0 +1,173 @@
+"""Checks for a model with no finite table. Each raises AssertionError if its claim fails."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import integrate, stats
+
+from spikenet.ensemble.field_engine import compile_network
+from spikenet.ensemble.field_totals import Fields
+from spikenet.kernels.fields import memory
+from spikenet.kernels.fields.layout import Layout
+from spikenet.kernels.machine_code import call
+from spikenet.lumping import plain_dynamics
+from spikenet.lumping.end_rule import Ending
+from spikenet.model.decay import decays_of
+from spikenet.model.draws import answering
+from spikenet.model.graph import as_amount
+from spikenet.model.hooks.agent_state import capture, fields_of, restore
+from spikenet.model.network import Cell, Network
+from spikenet.simulation.simulation import Simulation
+from spikenet.support.seeds import stream
+from spikenet.testing.check_report import require, show
+from spikenet.testing.exact_checks import nearly_equal
+from spikenet.testing.statistical_checks import SIGNIFICANCE
+
+# After so many time constants a rate has come to rest.
+_SETTLED = 40
+# A run is followed for so many events, which no explosion outgrows.
+_EVENTS = 60
+
+
+def compiled_hooks_agree(network: Network, amounts: list[float], seed: int, trials: int) -> None:
+    """The machine code does to each cell what its hooks do, and its bounds hold.
+
+    Raises `UntraceableError` if the hooks do not compile.
+    """
+    code, rng = _Code(network), np.random.default_rng(seed)
+    cells, scale = plain_dynamics.cells_of(network), code.plan.scales.slow
+    for place in itertools.islice(itertools.cycle(range(network.size)), trials):
+        start = cells[code.layout.order[place]]
+        age, window = (scale * 10 ** rng.uniform(-3, 1, 2)).tolist()
+        cell, draws = plain_dynamics.aged(start, age), rng.random(code.draws).tolist()
+        clocks, amount = plain_dynamics.clocks([cell]), amounts[rng.integers(len(amounts))]
+        rates = [clock.rate for clock in clocks]
+
+        expected = _called(cell, 0, "receive", draws, as_amount(amount))[0]
+        found, bound, _ = code.apply(memory.RECEIVE, place, [age, window, amount, 0], draws)
+        _require_alike(f"receive({amount})", cell, code.values(place, expected), found)
+        rate = _total_rate([expected], window * rng.random())
+        require(
+            rate <= bound * (1 + 1e-6), f"a rate of {rate} is above its bound in {show(expected)}"
+        )
+
+        for clock, below in zip(clocks, np.cumsum([0, *rates]).tolist(), strict=False):
+            hook, sent = "reset" if clock.kind == "spike" else clock.kind, 0
+            expected = _called(cell, clock.side, hook, draws)[0]
+            if clock.kind == "spike":
+                expected, sent = _called(expected, 1, "transmit", draws[code.reset_draws(place) :])
+            if clock.rate > 1e-6 * sum(rates):
+                given = [age, window, 0, below + clock.rate / 2]
+                found, _, answers = code.apply(memory.RING, place, given, draws)
+                wanted = code.values(place, expected) | {"sent": sent, "rate": sum(rates)}
+                found |= {"sent": answers[memory.SENT], "rate": answers[memory.RATE]}
+                _require_alike(clock.kind, cell, wanted, found)
+
+
+class _Code:
+    """The compiled functions of a network, to call on one cell at a time."""
+
+    def __init__(self, network: Network) -> None:
+        self.layout = Layout.of(network)
+        self._model = compile_network(network, self.layout, Ending("silent"), Fields.of(network))
+        (self.plan, self._kept), self._work = self._model.loaded(), self._model.work()
+        self.draws = max(self.plan.ring_draws, self.plan.receive_draws)
+
+    def apply(
+        self, function: int, place: int, registers: list[float], draws: list[float]
+    ) -> tuple[dict[str, Any], float, list[float]]:
+        """Return the fields that a function leaves in a cell, its bound, and its answers."""
+        plan, state, answers = self.plan, self._work.state, self._work.answers
+        group = plan.groups[place]
+        own = state[memory.REGISTERS + place :: plan.stride][: 1 + plan.fields + self.draws]
+        state[: len(registers)], own[1:] = registers, [*self.layout.start[:, place], *draws]
+        arrays = [array.ctypes.data for array in (state, plan.shared[group], answers)]
+        call(plan.code[group, function], (*arrays[:2], place, place + 1, plan.stride, arrays[2]))
+        columns = dict(zip(self.layout.columns, own[1:].tolist(), strict=False))
+        return self._named(place, columns.get), own[0], answers.tolist()
+
+    def values(self, place: int, cell: Cell) -> dict[str, Any]:
+        """Return the fields of a cell as `apply` does."""
+        return self._named(place, lambda field: fields_of(cell[field[0]])[field[1]])
+
+    def reset_draws(self, place: int) -> int:
+        return self.layout.groups[self.plan.groups[place]].agents[0].effects["spike"].draws
+
+    def _named(self, place: int, read: Callable[[Any], Any]) -> dict[str, Any]:
+        group = self.layout.groups[self.plan.groups[place]]
+        fields = [field for field in self.layout.columns if field in group.inputs]
+        return {
+            f"{group.classes[side].__name__}.{name}": read((side, name)) for side, name in fields
+        }
+
+
+def _called(cell: Cell, side: int, hook: str, draws: list[float], *args: float) -> tuple[Cell, Any]:
+    """Call a hook whose draws some uniform numbers decide; return the cell and the answer."""
+    agents, uniforms = list(map(restore, cell)), iter(draws)
+
+    def answer(probabilities: list[Any]) -> int:
+        return int(np.searchsorted(np.cumsum(probabilities)[:-1], next(uniforms, 0.5), "right"))
+
+    with answering(answer):
+        returned = getattr(agents[side], hook)(*args)
+    return (capture(agents[0]), capture(agents[1])), returned
+
+
+def _require_alike(event: str, cell: Cell, wanted: dict[str, Any], found: dict[str, Any]) -> None:
+    for name, value in wanted.items():
+        require(
+            nearly_equal(value, found[name]),
+            f"{event} in {show(cell)} gives {name} = {value} in Python, and {found[name]} compiled",
+        )
+
+
+def rescaled_waits_are_exponential(network: Network, seed: int, events: int) -> int:
+    """Test the scheduler's law where fields decay, and return the number of events tested.
+
+    The rate of events, integrated from one event to the next, is a standard exponential. A run that
+    has no next event hands what it has gathered on to the first event of another.
+    """
+    waits, gathered = [], 0.0
+    for run in range(events):
+        for integral, happened in _integrals(network, stream(seed, run)):
+            gathered += integral
+            if happened:
+                waits.append(gathered)
+                gathered = 0.0
+            if len(waits) == events:
+                break
+        if len(waits) == events:
+            break
+    p = stats.kstest(waits, "expon").pvalue if waits else 1.0
+    require(p > SIGNIFICANCE, f"the waits between events do not follow the rates (p = {p:.2g})")
+    return len(waits)
+
+
+def _integrals(network: Network, rng: Any) -> Iterator[tuple[float, bool]]:
+    sim = Simulation(network, rng=rng, recorders=[])
+    for _ in range(_EVENTS):
+        cells, before, event = plain_dynamics.cells_of(sim.network), sim.time, sim.step()
+        agents = [restore(state) for cell in cells for state in cell]
+        rates = {own.rate(agent) for agent in agents for own in decays_of(type(agent)).values()}
+        times = [1 / rate for rate in rates if rate > 0] or [1.0]
+        span = event.time - before if event else _SETTLED * max(times)
+        marks = [k * time for time in times for k in (1, 4, 16) if k * time < span]
+        found = integrate.quad(
+            lambda time, cells=cells: _total_rate(cells, time),
+            0,
+            span,
+            points=marks or None,
+            epsabs=1e-3,
+            full_output=True,
+        )
+        yield found[0], event is not None
+        if event is None:
+            return
+
+
+def _total_rate(cells: list[Cell], time: float) -> float:
+    later = [plain_dynamics.aged(cell, time) for cell in cells]
+    return math.fsum(clock.rate for clock in plain_dynamics.clocks(later))

@@ -1,0 +1,110 @@
+"""A Hypothesis strategy that draws small networks whose fields decay.
+
+The classes are put together from parts that the field uses: shapes of intensity, adaptation, a
+refractory period, chance, and synapses with a level of their own. Every intensity is at most 4, so
+nothing explodes.
+"""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spikenet.model import Network, Neuron, Synapse, chance, choose, decaying, transition
+from spikenet.testing.hypothesis_api import st
+
+_SHAPES = {
+    "capped": lambda u: min(max(2 * u, 0), 4),
+    "sigmoid": lambda u: 4 / (1 + math.exp(4 - 4 * u)) if u > 0.2 else 0,
+    "bump": lambda u: 4 * np.exp(-8 * (u - 0.7) ** 2) * np.clip(4 * u, 0, 1),
+    "window": lambda u: 3.0 if 0.3 < u < 0.9 else 0.0,
+    "waves": lambda u: 4 * math.sin(3 * u) ** 2,
+    "disinhibited": lambda u: min(math.exp(u), 4),
+}
+
+
+@attrs.define(kw_only=True)
+class Drifting(Neuron):
+    """A neuron with two decaying fields, a flag, and a draw."""
+
+    shape: str
+    leak_rate: float
+    rest: float
+    #: What a spike leaves of the potential, and what it adds to the adaptation.
+    kept: float
+    adapts: float
+    recovery_rate: float
+    hearing: float
+    refractory: bool = False
+    potential: float = decaying(  # type: ignore[assignment]
+        rate=lambda self: self.leak_rate * (2 if self.refractory else 1),
+        toward=lambda self: self.rest,
+    )
+    adaptation: float = decaying(0.0, rate=0.7)
+
+    def intensity(self) -> float:
+        return 0.0 if self.refractory else _SHAPES[self.shape](self.potential - self.adaptation)
+
+    def receive(self, amount: float) -> None:
+        if chance(self.hearing):
+            self.potential += amount
+
+    def reset(self) -> None:
+        self.potential *= self.kept
+        self.adaptation += self.adapts
+        self.refractory = self.recovery_rate > 0
+
+    @transition(rate=lambda self: self.recovery_rate * self.refractory)
+    def recover(self) -> None:
+        self.refractory = False
+
+
+@attrs.define(kw_only=True)
+class Tiring(Synapse):
+    """A synapse whose resources recover, and on which its loss of facilitation depends."""
+
+    resources: float = decaying(1.0, rate=1.5, toward=1.0)
+
+    def transmit(self) -> Any:
+        amount = self.resources * choose({0.5: 0.3, 1.5: 0.7}) * (0.5 + super().transmit())
+        self.resources /= 2
+        return amount
+
+    @transition(rate=lambda self: self.loss_rate * self.resources if self.facilitated else 0)
+    def lose_facilitation(self) -> None:
+        self.facilitated = False
+
+
+@st.composite
+def decaying_networks(draw: st.DrawFn, max_size: int = 5) -> Network:
+    """Draw a network whose fields decay: complete, in blocks or on a graph, with real weights."""
+
+    def among(*values: Any) -> Any:
+        return draw(st.sampled_from(values))
+
+    def population() -> tuple[int, Neuron, Synapse]:
+        neuron = Drifting(
+            threshold=1,
+            spike_rate=1,
+            shape=among(*_SHAPES),
+            leak_rate=among(1.0, 0.4, 2.5),
+            rest=among(0.0, 0.0, -0.3, 0.1),
+            kept=among(0.0, 1.0, 0.5),
+            adapts=among(0.0, 0.3),
+            recovery_rate=among(0.0, 3.0),
+            hearing=among(1.0, 0.7),
+            potential=among(1.0, 0.6, 2.0),
+        )
+        synapse = among(Synapse, Tiring)(loss_rate=among(0.0, 1.0))
+        return draw(st.integers(1, max(max_size // 2, 1))), neuron, synapse
+
+    groups, kind = [population(), population()], among("graph", "blocks", "complete")
+    size, own = groups[0][0] + groups[1][0], among("drop", "keep")
+    if kind == "complete":
+        return Network.complete(size, *groups[0][1:], weight=among(0.6, 0.25, -0.4), self_edges=own)
+    side = size if kind == "graph" else 2
+    weights = np.reshape([among(0.6, 0.0, 1.1, -0.5) for _ in range(side**2)], (side, side))
+    if kind == "blocks":
+        return Network.from_populations(groups, weights=weights, self_edges=own)
+    return Network.from_populations(groups, weights, self_edges=own)

@@ -1,0 +1,131 @@
+"""Models with no finite table: the scheduler follows the hooks, and compiled code follows both."""
+
+import math
+import warnings
+from unittest import mock
+
+import numpy as np
+import pytest
+from helpers.claims import claim, other_networks
+from helpers.oracles import Exact
+from hypothesis import assume
+from hypothesis import strategies as st
+from scipy import stats
+
+import spikenet as sn
+from spikenet.ensemble import engines
+from spikenet.lumping.plain_dynamics import aged, cells_of
+from spikenet.model import NotLumpableError, SpikenetWarning
+from spikenet.model.hooks.agent_state import fields_of
+from spikenet.model.tracing import expressions, intervals
+from spikenet.simulation import assign, drive, excite
+from spikenet.testing import decaying_networks, exact_checks, field_checks, seeds
+
+POTENTIAL = sn.total("potential")
+UNARY = [*expressions.RISING, *expressions.RISING_FROM, *expressions.OTHER_FUNCTIONS, "neg", "abs"]
+BINARY = ["add", "sub", "mul", "div", "min", "max", "pow", "fmod", "copysign"]
+
+
+def formulas():
+    node, numbers = expressions.node, st.sampled_from([0, 1, 2, -1, 0.5, 3, -2.5])
+    return st.recursive(
+        st.sampled_from("xyxy").map(expressions.named) | numbers.map(expressions.number),
+        lambda parts: st.one_of(
+            st.builds(node, st.sampled_from(UNARY), parts),
+            st.builds(node, st.sampled_from(BINARY), parts, parts),
+            st.builds(
+                node,
+                st.just("where"),
+                st.builds(node, st.sampled_from(["lt", "le", "eq"]), parts, parts),
+                parts,
+                parts,
+            ),
+        ),
+        max_leaves=5,
+    )
+
+
+@claim(formulas(), seeds(), examples=600)
+def test_a_bound_holds_every_value_of_its_formula(formula, seed):
+    rng = np.random.default_rng(seed)
+    box = np.sort(rng.uniform(-4, 4, (2, 2)))
+    limits = {
+        name: tuple(map(expressions.number, own)) for name, own in zip("xy", box, strict=True)
+    }
+    low, high = (end.value for end in intervals.spans([formula], limits)[0])
+    parts = tuple(expressions.in_order([formula]))
+    for point in [*rng.uniform(*box.T, (40, 2)), *box.T]:
+        values = expressions.as_function(parts, ("x", "y"))(*point.tolist())
+        if all(map(math.isfinite, values)):  # Elsewhere the hook raises.
+            # A bound that is NaN counts as infinite.
+            assert not values[-1] > high + 1e-9 * abs(high)
+            assert not values[-1] < low - 1e-9 * abs(low)
+
+
+@claim(decaying_networks(), seeds(), examples=12)
+def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
+    exact_checks.events_follow_hooks(network, seed)
+    exact_checks.seed_gives_one_path(network, seed)
+    field_checks.rescaled_waits_are_exponential(network, seed, 80)
+
+
+@claim(decaying_networks(), seeds(), examples=25)
+def test_the_machine_code_does_what_the_hooks_do(network, seed):
+    later = sn.Simulation(network, rng=seed, recorders=[]).run(0.7).network
+    field_checks.compiled_hooks_agree(later, [0.6, -1.3], seed, 60)
+
+
+STIMULI = [[], [drive(rate=2, start=0.3, stop=1, amount=0.5)], [(0.8, excite([0]))]]
+STIMULI += [[(0.2, assign([1], leak_rate=0.1, refractory=False))]]
+CRITERIA = ["silent", POTENTIAL <= 0.5, (sn.total("adaptation") >= 0.5) | (POTENTIAL > 6.5)]
+
+
+@claim(
+    decaying_networks(), st.sampled_from(STIMULI), st.sampled_from(CRITERIA), seeds(), examples=10
+)
+def test_a_compiled_ensemble_has_the_law_of_the_scheduler(network, stimuli, criterion, seed):
+    options = {"rng": seed, "criterion": criterion, "workers": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpikenetWarning)
+        fast = sn.replicate(network, 20_000, [0.5, 1.5], stimuli=stimuli, **options)
+        assume(fast.engine == "compiled")
+        slow = sn.replicate(network, 120, [0.5, 1.5], stimuli=[(0, len), *stimuli], **options)
+    assert slow.engine == "scheduler"
+    for t in range(2):
+        table = [[runs.alive[t], runs.replicates - runs.alive[t]] for runs in (fast, slow)]
+        assert stats.fisher_exact(table).pvalue > 1e-5
+        for own in (POTENTIAL, sn.total("adaptation"), sn.count(refractory=True)):
+            if slow.alive[t] >= 30:
+                error = math.sqrt(fast.variance(own)[t] * (1 / slow.alive[t] + 1 / fast.alive[t]))
+                assert abs(fast.mean(own)[t] - slow.mean(own)[t]) <= 5 * error + 1e-9
+    # The exact time of a crossing may differ in its last digits.
+    ends = (np.minimum(runs.extinction_times, 2).round(9) for runs in (fast, slow))
+    assert stats.ks_2samp(*ends, method="asymp").pvalue > 1e-5
+
+
+@claim(decaying_networks(), st.floats(0.1, 0.9), seeds(), examples=25)
+def test_a_condition_ends_a_life_where_it_first_holds(network, share, seed):
+    floor = share * network.count(POTENTIAL)
+    sim = sn.Simulation(network, rng=seed, criterion=POTENTIAL <= floor).run(
+        3, stop_at_extinction=True
+    )
+    free, end = sn.Simulation(network, rng=seed), sim.time
+    while free.time < end:
+        cells, span = cells_of(free.network), min(free.peek(), end) - free.time
+        for part in np.linspace(0, span, 8, endpoint=False):
+            assert total_potential([aged(cell, part) for cell in cells]) > floor - 1e-9
+        free.run(min(free.peek(), end))
+    if sim.extinct and sim.extinction_time not in [0, *sim.trajectory.spikes.times]:
+        assert free.network.count(POTENTIAL) == pytest.approx(floor, rel=1e-9)
+
+
+def total_potential(cells):
+    return sum(fields_of(neuron)["potential"] for neuron, _ in cells)
+
+
+@claim(other_networks(4), seeds(), examples=12)
+def test_compiled_hooks_give_a_finite_model_its_exact_law(network, seed):
+    with mock.patch.object(engines, "derive", side_effect=NotLumpableError("none")):
+        runs = sn.replicate(network, 3000, [0.1, 0.5], rng=seed, criterion="silent", workers=1)
+    assert runs.engine == "compiled"
+    Exact.lumped(network, [0.1, 0.5], "silent").assert_ensemble(runs, {"facilitated": True})
