@@ -13,7 +13,7 @@ from spikenet.model.conditions.quantities import Quantity, Term
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
 from spikenet.model.network import Network
-from spikenet.support.array_types import Floats
+from spikenet.support.array_types import Floats, Ints
 
 # With more totals than this, the kinds are not told apart.
 _MOST_TOTALS = 96
@@ -60,7 +60,7 @@ class Fields(Record):
         )
         return [known.index(kind) if kind in known else None for kind in own]
 
-    def totals(self, cells: Cells, heads: Floats) -> Floats:
+    def totals(self, cells: Cells, heads: Floats | Ints) -> Floats:
         """Return the totals of some head counts. One that is not a number is NaN."""
         found = np.zeros((len(self.kinds), len(self.names)))
         for k, kind in enumerate(self.places(cells)):
@@ -68,7 +68,7 @@ class Fields(Record):
             numbers = [v or 0 if isinstance(v, int | float | None) else np.nan for v in row]
             if kind is None:
                 return np.full(len(self), np.nan)
-            found[kind] += heads[k] * np.array(numbers)
+            found[kind] += heads[k] * np.array(numbers, dtype=float)
         return found.ravel()
 
     def factors(self, term: Term) -> Floats | None:

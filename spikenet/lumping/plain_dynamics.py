@@ -38,7 +38,7 @@ def aged(cell: Cell, time: float) -> Cell:
     """Return a cell after a time without an event."""
     agents = list(map(restore, cell))
     for agent in agents:
-        for name, decay in decays_of(type(agent)).items():
+        for name, decay in decays_of(agent.__class__).items():
             rest, share = decay.toward(agent), math.exp(-decay.rate(agent) * time)
             if share < 1:
                 object.__setattr__(agent, name, rest + (getattr(agent, name) - rest) * share)

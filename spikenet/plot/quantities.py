@@ -1,6 +1,7 @@
 """Plots of any quantity, such as the total of a real-valued field."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -58,7 +59,7 @@ def histogram(law: QSD, ax: Axes | None = None, *, quantity: Quantity | None = N
     own = _given(quantity)
     values, mean = law.values(own), law.mean(own)
     low, high = values.min(), values.max()
-    bins = _BINS
+    bins: Any = _BINS
     if not (values % 1).any():  # Each bin must hold equally many whole numbers.
         width = (high - low) // _BINS + 1
         bins = np.arange(low, high + width + 1, width) - 0.5

@@ -108,7 +108,7 @@ def potentials(
     low = min(levels.min(), 0)
     high = max(levels.max(), numbers(states.cells, "threshold").max())
     if "potential" in states.decaying:
-        xs = _curve_times(states, cells, *xs, int(visible.sum()))
+        xs = _curve_times(states, cells, xs[0], xs[1], int(visible.sum()))
         ys = states.after("potential", rows, np.maximum(xs - begins, 0))
         low, high = (float(f"{end:.3g}") for end in (ys[:, visible].min(), ys[:, visible].max()))
     # Each state is a stretch and then the jump that ends it, both in that state's colour.
@@ -242,7 +242,7 @@ def _curve_times(states: States, cells: Ints, begins: Floats, ends: Floats, show
     shares = np.linspace(0, 1, min(max(_CURVE_POINTS // max(shown, 1), 3), 30))[:, None]
     rates, spans = states.decay_rates[states.decaying.index("potential"), cells], ends - begins
     steep = -np.log1p(shares[1:-1] * np.expm1(-rates * spans)) / np.where(rates, rates, 1)
-    return begins + np.sort(np.vstack([shares * spans, steep]), axis=0)
+    return np.sort(begins + np.vstack([shares * spans, steep]), axis=0)
 
 
 def _pieces(steps: Floats) -> list[Floats]:

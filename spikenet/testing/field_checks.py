@@ -94,7 +94,7 @@ class _Code:
         return self._named(place, lambda field: fields_of(cell[field[0]])[field[1]])
 
     def reset_draws(self, place: int) -> int:
-        return self.layout.groups[self.plan.groups[place]].agents[0].effects["spike"].draws
+        return self.layout.groups[int(self.plan.groups[place])].agents[0].effects["spike"].draws
 
     def _named(self, place: int, read: Callable[[Any], Any]) -> dict[str, Any]:
         group = self.layout.groups[self.plan.groups[place]]
@@ -151,7 +151,7 @@ def _integrals(network: Network, rng: Any) -> Iterator[tuple[float, bool]]:
     for _ in range(_EVENTS):
         cells, before, event = plain_dynamics.cells_of(sim.network), sim.time, sim.step()
         agents = [restore(state) for cell in cells for state in cell]
-        rates = {own.rate(agent) for agent in agents for own in decays_of(type(agent)).values()}
+        rates = {own.rate(agent) for agent in agents for own in decays_of(agent.__class__).values()}
         times = [1 / rate for rate in rates if rate > 0] or [1.0]
         span = event.time - before if event else _SETTLED * max(times)
         marks = [k * time for time in times for k in (1, 4, 16) if k * time < span]

@@ -6,6 +6,7 @@ nothing explodes.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -14,7 +15,7 @@ import numpy as np
 from spikenet.model import Network, Neuron, Synapse, chance, choose, decaying, transition
 from spikenet.testing.hypothesis_api import st
 
-_SHAPES = {
+_SHAPES: dict[str, Callable[[float], float]] = {
     "capped": lambda u: min(max(2 * u, 0), 4),
     "sigmoid": lambda u: 4 / (1 + math.exp(4 - 4 * u)) if u > 0.2 else 0,
     "bump": lambda u: 4 * np.exp(-8 * (u - 0.7) ** 2) * np.clip(4 * u, 0, 1),

@@ -133,7 +133,9 @@ class ReachedCells:
                     yield kind, (cache.states[after[0]], cache.states[after[1]])
         if any(decays_of(state[0]) for state in cell):
             agents = [restore(state) for state in cell]
-            rates = [own.rate(agent) for agent in agents for own in decays_of(type(agent)).values()]
+            rates = [
+                own.rate(agent) for agent in agents for own in decays_of(agent.__class__).values()
+            ]
             for time in sorted({1 / rate for rate in rates if rate > 0}):
                 yield f"a time of {time:.3g}", aged(cell, time)
         for given in self.inputs:

@@ -8,9 +8,13 @@ import attrs
 from attrs.validators import ge, instance_of, le
 
 from spikenet.model import Synapse, chance, choose, transition
+from spikenet.support import validate
 from spikenet.variants.neurons import RATE, UNITLESS
 
-WHOLE: Any = instance_of(numbers.Integral)
+
+def _whole(agent: Any, field: Any, value: Any) -> None:
+    if not isinstance(value, validate.Unknown):
+        instance_of(numbers.Integral)(agent, field, value)  # type: ignore[type-abstract]
 
 
 @attrs.define(kw_only=True)
@@ -50,8 +54,8 @@ class GradedSynapse(Synapse):
     It transmits while it is `facilitated`, and `reserve` counts the levels beyond the first.
     """
 
-    levels: int = attrs.field(default=2, validator=[WHOLE, ge(1)])
-    reserve: int = attrs.field(default=0, validator=[WHOLE, ge(0)])
+    levels: int = attrs.field(default=2, validator=[_whole, ge(1)])
+    reserve: int = attrs.field(default=0, validator=[_whole, ge(0)])
 
     def __attrs_post_init__(self) -> None:
         if self.reserve >= self.levels:
@@ -91,7 +95,7 @@ class UnreliableSynapse(Synapse):
 class QuantalSynapse(Synapse):
     """A facilitating synapse with several `sites`, which each add 1 with probability `release`."""
 
-    sites: int = attrs.field(default=3, validator=[WHOLE, ge(1), le(1000)])
+    sites: int = attrs.field(default=3, validator=[_whole, ge(1), le(1000)])
     release: float = attrs.field(default=0.5, validator=[ge(0.0), le(1.0)])
 
     def transmit(self) -> int:

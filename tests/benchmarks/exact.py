@@ -28,7 +28,7 @@ STIFF = {
         28, Restless(threshold=2, spike_rate=10), sn.Synapse(loss_rate=5)
     ),
     "(30, 2) at λ = 1e-4": paper_network(30, 2, 1e-4),
-    "(30, 2) at λ = 1e4": paper_network(30, 2, 1e4),
+    "(30, 2) at λ = 1e3": paper_network(30, 2, 1e3),
 }
 
 

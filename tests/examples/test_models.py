@@ -97,6 +97,37 @@ def test_competing_items(tmp_path):
     assert_fraction(runs.survival, held, 1000)
 
 
+def test_fading_potentials(tmp_path):
+    example, figure = run("fading_potentials", tmp_path)
+    small, large = figure.axes[1].containers[0].lines[0].get_ydata()
+    runs = sn.replicate(example.network(4), 40_000, [5, 5 + small], rng=2)
+    assert runs.alive[1] / runs.alive[0] == pytest.approx(math.exp(-1), rel=0.06)
+    assert large > 2 * small
+
+
+def test_hawkes_counts(tmp_path, capsys):
+    example, _ = run("hawkes_counts", tmp_path)
+    assert example.SIZE * example.expected(0.125, 10) == pytest.approx(360.2695)
+    found = np.array(re.findall(r"\d+\.\d+", capsys.readouterr().out), dtype=float).reshape(3, 4)
+    assert_within(found[:, 1], found[:, 3], found[:, 2])
+
+
+def test_calcium_memory(tmp_path):
+    _, figure = run("calcium_memory", tmp_path)
+    large, small = ([line.get_xydata() for line in ax.lines] for ax in figure.axes)
+    assert np.vstack(large[3:]) == pytest.approx(np.array([[130.4, 5.29], [1.16, 0.5]]), abs=0.05)
+    assert large[0][-500:].mean(axis=0) == pytest.approx([130.4, 5.29], rel=0.1)
+    assert (small[0][-1] < [1.16, 0.5]).all()
+
+
+def test_the_guide_to_decay_goes_from_an_empty_file_to_a_lifetime_in_under_20_lines():
+    page = (ROOT / "docs" / "decay.md").read_text(encoding="utf-8")
+    guide = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    assert len(guide.splitlines()) < 20
+    assert "sn.decaying(" in guide
+    assert ".lifetime" in guide
+
+
 def test_the_guide_goes_from_an_empty_file_to_a_checked_model_in_under_40_lines():
     # The tests of the manual run it.
     page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")

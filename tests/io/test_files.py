@@ -111,7 +111,12 @@ def test_nan_and_infinity_survive(reloaded):
 
 
 def test_the_format_has_an_entry_for_every_field():
-    groups = [(g.build, g) for g in vars(schema).values() if isinstance(g, Group)]
+    entries = [
+        g
+        for part in (schema.origin, schema.runs, schema.laws, schema.questions)
+        for g in vars(part).values()
+    ]
+    groups = [(g.build, g) for g in entries if isinstance(g, Group)]
     # The exact law is stored by its states, not their ranks.
     renamed = {"support": "states", "rate": "extinction_rate"}
     for cls, group in [*groups, *schema.KINDS.values()]:

@@ -22,6 +22,9 @@ DIGESTS = {
     # Format 2.
     "before_extinction": "0b0db944aaa93cd6",
     "blocks_qsd": "d7cc9114793a4bde",
+    "decay_trajectory": "983ec8f7ecc45721",
+    "decay_ensemble": "57f3deab6de0ed35",
+    "decay_qsd": "2cc453c8e269201c",
     "driven_ensemble": "6186d5f7eb694251",
     "floor_qsd": "c9d021a87cb1fb98",
     "hearing_qsd": "9934b50f1bd10b86",
@@ -172,6 +175,17 @@ def test_the_answers_to_other_questions():
     assert fixture("sweep").mean(ready)[1, 0] == pytest.approx(MEAN)
     assert_within(runs.survival, 0.11190359, runs.survival_stderr)
     assert runs.stimulated_until == 0.3
+
+
+def test_the_results_of_decaying_fields():
+    run, total = fixture("decay_trajectory"), sn.total("potential")
+    first = run.spikes.times[0]
+    assert run.states.at(first / 2)[:, 0] == pytest.approx([np.exp(-first / 2)] * 3)
+    # On this Hawkes ring of five, a neuron's mean potential is 1 − exp(−t/2), and its rate 1 more.
+    runs, law = fixture("decay_ensemble"), fixture("decay_qsd")
+    assert_within(runs.mean(total)[1:], -5 * np.expm1(-runs.times[1:] / 2), runs.stderr(total)[1:])
+    assert_within(law.mean(total), 5, law.stderr(total))
+    assert (law.lifetime, law.firing_rate) == (np.inf, pytest.approx(2, rel=0.05))
 
 
 def test_the_checkpoint_of_a_sweep_keeps_its_points(tmp_path):

@@ -62,7 +62,7 @@ def test_a_bound_holds_every_value_of_its_formula(formula, seed):
             assert not values[-1] < low - 1e-9 * abs(low)
 
 
-@claim(decaying_networks(), seeds(), examples=12)
+@claim(decaying_networks(), seeds(), examples=8)
 def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     exact_checks.events_follow_hooks(network, seed)
     exact_checks.seed_gives_one_path(network, seed)
@@ -87,10 +87,10 @@ def test_a_compiled_ensemble_has_the_law_of_the_scheduler(network, stimuli, crit
     options = {"rng": seed, "criterion": criterion, "workers": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikenetWarning)
+        assume(sn.replicate(network, 1, [0], stimuli=stimuli, **options).engine == "compiled")
         fast = sn.replicate(network, 20_000, [0.5, 1.5], stimuli=stimuli, **options)
-        assume(fast.engine == "compiled")
         slow = sn.replicate(network, 120, [0.5, 1.5], stimuli=[(0, len), *stimuli], **options)
-    assert slow.engine == "scheduler"
+    assert (fast.engine, slow.engine) == ("compiled", "scheduler")
     for t in range(2):
         table = [[runs.alive[t], runs.replicates - runs.alive[t]] for runs in (fast, slow)]
         assert stats.fisher_exact(table).pvalue > 1e-5

@@ -13,6 +13,7 @@ from scipy import integrate, stats
 import spikenet as sn
 from spikenet.model import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder, assign, excite
+from spikenet.simulation.decay import agents
 from spikenet.simulation.decay.agents import sharing_hooks
 from spikenet.variants import FadingNeuron, HawkesNeuron, ReliableSynapse
 
@@ -108,9 +109,9 @@ def test_a_condition_ends_a_life_at_the_crossing_even_if_it_is_brief():
     brief = POTENTIAL >= 0.25 - 1e-8
     expected = -math.log(0.5001)
     assert sn.Simulation(network, criterion=brief).run().extinction_time == pytest.approx(expected)
-    assert sn.replicate(network, 2, [5], criterion=brief).extinction_times == pytest.approx(
-        expected
-    )
+    apart = sn.Network.from_populations([(1, neuron, ReliableSynapse()) for neuron in quiet])
+    runs = sn.replicate(apart, 2, [5], criterion=brief)
+    assert (runs.engine, runs.extinction_times[0]) == ("compiled", pytest.approx(expected))
     assert sn.Simulation(network, criterion=POTENTIAL >= 0.2501).run().extinction_time == 0
 
 
@@ -120,13 +121,15 @@ def test_a_stimulus_revives_and_may_change_the_rate_of_decay():
     options = {"criterion": POTENTIAL <= 0.1, "stimuli": stimuli}
     expected = pytest.approx(2 + (math.log(10) - 1) / 3)
     assert sn.Simulation(network, **options).run().extinction_time == expected
-    runs = sn.replicate(network, 2, [0.5, 1.5, 9], **options)
+    with pytest.warns(SpikenetWarning, match="scheduler.*rate of decay differs"):
+        runs = sn.replicate(network, 2, [0.5, 1.5, 9], **options)
     assert (runs.alive.tolist(), runs.extinction_times[0]) == ([0, 2, 0], expected)
     assert runs.mean(POTENTIAL)[1] == pytest.approx(math.exp(-0.5))
 
 
 def test_a_kept_self_edge_acts_after_the_reset():
-    network = sn.Network.complete(1, FadingNeuron(), ReliableSynapse(), weight=9, self_edges="keep")
+    cell = FadingNeuron(spike_rate=50), ReliableSynapse()
+    network = sn.Network.complete(1, *cell, weight=9, self_edges="keep")
     sim = sn.Simulation(network, rng=2)
     assert sim.step().kind == "spike"
     assert sim.network.neurons[0].potential == 9
@@ -151,18 +154,19 @@ class Hidden(FadingNeuron):
     """Its intensity cannot be traced, and has a peak that lies between the samples of its bound."""
 
     def intensity(self):
-        return 900.0 if 0.51 < round(self.potential, 9) < 0.54 else 50.0
+        return 900.0 if 0.4 < round(self.potential, 9) < 0.6 else 50.0 * (self.potential > 0.01)
 
     def reset(self):
         pass
 
 
-def test_a_rate_above_its_bound_is_an_error():
+def test_a_rate_above_its_bound_is_an_error(monkeypatch):
+    monkeypatch.setattr(agents, "_SAMPLES", 1)
     with (
         pytest.warns(SpikenetWarning, match="line .*rounds"),
         pytest.raises(ModelError, match="above"),
     ):
-        runs_of(alone(Hidden(potential=20.0)), 5, 8)
+        runs_of(alone(Hidden(potential=20.0)), 3, 4)
 
 
 def test_what_needs_a_table_or_an_exponential_refuses():

@@ -130,7 +130,8 @@ class CompiledModel:
         code = np.array([[own.address_of(f"f{k}") for k in functions] for own in modules])
         # Arrays from another process may be read-only, for which numba would compile anew.
         parts = (
-            np.require(p, requirements="CW") if type(p) is np.ndarray else p for p in self.plan
+            np.require(p, requirements=["C", "W"]) if type(p) is np.ndarray else p
+            for p in self.plan
         )
         return Plan._make(parts)._replace(code=code.astype(np.int64)), modules
 
@@ -200,9 +201,10 @@ def _wiring(network: Network, layout: Layout) -> dict[str, Any]:
         targets, own = position[graph.targets[edges]].astype(np.int32), graph.weights[edges] * 1.0
     else:
         blocks = [group.population for group in layout.groups]
-        by_block = isinstance(graph, BlockGraph)
         weights[:, :-1] = (
-            np.array(graph.weights)[np.ix_(blocks, blocks)] if by_block else graph.weight
+            np.array(graph.weights)[np.ix_(blocks, blocks)]
+            if isinstance(graph, BlockGraph)
+            else graph.weight
         )
         weights[:, -1] = own_weights(graph, network.size)[layout.order[layout.firsts[:-1]]]
     return {"weights": weights, "edge_starts": starts, "edge_targets": targets, "edge_weights": own}

@@ -65,7 +65,8 @@ class Layout:
         traces, width = _traces(cells), len(cells)
         pairs, place = np.unique(network.populations * width + which, return_inverse=True)
         found: dict[tuple[Any, int], int] = {}
-        groups, of_pair = [], []
+        groups: list[Group] = []
+        of_pair = []
         for population, k in (divmod(pair, width) for pair in pairs.tolist()):
             of_pair.append(found.setdefault((traces[k], population), len(found)))
             if len(found) > len(groups):

@@ -22,6 +22,7 @@ from spikenet.model.tracing.expressions import (
     number,
     substituted,
 )
+from spikenet.model.tracing.intervals import EVERYTHING, spans
 from spikenet.model.tracing.stand_ins import LARGEST_WHOLE
 from spikenet.model.tracing.trace import AMOUNT, Traced, UntraceableError, draw_name
 from spikenet.simulation.decay.crossing import Tests, columns_of
@@ -198,14 +199,23 @@ class Programs:
             fault,
         )
 
+    def _is_negative(self, side: int, rate: Node, values: Values) -> Node:
+        """Test a rate, unless its form shows that it is never negative."""
+        (stored,), (now,) = (self._at(side, [rate], own) for own in (self._stored, values))
+        box = dict.fromkeys(stored.inputs - self._constants.keys(), EVERYTHING)
+        least = spans([stored], box, finite=False)[0][0]
+        return node("where", node("le", 0, least), FALSE, node("lt", now, 0))
+
     def _storing(self, values: Values, fault: Node, sums: list[Node]) -> Program:
         """Store some values with their bound: infinite if there is none, and NaN after an error."""
         bound = ZERO
         for side, agent in enumerate(self._agents):
-            for own in self._at(side, agent.rates.bounds(named(WINDOW), agent.smooth), values):
-                bound, fault = node("add", bound, own), node("or", fault, node("lt", own, 0))
+            bounds = agent.rates.bounds(named(WINDOW), agent.smooth)
+            bound = fold("add", self._at(side, bounds, values), bound)
             checks = [traced.fault for traced in agent.rates.clocks.values()]
             checks = [c for c in checks if _COSTLY.isdisjoint(part.op for part in in_order([c]))]
+            for clock in agent.rates.clocks.values():
+                fault = node("or", fault, self._is_negative(side, clock.value, values))
             for rate, rest in agent.rates.decays.values():
                 checks += [rate.fault, rest.fault, node("not", node("le", 0, rate.value))]
             fault = fold("or", self._at(side, checks, values), fault)
@@ -213,5 +223,7 @@ class Programs:
         changed = (f for f, new in values.items() if new is not self._stored[f])
         stores = {input_of(f): values[f] for f in changed if f in self._layout.columns}
         # A sweep compiles anew only where one of its parameters changes the way through a hook.
-        bound, *rest = decided([bound, *stores.values(), *sums], self._constants)
-        return Program(dict(zip(stores, rest, strict=False)) | {BOUND: bound}, rest[len(stores) :])
+        bound, *parts = decided([bound, *stores.values(), *sums], self._constants)
+        return Program(
+            dict(zip(stores, parts, strict=False)) | {BOUND: bound}, parts[len(stores) :]
+        )

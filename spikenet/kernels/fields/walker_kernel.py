@@ -36,7 +36,7 @@ class FieldWalkers:
         model, work = self.model, self.model.work()
         loaded = model.loaded()  # The closure holds the code.
         room = np.zeros((0, 0)) if columns is None else columns
-        walkers = Walkers(interval.states, interval.counts, interval.alive, room, *self._ahead())  # type: ignore[arg-type]
+        walkers = Walkers(interval.states, interval.counts, interval.alive, room, *self._ahead())
 
         def move(step: int, stop: Ints) -> None:
             length = float(interval.length)
@@ -50,7 +50,7 @@ class FieldWalkers:
     ) -> tuple[Floats, Floats]:
         """Return copies of some walkers after a time, and their features, which are 0 if dead."""
         rows, features = np.array(rows), np.zeros((len(rows), 2 * self.features))
-        interval = Interval(key, length, rows, features, np.ones(len(rows), dtype=bool))  # type: ignore[arg-type]
+        interval = Interval(key, length, rows, features, np.ones(len(rows), dtype=bool))
         self.mover(interval, columns)(0, stop)
         return rows, features * interval.alive[:, None]
 

@@ -162,9 +162,13 @@ class StandIn(Unknown):
     __array__ = _refusal("it puts a field into an array")
     __index__ = _refusal("it uses a field as an index or a count")
     __hash__ = _refusal("it uses a field as a key")
-    __str__ = __format__ = _refusal("it turns a field into text")
+    __str__ = _refusal("it turns a field into text")
     __and__ = __rand__ = __or__ = __ror__ = __xor__ = __rxor__ = _refusal("it works on bits")
     __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = __invert__ = __and__
+
+    def __format__(self, spec: str) -> str:
+        # A validator of attrs does this only on its way to raising, and the message is not kept.
+        return "" if sys._getframe(1).f_globals.get("__name__") == "attr.validators" else str(self)
 
     def required(self, least: float | None = None, *, whole: bool = False) -> Any:
         tests = [node("lt", node("abs", self.node), math.inf)]

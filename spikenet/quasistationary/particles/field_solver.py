@@ -45,8 +45,9 @@ _LEAST_SPIKES = 0.1
 # A walker costs several spikes to load, so a network smaller than this gets longer intervals, by
 # up to this factor.
 _CROWD, _STRETCH = 40, 4
-# Another start comes of keeping the busiest or the quietest of so many walkers, so many times.
-_TRIES, _STEPS = 64, 200
+# Another start comes of keeping the busiest or the quietest of so many walkers, so many times,
+# each after this share of an interval.
+_TRIES, _STEPS, _STEP = 64, 400, 0.25
 # A run has joined the main ones if no mean is further from theirs than so much of their spread,
 # and this share of its size.
 _JOINED, _NEAR = 0.5, 0.02
@@ -151,10 +152,13 @@ class FieldSolver(ParticleSolver):
             row, counts, interval = self._start, self._counts, main.interval
             for step in range(_STEPS):
                 key = key_of(self._settings.seed, OTHER, number, step)
-                rows, seen = self._kernel.moved(np.repeat(row, _TRIES, axis=0), key, interval, _GO)
+                rows, seen = self._kernel.moved(
+                    np.repeat(row, _TRIES, axis=0), key, _STEP * interval, _GO
+                )
                 if len(living := np.flatnonzero(seen[:, ONE])):
-                    activity = seen[living, count + INTENSITY]
-                    best = living[(sign * activity).argmax()]
+                    # Where the intensity is flat, the spikes that were fired decide.
+                    activity = seen[living][:, [count + FIRING, count + INTENSITY]]
+                    best = living[np.lexsort(sign * activity.T)[-1]]
                     row, counts = rows[best : best + 1], seen[best]
                     interval = min(INTERVAL / self._usual(counts).spike_rate, main.interval)
             yield name, row, counts
@@ -233,4 +237,4 @@ def _lagged_moments(task: Lag, stop: Ints) -> Floats:
         np.einsum("rc,cf->rf", kernel.moved(rows, key, lag, stop)[1], task.features)
         for lag in (0.0, task.lag)
     )
-    return np.array([np.einsum("rf,rg->fg", now, other) for other in (now, later)]) / len(rows)
+    return np.array([np.einsum("rf,rg->fg", now, other) / len(rows) for other in (now, later)])

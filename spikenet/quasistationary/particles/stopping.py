@@ -66,7 +66,7 @@ def imprecise(losses: Floats, rates: Floats, precision: float) -> str:
     if np.isnan(rates).any():
         return "the extinction rate is too small for a float in this unit of time"
     if (error := relative_error(rates)) > precision:
-        percent = float(f"{100 * error:.2g}")
+        percent = float(f"{100 * error:.{2 if error > 1.1 * precision else 4}g}")
         return (
             f"the extinction rate is known to ±{percent:g}% only, not to the "
             f"±{100 * precision:g}% asked for; a rough estimate is more often "

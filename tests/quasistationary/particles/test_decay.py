@@ -1,4 +1,4 @@
-"""Particles where fields decay: against a closed form and long ensembles, and in the other tools."""
+"""Particles where fields decay: against a closed form, long ensembles, and in other tools."""
 
 import math
 
@@ -41,7 +41,7 @@ def test_a_renewal_process_has_the_rate_of_lundberg(rate):
         )
     )
     weight = whole(lambda t: alive(t, gamma))
-    law = sn.qsd(renewing(rate), rng=1, workers=1)
+    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=0.3, workers=1)
     assert law.converged
     assert law.extinction_rate == pytest.approx(gamma, abs=5 * law.extinction_rate_stderr)
     mean = whole(lambda t: alive(t, gamma) * math.exp(-t)) / weight
@@ -85,6 +85,9 @@ def test_a_network_that_cannot_die_has_its_stationary_means():
 class Bistable(FadingNeuron):
     def intensity(self):
         return 2.0 if self.potential > 2.5 else 0.3
+
+    def reset(self):
+        pass
 
 
 def test_a_second_long_lived_state_is_reported():

@@ -1,0 +1,32 @@
+"""Formats 1 and 2: what a file holds for each kind of result. docs/files.md describes it for users.
+
+Files that users hold must open for ever, so the names and meanings here never change. If a class
+changes, adapt its `build` function and `sources`; if it needs more, add a `Later` entry, or raise
+`FORMAT_VERSION` and go on reading the older files.
+Nothing that depends on an algorithm, such as a rank, is stored.
+"""
+
+from spikenet.ensemble.result import Ensemble
+from spikenet.io.entry_types import Entry, Later
+from spikenet.io.schema.laws import EXACT, PARTICLES
+from spikenet.io.schema.questions import BEFORE_EXTINCTION, RACE, STUDY, SWEEP
+from spikenet.io.schema.runs import ENSEMBLE, TRAJECTORY
+from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
+from spikenet.quasistationary.exact.result import ExactQSD
+from spikenet.quasistationary.particles.result import ParticleQSD
+from spikenet.quasistationary.races import Race
+from spikenet.quasistationary.study.result import Study
+from spikenet.quasistationary.sweep.result import Sweep
+from spikenet.simulation.trajectory import Trajectory
+
+#: By the `kind` that a file states: the class of the result, and its entries.
+KINDS: dict[str, tuple[type, Entry]] = {
+    "trajectory": (Trajectory, TRAJECTORY),
+    "ensemble": (Ensemble, ENSEMBLE),
+    "exact_qsd": (ExactQSD, EXACT),
+    "particle_qsd": (ParticleQSD, PARTICLES),
+    "study": (Study, STUDY),
+    "before_extinction": (BeforeExtinction, Later(BEFORE_EXTINCTION, 2)),
+    "race": (Race, Later(RACE, 2)),
+    "sweep": (Sweep, Later(SWEEP, 2)),
+}

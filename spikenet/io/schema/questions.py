@@ -1,0 +1,123 @@
+"""The entries of a study, a law before extinction, a race and a sweep."""
+
+import math
+from typing import Any
+
+from spikenet.io.entry_types import (
+    COUNT,
+    NUMBER,
+    SEED,
+    TEXT,
+    Array,
+    Group,
+    Maybe,
+    Named,
+    Scalar,
+    Several,
+    choice,
+)
+from spikenet.io.schema.laws import EXACT, PARTICLES, REAL_MEANS
+from spikenet.io.schema.origin import CELLS, ORIGIN, PARAMETERS, CriterionEntry, ModelEntry
+from spikenet.io.schema.runs import ENSEMBLE, TRAJECTORY
+from spikenet.model.description.cells import as_data
+from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
+from spikenet.quasistationary.mean_field_equation import MeanField
+from spikenet.quasistationary.races import Race
+from spikenet.quasistationary.run_means import RunMeans
+from spikenet.quasistationary.study.memoryless import Memorylessness
+from spikenet.quasistationary.study.result import Estimate, Study
+from spikenet.quasistationary.sweep.result import Point, Sweep
+
+ESTIMATE = Group(Estimate, {"value": NUMBER, "stderr": NUMBER, "method": TEXT})
+MEAN_FIELD = Group(
+    MeanField,
+    {"parameters": PARAMETERS, "cells": CELLS, "roots": Several(NUMBER), "critical_ratio": NUMBER},
+)
+MEMORYLESSNESS = Group(
+    Memorylessness,
+    {
+        "after": NUMBER,
+        "at_risk": COUNT,
+        "deaths": COUNT,
+        "rate": NUMBER,
+        "interval": Several(NUMBER, 2),
+        "confidence": NUMBER,
+        "statistic": NUMBER,
+        "p_value": NUMBER,
+        "relaxation_time": NUMBER,
+    },
+)
+STUDY = Group(
+    Study,
+    {
+        "seed": SEED,
+        "lifetime": ESTIMATE,
+        "relaxation_time": ESTIMATE,
+        "notes": Several(TEXT),
+        "trajectory": TRAJECTORY,
+        "exact": Maybe(EXACT),
+        "particles": Maybe(PARTICLES),
+        "mean_field": Maybe(MEAN_FIELD),
+        "ensemble": Maybe(ENSEMBLE),
+        "memorylessness": Maybe(MEMORYLESSNESS),
+    },
+)
+
+BEFORE_EXTINCTION = Group(
+    BeforeExtinction,
+    {
+        **ORIGIN,
+        "cells": CELLS,
+        "lags": Array("f", "lags", least=0),
+        "states": Array("i", "states", "cells", least=0),
+        "probabilities": Array("f", "lags", "states", least=0),
+    },
+)
+
+
+def _race(**entries: Any) -> Race:
+    race = Race(**entries)
+    if not [*race.goals, "extinct"] == list(race.probabilities) == list(race.stderrs):
+        raise ValueError("the probabilities do not fit the goals")
+    return race
+
+
+RACE = Group(
+    _race,
+    {
+        **ORIGIN,
+        "goals": Named(CriterionEntry()),
+        "method": choice("exact", "replicate"),
+        "replicates": COUNT,
+        "probabilities": Named(NUMBER),
+        "stderrs": Named(NUMBER),
+        **dict.fromkeys(["undecided", "mean_time", "mean_time_stderr"], NUMBER),
+    },
+)
+
+
+def _sweep(**entries: Any) -> Sweep:
+    grid = Sweep(**entries)
+    if not grid.parameters or math.prod(grid.shape) != len(grid.points):
+        raise ValueError("the points do not fill the grid")
+    return grid
+
+
+RUN_MEANS = Group(
+    RunMeans,
+    {"cells": CELLS, "values": Array("f", "runs", "cells"), "walkers": COUNT, "real": REAL_MEANS},
+)
+POINT = Group(
+    Point,
+    {
+        **dict.fromkeys(["lifetime", "lifetime_stderr", "firing_rate"], NUMBER),
+        **dict.fromkeys(["method", "criterion", "problem"], TEXT),
+        "model": Maybe(ModelEntry()),
+        "means": Maybe(RUN_MEANS),
+    },
+)
+VALUE = Scalar("a value", lambda stored: type(stored) is not dict, as_data, as_data)
+SWEEP = Group(
+    _sweep,
+    {"seed": SEED, "version": TEXT, "parameters": Named(Several(VALUE)), "points": Several(POINT)},
+)

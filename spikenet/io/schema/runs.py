@@ -1,0 +1,127 @@
+"""The entries of a trajectory and of an ensemble."""
+
+from operator import attrgetter
+from typing import Any
+
+from spikenet.ensemble.field_totals import Fields, FieldTotals
+from spikenet.ensemble.moments import Moments
+from spikenet.ensemble.result import Ensemble
+from spikenet.io.entry_types import (
+    COUNT,
+    NUMBER,
+    TEXT,
+    Array,
+    Group,
+    Later,
+    Maybe,
+    Several,
+    choice,
+)
+from spikenet.io.schema.origin import CELLS, ORIGIN
+from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
+
+
+def _trajectory(**entries: Any) -> Trajectory:
+    run = Trajectory(**entries)
+    for part in (run.spikes, run.states):
+        if part is not None and part.neurons.max(initial=0) >= run.size:
+            raise ValueError("a recorded neuron is not in the network")
+    return run
+
+
+def _states(**entries: Any) -> States:
+    states = States(**entries)
+    for part in (states.decay_rates, states.resting):
+        if len(states.decaying) != (0 if part is None else len(part)):
+            raise ValueError("the decays do not fit the fields")
+    return states
+
+
+SPIKES = Group(
+    Spikes,
+    {
+        "times": Array("f", "spikes"),
+        "neurons": Array("i", "spikes", least=0),
+        "efficient": Array("b", "spikes"),
+    },
+)
+STATES = Group(
+    _states,
+    {
+        "cells": CELLS,
+        "times": Array("f", "changes"),
+        "neurons": Array("i", "changes", least=0),
+        "which": Array("i", "changes", indices="cells"),
+        "decaying": Later(Several(TEXT), 2),
+        "decay_rates": Later(Array("f", "decaying fields", "cells", least=0), 2),
+        "resting": Later(Array("f", "decaying fields", "cells"), 2),
+    },
+)
+HEAD_COUNTS = Group(
+    HeadCounts,
+    {"cells": CELLS, "times": Array("f", "times"), "counts": Array("i", "times", "cells", least=0)},
+)
+TRAJECTORY = Group(
+    _trajectory,
+    {
+        **ORIGIN,
+        "time": NUMBER,
+        "extinction_time": Maybe(NUMBER),
+        "stimuli": COUNT,
+        "spikes": Maybe(SPIKES),
+        "states": Maybe(STATES),
+        "head_counts": Maybe(HEAD_COUNTS),
+    },
+)
+
+MOMENTS = Group(
+    Moments,
+    {
+        "features": Array("i", "features", "cells"),
+        "products": Array("i", "times", "features", "features"),
+    },
+)
+FIELDS = Group(Fields, {"kinds": CELLS, "names": Several(TEXT)})
+FIELD_TOTALS = Group(
+    FieldTotals,
+    {
+        "fields": FIELDS,
+        "sums": Array("f", "times", "totals"),
+        "products": Array("f", "times", "totals", "totals"),
+    },
+)
+
+
+def _ensemble(**entries: Any) -> Ensemble:
+    times, cells = entries["totals"].shape
+    moments, real = entries.get("moments"), entries.get("field_totals")
+    if moments and (len(moments.products), moments.features.shape[1]) != (times, cells):
+        raise ValueError("the moments do not fit the totals")
+    if real and real.sums.shape != (times, len(real.fields)):
+        raise ValueError("the totals of the fields do not fit the times")
+    return Ensemble(**entries)
+
+
+ENSEMBLE = Group(
+    _ensemble,
+    {
+        **ORIGIN,
+        "engine": TEXT,
+        "start": choice("network", "qsd"),
+        "cells": CELLS,
+        "times": Array("f", "times", least=0),
+        "extinction_times": Array("f", "replicates"),
+        "states": Maybe(Array("i", "replicates", "times", "cells", least=0)),
+        "totals": Array("i", "times", "cells", least=0),
+        "squares": Array("i", "times", "parts"),
+        "parts": Array("i", "splits", "cells", indices="parts"),
+        "moments": Later(MOMENTS, 1),
+        "field_totals": Later(FIELD_TOTALS, 1),
+        "stimuli": Later(Several(TEXT), 2),
+        "stimulated_until": Later(NUMBER, 2),
+    },
+    {
+        name: attrgetter(f"_{name}")
+        for name in ("totals", "squares", "parts", "moments", "field_totals")
+    },
+)
