@@ -13,6 +13,8 @@ from spikenet.ensemble.field_totals import Fields, FieldTotals
 from spikenet.ensemble.moments import Moments
 from spikenet.ensemble.running_totals import Totals
 from spikenet.model.description.cells import Cells
+from spikenet.model.description.class_names import Names, fingerprint
+from spikenet.model.network import Network
 from spikenet.support import validate
 from spikenet.support.atomic_files import PathLike, writable
 from spikenet.support.errors import FileFormatError, SpikenetWarning
@@ -182,3 +184,10 @@ def _totals(metadata: dict[str, Any], arrays: Arrays) -> Totals:
             raise ValueError("its totals do not fit together")
         found.field_totals = FieldTotals(fields, arrays["field_sums"], arrays["field_products"])
     return found
+
+
+def classes_of(network: Network) -> list[Any]:
+    """Return fingerprints of the agents' classes and functions, and what their hooks read."""
+    cells = network.cells()[0]
+    things = Names.of(state for cell in cells for state in cell)
+    return [*map(fingerprint, things), sorted(network.settings().items())]

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import attrs
 import numpy as np
 
-from spikenet.ensemble.checkpoint import Checkpoint, digest
+from spikenet.ensemble.checkpoint import Checkpoint, classes_of, digest
 from spikenet.ensemble.engines import Engine, TableEngine, on_scheduler
 from spikenet.ensemble.field_engine import FieldEngine
 from spikenet.ensemble.request import Request
@@ -19,7 +19,7 @@ from spikenet.lumping.derive_table import MAX_CELLS, derive
 from spikenet.lumping.end_rule import silence_rule
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.class_names import Names, fingerprint
+from spikenet.model.description.class_names import fingerprint
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
@@ -117,12 +117,12 @@ class Chunks:
         if isinstance(engine, TableEngine):
             dynamics = _table_digest(network, engine) if engine.name == "table" else ""
         elif decaying_field(network):
-            dynamics = digest(network.cells()[1], _classes_of(network))
+            dynamics = digest(network.cells()[1], classes_of(network))
         else:
             dynamics = digest(network.cells()[1], _probe(network, request.times[-1]))
         stimuli = [(in_words(s, network.size), _code_of(s[1])) for s in request.stimuli]
         if stimuli:  # They may lead to states in which only then an edited class differs.
-            stimuli.append(("", _classes_of(network)))
+            stimuli.append(("", classes_of(network)))
         return {
             "network": digest(model, dynamics),
             "number of replicates": self.count,
@@ -202,13 +202,6 @@ def _code_of(stimulus: Action | Drive) -> list[Any]:
         return []
     given = stimulus.fields.values() if isinstance(stimulus, Assignment) else [stimulus]
     return [fingerprint(value) for value in given if callable(value)]
-
-
-def _classes_of(network: Network) -> list[Any]:
-    """Return fingerprints of the agents' classes and functions, and what their hooks read."""
-    cells = network.cells()[0]
-    things = Names.of(state for cell in cells for state in cell)
-    return [*map(fingerprint, things), sorted(network.settings().items())]
 
 
 def _table_digest(network: Network, engine: TableEngine) -> str:

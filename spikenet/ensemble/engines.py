@@ -23,12 +23,14 @@ from spikenet.model.description.class_names import name_of
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.description.same_model import Outline, paper_outline
 from spikenet.model.graph import Edges
+from spikenet.model.hooks.outside_reads import OutsideReads
 from spikenet.model.network import Network
+from spikenet.model.neuron import Neuron
 from spikenet.model.tracing.trace import UntraceableError
 from spikenet.simulation.stimuli import Assignment, Drive
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
-from spikenet.support.errors import NotLumpableError
+from spikenet.support.errors import ModelError, NotLumpableError
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -97,6 +99,7 @@ def choose_engine(
     """Return the fastest engine that is exact for `count` replicates of this network."""
     for _, what in request.stimuli:
         if not isinstance(what, Assignment | Drive):
+            _require_no_chance(what)
             reason = "excite, silence, assign and drive run compiled"
             return on_scheduler(
                 request, network, f"the stimulus {name_of(what)} is a function; {reason}"
@@ -112,6 +115,16 @@ def choose_engine(
     except UntraceableError as error:
         both = str(error) if decaying_field(network) else f"{reason}; and {error}"
         return on_scheduler(request, network, both)
+
+
+def _require_no_chance(action: Any) -> None:
+    try:
+        OutsideReads(Neuron).follow("stimulus", action)
+    except ModelError:
+        raise ModelError(
+            f"the stimulus {name_of(action)} draws random numbers, which the seed would not fix "
+            "and workers would repeat. Use drive for random input, or a Simulation for each cue"
+        ) from None
 
 
 def on_scheduler(request: Request, network: Network, reason: str) -> SchedulerEngine:

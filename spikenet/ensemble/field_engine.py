@@ -19,6 +19,7 @@ from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
+from spikenet.simulation.decay.start import refuse_level_at_rest
 from spikenet.simulation.stimuli import Assignment, Drive, Timed
 from spikenet.support.array_types import Floats, Ints
 
@@ -28,6 +29,7 @@ def compile_network(
 ) -> CompiledModel:
     """Return the code that moves a network to its end, and adds up some fields."""
     conditions = [ConditionTest(own, network).condition for own in ending.conditions]
+    refuse_level_at_rest(conditions, network)
     cells, which = network.described_cells()
     kinds: Any = fields.places(cells.taken(which[layout.order[layout.firsts[:-1]]]))
     return CompiledModel.of(network, layout, conditions, fields.names, kinds)

@@ -80,10 +80,11 @@ class Ensemble(Result):
         """The binomial standard error of `survival`.
 
         Where all are alive or none is, it is 1/`replicates`, about what one exception would give.
-        It is 0 only at time 0, and for a network that is extinct from the start.
+        It is 0 only from the network's own start: at time 0, or if it is extinct from then.
         """
         error = np.sqrt(self.survival * (1 - self.survival) / self.replicates)
         certain = (self.times == 0) | (not self.extinction_times.any() and not self.stimuli)
+        certain &= self.start == "network"
         # Where a field decays, chance decides even whether a first spike comes.
         certain &= not any(set(values) == {BETWEEN} for values in self.cells.columns.values())
         return np.where((error > 0) | certain, error, 1 / self.replicates)

@@ -25,5 +25,5 @@ def to_csv(grid: Sweep, path: PathLike, /, **means: Quantity) -> None:
 
 def _columns(grid: Sweep, means: dict[str, Quantity]) -> dict[str, list[Any]]:
     if not isinstance(grid, Sweep):
-        raise TypeError(f"grid must be a result of sweep, not a {type(grid).__name__}")
+        raise TypeError(f"grid must be a result of sweep, not {type(grid).__name__}")
     return grid.columns(**means)

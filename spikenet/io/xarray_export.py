@@ -103,6 +103,7 @@ def _law(law: QSD) -> Variables:
 
 def _coordinate(values: tuple[Any, ...]) -> NDArray[Any]:
     """Return numbers where the field holds only those, with NaN if a cell lacks it; else text."""
+    values = tuple(float(value) if value in ("inf", "-inf") else value for value in values)
     if all(value is None or isinstance(value, int | float) for value in values):
         numbers = np.array([math.nan if value is None else value for value in values])
         if numbers.dtype.kind in "bif":

@@ -27,6 +27,7 @@ from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.same_model import Outline, require_same, require_same_wiring
 from spikenet.model.graph import Complete, Edges
 from spikenet.model.network import Cell, Network, require_network
+from spikenet.model.reading.agents import head_count_array
 from spikenet.model.twins import group_weights, twin_groups
 from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
 from spikenet.support import validate
@@ -116,7 +117,7 @@ class Chain:
         """Return the head counts of a network in any state, or check given ones."""
         if isinstance(z, Network):
             z = np.bincount(self._cell_of_each(z), minlength=len(self.table))
-        counts = validate.whole_array("the head counts", z)
+        counts = head_count_array(z)
         shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * self.outline.is_plain_paper]
         if counts.shape not in shapes:
             raise ValueError(f"head counts must have shape {shapes[-1]}, not {counts.shape}")

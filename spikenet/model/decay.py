@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from spikenet.model.agent import ConstantRate, checked
+from spikenet.model.hooks.subclass_mistakes import DECAY
 from spikenet.model.network import Network
 from spikenet.support import validate
 
@@ -16,8 +17,6 @@ from spikenet.support import validate
 NEAREST = 1e-250
 #: After so many time constants nothing is left of a distance.
 FADED = 700.0
-
-_KEY = "spikenet.decay"
 
 
 @attrs.frozen
@@ -61,14 +60,14 @@ def decaying(
         default=default if default is attrs.NOTHING else validate.real("default", default),
         converter=checked(validate.real),
         on_setattr=attrs.setters.NO_OP,
-        metadata={_KEY: decay},
+        metadata={DECAY: decay},
     )
 
 
 @functools.lru_cache(maxsize=256)
 def decays_of(cls: type) -> dict[str, Decay]:
     """Return the decaying fields of a class by name."""
-    return {f.name: f.metadata[_KEY] for f in attrs.fields(cls) if _KEY in f.metadata}
+    return {f.name: f.metadata[DECAY] for f in attrs.fields(cls) if DECAY in f.metadata}
 
 
 def decaying_field(network: Network) -> str:

@@ -12,7 +12,7 @@ from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import Names
 from spikenet.model.graph import Complete, Edges, Graph, lattice_matrix
-from spikenet.model.hooks.agent_state import State
+from spikenet.model.hooks.agent_state import State, field_names
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
 from spikenet.model.reading.agents import (
@@ -304,7 +304,9 @@ class Network:
 
         A frame, or a dict of pairs, is matched to the nodes by label.
         """
-        array = state_array(node_labels.in_node_order("state", state, self.nodes))
+        classes = {own[0] for side in (self.neurons, self.synapses) for own in side.distinct()[0]}
+        fields = {name for cls in classes for name in field_names(cls)}
+        array = state_array(node_labels.in_node_order("state", state, self.nodes), fields)
         if array.shape != (self.size, 2):
             raise ValueError(f"state must have shape ({self.size}, 2), not {array.shape}")
         neurons = with_values(self.neurons, "potential", array[:, 0])

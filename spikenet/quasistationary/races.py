@@ -152,6 +152,8 @@ def first_passage(
             if chain := small_chain(network, states, cells):
                 most = affordable_states(chain, min(AUTO_STATES, states))
                 found = _exactly(chain, ending, most, sweeps)
+    if found and end:
+        validate.warn("until is only for method='replicate': the exact race has no deadline")
     if found is None:
         request = Request(np.array([end or _horizon(network, count, cells)]), seed, False, ending)
         engine = choose_engine(network, parameters, request, count, cells)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+import attrs
+
 from spikenet.model.criterion import Criterion, Given, fate
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise
@@ -124,7 +126,7 @@ class Simulation:
     @property
     def states(self) -> States:
         """What the `StateRecorder` has seen."""
-        return self._loop.dispatch.first(StateRecorder).result()
+        return attrs.evolve(self._loop.dispatch.first(StateRecorder).result(), until=self.time)
 
     @property
     def head_counts(self) -> HeadCounts:

@@ -1,5 +1,6 @@
 """What recorders return."""
 
+import math
 from typing import Any
 
 import attrs
@@ -45,6 +46,7 @@ class States(Record):
     decaying: tuple[str, ...] = ()
     decay_rates: Floats | None = None
     resting: Floats | None = None
+    _until: float = attrs.field(default=math.inf, eq=False)
 
     @property
     def recorded(self) -> Ints:
@@ -91,7 +93,13 @@ class States(Record):
 
         Row k is neuron ``recorded[k]``, so the rows are in increasing order of the neurons.
         """
-        end = int(np.searchsorted(self.times, validate.non_negative("time", time), side="right"))
+        time = validate.non_negative("time", time)
+        if time > self._until and not math.isclose(time, self._until):
+            validate.warn(
+                f"the run ends at {self._until:.6g}, so this is the state that it would have at "
+                f"{time:.6g} only if nothing more happened"
+            )
+        end = int(np.searchsorted(self.times, time, side="right"))
         last = end - 1 - np.unique(self.neurons[:end][::-1], return_index=True)[1]
         values = self.after(field or "potential", last, time - self.times[last])
         return values if field else np.column_stack([values, self.facilitated[last]])
@@ -137,6 +145,11 @@ class Trajectory(Result):
     spikes: Spikes | None
     states: States | None
     head_counts: HeadCounts | None
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.states is not None:
+            object.__setattr__(self, "states", attrs.evolve(self.states, until=self.time))
 
     def __repr__(self) -> str:
         died = self.extinction_time

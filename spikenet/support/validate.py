@@ -62,6 +62,9 @@ def _stripped(value: Any, units: set[str]) -> Any:
         return plain(np.asarray(value).astype(float))
     if isinstance(dtype, np.dtype) and dtype.kind == "O":
         return _stripped(np.asarray(value).tolist(), units)
+    if hasattr(kind, "coords") and value.attrs.get("units"):  # xarray
+        units.add(str(value.attrs["units"]))
+        return plain(value.to_numpy())
     if isinstance(value, np.ndarray):
         for attribute in ("dim", "unit", "units"):  # Brian2, astropy, unyt
             if (unit := getattr(value, attribute, None)) is not None:

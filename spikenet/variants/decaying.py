@@ -70,12 +70,13 @@ class SaturatingNeuron(_Leaking):
     midpoint: float = _rate(3.0)
 
     def intensity(self) -> float:
-        return self._sigmoid(max(self.potential, 0.0)) - self._sigmoid(0.0)
+        return self.sigmoid(max(self.potential, 0.0)) - self.sigmoid(0.0)
 
     def reset(self) -> None:
         """Keep the potential."""
 
-    def _sigmoid(self, potential: float) -> float:
+    def sigmoid(self, potential: float) -> float:
+        """Return the rate, before its value at rest is taken off."""
         return 4 * self.midpoint / (1 + math.exp(self.midpoint - potential))
 
 

@@ -16,9 +16,9 @@ QUICK = "--replicates 20 --effort 0.005 --until 1"
     [
         (f"qsd {SMALL} --method exact", "--max-states", 2),
         ("qsd -N 12 --theta 2", "--max-sweeps", 1),
-        (f"qsd {GRADED}", "--max-cells", 2),
-        (f"replicate {GRADED} --replicates 5", "--max-cells", 0),
-        (f"study {GRADED} {QUICK}", "--max-cells", 0),
+        (f"qsd {GRADED} --method exact", "--max-cells", 2),
+        ("replicate --network graded.py:indexing --replicates 5", "--max-cells", 0),
+        (f"study --network graded.py:indexing {QUICK}", "--max-cells", 0),
     ],
 )
 def test_the_message_names_the_flag_that_helps(command, capsys, line, flag, status):
@@ -27,6 +27,9 @@ def test_the_message_names_the_flag_that_helps(command, capsys, line, flag, stat
         "from spikenet.variants import GradedSynapse\n"
         "synapse = GradedSynapse(loss_rate=40, levels=40)\n"
         "net = sn.Network.complete(2, sn.Neuron(threshold=1, spike_rate=10), synapse)\n"
+        "class Indexing(sn.Neuron):  # Its hooks do not compile.\n"
+        "    def intensity(self): return [0, 10][self.potential]\n"
+        "indexing = sn.Network.complete(2, Indexing(threshold=1, spike_rate=10), synapse)\n"
     )
     assert main(f"{line} --seed 1 {flag} 2".split()) == status
     printed = "".join(capsys.readouterr())

@@ -179,8 +179,9 @@ def test_a_module_that_the_workers_lack(client, tmp_path, monkeypatch):
     (tmp_path / "lab_models.py").write_text(SCRIPT)
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("lab_models")
-    finite, endless = networks_of(vars(module)).values()
-    assert run(finite, executor=client) == run(finite)
+    *compiled, endless = networks_of(vars(module)).values()
+    for network in compiled:
+        assert run(network, executor=client) == run(network)
     with pytest.raises(ModuleNotFoundError, match=r"register_pickle_by_value\(lab_models\)"):
         run(endless, executor=client)
     cloudpickle.register_pickle_by_value(module)
@@ -193,16 +194,16 @@ def test_a_module_that_the_workers_lack(client, tmp_path, monkeypatch):
 def test_an_error_in_a_hook_comes_back_and_the_executor_lives_on(executor):
     @attrs.define(kw_only=True)
     class Faulty(sn.Neuron):
-        inputs: float = 0.0
+        inputs: tuple = (0.0,)  # A tuple that changes does not compile.
 
         def receive(self, amount):
             super().receive(amount)
-            self.inputs += 1
+            self.inputs = (self.inputs[0] + 1,)
 
         def intensity(self):
             # Only a worker meets the fault: the caller gives up on a table before.
             here = multiprocessing.parent_process() or "Pool" in threading.current_thread().name
-            return -1.0 if here and self.inputs > 2 else super().intensity()
+            return -1.0 if here and self.inputs[0] > 2 else super().intensity()
 
     net = sn.Network.complete(6, Faulty(threshold=1, spike_rate=10), SYNAPSE)
     with pytest.raises(ModelError, match=r"Faulty\.intensity must be a finite rate"):

@@ -2,20 +2,23 @@
 
 import enum
 import os
+import types
+import warnings
 
 import attrs
 import numpy as np
 import pandas as pd
 import pytest
 import quantities
+import xarray
 from helpers import paper_network
 
 import spikenet as sn
 from spikenet.cli import main
 from spikenet.model import ModelError, SpikenetWarning
-from spikenet.simulation import assign
+from spikenet.simulation import StateRecorder, assign, excite
 from spikenet.support.errors import FileFormatError
-from spikenet.variants import UnreliableSynapse
+from spikenet.variants import FadingNeuron, ReliableSynapse, UnreliableSynapse
 
 SYNAPSE, SETTINGS, LOSS = sn.Synapse(loss_rate=4), pd.Series({"gain": 1.0}), 8.0
 
@@ -185,3 +188,98 @@ def test_a_race_keeps_the_digits_of_a_small_chance_of_no_end():
     network = sn.Network.complete(1, Escaping(), sn.Synapse(loss_rate=0))
     race = sn.first_passage(network, {"spiked": sn.count(potential=0) >= 1}, "exact")
     assert race.undecided == pytest.approx(1e-21, rel=1e-7, abs=0)
+
+
+def test_a_sweeps_checkpoint_tells_apart_functions_in_fields(tmp_path):
+    def solve(gain):
+        network = sn.Network.complete(2, Gaining(gain=gain), ReliableSynapse())
+        options = {"rng": 1, "effort": 0.003, "precision": 10, "workers": 1}
+        return sn.sweep(lambda k: network, {"k": [1]}, checkpoint=tmp_path / "c", **options)
+
+    with warnings.catch_warnings(action="ignore"):
+        solve(lambda amount: 0.8 * amount)
+    with pytest.raises(FileFormatError, match="set of networks"):
+        solve(lambda amount: 1.5 * amount)
+
+
+@attrs.define(kw_only=True)
+class Gaining(FadingNeuron):
+    gain: object
+
+    def receive(self, amount):
+        self.potential += self.gain(amount)
+
+
+def test_a_checkpoint_sees_the_module_that_a_stimulus_reads(tmp_path):
+    params = types.ModuleType("params")
+
+    def run():
+        cue = [(0, lambda network: excite(range(params.size))(network))]
+        with pytest.warns(SpikenetWarning, match="scheduler"):
+            sn.replicate(paper_network(3, 1, 4), 2, [0], stimuli=cue, checkpoint=tmp_path / "c")
+
+    params.size = 1
+    run()
+    params.size = 2
+    with pytest.raises(FileFormatError, match="stimuli"):
+        run()
+
+
+def test_an_ensemble_refuses_a_stimulus_with_random_numbers_of_its_own():
+    rng = np.random.default_rng(1)
+    cue = [(0, lambda network: excite(rng.random(3) < 0.5)(network))]
+    with pytest.raises(ModelError, match=r"stimulus .* draws random numbers"):
+        sn.replicate(paper_network(3, 1, 4), 2, [1], stimuli=cue)
+
+
+def test_a_state_after_the_end_of_the_run_draws_a_warning(tmp_path):
+    sim = sn.Simulation(paper_network(3, 1, 4), rng=1, recorders=[StateRecorder()]).run(0.1)
+    sn.save(sim.trajectory, tmp_path / "run.npz")
+    for states in (sim.states, sim.states.of(0), sn.load(tmp_path / "run.npz").states):
+        with pytest.warns(SpikenetWarning, match=r"ends at 0\.1"):
+            states.at(5)
+
+
+@pytest.mark.parametrize("names", [("Facilitated", "Potential"), ("F", "U"), ("facilitated", "v")])
+def test_the_columns_of_a_state_are_found_by_name(names):
+    frame = pd.DataFrame([[1, 0]] * 3, columns=names)
+    for state in (frame, list(frame.itertuples(index=False))):
+        assert paper_network(3, 1, 4).with_state(state).state.tolist() == [[0, 1]] * 3
+
+
+def test_a_field_that_a_state_does_not_set_draws_a_warning():
+    frame = pd.DataFrame({"potential": [0], "facilitated": [1], "spike_rate": [3], "note": ["x"]})
+    with pytest.warns(SpikenetWarning, match=r"assign sets \['spike_rate'\]"):
+        paper_network(1, 1, 4).with_state(frame)
+
+
+def test_head_counts_in_a_frame_go_by_label():
+    chain = sn.lump(paper_network(5, 1, 4))
+    frame = pd.DataFrame([[3, 1], [1, 0]], index=[1, 0], columns=[True, False])
+    assert chain.state(frame).tolist() == [0, 1, 1, 3]
+    with pytest.warns(SpikenetWarning, match="by position"):
+        chain.state(frame.rename(columns=str))
+
+
+def test_an_exact_race_says_that_it_has_no_deadline():
+    with pytest.warns(SpikenetWarning, match="no deadline"):
+        sn.first_passage(paper_network(5, 1, 4), {"a": sn.count(potential=0) >= 2}, until=0.05)
+
+
+def test_survival_at_time_0_is_uncertain_from_a_drawn_start():
+    network, floor = paper_network(5, 1, 4), sn.count(facilitated=True) <= 3
+    runs = sn.replicate(network, 1, [0], start=sn.qsd(network), criterion=floor, rng=1)
+    assert runs.survival_stderr[0] == 1
+
+
+def test_the_unit_of_an_xarray_draws_a_warning():
+    times = xarray.DataArray([0.0, 500.0], attrs={"units": "ms"})
+    with pytest.warns(SpikenetWarning, match="unit ms"):
+        sn.replicate(paper_network(2, 1, 4), 1, times)
+
+
+def test_a_sweep_keeps_its_values_apart_and_numeric():
+    large = [np.diag(np.arange(40) == k) for k in (20, 21)]
+    grid = sn.sweep(lambda **_: paper_network(3, 1, 4), {"graph": large, "cap": [1, np.inf]})
+    assert len(set(grid.parameters["graph"])) == 2
+    assert sn.io.to_xarray(grid).cap.values.tolist() == [1, np.inf]

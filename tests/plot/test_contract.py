@@ -35,8 +35,8 @@ NETWORKS = {
 def calls(small, run, runs, law):
     """Give the arguments of each plot, and its options."""
     found = dict.fromkeys(["raster", "potentials", "counting_process", "head_counts"], (run,))
-    found |= dict.fromkeys(["survival", "means", "empirical_laws"], (runs,))
-    found |= dict.fromkeys(["levels", "distribution"], (law,))
+    found |= dict.fromkeys(["survival", "means", "empirical_laws", "time_course"], (runs,))
+    found |= dict.fromkeys(["levels", "distribution", "histogram"], (law,))
     found |= dict.fromkeys(["transition_diagram", "state_graph"], (paper_network(3, 1, 4),))
     found["matrix_pattern"], found["mean_field_roots"] = (small,), (sn.mean_field(small),)
     found["proof_path"] = [[1, 1], [0, 2]], [[0, 2], [1, 1]]

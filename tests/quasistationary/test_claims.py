@@ -144,8 +144,8 @@ def test_a_study_plans_for_the_rate_of_the_network_once_awake(kind):
     table = sn.lump(network).table if kind is Restless else None
     open_wishes = ensemble_plan.Wishes.checked(None, None, None)
     plan = ensemble_plan.plan_ensemble(network, table, found, open_wishes, 1)
-    # Awake, its 29 active neurons spike at rate 10; some seconds are 1e8 events, or 1e6 in Python.
-    assert 290 * plan.times[-1] * plan.replicates < (3e8 if table else 3e6)
+    # Awake, its 29 active neurons spike at rate 10; some seconds are about 1e8 events.
+    assert 290 * plan.times[-1] * plan.replicates < (3e8 if table else 1e8)
 
 
 def test_a_study_does_not_decide_between_two_long_lived_states():

@@ -1,5 +1,6 @@
 """Decaying fields on the scheduler: closed forms, exact crossings, pauses and errors."""
 
+import functools
 import math
 import pickle
 
@@ -182,3 +183,45 @@ def test_what_needs_a_table_or_an_exponential_refuses():
 
     with pytest.raises(ModelError, match="not be exponential"):
         sn.Simulation(alone(Quadratic()))
+
+
+@pytest.mark.parametrize(
+    "intensity",
+    [
+        lambda u: 1 / (1 + (0.5 / u) ** 4) if u > 0 else 0,
+        lambda u: 1 / (1 + math.exp(1 / u - 2)) if u > 0 else 0,
+        lambda u: u**0.12,
+    ],
+    ids=["Hill", "sigmoid of 1/u", "a low power"],
+)
+def test_an_intensity_that_is_extreme_near_rest_still_falls_silent(intensity):
+    class Own(FadingNeuron):
+        def intensity(self):
+            return intensity(self.potential)
+
+    hazard = integrate.quad(lambda u: intensity(u) / u / 4, 0.01 * (not intensity(0.01) > 0.1), 1)
+    network, spikes = alone(Own(leak_rate=4)), -math.expm1(-hazard[0])
+    assert_fraction(sn.replicate(network, 4000, [0, 200], rng=1).survival, [spikes, 0], 4000)
+    assert_fraction(np.mean([len(sim.spikes) for sim in runs_of(network, 300)]), spikes, 300)
+
+
+@pytest.mark.parametrize("criterion", [POTENTIAL <= -195, ~(POTENTIAL > -195), POTENTIAL == -195])
+def test_a_level_that_only_rounding_would_reach_is_refused(criterion):
+    @attrs.define(kw_only=True)
+    class Resting(FadingNeuron):
+        potential: float = sn.decaying(-60.0, rate=1.0, toward=-65.0)
+
+    network = sn.Network.complete(3, Resting(), ReliableSynapse())
+    for call in (sn.Simulation, sn.qsd, functools.partial(sn.replicate, replicates=1, times=[1])):
+        with pytest.raises(ValueError, match="at rest"):
+            call(network, criterion=criterion)
+    assert sn.replicate(network, 1, [1], criterion=POTENTIAL < -195).extinction_times[0] == 0
+
+
+def test_a_new_default_that_ends_the_decay_draws_a_warning():
+    @attrs.define(kw_only=True)
+    class Higher(FadingNeuron):
+        potential: float = 2.0
+
+    with pytest.warns(SpikenetWarning, match="Higher.potential no longer decays"):
+        sn.Simulation(alone(Higher()))

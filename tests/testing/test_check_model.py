@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import paper_network
+from helpers.models import FINITE_VARIANTS
 
 import spikenet as sn
 from spikenet import variants
@@ -63,7 +64,10 @@ def failure(network, **options):
 def test_every_check_applies_to_the_papers_model():
     network = paper_network(5, 1, 4)
     report = quickly(network)
-    assert (len(report.passed), report.skipped) == (10, {})
+    assert (len(report.passed), report.skipped) == (
+        10,
+        {"compiled hooks": "the model runs from its table"},
+    )
     assert network == paper_network(5, 1, 4)
 
 
@@ -71,14 +75,17 @@ def test_a_users_leaky_neuron_lumps_and_passes_with_no_further_code():
     network = network_of(LeakyNeuron, 5)
     assert sn.lump(network).size == 252
     report = sn.testing.check_model(network)
-    assert report.skipped == {"closed forms": "the model is not the paper's"}
+    assert set(report.skipped) == {"closed forms", "compiled hooks"}
     assert "passed  hooks: all 6 states of a cell" in str(report)
     assert "skipped closed forms: the model is not the paper's" in str(report)
 
 
-@pytest.mark.parametrize("name", variants.__all__)
-def test_every_variant_passes(name):
-    assert set(quickly(network_of(getattr(variants, name))).skipped) == {"closed forms"}
+@pytest.mark.parametrize("name", FINITE_VARIANTS)
+def test_every_finite_variant_passes(name):
+    assert set(quickly(network_of(getattr(variants, name))).skipped) == {
+        "closed forms",
+        "compiled hooks",
+    }
 
 
 def test_a_neuron_and_a_synapse_may_share_the_name_of_a_transition():
@@ -102,23 +109,26 @@ def test_populations_that_are_left_out_are_reported():
 @pytest.mark.parametrize("graph", [[[0, 2, 0], [0, 0, -1], [1, 1, 0]], np.zeros((3, 3))])
 def test_on_a_graph_only_lumping_is_skipped(graph):
     report = quickly(sn.Network.from_graph(graph, NEURON, SYNAPSE))
-    assert set(report.skipped) == {*LUMPED, "closed forms"}
+    assert set(report.skipped) == {*LUMPED, "closed forms", "compiled hooks"}
 
 
 def test_a_large_network_is_shrunk():
     report = quickly(paper_network(100_000, 50, 5))
-    assert set(report.skipped) == {"generator"}
+    assert set(report.skipped) == {"generator", "compiled hooks"}
     assert "itself" not in report.passed["events"]
 
 
 def test_without_a_finite_table_the_scheduler_is_still_checked():
     report = quickly(network_of(Decaying))
-    assert set(report.passed) == {"hooks", "events", "replay", "clocks"}
+    assert set(report.passed) == {"hooks", "events", "replay", "clocks", "compiled hooks"}
     assert "endless" in report.skipped["law of replicate"]
 
 
 def test_a_model_in_which_nothing_happens_passes():
-    assert set(quickly(paper_network(1, 0, 0, spike_rate=0)).skipped) == {"clocks"}
+    assert set(quickly(paper_network(1, 0, 0, spike_rate=0)).skipped) == {
+        "clocks",
+        "compiled hooks",
+    }
 
 
 def test_rates_far_apart_pass():

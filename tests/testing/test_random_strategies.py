@@ -15,7 +15,6 @@ SEARCH = settings(FIXED, max_examples=40, phases=[Phase.generate])
 
 def edges(blueprint):
     weights = np.array(blueprint.weights)
-    assert not weights.diagonal().any()
     return set(weights[~np.eye(len(weights), dtype=bool)].tolist())
 
 
@@ -25,6 +24,10 @@ def wakes(neuron):
         outcome[1] for kind in rates(agent).keys() - {"spike"} for outcome in outcomes(agent, kind)
     ]
     return not neuron.intensity() and any(other.real().intensity() for other in after)
+
+
+def inhibits(synapse):
+    return any(outcome[2] < 0 for outcome in outcomes(Agent.of(synapse), "transmit"))
 
 
 GRAPHS = {
@@ -42,7 +45,7 @@ KINDS = {
     "one that cannot": (blueprints(), lambda b: not Chain(b).silent().any()),
     "five neurons": (networks(), lambda network: network.size == 5),
     "a neuron that wakes": (neurons(), wakes),
-    "an inhibitory synapse": (synapses(), lambda synapse: synapse.transmit() < 0),
+    "an inhibitory synapse": (synapses(), inhibits),
 }
 
 

@@ -1,10 +1,11 @@
-"""For each variant, the scheduler, the compiled ensemble and the exact chain agree."""
+"""For each finite variant, the scheduler, the compiled ensemble and the exact chain agree."""
 
 import ast
 import inspect
 import math
 
 import pytest
+from helpers.models import FINITE_VARIANTS
 from helpers.oracles import Exact
 
 import spikenet as sn
@@ -70,7 +71,7 @@ CASES = {
     "ContactSynapse": (CONTACT, {"potential": 1}),
 }
 TIMES = [0.15, 0.5]
-each_variant = pytest.mark.parametrize("name", v.__all__)
+each_variant = pytest.mark.parametrize("name", FINITE_VARIANTS)
 
 
 @each_variant
@@ -97,7 +98,7 @@ def test_leaky_neurons_with_reliable_synapses_on_a_lattice():
     exact.assert_scheduler(net, 500, {"potential": 1})
 
 
-@each_variant
+@pytest.mark.parametrize("name", v.__all__)
 def test_only_public_names_are_used(name):
     tree = ast.parse(inspect.getsource(getattr(v, name)))
     used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}

@@ -13,7 +13,7 @@ from typing import Any
 
 from spikenet.model.hooks.agent_state import State
 from spikenet.model.hooks.outside_reads import cell_contents, words_in
-from spikenet.model.hooks.outside_values import is_installed, plain_data
+from spikenet.model.hooks.outside_values import is_installed, parts_within, plain_data
 
 MARK = "#"
 
@@ -81,8 +81,16 @@ def _globals_of(value: Any, seen: dict[int, Any]) -> Iterator[Any]:
     seen[id(value)] = value
     parts = list(_parts(value) or ())
     if isinstance(value, types.FunctionType) and not is_installed(value.__module__):
-        for name in sorted(value.__globals__.keys() & words_in(value.__code__)):
-            parts.append(found := value.__globals__[name])
+        words = words_in(value.__code__)
+        named = [
+            (name, value.__globals__[name]) for name in sorted(value.__globals__.keys() & words)
+        ]
+        enclosed = map(cell_contents, value.__closure__ or ())
+        for module in [*(found for _, found in named), *enclosed]:
+            if isinstance(module, types.ModuleType):
+                named += parts_within(module.__name__, module, words)
+        for name, found in named:
+            parts.append(found)
             yield name, marked(found) if callable(found) else plain_data(found)
     for part in parts:
         if callable(part) or isinstance(part, list | tuple):

@@ -12,6 +12,8 @@ from spikenet.model.hooks.agent_state import DECLARE, field_names
 from spikenet.model.hooks.outside_reads import attributes_used
 from spikenet.support.errors import ModelError, SpikenetWarning
 
+#: The key under which the metadata of a field say how it decays.
+DECAY = "spikenet.decay"
 NEURON_HOOKS, SYNAPSE_HOOKS = ("intensity", "receive", "reset"), ("transmit",)
 
 
@@ -43,6 +45,7 @@ def warn_of_dead_code(
                     _warn(f"{base.__name__}.{name} is never called: {meant} is a {owner}'s hook")
                 elif meant not in vars(base):
                     _warn(f"{base.__name__}.{name} is never called: did you mean {meant}?")
+    _warn_of_lost_decay(cls)
     defaults = {field.name: field.default for field in attrs.fields(cls)}
     for name in set(field_names(cls)) - used:
         for kind, rate in constants.items():
@@ -51,6 +54,18 @@ def warn_of_dead_code(
                     f"the rate of {cls.__name__}.{kind} is the constant {rate!r}, and no hook "
                     f"reads the field {name}: did you mean rate=lambda self: self.{name}?"
                 )
+
+
+def _warn_of_lost_decay(cls: type) -> None:
+    plain = {field.name for field in attrs.fields(cls) if DECAY not in field.metadata}
+    inherited = (
+        field for base in cls.__mro__[1:] if attrs.has(base) for field in attrs.fields(base)
+    )
+    for name in sorted(plain & {field.name for field in inherited if DECAY in field.metadata}):
+        _warn(
+            f"{cls.__name__}.{name} no longer decays, as it was declared anew. To change its "
+            "default, repeat sn.decaying(default, rate=...)"
+        )
 
 
 def _warn(message: str) -> None:

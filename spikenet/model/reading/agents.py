@@ -1,6 +1,6 @@
 """How the agents and the starting state of a network are read."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,21 +17,46 @@ from spikenet.support import validate
 
 Agent = TypeVar("Agent")
 
-_STATE_COLUMNS = ["potential", "facilitated"]
+_PLACES = {"potential": 0, "u": 0, "facilitated": 1, "f": 1}
 
 
-def state_array(state: Any) -> NDArray[Any]:
-    """Return rows of potential and facilitation as an array."""
+def state_array(state: Any, fields: Container[str]) -> NDArray[Any]:
+    """Return rows of potential and facilitation as an array. The agents have these `fields`."""
     if (frame := node_labels.as_pandas(state)) is not None:
-        columns = list(getattr(frame, "columns", []))
-        if not node_labels.absent(_STATE_COLUMNS, columns):
-            frame = frame[_STATE_COLUMNS]
-        elif columns[:1] == ["facilitated"] or columns[1:] == ["potential"]:
-            frame = frame.iloc[:, ::-1]
-        return numbers_in("state", frame.to_numpy())
+        order = _state_columns(list(getattr(frame, "columns", [])), fields)
+        return numbers_in("state", (frame.iloc[:, order] if order else frame).to_numpy())
+    if isinstance(state, list | tuple) and state and all(hasattr(row, "_fields") for row in state):
+        orders = {names: _state_columns(names, fields) for names in {row._fields for row in state}}
+        state = [[row[k] for k in orders[row._fields]] or row for row in state]
     if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
         raise ValueError("state has masked entries: give every neuron a value, as filled() does")
     return np.asarray(validate.unitless("state", state))
+
+
+def _state_columns(names: Sequence[Any], fields: Container[str]) -> list[int]:
+    """Return the places of the two columns, or nothing if their names do not tell."""
+    found = {_PLACES.get(str(name).strip().lower()): k for k, name in enumerate(names)}
+    found |= {
+        _PLACES[name]: k for k, name in enumerate(names) if name in ("potential", "facilitated")
+    }
+    if 0 in found and 1 in found:
+        order = [found[0], found[1]]
+        if unused := [n for k, n in enumerate(names) if k not in order and n in fields]:
+            validate.warn(f"with_state sets only potential and facilitated; assign sets {unused}")
+        return order
+    return [1, 0] if len(names) == 2 and (found.get(0) == 1 or found.get(1) == 0) else []
+
+
+def head_count_array(counts: Any) -> NDArray[np.int64]:
+    """Return head counts as an array. Labels that number the places give their order."""
+    if (table := node_labels.as_pandas(counts)) is not None:
+        for axis, labels in enumerate(table.axes):
+            if set(labels) == set(range(len(labels))):
+                table = table.sort_index(axis=axis)
+            else:
+                validate.warn("head counts are read by position, in the order of chain.cells")
+        counts = table.to_numpy()
+    return validate.whole_array("the head counts", counts)
 
 
 def agent_list(base: type[Agent], agents: Any, nodes: Nodes) -> AgentList[Agent]:

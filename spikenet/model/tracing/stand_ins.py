@@ -19,6 +19,7 @@ from spikenet.model.tracing.expressions import (
     OTHER_FUNCTIONS,
     RISING,
     RISING_FROM,
+    TRUE,
     Node,
     node,
     number,
@@ -27,6 +28,7 @@ from spikenet.support.validate import Unknown
 
 #: From here on a float cannot hold every whole number, as Python's int does.
 LARGEST_WHOLE = 2.0**53
+_OVERFLOWING = ("exp", "expm1", "sinh", "cosh", "pow")
 # One call of a hook may make so many comparisons; more are taken for a loop on a field.
 _MOST_DECISIONS = 64
 
@@ -47,6 +49,8 @@ class Way:
         #: Holds where Python would have raised.
         self.fault = FALSE
         self.draws = 0
+        #: In a rate a part may overflow, as in 1 / (1 + exp(x)), and then counts as infinite.
+        self.may_overflow = False
 
     def decide(self, test: Node) -> bool:
         if test.op == "truth":
@@ -95,10 +99,18 @@ def _strict(op: str) -> Callable[..., Any]:
                     node("eq", result.node.args[-1], 0) if _is(result, op) else FALSE
                 )
             else:
-                result.way.fails_if(node("not", node("lt", node("abs", result.node), math.inf)))
+                result.way.fails_if(node("not", _is_valid(result, op)))
         return result
 
     return function
+
+
+def _is_valid(value: "StandIn", op: str) -> Node:
+    finite = node("lt", node("abs", own := value.node), math.inf)
+    if not (value.way.may_overflow and _is(value, op) and op in _OVERFLOWING):
+        return finite
+    overflows = node("and", node("eq", own, own), node("lt", 0, node("abs", own.args[0])))
+    return node("or", finite, overflows) if op == "pow" else TRUE
 
 
 def _is(value: "StandIn", op: str) -> bool:

@@ -107,6 +107,7 @@ class Subject:
                 raise _Covered
 
         way = Way(script, before_deciding)
+        way.may_overflow = role == "read"
         return way, self._outcome(function, role, way)
 
     def _outcome(self, function: Callable[..., Any], role: str, way: Way) -> Traced:

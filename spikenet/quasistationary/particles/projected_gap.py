@@ -33,10 +33,14 @@ def projected_gap(
     tasks = [Lag(run, features, lag, paths) for run in runs]
     moments = np.array(list(pool.map(measure, tasks)))
     total = moments.sum(axis=0)
+    if not total[0].any():  # No walker lives.
+        return math.nan, math.nan
     without = np.array([_gap(*(total - own)) / lag for own in moments])
     error = standard_error(without) if np.isfinite(without).all() else math.nan
     gap = _gap(*total) / lag
-    return (1 / slowest, math.nan) if gap * slowest > _UNSEEN else (gap, error * (len(runs) - 1))
+    if slowest and gap * slowest > _UNSEEN:
+        return 1 / slowest, math.nan
+    return gap, error * (len(runs) - 1)
 
 
 def _gap(now: Floats, later: Floats) -> float:

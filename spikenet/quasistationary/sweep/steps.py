@@ -9,13 +9,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.checkpoint import digest
+from spikenet.ensemble.checkpoint import classes_of, digest
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.cells import as_data, sort_key
-from spikenet.model.description.class_names import Names, fingerprint
+from spikenet.model.description.class_names import Names
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network
@@ -125,7 +125,12 @@ def sweep(
 def _labels(values: list[Any]) -> tuple[Any, ...]:
     """Return the values of an axis as plain data, with marks for functions of one name."""
     names = Names.of([(object, tuple(value for value in values if callable(value)))])
-    return tuple(as_data(value, names) for value in values)
+    labels = [as_data(value, names) for value in values]
+    # The text of a large array leaves most of it out, so two may read alike.
+    return tuple(
+        f"{label} ({k})" if isinstance(label, str) and "..." in label else label
+        for k, label in enumerate(labels)
+    )
 
 
 def _axes(grid: Any, make_network: Any) -> dict[str, list[Any]]:
@@ -281,5 +286,5 @@ def _fingerprint(task: _Task) -> str:
             *table.inputs(),
         ]
     except Exception:  # Without a table, the code of the classes must do.
-        dynamics = [fingerprint(state[0]) for cell in network.cells()[0] for state in cell]  # type: ignore[misc]
+        dynamics = classes_of(network)
     return digest(describe(network, None), network.cells()[1], *dynamics)

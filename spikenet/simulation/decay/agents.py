@@ -72,7 +72,18 @@ class Hooks:
         return self._look_up(state)[0]
 
     def rates(self, state: State) -> list[float]:
-        """Return the rate of each clock."""
+        """Return the rate of each clock. A part of one that overflows counts as infinite."""
+        try:
+            return self._by_python(state)
+        except OverflowError as error:
+            with contextlib.suppress(UntraceableError):
+                function, places = self._tracer.of(state)
+                rates = function(0.0, *[state[1][place] for place in places])
+                if all(0 <= rate < math.inf for rate in rates):
+                    return list(map(float, rates))
+            raise ModelError(f"a rate of {restore(state)!r} overflows: cap it") from error
+
+    def _by_python(self, state: State) -> list[float]:
         if not self._is_audited("rates"):
             agent = restore(state)
             rates = [rate(agent) for rate in self._rates.values()]

@@ -1,10 +1,17 @@
-"""Whether a network has no life at all. Where fields decay, a single run cannot tell."""
+"""What can be said of a life before any run, where fields decay."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import cast
 
 from spikenet.model.conditions.evaluation import ConditionTest
-from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.criterion import Criterion
-from spikenet.model.network import Network
-from spikenet.simulation.decay.agents import HooksByClass
+from spikenet.model.decay import decaying_field
+from spikenet.model.hooks.agent_state import State
+from spikenet.model.network import Cell, Network
+from spikenet.simulation.decay.agents import Course, HooksByClass, hooks_for_a_run
+from spikenet.simulation.decay.crossing import decaying_columns
 
 
 def is_surely_extinct(network: Network, criterion: Criterion) -> bool:
@@ -13,3 +20,38 @@ def is_surely_extinct(network: Network, criterion: Criterion) -> bool:
         return ConditionTest(criterion, network).holds(network)
     hooks = HooksByClass()
     return not any(hooks[state[0]].may_spike(state, 0.0) for state in network.neurons.distinct()[0])
+
+
+def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> None:
+    """Refuse a comparison that only rounding would make true, as the fields come to rest."""
+    if not conditions or not decaying_field(network):
+        return
+    (cells, which), hooks = network.cells(), hooks_for_a_run()
+    at_rest = [
+        tuple(_at_rest(state, hooks[state[0]].course(state)) for state in cell) for cell in cells
+    ]
+    rested = network.with_cells(cast(list[Cell], at_rest), which)
+    decaying = {name for a, b in cells for name in decaying_columns(a[0], b[0])}
+    for comparison in (own for whole in conditions for own in _met_at_equality(whole)):
+        if any(term.field in decaying for _, term in comparison.excess.terms) and math.isclose(
+            *(rested.count(side) for side in (comparison.left, comparison.right)), rel_tol=1e-12
+        ):
+            raise ValueError(
+                f"the two sides of {comparison} are equal when the fields are at rest, which decay "
+                "never quite reaches. Move the level away from rest, or leave out the equality"
+            )
+
+
+def _at_rest(state: State, course: Course) -> State:
+    rests = {place: rest for place, rate, rest in course if rate}
+    return state[0], tuple(rests.get(place, value) for place, value in enumerate(state[1]))
+
+
+def _met_at_equality(condition: Condition, negated: bool = False) -> Iterator[Comparison]:
+    if isinstance(condition, Negated):
+        yield from _met_at_equality(condition.part, not negated)
+    elif isinstance(condition, Joined):
+        for part in condition.parts:
+            yield from _met_at_equality(part, negated)
+    elif isinstance(condition, Comparison) and ("=" in condition.sign) != negated:
+        yield condition

@@ -22,7 +22,7 @@ SETTLED = 64.0
 #: So many events of each neuron may pass without a spike before the search for one is given up.
 PATIENCE = 100_000
 # A rate below this share of the slowest decay is what is left of one that tends to 0.
-_NEGLIGIBLE = 1e-50
+_NEGLIGIBLE = 1e-24
 # A rate that has no bound over this share of the fastest time constant has none at all.
 _SHORTEST = 1e-13
 # Events explode if their pace has doubled so often, and is so many times the model's own rates.

@@ -13,6 +13,7 @@ from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Network
 from spikenet.simulation.decay.clocks import Anchored, Clocks
 from spikenet.simulation.decay.crossing import Tests, decaying_columns, first_crossing
+from spikenet.simulation.decay.start import refuse_level_at_rest
 
 
 class Watcher:
@@ -20,6 +21,7 @@ class Watcher:
 
     def __init__(self, conditions: Sequence[Condition], network: Network) -> None:
         self.conditions = [ConditionTest(own, network).condition for own in conditions]
+        refuse_level_at_rest(self.conditions, network)
         self._tests, self._populations = Tests.of(self.conditions), network.populations.tolist()
         self._names: Any = dict(network.described_cells()[0].names) if conditions else {}
         self._columns: dict[tuple[type, type], dict[str, tuple[int, int]]] = {}

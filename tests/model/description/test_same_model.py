@@ -129,9 +129,10 @@ def test_lambdas_are_counted_apart_without_a_table_too():
 
     responses = [lambda u: 1.0 * (u > 0), lambda u: 2.0 * (u > 0)]
     neurons = [Growing(threshold=1, spike_rate=1, response=responses[k > 0]) for k in range(5)]
+    runs = sn.replicate(sn.Network(neurons, SYNAPSE), 3, [0], rng=1, workers=1)
     with pytest.warns(SpikenetWarning, match="scheduler"):
-        runs = sn.replicate(sn.Network(neurons, SYNAPSE), 3, [0], rng=1, workers=1)
-    for result in (runs, pickle.loads(pickle.dumps(runs))):
+        slow = sn.replicate(sn.Network(neurons, SYNAPSE), 3, [0], stimuli=[(1, len)], workers=1)
+    for result in (runs, slow, pickle.loads(pickle.dumps(runs))):
         assert [result.mean(response=f)[0] for f in responses] == [1, 4]
 
 

@@ -10,7 +10,7 @@ from scipy import integrate, optimize
 
 import spikenet as sn
 from spikenet.cli import main
-from spikenet.model import ExtinctError
+from spikenet.model import ConvergenceError, ExtinctError
 from spikenet.quasistationary import memorylessness
 from spikenet.variants import FadingNeuron, HawkesNeuron, ReliableSynapse
 
@@ -79,6 +79,14 @@ def test_a_network_that_cannot_die_has_its_stationary_means():
         sn.qsd(ring(5, FadingNeuron(potential=0)))
     with pytest.raises(ValueError, match="no network can start"):
         law.draw(ring(5, HawkesNeuron()))
+
+
+def test_a_network_that_holds_no_activity_is_not_said_to_live_long():
+    with pytest.raises(ConvergenceError, match="all died"):
+        sn.qsd(fading(6, coupling=0), **QUICK)
+    found = sn.study(fading(6, coupling=0), replicates=20_000, **QUICK)
+    # The last spike comes after t with a probability that tends to 6·exp(−t).
+    assert (found.particles, found.lifetime.value) == (None, pytest.approx(1, rel=0.2))
 
 
 @attrs.define(kw_only=True)

@@ -70,22 +70,26 @@ class Counting(sn.Neuron):
         self.spikes += 1
 
 
-def test_a_model_without_a_table_is_studied_by_its_ensemble():
-    network = sn.Network.complete(5, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+def test_a_model_that_neither_lumps_nor_compiles_is_studied_by_its_ensemble():
+    class Indexing(Counting):
+        def intensity(self):
+            return [0, 10][self.potential]
+
+    network = sn.Network.complete(5, Indexing(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
     found = sn.study(network, rng=1, replicates=400, until=4, workers=1)
     rate = sn.qsd(paper_network(5, 1, 4), criterion="silent").extinction_rate
     assert (found.law, found.lifetime.method) == (None, "ensemble")
     assert_within(found.lifetime.value, 1 / rate, found.lifetime.stderr)
-    assert "Counting.spikes" in found.notes[0]
+    assert "Indexing.spikes" in found.notes[0]
 
 
 def test_a_field_that_grows_for_ever_is_not_taken_for_slow_relaxation():
     network = sn.Network.complete(6, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=3))
-    found = sn.study(network, rng=2, replicates=500, until=3, workers=1)
+    found = sn.study(network, rng=2, replicates=20_000, until=3, effort=0.02, workers=1)
     law = sn.qsd(paper_network(6, 1, 3), criterion="silent")
     assert 0.5 < found.relaxation_time.value * law.relaxation_rate < 2
-    (mean,) = found.means(facilitated=True)
-    assert_within(mean.value, law.mean(facilitated=True), mean.stderr)
+    for mean in found.means(facilitated=True):
+        assert_within(mean.value, law.mean(facilitated=True), mean.stderr)
 
 
 def test_bad_options_are_named_even_for_a_doomed_network():
