@@ -90,7 +90,9 @@ def transitions_of(cls: type) -> dict[str, Rate]:
         for name, member in vars(base).items():
             if hasattr(member, _RATE):
                 rates[name] = _overridden(cls, getattr(member, _RATE))
-            elif any(f.__name__ == name and _is_new(f, rates) for f in _wrapped(member)):
+            elif name[:2] != "__" and any(
+                f.__name__ == name and _is_new(f, rates) for f in _wrapped(member)
+            ):
                 raise ModelError(
                     f"{base.__name__}.{name} would never happen, as another decorator hides its "
                     "@transition: put @transition on top"

@@ -91,7 +91,8 @@ class Scheduler:
         self.queue.compact()
         network, queue = self.network, self.queue
         heap, due, waits = queue.heap, queue.due, queue.waits
-        neurons, synapses = network.neurons.numbers.data, network.synapses.numbers.data
+        everyone = network.neurons.numbers
+        neurons, synapses = everyone.data, network.synapses.numbers.data
         size, plans, graph = len(neurons), self._effects.plans, network.graph
         end, weight = min(end, sys.float_info.max), getattr(graph, "weight", None)
         while most and heap:
@@ -107,7 +108,9 @@ class Scheduler:
             kind, amount, neuron, synapse, redraws, gain = plan
             if amount:
                 if weight:
-                    self._reach_all(time, [self._plan_inputs(i, amount * weight, 0, size)])
+                    self._reach_all(
+                        time, self._plan_inputs(i, amount * weight, 0, everyone), neurons
+                    )
                 elif isinstance(graph, Edges):
                     edges = graph.edges_from(i, size)
                     self.deliver(time, [(j, amount * weight) for j, weight in edges if j != i])
@@ -172,37 +175,41 @@ class Scheduler:
         for agents in self._effects.agent_lists:
             agents.refresh()
 
-    def _plan_inputs(self, source: int, amount: float, first: int, end: int) -> Inputs:
-        effects, numbers = self._effects, self.network.neurons.numbers[first:end]
+    def _plan_inputs(self, source: int, amount: float, first: int, numbers: Ints) -> Inputs:
+        effects = self._effects
         try:
             delivery = effects.deliveries[amount]
             notable = delivery.notable[numbers]
         except LookupError:  # A new amount, or a state that is newer than the arrays.
             delivery = effects.delivery(amount)
             notable = delivery.notable[numbers]
-        changes, find, known = [], notable.tobytes().find, delivery.changes.get
+        changes, find, states = [], notable.tobytes().find, numbers.data
         j = find(1)
         while j >= 0:
-            if j + first != source:
-                state = numbers.item(j)
-                changes.append((j + first, known(state) or effects.receive(state, amount)))
+            if (i := j + first) != source:
+                state = states[j]
+                changes.append((i, delivery.changes.get(state) or effects.receive(state, amount)))
             j = find(1, j + 1)
         return numbers, delivery, changes
 
-    def _reach_all(self, time: float, planned: list[Inputs]) -> None:
-        states = self.network.neurons.numbers
-        for numbers, delivery, changes in planned:
-            # This misplaces the source, which the caller then resets.
-            numbers[...] = delivery.after[numbers]
-            for j, (state, redraws, gain) in changes:
-                states[j] = state
-                self.queue.redraw(time, j, redraws)
-                self.active += gain
+    def _reach_all(self, time: float, inputs: Inputs, states: memoryview) -> None:
+        numbers, delivery, changes = inputs
+        # This misplaces the source, which the caller then resets.
+        numbers[...] = delivery.after[numbers]
+        for i, (state, redraws, gain) in changes:
+            states[i] = state
+            self.queue.redraw(time, i, redraws)
+            self.active += gain
 
     def _reach_blocks(self, time: float, source: int, amount: float, graph: BlockGraph) -> None:
+        numbers = self.network.neurons.numbers
         bounds = itertools.pairwise(itertools.accumulate(graph.sizes, initial=0))
         blocks = zip(graph.weights[self.network.populations.item(source)], bounds, strict=True)
-        self._reach_all(time, [self._plan_inputs(source, amount * w, *b) for w, b in blocks if w])
+        planned = [
+            self._plan_inputs(source, amount * w, a, numbers[a:b]) for w, (a, b) in blocks if w
+        ]
+        for inputs in planned:
+            self._reach_all(time, inputs, numbers.data)
 
     def _commit(self, changes: list[tuple[int, Change]]) -> None:
         for i, (_, redraws, gain) in changes:

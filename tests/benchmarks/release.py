@@ -1,4 +1,4 @@
-"""This checkout against a commit from git, as ratios within this run. It takes about 12 minutes.
+"""This checkout against a commit from git, as ratios within this run. It takes about 7 minutes.
 
 Each case runs in a process of its own, in turns with the other side. Compile time counts only in
 the first study. β is 10 and λ is 5.
@@ -43,6 +43,12 @@ def ensemble(network, replicates):
     return lambda: sn.replicate(network, replicates, [2, 3], rng=1, workers=1)
 
 
+def simulations(network, runs):
+    import spikenet as sn
+
+    return lambda: [sn.Simulation(network, rng=seed).run(3) for seed in range(runs)]
+
+
 def solve(network, method, **options):
     import spikenet as sn
 
@@ -58,6 +64,7 @@ def relaxation(network):
 LEAKY = {"neuron": "LeakyNeuron", "leak_rate": 0.2}
 #: For each case: the ratio to reach, and what prepares its work.
 CASES = {
+    "Simulation (50, 5)": (1, lambda: simulations(complete(50, 5), 300)),
     "replicate, leaky (50, 5)": (15, lambda: ensemble(complete(50, 5, **LEAKY), 20_000)),
     "replicate, leaky (100, 10)": (10, lambda: ensemble(complete(100, 10, **LEAKY), 8000)),
     "replicate, graded (50, 5)": (

@@ -20,6 +20,7 @@ def run(line, folder, **environment):
     )
 
 
+@pytest.mark.thorough
 def test_a_second_start_compiles_nothing(tmp_path):
     line = "study -N 5 --theta 1 --lambda 4 --effort 0.005 --replicates 100 --seed 1"
     cache = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}

@@ -22,6 +22,7 @@ def run_example(name, folder):
     return printed
 
 
+@pytest.mark.thorough
 def test_the_sweep_on_a_cluster(tmp_path):
     printed = run_example("dask_sweep", tmp_path)
     with (tmp_path / "out" / "dask_sweep.csv").open() as file:

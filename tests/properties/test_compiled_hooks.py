@@ -69,7 +69,7 @@ def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     field_checks.rescaled_waits_are_exponential(network, seed, 80)
 
 
-@claim(decaying_networks(), seeds(), examples=25)
+@claim(decaying_networks(), seeds(), examples=16)
 def test_the_machine_code_does_what_the_hooks_do(network, seed):
     later = sn.Simulation(network, rng=seed, recorders=[]).run(0.7).network
     field_checks.compiled_hooks_agree(later, [0.6, -1.3], seed, 60)

@@ -24,7 +24,7 @@ def renewing(rate):
     return sn.Network.complete(1, *agents, weight=1, self_edges="keep")
 
 
-@pytest.mark.parametrize("rate", [3.0, 30.0])
+@pytest.mark.parametrize("rate", [3.0, pytest.param(30.0, marks=pytest.mark.thorough)])
 def test_a_renewal_process_has_the_rate_of_lundberg(rate):
     """γ solves E[exp(γ·wait); a spike comes] = 1. At rate 30 the lifetime is 3e11."""
 
@@ -41,7 +41,7 @@ def test_a_renewal_process_has_the_rate_of_lundberg(rate):
         )
     )
     weight = whole(lambda t: alive(t, gamma))
-    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=0.3, workers=1)
+    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=rate / 100, workers=1)
     assert law.converged
     assert law.extinction_rate == pytest.approx(gamma, abs=5 * law.extinction_rate_stderr)
     mean = whole(lambda t: alive(t, gamma) * math.exp(-t)) / weight

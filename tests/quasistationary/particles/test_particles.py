@@ -114,6 +114,6 @@ def test_auto_chooses_by_size():
 
 def test_what_it_cannot_do_is_refused():
     with pytest.raises(TooLargeError, match="effort of at least"):
-        sn.qsd(paper_network(100_000, 10_000, 5))
+        sn.qsd(paper_network(20_000, 1000, 5), effort=0.01)
     with pytest.raises(ModelError, match="paper's model only"):
         particles(LEAKY, criterion="doomed")

@@ -76,13 +76,14 @@ def test_a_model_that_neither_lumps_nor_compiles_is_studied_by_its_ensemble():
             return [0, 10][self.potential]
 
     network = sn.Network.complete(5, Indexing(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
-    found = sn.study(network, rng=1, replicates=400, until=4, workers=1)
+    found = sn.study(network, rng=1, replicates=400, until=4, max_cells=50, workers=1)
     rate = sn.qsd(paper_network(5, 1, 4), criterion="silent").extinction_rate
     assert (found.law, found.lifetime.method) == (None, "ensemble")
     assert_within(found.lifetime.value, 1 / rate, found.lifetime.stderr)
     assert "Indexing.spikes" in found.notes[0]
 
 
+@pytest.mark.thorough
 def test_a_field_that_grows_for_ever_is_not_taken_for_slow_relaxation():
     network = sn.Network.complete(6, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=3))
     found = sn.study(network, rng=2, replicates=20_000, until=3, effort=0.02, workers=1)
