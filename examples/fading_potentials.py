@@ -34,8 +34,8 @@ def main(arguments=None):
 
     figure = Figure(figsize=(11, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2)
-    sn.plot.survival(runs, left, law=1 / lifetime).set_title(f"Survival at N = {sizes[0]}")
-    sn.plot.lifetimes(grid, right).set(xlabel="number of neurons N", title="Lifetime, by particles")
+    sn.plot.survival(runs, left, law=1 / lifetime, label=f"N = {sizes[0]}")
+    sn.plot.lifetimes(grid, right).set_xlabel("number of neurons N")
     figure.suptitle(f"Potentials that fade, with coupling h = {COUPLING}")
     figure.savefig(options.output / "fading_potentials.png", dpi=150)
     return figure

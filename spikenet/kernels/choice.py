@@ -13,6 +13,7 @@ from spikenet.kernels.interface import Kernel, WalkerKernel
 from spikenet.kernels.lanes.lanes_kernel import STEP_OVERHEAD, LanesKernel
 from spikenet.kernels.lanes.step_table import bits_for, step_length
 from spikenet.kernels.paper_kernel import PaperKernel
+from spikenet.kernels.paper_walkers import PaperWalkers
 from spikenet.kernels.table_kernel import TableKernel
 from spikenet.lumping.end_rule import EndRule
 from spikenet.lumping.table import Table
@@ -23,6 +24,8 @@ from spikenet.support.array_types import Floats, Ints
 # By the length of a step in lanes: beyond the first the paper's kernel is faster, and beyond the
 # second the code takes over a second to compile.
 _PAPER_IS_FASTER, _LONGEST_STEP = 130, 1500
+# From this θ on, the paper's walkers are faster than lanes.
+_PAPER_WALKS_FASTER = 30
 # An event of the table kernel costs about as much as a step of this length.
 _EVENT = 2000
 # Lanes take as many steps in a quiet network as in a busy one. A model stays off them if its start,
@@ -39,6 +42,14 @@ def paper_kernel_for(parameters: Parameters) -> Kernel | None:
     if step_length(2 * levels, levels + 2, 1, bits_for(parameters.size)) > _PAPER_IS_FASTER:
         return PaperKernel.of(parameters)
     return None
+
+
+def paper_walkers_for(parameters: Parameters, table: Table) -> WalkerKernel | None:
+    """Return the paper's own walkers where they are the fastest, if the table has its cells."""
+    places = 2 * table.cells.column("potential") + table.cells.column("facilitated")
+    in_order = np.array_equal(places, np.arange(2 * parameters.threshold + 2))
+    wanted = parameters.threshold >= _PAPER_WALKS_FASTER
+    return PaperWalkers.of(parameters) if wanted and in_order else None
 
 
 def kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> Kernel:

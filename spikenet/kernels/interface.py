@@ -107,10 +107,10 @@ class WalkerKernel(Kernel, Walking, Protocol):
 @inlined
 def outcome_of(rule: EndRule, counts: Ints) -> int:
     """Return what a rule says of head counts."""
-    test = I64(0)
+    test = total = entry = I64(0)
     while test >= 0:
-        total = I64(0)
-        for cell in range(len(counts)):
-            total += rule.weights[test, cell] * counts[cell]
+        while entry < rule.starts[test + 1]:
+            total += rule.differences[entry] * counts[rule.cells[entry]]
+            entry += 1
         test = rule.following[test, I64(total <= rule.limits[test])]
     return int(~test)

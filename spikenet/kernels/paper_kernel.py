@@ -10,7 +10,7 @@ entered it.
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -57,7 +57,7 @@ class PaperKernel:
     width = 1
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "PaperKernel":
+    def of(cls, parameters: Parameters) -> Self:
         return cls(parameters.size, prepare(parameters))
 
     def run(self, batch: Batch, stop: Ints) -> None:
@@ -103,7 +103,7 @@ def _take_steps(
 
 
 @inlined
-def _is_doomed(counts: Ints) -> bool:
+def is_doomed(counts: Ints) -> bool:
     """Say whether the paper's head counts, flattened, lie in A."""
     threshold, reachable = len(counts) // 2 - 1, 0
     for level in range(threshold, 0, -1):
@@ -138,7 +138,7 @@ def _in_a(cells: Ints, risen: int, counts: Ints) -> bool:
     if facilitated > len(counts) // 2 - 1:
         return False
     _count_heads(cells, risen, counts)
-    return _is_doomed(counts)
+    return is_doomed(counts)
 
 
 @inner
@@ -196,7 +196,7 @@ def _run(model: PaperModel, work: Scratch, batch: Batch, stop: Ints) -> None:
     for row in range(len(batch.end_times)):
         start = batch.starts[row % len(batch.starts)]
         _load(start, work.cells)
-        batch.end_times[row] = 0.0 if _is_doomed(start) else _one(model, work, batch, row, stop)
+        batch.end_times[row] = 0.0 if is_doomed(start) else _one(model, work, batch, row, stop)
         batch.outcomes[row] = EXTINCT * (batch.end_times[row] < math.inf)
         if stop[0]:
             return

@@ -98,7 +98,7 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         group_of=group_of,
         group_starts=group_starts,
         bounds=np.maximum.reduceat(totals[cell_of], group_starts[:-1]),
-        rule=rule._replace(weights=np.ascontiguousarray(rule.weights[:, cell_of])),
+        rule=EndRule.of(rule.weights[:, cell_of], rule.limits, rule.following),
         plain=plain,
         vital=keys[:, 1] > 0,
         move_starts=move_starts,

@@ -31,6 +31,19 @@ class EndRule(NamedTuple):
     weights: Ints
     limits: Ints
     following: Ints
+    #: Tests are often alike, so kernels keep one running sum. From ``starts[i]`` on are listed the
+    #: `cells` whose weights differ between test i and the one before, and the `differences`.
+    starts: Ints
+    cells: Ints
+    differences: Ints
+
+    @classmethod
+    def of(cls, weights: Ints, limits: Ints, following: Ints) -> "EndRule":
+        weights = np.ascontiguousarray(weights)
+        steps = np.diff(weights, axis=0, prepend=0)
+        tests, cells = np.nonzero(steps)
+        starts = np.searchsorted(tests, np.arange(len(limits) + 1))
+        return cls(weights, limits, following, starts, np.array(cells), steps[tests, cells])
 
 
 @attrs.frozen
@@ -57,7 +70,7 @@ class Ending:
         for condition, outcome in list(zip(self.conditions, outcomes, strict=False))[::-1]:
             _add_tests(condition, ~outcome, len(tests) - 1, tests, table, int(counts.sum()))
         weights, limits, following = (np.array(part[::-1]) for part in zip(*tests, strict=True))
-        return EndRule(
+        return EndRule.of(
             weights, limits, np.where(following < 0, following, len(tests) - 1 - following)
         )
 
@@ -81,7 +94,7 @@ class Ending:
 def outcomes_of(rule: EndRule, counts: Ints) -> Ints:
     """Return what a rule says of head counts, which are columns."""
     at = np.zeros(counts.shape[1], dtype=np.int64)
-    for test, (weights, limit, (no, yes)) in enumerate(zip(*rule, strict=True)):
+    for test, (weights, limit, (no, yes)) in enumerate(zip(*rule[:3], strict=True)):
         if (here := at == test).any():
             total = np.zeros(len(at), dtype=np.int64)
             for cell in np.flatnonzero(weights).tolist():
@@ -100,7 +113,7 @@ def _doom_rule(table: Table, parameters: Parameters) -> EndRule:
     threshold, below = parameters.threshold, np.arange(parameters.threshold + 1)
     if not parameters.spike_rate:
         return silence_rule(table)
-    fits_in_memory(f"the test of doom at threshold {threshold}", 32 * threshold * len(table))
+    fits_in_memory(f"the test of doom at threshold {threshold}", 48 * threshold * len(table))
     potential, facilitated = (table.cells.column(name) for name in ("potential", "facilitated"))
     weights = (potential >= threshold - below[:, None]) & facilitated.astype(bool)
     weights[-1] |= potential == threshold
@@ -154,4 +167,4 @@ def is_plain(rule: EndRule) -> bool:
 def _any_of(weights: Ints, limits: Ints) -> EndRule:
     following = np.full((len(limits), 2), ~EXTINCT, dtype=np.int64)
     following[:, 0] = [*range(1, len(limits)), ~ALIVE]
-    return EndRule(weights.astype(np.int64), limits.astype(np.int64), following)
+    return EndRule.of(weights.astype(np.int64), limits.astype(np.int64), following)

@@ -24,5 +24,6 @@ def kernels_for(network, criterion):
 @contextlib.contextmanager
 def forced(kernel):
     rules = {name: lambda *_, answer=answer: answer for name, answer in _RULES[kernel].items()}
-    with mock.patch.multiple(choice, _PAPER_IS_FASTER=0 if kernel == "paper" else 10**9, **rules):
+    least = 1 if kernel == "paper" else 10**9
+    with mock.patch.multiple(choice, _PAPER_IS_FASTER=least, _PAPER_WALKS_FASTER=least, **rules):
         yield

@@ -202,7 +202,7 @@ def test_the_particles_have_the_limit_of_brute_force(blueprint, criterion, seed)
     life, runs = life_of(blueprint, criterion), 16
     assume(not life.ended[0] and settles(life))
     options = {"rng": seed, "criterion": criterion, "workers": 1, "runs": runs}
-    with forced("table" if seed % 2 else "lanes"):
+    with forced(["table", "lanes", "paper"][seed % 3]):
         law = sn.qsd(blueprint.network(), "particles", effort=0.003, **options)
     if life.extinction_rate > 1e-3:
         rate = life.extinction_rate

@@ -152,7 +152,7 @@ def _moves(table: Table, starts: Ints, lengths: Ints, constants: list[int]) -> t
 def _tests(rule: EndRule, size: int, constants: list[int]) -> tuple[tuple[Test, ...], int]:
     """Write each sum with few terms. Return the tests, and the largest size that a sum can have."""
     tests, largest, last = [], 0, np.zeros_like(rule.weights[0])
-    for weights, limit, following in zip(*rule, strict=True):
+    for weights, limit, following in zip(*rule[:3], strict=True):
         # The counts add up to N, so the commonest weight can be taken from all.
         values, often = np.unique(np.append(weights, [0, 0]), return_counts=True)
         usual = int(values[often.argmax()])

@@ -105,7 +105,7 @@ def next_round(run: Run, stop: Ints) -> Run:
     coordinate, key = np.array(run.coordinate), key_of(run.seed, 2, *run.name)
     counts = states if run.counted else np.zeros((count, len(coordinate)), states.dtype)
     moved = Interval(key, run.interval / run.splits, states, counts, np.ones(count, dtype=bool))
-    move, work = run.kernel.mover(moved), scratch_for(states, run.levels)
+    move, work = run.kernel.mover(moved), scratch_for(count, run.levels)
     steps, spacing, unwanted = ROUND * run.splits, MEANS_SPACING * run.splits, np.zeros(0)
     losses, means = np.zeros(steps), np.zeros((steps // spacing, len(coordinate)))
     offsets = np.random.default_rng(stream(run.seed, 6, *run.name, run.rounds)).random(steps)
@@ -116,7 +116,8 @@ def next_round(run: Run, stop: Ints) -> Run:
             return run
         mean = unwanted if step % spacing else means[step // spacing]
         losses[step] = resample(moved, weights, work, parents, coordinate, mean, offset)
-        np.copyto(states, work.states)
+        if losses[step] == 1 and not moved.alive.any():  # A shorter interval may yet save the run.
+            states[:], weights[:] = run.states, run.weights
     return attrs.evolve(
         run,
         states=states,

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.kernels.choice import kernel_like, walker_kernel_for
+from spikenet.kernels.choice import kernel_like, paper_walkers_for, walker_kernel_for
 from spikenet.kernels.interface import WalkerKernel
 from spikenet.kernels.random_bits import key_of
 from spikenet.lumping.derive_table import Derived
@@ -73,7 +73,13 @@ class TableSolver(ParticleSolver):
         self._immortal = bool(tireless or lossless) and self._condition is None
         self._cheaper = "mean_field or replicate" if parameters else "replicate"
         self._table, self._unit_rate = _in_units_of_a_spike(table)
-        self._kernel = walker_kernel_for(self._table, graph, counts, self._rule)
+        own = None
+        if parameters and criterion == "doomed":
+            loss_rate = parameters.loss_rate / self._unit_rate
+            own = paper_walkers_for(
+                attrs.evolve(parameters, spike_rate=1.0, loss_rate=loss_rate), table
+            )
+        self._kernel = own or walker_kernel_for(self._table, graph, counts, self._rule)
         self._can_split, self._counts = not isinstance(graph, Edges), counts.astype(float)
         self._start = (counts if self._can_split else derived.start)[None].astype(np.int32)
         self._budget = Budget(self._size, self._start.size, settings)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, kernel
+from spikenet.kernels.compiling import copy_into, inlined, kernel
 from spikenet.kernels.interface import Interval
-from spikenet.support.array_types import Floats, Ints
+from spikenet.support.array_types import Bools, Floats, Ints
 
 #: The width of a level. It is large, so that a coordinate can have whole weights.
 LEVEL = 2**20
@@ -28,8 +28,7 @@ _LIGHTEST = 1e-290
 class Scratch(NamedTuple):
     """Working memory for the walkers of one run."""
 
-    #: Copies of their states and weights, their levels, and their order by level.
-    states: Any
+    #: Copies of their weights, their levels, and their order by level.
     weights: Floats
     levels: Ints
     order: Ints
@@ -37,15 +36,19 @@ class Scratch(NamedTuple):
     level_weights: Floats
     shares: Floats
     level_starts: Ints
+    #: Whether each has offspring, and the places of those that have none.
+    chosen: Bools
+    free: Ints
 
 
-def scratch_for(states: Any, levels: int) -> Scratch:
+def scratch_for(count: int, levels: int) -> Scratch:
     """Return working memory for walkers whose coordinate has so many levels."""
-    count = len(states)
-    own, order = np.empty((2, count), dtype=np.uint32)
+    own, order, free = np.empty((3, count), dtype=np.uint32)
     on_level, shares = np.empty((2, levels))
     starts = np.empty(levels + 1, dtype=np.uint32)
-    return Scratch(np.array(states), np.empty(count), own, order, on_level, shares, starts)
+    return Scratch(
+        np.empty(count), own, order, on_level, shares, starts, np.empty(count, bool), free
+    )
 
 
 @inlined
@@ -124,6 +127,31 @@ def _choose_parents(work: Scratch, living: int, total: float, offset: float, par
         parents[child] = work.order[latest]
 
 
+@inlined
+def _replace(states: Any, weights: Floats, work: Scratch, parents: Ints) -> None:
+    """Leave each parent in its place, and copy its further offspring over those that have none."""
+    count, extra, free = len(parents), np.uint32(0), np.uint32(0)
+    for i in range(count):
+        work.chosen[i] = False
+    for parent in parents:
+        weights[parent] = 1 / work.shares[work.levels[parent]]
+        work.order[extra] = parent
+        extra += np.uint32(work.chosen[parent])
+        work.chosen[parent] = True
+    for i in range(count):
+        work.free[free] = i
+        free += np.uint32(not work.chosen[i])
+    for child in range(extra):
+        place, parent = work.free[child], work.order[child]
+        weights[place] = weights[parent]
+        copy_into(states[parent], states[place])
+    total = 0.0
+    for weight in weights:
+        total += weight
+    for i in range(count):
+        weights[i] /= total
+
+
 @kernel
 def resample(
     moved: Interval,
@@ -137,21 +165,13 @@ def resample(
     """Draw the offspring of walkers that have moved; return the share of the weight that died.
 
     A walker's coordinate is Σ values · counts. Their mean counts go into `means`, if it has room.
-    The offspring go into ``work.states``, which keeps the last ones if all have died.
+    The offspring replace the walkers, unless all have died.
     """
-    states, spare = moved.states, work.states
     kept, lost = _weigh(moved, weights, work, values, means)
     if kept:
         for cell in range(len(means)):
             means[cell] /= kept
         total = _share_out(work, kept)
         _choose_parents(work, _sort(moved, work), total, offset, parents)
-        weight = 0.0
-        for child in range(len(parents)):
-            for k in range(states.shape[1]):
-                spare[child, k] = states[parents[child], k]
-            weights[child] = 1 / work.shares[work.levels[parents[child]]]
-            weight += weights[child]
-        for child in range(len(parents)):
-            weights[child] /= weight
+        _replace(moved.states, weights, work, parents)
     return lost / (kept + lost)

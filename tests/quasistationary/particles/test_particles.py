@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
+from helpers.kernels import forced
 from helpers.references import EXACT
 from scipy import linalg
 
@@ -34,6 +35,15 @@ def test_the_reference_values_lie_within_the_error_bars(case, effort):
     fields["potential"] = case[1]
     assert_within(law.mean(**fields), EXACT[case][2], law.stderr(**fields), SIGMAS)
     assert paper.in_r_star(law.states.reshape(len(law.states), -1, 2)).all()
+
+
+@pytest.mark.parametrize("case", [(5, 1, 4), (14, 4, 3), (30, 2, 5)], ids=str)
+def test_the_walkers_for_a_large_threshold_have_the_exact_law(case):
+    exact = sn.qsd(paper_network(*case), "exact")
+    with forced("paper"):
+        law = particles(paper_network(*case), effort=0.05)
+    assert_rate(law, exact.extinction_rate)
+    assert_within(law.means, exact.means, law.stderrs, SIGMAS)
 
 
 LEAKY = sn.Network.complete(
