@@ -32,8 +32,10 @@ _COMMON_LOSS = 1e-3
 # Where death is rare, a walker should cross few levels between two resamplings. A large network's
 # intervals are split to hold about so many events, but in no more than so many parts.
 _EVENTS, _MOST_SPLITS = 7, 4
-# A pilot fills its levels in the first half of these rounds, and is judged by the second.
-_PILOT_ROUNDS = 8
+# A pilot makes so many rounds, and is judged after those in which it fills its levels.
+_PILOT_ROUNDS, _FILLING_ROUNDS = 8, 2
+# It is given credit for its mean loss less so many standard deviations, on a log scale.
+_CAUTION = 2
 # A run from another start needs only rough means.
 _OTHER_WALKERS = 64
 # A state that dies this many times faster than the main runs, in plain sight, has little weight.
@@ -177,9 +179,10 @@ class ParticleSolver(abc.ABC):
         return [start.restarted(walkers, name=(_MAIN, k)) for k in range(self._settings.runs)]
 
     def _choose_coordinate(self, warm: Run, usual: Usual) -> tuple[Run, float]:
-        """Return the pilot that finds the most deaths, and −log of its loss per interval.
+        """Return the pilot that steadily finds the most deaths, and −log of its loss per interval.
 
-        A poor coordinate misses the likeliest way to die, and so nearly always finds too few.
+        A poor coordinate misses the likeliest way to die, and so mostly finds too few. Now and then
+        a heavy walker makes it find far too many.
         """
         if self._immortal or warm.loss > _COMMON_LOSS:
             return warm, 0.0
@@ -198,8 +201,9 @@ class ParticleSolver(abc.ABC):
         for _ in range(_PILOT_ROUNDS):
             pilots = self._round(pilots)
             losses.append([max(pilot.loss, sys.float_info.min) for pilot in pilots])
-        depths = -np.log(losses[_PILOT_ROUNDS // 2 :]).mean(axis=0)
-        return pilots[depths.argmin()], float(depths.min())
+        depths = -np.log(losses[_FILLING_ROUNDS:])
+        best = (depths.mean(axis=0) + _CAUTION * depths.std(axis=0)).argmin()
+        return pilots[best], float(depths[:, best].mean())
 
     def _run(self, history: History, usual: Usual, slowest: float) -> _Judgement:
         """Add rounds until a look finds no problem, or the effort is spent."""
