@@ -27,7 +27,7 @@ _SHAPES: dict[str, Callable[[float], float]] = {
 
 @attrs.define(kw_only=True)
 class Drifting(Neuron):
-    """A neuron with two decaying fields, a flag, and a draw."""
+    """A neuron with two decaying fields, a flag, and draws."""
 
     shape: str
     leak_rate: float
@@ -53,7 +53,7 @@ class Drifting(Neuron):
 
     def reset(self) -> None:
         self.potential *= self.kept
-        self.adaptation += self.adapts
+        self.adaptation += self.adapts * choose({0.5: 0.5, 1.5: 0.5})
         self.refractory = self.recovery_rate > 0
 
     @transition(rate=lambda self: self.recovery_rate * self.refractory)

@@ -56,7 +56,7 @@ def deep():
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (accuracy, coverage, deep)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts, help="they take about 1, 2 and 30 minutes")
+    parser.add_argument("part", choices=parts, help="they take about 1, 3 and 18 minutes")
     warnings.simplefilter("ignore", sn.model.SpikenetWarning)  # Each line says it.
     chosen = parts[parser.parse_args().part]
     sn.qsd(paper_network(5, 1, 4), "particles", rng=1, effort=0.01)  # Compile.

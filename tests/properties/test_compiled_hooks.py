@@ -47,7 +47,17 @@ def formulas():
 
 @claim(formulas(), seeds(), examples=600)
 def test_a_bound_holds_every_value_of_its_formula(formula, seed):
-    rng = np.random.default_rng(seed)
+    assert_bounded(formula, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("function", UNARY)
+def test_a_bound_holds_every_value_of_each_function(function):
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        assert_bounded(expressions.node(function, expressions.named("x")), rng)
+
+
+def assert_bounded(formula, rng):
     box = np.sort(rng.uniform(-4, 4, (2, 2)))
     limits = {
         name: tuple(map(expressions.number, own)) for name, own in zip("xy", box, strict=True)
@@ -69,7 +79,7 @@ def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     field_checks.rescaled_waits_are_exponential(network, seed, 80)
 
 
-@claim(decaying_networks(), seeds(), examples=16)
+@claim(decaying_networks(), seeds(), examples=20)
 def test_the_machine_code_does_what_the_hooks_do(network, seed):
     later = sn.Simulation(network, rng=seed, recorders=[]).run(0.7).network
     field_checks.compiled_hooks_agree(later, [0.6, -1.3], seed, 60)
