@@ -88,7 +88,7 @@ def scheduler():
 
 
 def particles():
-    """The particles against a long ensemble over 20 seeds, and at depth. About ten minutes."""
+    """The particles against a long ensemble over 20 seeds, and at depth. About three minutes."""
     runs = sn.replicate(fading(8), 400_000, [10, 200], rng=1)
     rate = sn.quasistationary.memorylessness(runs, after=10).rate
     laws = [sn.qsd(fading(8), rng=seed) for seed in range(20)]
