@@ -35,7 +35,6 @@ from spikenet.simulation.decay.crossing import columns_of
 from spikenet.simulation.decay.start import is_surely_extinct
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Floats, Ints
-from spikenet.support.errors import ConvergenceError
 
 # The way from the usual state to extinction is cut into N levels, but within these limits.
 _FEWEST_LEVELS, _MOST_LEVELS = 40, 400
@@ -54,8 +53,6 @@ _TRIES, _STEPS, _STEP = 64, 400, 0.25
 _JOINED, _NEAR = 0.5, 0.02
 # The main runs have this share of the walkers that a table would get.
 _SHARE = 0.25
-# No rate of death asks for an interval below this share of the usual one.
-_COLLAPSED = 1e-9
 _GO = np.zeros(1, dtype=np.uint8)
 
 
@@ -130,15 +127,6 @@ class FieldSolver(ParticleSolver):
     def _first_run(self, **parts: Any) -> Run:
         interval = INTERVAL / self._usual(self._counts).spike_rate
         return Run(counted=False, levels=2 * self._levels, interval=interval, **parts)
-
-    def _fit_interval(self, run: Run) -> Run:
-        run = super()._fit_interval(run)
-        if run.interval < _COLLAPSED * INTERVAL / self._usual(self._counts).spike_rate:
-            raise ConvergenceError(
-                "the walkers all died at one moment: the network hardly holds its activity, or its "
-                "life ends long after its last spike. Use replicate, which suits a short life"
-            )
-        return run
 
     def _usual(self, means: Floats) -> _Usual:
         plan, totals = self._kernel.model.plan, len(self._fields)

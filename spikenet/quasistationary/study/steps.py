@@ -170,7 +170,7 @@ def _particles(network: Network, options: dict[str, Any], notes: list[str]) -> P
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
             law = qsd(network, "particles", **options)
-    except (TooLargeError, NotLumpableError, KernelError, ConvergenceError) as error:
+    except (TooLargeError, NotLumpableError, KernelError) as error:
         notes.append(f"There is no result by particles: {error}.")
         return None
     if not law.converged:

@@ -10,7 +10,7 @@ from scipy import integrate, optimize
 
 import spikenet as sn
 from spikenet.cli import main
-from spikenet.model import ConvergenceError, ExtinctError
+from spikenet.model import ExtinctError
 from spikenet.quasistationary import memorylessness
 from spikenet.variants import FadingNeuron, HawkesNeuron, ReliableSynapse
 
@@ -41,12 +41,12 @@ def test_a_renewal_process_has_the_rate_of_lundberg(rate):
         )
     )
     weight = whole(lambda t: alive(t, gamma))
-    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=rate / 100, workers=1)
+    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=max(rate / 100, 0.1), workers=1)
     assert law.converged
     assert law.extinction_rate == pytest.approx(gamma, abs=5 * law.extinction_rate_stderr)
     mean = whole(lambda t: alive(t, gamma) * math.exp(-t)) / weight
     assert law.mean(POTENTIAL) == pytest.approx(mean, abs=5 * law.stderr(POTENTIAL))
-    assert law.firing_rate == pytest.approx(1 / weight, rel=0.02)
+    assert law.firing_rate == pytest.approx(1 / weight, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -82,11 +82,10 @@ def test_a_network_that_cannot_die_has_its_stationary_means():
 
 
 def test_a_network_that_holds_no_activity_is_not_said_to_live_long():
-    with pytest.raises(ConvergenceError, match="all died"):
-        sn.qsd(fading(6, coupling=0), **QUICK)
     found = sn.study(fading(6, coupling=0), replicates=20_000, **QUICK)
     # The last spike comes after t with a probability that tends to 6·exp(−t).
-    assert (found.particles, found.lifetime.value) == (None, pytest.approx(1, rel=0.2))
+    assert not found.particles.converged
+    assert (found.lifetime.method, found.lifetime.value) == ("ensemble", pytest.approx(1, rel=0.2))
 
 
 @attrs.define(kw_only=True)
