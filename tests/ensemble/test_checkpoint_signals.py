@@ -125,6 +125,7 @@ def test_a_busy_process_that_is_killed_twice(path, tmp_path):
     assert np.array_equal(totals / counts[-1], unbroken.means)
 
 
+@pytest.mark.thorough
 def test_ctrl_c_ends_work_that_would_go_on_for_years(tmp_path):
     script = """
 import faulthandler, threading

@@ -101,6 +101,7 @@ def test_fractional_values_are_not_counted_one_by_one(module):
         runs.mean(potential=0.7)
 
 
+@pytest.mark.thorough
 def test_workers_give_the_same_result_or_name_the_variable_that_they_lack(module):
     one, two = (noticed(module.net, 60, [0.3], rng=3, workers=n)[0] for n in (1, 2))
     assert one == two

@@ -34,6 +34,7 @@ def test_the_sweep_on_a_cluster(tmp_path):
         assert f"{lifetime:.7g}" in printed
 
 
+@pytest.mark.thorough
 def test_the_statistics_from_elephant(tmp_path):
     lines = run_example("elephant_statistics", tmp_path).splitlines()
     rate, mean_field, variation, correlation = (float(line.split(": ")[1]) for line in lines)

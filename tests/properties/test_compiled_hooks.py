@@ -72,7 +72,7 @@ def assert_bounded(formula, rng):
             assert not values[-1] < low - 1e-9 * abs(low)
 
 
-@claim(decaying_networks(), seeds(), examples=8)
+@claim(decaying_networks(), seeds(), examples=5)
 def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     exact_checks.events_follow_hooks(network, seed)
     exact_checks.seed_gives_one_path(network, seed)

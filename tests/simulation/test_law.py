@@ -36,6 +36,7 @@ def test_exact_survival_of_the_small_network():
     assert_mean(deaths, SMALL_LIFETIME)
 
 
+@pytest.mark.thorough
 def test_smallest_row_of_the_papers_tables():
     size, threshold, _, mean, stderr = PAPER_ROWS[0]
     net = paper_network(size, threshold, 5)
