@@ -30,6 +30,7 @@ def test_a_second_start_compiles_nothing(tmp_path):
     assert "data saved" not in log
 
 
+@pytest.mark.thorough
 def test_an_install_with_no_folder_to_write_in(tmp_path):
     # Permissions do not bind the superuser, so a file stands where each cache folder would be.
     package = tmp_path / "spikenet"

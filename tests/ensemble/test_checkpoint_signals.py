@@ -95,9 +95,8 @@ def is_gone(process):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(
-    ("name", "seed"), [pytest.param("SIGKILL", None, marks=pytest.mark.thorough), ("SIGINT", 7)]
-)
+@pytest.mark.parametrize(("name", "seed"), [("SIGKILL", None), ("SIGINT", 7)])
+@pytest.mark.thorough
 def test_a_process_that_is_killed_or_interrupted(engine, name, seed, path, tmp_path):
     with started(tmp_path, STALLING, engine, seed) as process:
         wait_until(lambda: len(finished(path)) >= COUNT // 2, process)

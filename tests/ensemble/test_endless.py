@@ -111,6 +111,7 @@ def test_workers_give_the_same_result_or_name_the_variable_that_they_lack(module
         noticed(module.net, 60, [0.3], rng=3, workers=2)
 
 
+@pytest.mark.thorough
 def test_a_class_in_a_script_with_no_main_guard(tmp_path):
     work = (
         "GAIN = 0.8\n"

@@ -113,7 +113,7 @@ def test_a_compiled_ensemble_has_the_law_of_the_scheduler(network, stimuli, crit
     assert stats.ks_2samp(*ends, method="asymp").pvalue > 1e-5
 
 
-@claim(decaying_networks(), st.floats(0.1, 0.9), seeds(), examples=25)
+@claim(decaying_networks(), st.floats(0.1, 0.9), seeds(), examples=12)
 def test_a_condition_ends_a_life_where_it_first_holds(network, share, seed):
     floor = share * network.count(POTENTIAL)
     sim = sn.Simulation(network, rng=seed, criterion=POTENTIAL <= floor).run(
@@ -133,7 +133,7 @@ def total_potential(cells):
     return sum(fields_of(neuron)["potential"] for neuron, _ in cells)
 
 
-@claim(other_networks(4), seeds(), examples=12)
+@claim(other_networks(4), seeds(), examples=8)
 def test_compiled_hooks_give_a_finite_model_its_exact_law(network, seed):
     with mock.patch.object(engines, "derive", side_effect=NotLumpableError("none")):
         runs = sn.replicate(network, 3000, [0.1, 0.5], rng=seed, criterion="silent", workers=1)

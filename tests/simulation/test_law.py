@@ -29,6 +29,7 @@ def in_a(z):
     return starved or z[top, 0] + z[:, 1].sum() <= top
 
 
+@pytest.mark.thorough
 def test_exact_survival_of_the_small_network():
     net = paper_network(5, 1, 4)
     deaths = np.array([sn.Simulation(net, rng=seed).run().time for seed in range(2500)])

@@ -70,6 +70,7 @@ class Counting(sn.Neuron):
         self.spikes += 1
 
 
+@pytest.mark.thorough
 def test_a_model_that_neither_lumps_nor_compiles_is_studied_by_its_ensemble():
     class Indexing(Counting):
         def intensity(self):
