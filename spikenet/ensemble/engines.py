@@ -97,13 +97,14 @@ def choose_engine(
     compile_hooks: bool = True,
 ) -> Engine:
     """Return the fastest engine that is exact for `count` replicates of this network."""
-    for _, what in request.stimuli:
-        if not isinstance(what, Assignment | Drive):
-            _require_no_chance(what)
-            reason = "excite, silence, assign and drive run compiled"
-            return on_scheduler(
-                request, network, f"the stimulus {name_of(what)} is a function; {reason}"
-            )
+    functions = [what for _, what in request.stimuli if not isinstance(what, Assignment | Drive)]
+    for function in functions:
+        _require_no_chance(function)
+    if functions:
+        reason = "excite, silence, assign and drive run compiled"
+        return on_scheduler(
+            request, network, f"the stimulus {name_of(functions[0])} is a function; {reason}"
+        )
     try:
         return _from_table(network, parameters, request, count, max_cells)
     except NotLumpableError as error:

@@ -230,6 +230,8 @@ def test_an_ensemble_refuses_a_stimulus_with_random_numbers_of_its_own():
     cue = [(0, lambda network: excite(rng.random(3) < 0.5)(network))]
     with pytest.raises(ModelError, match=r"stimulus .* draws random numbers"):
         sn.replicate(paper_network(3, 1, 4), 2, [1], stimuli=cue)
+    with pytest.raises(ModelError, match=r"stimulus .* draws random numbers"):
+        sn.replicate(paper_network(3, 1, 4), 2, [1], stimuli=[(0, len), *cue])
 
 
 def test_a_state_after_the_end_of_the_run_draws_a_warning(tmp_path):
