@@ -129,8 +129,7 @@ def means(
     start, stop = style.span(window, float(runs.times[-1]))
     drawn = groups(runs.cells, fields)
     ax = style.axes(ax)
-    first, upto = np.searchsorted(runs.times, [start, stop], side="right")
-    rows = slice(max(first - 1, 0), upto + 1)
+    rows = style.rows_within(runs.times, start, stop)
     times, table, seen = runs.times[rows], runs.means[rows], runs.alive[rows] > 0
     levels: list[tuple[QSD | MeanField, str, str]] = []
     if law:

@@ -36,8 +36,7 @@ def time_course(
     style.require("runs", runs, Ensemble, "a result of replicate")
     require_theory(runs, law, None)
     own, (start, stop) = _given(quantity), style.span(window, float(runs.times[-1]))
-    first, upto = np.searchsorted(runs.times, [start, stop], side="right")
-    rows = slice(max(first - 1, 0), upto + 1)
+    rows = style.rows_within(runs.times, start, stop)
     times, mean, error = runs.times[rows], runs.mean(own)[rows], runs.stderr(own)[rows]
     ax = style.axes(ax)
     colour, marker = style.next_colour(ax, "mean"), "o" * (len(times) <= _MOST_MARKERS)

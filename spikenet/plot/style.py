@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -11,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.description.provenance import Result, class_names
 from spikenet.support import validate
+from spikenet.support.array_types import Floats
 
 # The hues are those of Okabe and Ito, which readers with any common colour blindness tell apart.
 FACILITATED, UNFACILITATED = "#0072B2", "#E68A00"
@@ -56,6 +58,12 @@ def span(window: Window, end: float) -> tuple[float, float]:
     if start > end:
         raise ValueError(f"window starts at {start}, after the observation ends at {end:.6g}")
     return float(start), float(stop)
+
+
+def rows_within(times: Floats, start: float, stop: float) -> slice:
+    """Return the times in a window, and one on each side so that a curve reaches its edges."""
+    first, upto = np.searchsorted(times, [start, stop], side="right")
+    return slice(max(first - 1, 0), upto + 1)
 
 
 def time_axis(ax: Axes, start: float, stop: float) -> None:

@@ -51,7 +51,7 @@ def head_count_array(counts: Any) -> NDArray[np.int64]:
     """Return head counts as an array. Labels that number the places give their order."""
     if (table := node_labels.as_pandas(counts)) is not None:
         for axis, labels in enumerate(table.axes):
-            if set(labels) == set(range(len(labels))):
+            if node_labels.numbers_places(labels):
                 table = table.sort_index(axis=axis)
             else:
                 validate.warn("head counts are read by position, in the order of chain.cells")

@@ -82,7 +82,7 @@ def read_blocks(weights: Any, sizes: list[int], self_edges: SelfEdges) -> BlockG
 
 def _in_population_order(frame: Any) -> Any:
     """Sort an axis that holds the numbers of the populations, and match the columns to the rows."""
-    rows, columns = numbered = [set(axis) == set(range(len(axis))) for axis in frame.axes]
+    rows, columns = numbered = [node_labels.numbers_places(axis) for axis in frame.axes]
     frame = frame.sort_index() if rows else frame
     if frame.index.is_unique and set(frame.index) == set(frame.columns):
         return frame[list(frame.index)]

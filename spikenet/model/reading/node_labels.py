@@ -34,6 +34,11 @@ def is_row_numbers(axis: Any) -> bool:
     return getattr(axis, "step", None) == 1 and axis.start == 0 and axis.name is None
 
 
+def numbers_places(axis: Any) -> bool:
+    """Whether a pandas axis holds 0, 1, 2, … in any order."""
+    return set(axis) == set(range(len(axis)))
+
+
 def labels_from(values: Iterable[Any]) -> tuple[Hashable, ...]:
     """Return labels as plain Python values. Every NaN becomes one object, which finds itself."""
     plain = (v.item() if isinstance(v, np.number | np.str_) else v for v in values)
