@@ -41,7 +41,7 @@ def test_a_renewal_process_has_the_rate_of_lundberg(rate):
         )
     )
     weight = whole(lambda t: alive(t, gamma))
-    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=max(rate / 100, 0.1), workers=1)
+    law = sn.qsd(renewing(rate), rng=1, precision=0.15, effort=0.1 if rate < 10 else 1, workers=1)
     assert law.converged
     assert law.extinction_rate == pytest.approx(gamma, abs=5 * law.extinction_rate_stderr)
     mean = whole(lambda t: alive(t, gamma) * math.exp(-t)) / weight
