@@ -16,6 +16,7 @@ LAYERS = {
         {"support"},
         {"model"},
         {"variants"},
+        {"symbolic"},
         {"simulation"},
         {"lumping"},
         {"kernels"},
@@ -25,7 +26,7 @@ LAYERS = {
         {"plot", "io"},
         {"cli"},
     ],
-    "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions", "tracing"}],
+    "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
     "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
 }
 MODULES = {

@@ -14,9 +14,9 @@ from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals
 from spikenet.ensemble.scheduler_engine import SchedulerEngine
 from spikenet.kernels.fields.compiled_model import KernelError
-from spikenet.kernels.rate_groups import arrange
-from spikenet.lumping.derive_table import MAX_CELLS, derive
-from spikenet.lumping.end_rule import silence_rule
+from spikenet.kernels.table.rate_groups import arrange
+from spikenet.lumping.tables.derive_table import MAX_CELLS, derive
+from spikenet.lumping.tables.end_rule import silence_rule
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import fingerprint

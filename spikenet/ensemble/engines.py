@@ -12,11 +12,11 @@ from spikenet.ensemble.running_totals import Totals, splits
 from spikenet.ensemble.scheduler_engine import SchedulerEngine
 from spikenet.ensemble.stimulus_plan import Piece, StimulusPlan, outside_of, run_pieces
 from spikenet.kernels.choice import kernel_for, paper_kernel_for
+from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import batch_of
-from spikenet.kernels.random_bits import key_of
 from spikenet.kernels.sums import empty_sums
-from spikenet.lumping.derive_table import derive, pooled
-from spikenet.lumping.table import head_counts_of
+from spikenet.lumping.tables.derive_table import derive, pooled
+from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import name_of
@@ -26,11 +26,11 @@ from spikenet.model.graph import Edges
 from spikenet.model.hooks.outside_reads import OutsideReads
 from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
-from spikenet.model.tracing.trace import UntraceableError
 from spikenet.simulation.stimuli import Assignment, Drive
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError, NotLumpableError
+from spikenet.symbolic.tracing.trace import UntraceableError
 
 
 @attrs.frozen(eq=False, kw_only=True)

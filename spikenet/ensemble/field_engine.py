@@ -10,12 +10,12 @@ from spikenet.ensemble.binning import ColumnBinning
 from spikenet.ensemble.field_totals import Fields, FieldTotals
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals, splits
+from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.compiled_model import CompiledModel
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.replicates import Protocol, Seen, run_replicates
-from spikenet.kernels.random_bits import key_of
 from spikenet.kernels.sums import add_living, empty_sums
-from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending
+from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network

@@ -11,8 +11,8 @@ from spikenet.ensemble.chunks import Chunks, StartLaw, run_all
 from spikenet.ensemble.engines import choose_engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.result import Ensemble
-from spikenet.lumping.derive_table import MAX_CELLS
-from spikenet.lumping.end_rule import Ending
+from spikenet.lumping.tables.derive_table import MAX_CELLS
+from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.paper_parameters import Parameters, recognise

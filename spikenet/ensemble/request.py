@@ -2,7 +2,7 @@
 
 import attrs
 
-from spikenet.lumping.end_rule import Ending
+from spikenet.lumping.tables.end_rule import Ending
 from spikenet.simulation.stimuli import Timed
 from spikenet.support.array_types import Floats
 

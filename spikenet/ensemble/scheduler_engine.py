@@ -13,7 +13,7 @@ from spikenet.ensemble.field_totals import Fields, FieldTotals
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals, splits
 from spikenet.kernels.sums import add_one, empty_sums
-from spikenet.lumping.end_rule import EXTINCT
+from spikenet.lumping.tables.end_rule import EXTINCT
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network

@@ -11,11 +11,11 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import Batch, Kernel, batch_of
-from spikenet.kernels.random_bits import key_of
 from spikenet.kernels.sums import Sums, empty_sums
-from spikenet.lumping.derive_table import Derived, Outside
-from spikenet.lumping.table import INPUT, Table, shifted
+from spikenet.lumping.tables.derive_table import Derived, Outside
+from spikenet.lumping.tables.table import INPUT, Table, shifted
 from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.simulation.stimuli import Assignment, Drive, Timed
 from spikenet.support.array_types import Bools, Floats, Ints

@@ -7,16 +7,16 @@ import math
 
 import numpy as np
 
-from spikenet.kernels import graph_kernel
-from spikenet.kernels.graph_kernel import GraphKernel
 from spikenet.kernels.interface import Kernel, WalkerKernel
 from spikenet.kernels.lanes.lanes_kernel import STEP_OVERHEAD, LanesKernel
 from spikenet.kernels.lanes.step_table import bits_for, step_length
-from spikenet.kernels.paper_kernel import PaperKernel
-from spikenet.kernels.paper_walkers import PaperWalkers
-from spikenet.kernels.table_kernel import TableKernel
-from spikenet.lumping.end_rule import EndRule
-from spikenet.lumping.table import Table
+from spikenet.kernels.paper.paper_kernel import PaperKernel
+from spikenet.kernels.paper.paper_walkers import PaperWalkers
+from spikenet.kernels.table import graph_kernel
+from spikenet.kernels.table.graph_kernel import GraphKernel
+from spikenet.kernels.table.table_kernel import TableKernel
+from spikenet.lumping.tables.end_rule import EndRule
+from spikenet.lumping.tables.table import Table
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.graph import Edges, Graph
 from spikenet.support.array_types import Floats, Ints

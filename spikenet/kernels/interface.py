@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from spikenet.kernels.compiling import inlined
-from spikenet.kernels.random_bits import I64
+from spikenet.kernels.compiling.decorators import inlined
+from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.sums import Sums
-from spikenet.lumping.end_rule import EndRule
+from spikenet.lumping.tables.end_rule import EndRule
 from spikenet.support.array_types import Bools, Floats, Ints
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, inner
-from spikenet.kernels.random_bits import I64, U64, fraction, hashed
+from spikenet.kernels.compiling.decorators import inlined, inner
+from spikenet.kernels.compiling.random_bits import I64, U64, fraction, hashed
 
 #: Longer slots are fewer to add up, and take longer to search.
 SLOT = 256

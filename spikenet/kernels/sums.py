@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, inner, kernel
+from spikenet.kernels.compiling.decorators import inlined, inner, kernel
 from spikenet.support.array_types import Bools, Floats, Ints
 
 

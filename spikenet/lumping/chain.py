@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from spikenet.lumping import paper, paths
-from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
-from spikenet.lumping.derive_table import MAX_CELLS, Derived, derive, wired
-from spikenet.lumping.end_rule import Ending, outcomes_of
-from spikenet.lumping.rate_matrix import rate_matrix, with_diagonal
-from spikenet.lumping.state_ranks import Space
-from spikenet.lumping.successors import successors
-from spikenet.lumping.table import Move, Table
-from spikenet.lumping.wiring import require_room
+from spikenet.lumping.states.communicating_classes import communicating_classes, doomed_states
+from spikenet.lumping.states.rate_matrix import rate_matrix, with_diagonal
+from spikenet.lumping.states.state_ranks import Space
+from spikenet.lumping.states.successors import successors
+from spikenet.lumping.tables.derive_table import MAX_CELLS, Derived, derive, wired
+from spikenet.lumping.tables.end_rule import Ending, outcomes_of
+from spikenet.lumping.tables.table import Move, Table
+from spikenet.lumping.tables.wiring import require_room
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.cells import Cells

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from spikenet.lumping import plain_dynamics
-from spikenet.lumping.derive_table import derive_one_cell
-from spikenet.lumping.rate_matrix import with_diagonal
+from spikenet.lumping.states.rate_matrix import with_diagonal
+from spikenet.lumping.tables.derive_table import derive_one_cell
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.network import Network, require_network

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.lumping.successors import drawn_successor, successors
-from spikenet.lumping.table import Table
+from spikenet.lumping.states.successors import drawn_successor, successors
+from spikenet.lumping.tables.table import Table
 from spikenet.model.criterion import Criterion
 from spikenet.simulation.trajectory import HeadCounts, States
 from spikenet.support.array_types import Bools, Ints

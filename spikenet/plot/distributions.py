@@ -12,7 +12,7 @@ from spikenet.ensemble.result import Ensemble
 from spikenet.model.description.same_model import Outline, first_difference, require_same
 from spikenet.plot import style
 from spikenet.plot.count_selection import by_facilitation, groups, numbers
-from spikenet.plot.state_order import in_order, places
+from spikenet.plot.diagrams.state_order import in_order, places
 from spikenet.quasistationary.law import QSD, count_law
 from spikenet.quasistationary.mean_field_equation import MeanField
 from spikenet.quasistationary.study.result import Estimate

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from spikenet.lumping.derive_table import MAX_CELLS, derive
+from spikenet.lumping.tables.derive_table import MAX_CELLS, derive
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import Criterion, fate, meaning

@@ -14,8 +14,8 @@ from spikenet.ensemble.request import Request
 from spikenet.ensemble.running_totals import Totals
 from spikenet.kernels.fields.layout import compiles
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
-from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
-from spikenet.lumping.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
+from spikenet.lumping.tables.derive_table import MAX_CELLS, derive_one_cell
+from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.parser import read_condition
 from spikenet.model.criterion import Given, choose_criterion, meaning

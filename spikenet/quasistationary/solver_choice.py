@@ -6,14 +6,13 @@ from typing import Any, Literal, overload
 import attrs
 
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
-from spikenet.lumping.derive_table import MAX_CELLS, derive, pooled
+from spikenet.lumping.tables.derive_table import MAX_CELLS, derive, pooled
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.graph import Edges
 from spikenet.model.network import Network, require_network
-from spikenet.model.tracing.trace import UntraceableError
 from spikenet.model.twins import twin_groups
 from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
 from spikenet.quasistationary.law import QSD, extinct_from_the_start
@@ -31,6 +30,7 @@ from spikenet.support.errors import (
 )
 from spikenet.support.seeds import Rng, seed_from
 from spikenet.support.workers import Workers, progress_bar
+from spikenet.symbolic.tracing.trace import UntraceableError
 
 #: ``method="auto"`` solves exactly up to this many head counts, or this many that a search finds.
 AUTO_STATES, _AUTO_REACHED = 4_000_000, 300_000

@@ -10,11 +10,11 @@ from scipy import integrate, stats
 
 from spikenet.ensemble.field_engine import compile_network
 from spikenet.ensemble.field_totals import Fields
+from spikenet.kernels.compiling.machine_code import call
 from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.machine_code import call
 from spikenet.lumping import plain_dynamics
-from spikenet.lumping.end_rule import Ending
+from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.decay import decays_of
 from spikenet.model.draws import answering
 from spikenet.model.graph import as_amount

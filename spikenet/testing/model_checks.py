@@ -13,11 +13,11 @@ from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Network
-from spikenet.model.tracing.trace import UntraceableError
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
 from spikenet.support.errors import TooLargeError
 from spikenet.support.seeds import Rng, seed_from
+from spikenet.symbolic.tracing.trace import UntraceableError
 from spikenet.testing import exact_checks, field_checks, statistical_checks, strategies
 from spikenet.testing.check_report import CheckError, Report, explain
 from spikenet.testing.reached_cells import MOST_CELLS, Invariant, ReachedCells

@@ -13,9 +13,9 @@ from scipy.sparse.linalg import expm_multiply
 from spikenet.ensemble.replicates import replicate
 from spikenet.lumping import plain_dynamics
 from spikenet.lumping.chain import lump
-from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
-from spikenet.lumping.derive_table import derive
-from spikenet.lumping.rate_matrix import with_diagonal
+from spikenet.lumping.states.communicating_classes import communicating_classes, doomed_states
+from spikenet.lumping.states.rate_matrix import with_diagonal
+from spikenet.lumping.tables.derive_table import derive
 from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.graph import Complete

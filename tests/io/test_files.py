@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 import spikenet as sn
 from spikenet.io import schema
 from spikenet.io.entry_types import Group
-from spikenet.lumping import state_ranks
+from spikenet.lumping.states import state_ranks
 from spikenet.quasistationary import Estimate
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder
 from spikenet.support.atomic_files import replacing

@@ -15,9 +15,9 @@ from scipy import special
 import spikenet as sn
 from spikenet.ensemble.field_engine import FieldEngine
 from spikenet.ensemble.request import Request
-from spikenet.kernels import machine_code
+from spikenet.kernels.compiling import machine_code
 from spikenet.kernels.fields import llvm_code
-from spikenet.lumping.end_rule import Ending
+from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.simulation import drive
 from spikenet.testing import CheckError, check_model, field_checks

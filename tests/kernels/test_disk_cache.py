@@ -12,8 +12,8 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
-from spikenet.kernels import disk_cache
-from spikenet.kernels.compiling import kernel
+from spikenet.kernels.compiling import disk_cache
+from spikenet.kernels.compiling.decorators import kernel
 
 SOURCES = {
     "__init__.py": "",

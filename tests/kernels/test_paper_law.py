@@ -17,7 +17,7 @@ from helpers.oracles import (
 from scipy import stats
 
 import spikenet as sn
-from spikenet.kernels import paper_kernel
+from spikenet.kernels.paper import paper_kernel
 from spikenet.model.description.paper_parameters import Parameters
 
 each_criterion = pytest.mark.parametrize("criterion", ["doomed", "silent"])

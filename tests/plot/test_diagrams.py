@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.patches import Circle, FancyArrowPatch
 
 import spikenet as sn
-from spikenet.plot.chain_diagrams import REGION_COLOURS
+from spikenet.plot.diagrams.chain_diagrams import REGION_COLOURS
 from spikenet.support.errors import TooLargeError
 from spikenet.variants import InhibitorySynapse, LeakyNeuron
 

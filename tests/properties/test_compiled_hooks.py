@@ -17,8 +17,8 @@ from spikenet.ensemble import engines
 from spikenet.lumping.plain_dynamics import aged, cells_of
 from spikenet.model import NotLumpableError, SpikenetWarning
 from spikenet.model.hooks.agent_state import fields_of
-from spikenet.model.tracing import expressions, intervals
 from spikenet.simulation import assign, drive, excite
+from spikenet.symbolic.tracing import expressions, intervals
 from spikenet.testing import decaying_networks, exact_checks, field_checks, seeds
 
 POTENTIAL = sn.total("potential")

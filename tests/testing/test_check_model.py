@@ -11,7 +11,7 @@ from helpers.models import FINITE_VARIANTS
 
 import spikenet as sn
 from spikenet import variants
-from spikenet.lumping import successors
+from spikenet.lumping.states import successors
 from spikenet.model import ModelError
 from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.testing import CheckError, check_model

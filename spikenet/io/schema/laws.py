@@ -17,8 +17,8 @@ from spikenet.io.entry_types import (
 )
 from spikenet.io.schema.origin import CELLS, ORIGIN
 from spikenet.io.schema.runs import FIELDS
-from spikenet.lumping.state_ranks import Space
-from spikenet.lumping.table import Table
+from spikenet.lumping.states.state_ranks import Space
+from spikenet.lumping.tables.table import Table
 from spikenet.quasistationary.exact.result import ExactQSD, support_of
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.run_means import RealMeans

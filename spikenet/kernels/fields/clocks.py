@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, inner
+from spikenet.kernels.compiling.decorators import inlined, inner
+from spikenet.kernels.compiling.machine_code import call
+from spikenet.kernels.compiling.random_bits import I64, U64, draw, fraction
 from spikenet.kernels.fields.memory import (
     AGE,
     AMOUNT,
@@ -33,8 +35,6 @@ from spikenet.kernels.fields.memory import (
     Plan,
     Work,
 )
-from spikenet.kernels.machine_code import call
-from spikenet.kernels.random_bits import I64, U64, draw, fraction
 from spikenet.simulation.decay import thinning
 from spikenet.simulation.decay.thinning import FOREVER
 

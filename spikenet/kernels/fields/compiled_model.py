@@ -6,22 +6,22 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.kernels.compiling.machine_code import compile_module
 from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.llvm_code import write_module
 from spikenet.kernels.fields.memory import BLOCK, REGISTERS, Plan, Work
 from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Programs, input_of
-from spikenet.kernels.machine_code import compile_module
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.graph import BlockGraph, Edges, own_weights
 from spikenet.model.network import Network
-from spikenet.model.tracing.trace import draw_name
 from spikenet.simulation.decay import thinning
 from spikenet.simulation.decay.agents import HooksByClass
 from spikenet.simulation.decay.crossing import Tests
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.memory import fits_in_memory
+from spikenet.symbolic.tracing.trace import draw_name
 
 # The time scales come from at most so many of the distinct cells at the start.
 _SAMPLED_CELLS = 200

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from spikenet.kernels.compiling import inlined, inner
+from spikenet.kernels.compiling.decorators import inlined, inner
+from spikenet.kernels.compiling.random_bits import I64, U64
 from spikenet.kernels.fields import clocks
 from spikenet.kernels.fields.clocks import apply, longer, shorter, since_of
 from spikenet.kernels.fields.memory import (
@@ -47,7 +48,6 @@ from spikenet.kernels.fields.memory import (
     Plan,
     Work,
 )
-from spikenet.kernels.random_bits import I64, U64
 from spikenet.simulation.decay import crossing, thinning
 from spikenet.simulation.decay.thinning import LOOSE, SLACK
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from spikenet.model.hooks.agent_state import State, field_names, fields_of
 from spikenet.model.network import Cell, Network
-from spikenet.model.tracing.trace import UntraceableError
-from spikenet.model.tracing.traced_agent import TracedAgent, Tracer
 from spikenet.simulation.stimuli import Assignment
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.tracing.trace import UntraceableError
+from spikenet.symbolic.tracing.traced_agent import TracedAgent, Tracer
 
 #: A field of a cell: the side, 0 for the neuron and 1 for the synapse, and the name.
 Field = tuple[int, str]

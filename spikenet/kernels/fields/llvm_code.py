@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from spikenet.kernels.fields.memory import REGISTERS as HEAD
 from spikenet.kernels.fields.programs import REGISTERS, Program
 from spikenet.model.decay import FADED
-from spikenet.model.tracing.expressions import (
+from spikenet.symbolic.tracing.expressions import (
     OTHER_FUNCTIONS,
     RISING,
     RISING_FROM,

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from spikenet.kernels.fields.layout import Field, Group, Layout
 from spikenet.model.conditions.quantities import Term
 from spikenet.model.description.cells import matches, row_of
-from spikenet.model.tracing.expressions import (
+from spikenet.simulation.decay.crossing import Tests, columns_of
+from spikenet.symbolic.tracing.expressions import (
     FALSE,
     INFINITY,
     ONE,
@@ -22,10 +23,9 @@ from spikenet.model.tracing.expressions import (
     number,
     substituted,
 )
-from spikenet.model.tracing.intervals import EVERYTHING, spans
-from spikenet.model.tracing.stand_ins import LARGEST_WHOLE
-from spikenet.model.tracing.trace import AMOUNT, Traced, UntraceableError, draw_name
-from spikenet.simulation.decay.crossing import Tests, columns_of
+from spikenet.symbolic.tracing.intervals import EVERYTHING, spans
+from spikenet.symbolic.tracing.stand_ins import LARGEST_WHOLE
+from spikenet.symbolic.tracing.trace import AMOUNT, Traced, UntraceableError, draw_name
 
 #: The inputs that are registers, in their order; and the column of the bound.
 AGE, WINDOW, POINT, NEGLIGIBLE, BOUND = "(age)", "(window)", "(point)", "(negligible)", "(bound)"

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from spikenet.kernels.compiling import copy_into, inlined, inner, kernel
+from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
+from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.fields import clocks
 from spikenet.kernels.fields.clocks import apply
 from spikenet.kernels.fields.events import (
@@ -29,7 +30,6 @@ from spikenet.kernels.fields.memory import (
     Work,
 )
 from spikenet.kernels.fields.running import load, look_ahead, move_to, read, restart, run_to, seed
-from spikenet.kernels.random_bits import I64
 from spikenet.support.array_types import Bools, Floats, Ints
 
 

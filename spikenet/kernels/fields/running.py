@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from spikenet.kernels.compiling import inlined, inner
+from spikenet.kernels.compiling.decorators import inlined, inner
+from spikenet.kernels.compiling.random_bits import I64, U64, start_stream
 from spikenet.kernels.fields import clocks
 from spikenet.kernels.fields.clocks import apply, since_of
 from spikenet.kernels.fields.events import (
@@ -33,7 +34,6 @@ from spikenet.kernels.fields.memory import (
     Plan,
     Work,
 )
-from spikenet.kernels.random_bits import I64, U64, start_stream
 from spikenet.simulation.decay.thinning import FOREVER, PATIENCE, SETTLED
 from spikenet.support.array_types import Floats, Ints
 

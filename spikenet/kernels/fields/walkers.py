@@ -13,7 +13,8 @@ follow to the next spike or else −1, and the time that has passed since that m
 import math
 from typing import NamedTuple
 
-from spikenet.kernels.compiling import copy_into, inlined, inner, kernel
+from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
+from spikenet.kernels.compiling.random_bits import I64, U64, hashed
 from spikenet.kernels.fields.events import (
     AT_END,
     AT_SPIKE,
@@ -36,7 +37,6 @@ from spikenet.kernels.fields.memory import (
 )
 from spikenet.kernels.fields.running import load, look_ahead, move_to, read, restart, run_to, seed
 from spikenet.kernels.interface import MEANS_SPACING
-from spikenet.kernels.random_bits import I64, U64, hashed
 from spikenet.support.array_types import Bools, Floats, Ints
 
 #: A walker's *features* are its totals, the sum of each test, and then these, counted from the end:

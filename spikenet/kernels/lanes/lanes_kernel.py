@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, inner, kernel
+from spikenet.kernels.compiling.decorators import inlined, inner, kernel
+from spikenet.kernels.compiling.machine_code import call, compile_module
+from spikenet.kernels.compiling.random_bits import I64, U64, below, fraction, hashed
 from spikenet.kernels.interface import Batch, Interval, Mover, outcome_of
 from spikenet.kernels.lanes.step_table import SIZE, Shape, StepTable, step_length, uniformise
 from spikenet.kernels.lanes.vector_code import NAME, RARE, STREAM_WORDS, write_steps
-from spikenet.kernels.machine_code import call, compile_module
-from spikenet.kernels.random_bits import I64, U64, below, fraction, hashed
 from spikenet.kernels.step_times import SLOT, Place, between, position_of, steps_until
 from spikenet.kernels.sums import add_to_sums
 from spikenet.kernels.uniformised import extinction_rates, steps_in
-from spikenet.lumping.end_rule import ALIVE, EndRule
-from spikenet.lumping.table import Table
+from spikenet.lumping.tables.end_rule import ALIVE, EndRule
+from spikenet.lumping.tables.table import Table
 from spikenet.support.array_types import Floats, Ints
 
 #: What a step costs besides its length, in the same unit.

@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from spikenet.kernels.uniformised import SLACK
-from spikenet.lumping.end_rule import ALIVE, EndRule
-from spikenet.lumping.table import INPUT, Table
+from spikenet.lumping.tables.end_rule import ALIVE, EndRule
+from spikenet.lumping.tables.table import INPUT, Table
 from spikenet.support.array_types import Bools, Floats, Ints
 
 POINTS = 2**16

@@ -25,7 +25,7 @@ from spikenet.kernels.lanes.step_table import (
     Terms,
     neuron_bits,
 )
-from spikenet.lumping.end_rule import ALIVE
+from spikenet.lumping.tables.end_rule import ALIVE
 
 NAME = "steps"
 RARE, CHANGED = 1, 2

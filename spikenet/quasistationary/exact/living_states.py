@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 from spikenet.lumping.chain import Chain, large
-from spikenet.lumping.communicating_classes import communicating_classes, doomed_states
-from spikenet.lumping.end_rule import EXTINCT, Ending
-from spikenet.lumping.rate_matrix import rate_matrix, rates_by_successors
-from spikenet.lumping.state_ranks import Space
-from spikenet.lumping.table import Table
+from spikenet.lumping.states.communicating_classes import communicating_classes, doomed_states
+from spikenet.lumping.states.rate_matrix import rate_matrix, rates_by_successors
+from spikenet.lumping.states.state_ranks import Space
+from spikenet.lumping.tables.end_rule import EXTINCT, Ending
+from spikenet.lumping.tables.table import Table
 from spikenet.model.criterion import Criterion
-from spikenet.quasistationary.exact.absorbing_chain import AbsorbingChain
 from spikenet.quasistationary.exact.reached_states import reach
+from spikenet.quasistationary.exact.solver.absorbing_chain import AbsorbingChain
 from spikenet.quasistationary.law import extinct_from_the_start
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.support.errors import TooLargeError

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.kernels.compiling import inlined, kernel
+from spikenet.kernels.compiling.decorators import inlined, kernel
+from spikenet.kernels.compiling.random_bits import U64, hashed
 from spikenet.kernels.interface import outcome_of
-from spikenet.kernels.random_bits import U64, hashed
-from spikenet.lumping.end_rule import ALIVE, EndRule
-from spikenet.lumping.successors import successors
-from spikenet.lumping.table import Table
+from spikenet.lumping.states.successors import successors
+from spikenet.lumping.tables.end_rule import ALIVE, EndRule
+from spikenet.lumping.tables.table import Table
 from spikenet.support.array_types import Ints
 from spikenet.support.errors import TooLargeError
 from spikenet.support.memory import fits_in_memory

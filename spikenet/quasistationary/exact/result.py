@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.lumping.chain import MAX_STATES, Chain
-from spikenet.lumping.end_rule import ALIVE, Ending, outcomes_of
-from spikenet.lumping.state_ranks import Space
-from spikenet.lumping.table import Table
+from spikenet.lumping.states.state_ranks import Space
+from spikenet.lumping.tables.end_rule import ALIVE, Ending, outcomes_of
+from spikenet.lumping.tables.table import Table
 from spikenet.model.criterion import Criterion, fate
 from spikenet.model.description.cells import SHARED, Cells
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
-from spikenet.quasistationary.exact import relaxation, transient
-from spikenet.quasistationary.exact.absorbing_chain import Limit
+from spikenet.quasistationary.exact import transient
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction, Transient
 from spikenet.quasistationary.exact.living_states import (
     LivingStates,
@@ -27,6 +26,8 @@ from spikenet.quasistationary.exact.living_states import (
     unit_rate,
     unranked,
 )
+from spikenet.quasistationary.exact.solver import relaxation
+from spikenet.quasistationary.exact.solver.absorbing_chain import Limit
 from spikenet.quasistationary.law import QSD, extinct_from_the_start
 from spikenet.quasistationary.run_means import RunMeans
 from spikenet.support import validate

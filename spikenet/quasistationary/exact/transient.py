@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.kernels.compiling import kernel
-from spikenet.quasistationary.exact.absorbing_chain import AbsorbingChain, Limit
-from spikenet.quasistationary.exact.gauss_seidel import TINY
+from spikenet.kernels.compiling.decorators import kernel
+from spikenet.quasistationary.exact.solver.absorbing_chain import AbsorbingChain, Limit
+from spikenet.quasistationary.exact.solver.gauss_seidel import TINY
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ConvergenceError
 

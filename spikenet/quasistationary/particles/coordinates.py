@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from spikenet.lumping.rate_matrix import with_diagonal
-from spikenet.lumping.table import Table
+from spikenet.lumping.states.rate_matrix import with_diagonal
+from spikenet.lumping.tables.table import Table
 from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.description.cells import Cells
 from spikenet.model.graph import Edges, Graph

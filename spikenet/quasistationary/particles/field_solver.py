@@ -12,12 +12,12 @@ import numpy as np
 from spikenet.ensemble.binning import ColumnBinning
 from spikenet.ensemble.field_engine import compile_network
 from spikenet.ensemble.field_totals import Fields
+from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.walker_kernel import FieldWalkers
 from spikenet.kernels.fields.walkers import FIRING, INTENSITY, ONE, RINGING, TO_COME
-from spikenet.kernels.random_bits import key_of
-from spikenet.lumping.end_rule import Ending
-from spikenet.lumping.table import head_counts_of
+from spikenet.lumping.tables.end_rule import Ending
+from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from spikenet.kernels.interface import Interval, WalkerKernel
-from spikenet.lumping.table import Table
+from spikenet.lumping.tables.table import Table
 from spikenet.support.array_types import Floats, Ints
 
 # A busy start comes of slowing all but exciting spikes, and a quiet one of slowing those.

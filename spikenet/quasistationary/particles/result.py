@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import attrs
 from scipy import special
 
-from spikenet.lumping.table import head_counts_of
+from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells

@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 
 from spikenet.kernels.choice import kernel_like, paper_walkers_for, walker_kernel_for
+from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import WalkerKernel
-from spikenet.kernels.random_bits import key_of
-from spikenet.lumping.derive_table import Derived
-from spikenet.lumping.end_rule import Ending, outcomes_of
-from spikenet.lumping.table import Table
+from spikenet.lumping.tables.derive_table import Derived
+from spikenet.lumping.tables.end_rule import Ending, outcomes_of
+from spikenet.lumping.tables.table import Table
 from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.graph import Edges, Graph

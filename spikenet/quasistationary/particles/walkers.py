@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikenet.kernels.compiling import copy_into, inlined, kernel
+from spikenet.kernels.compiling.decorators import copy_into, inlined, kernel
 from spikenet.kernels.interface import Interval
 from spikenet.support.array_types import Bools, Floats, Ints
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.lumping.table import Table
+from spikenet.lumping.tables.table import Table
 from spikenet.model.decay import decaying_field
 from spikenet.model.graph import Edges
 from spikenet.model.network import Network

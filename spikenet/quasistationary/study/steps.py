@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble
 from spikenet.kernels.fields.compiled_model import KernelError
-from spikenet.lumping.derive_table import MAX_CELLS, derive
-from spikenet.lumping.table import Table
+from spikenet.lumping.tables.derive_table import MAX_CELLS, derive
+from spikenet.lumping.tables.table import Table
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise

@@ -11,7 +11,7 @@ import numpy as np
 
 from spikenet.ensemble.checkpoint import classes_of, digest
 from spikenet.lumping.chain import MAX_STATES
-from spikenet.lumping.derive_table import MAX_CELLS, derive_one_cell
+from spikenet.lumping.tables.derive_table import MAX_CELLS, derive_one_cell
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.description.cells import as_data, sort_key

@@ -15,18 +15,18 @@ from spikenet.model.draws import answering, checked
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, capture, field_names, restore
 from spikenet.model.hooks.hook_cache import HookCache
-from spikenet.model.tracing.expressions import as_function, named
-from spikenet.model.tracing.trace import Subject, UntraceableError
-from spikenet.model.tracing.traced_agent import (
+from spikenet.simulation.decay.thinning import FOREVER
+from spikenet.support import validate
+from spikenet.support.errors import ModelError
+from spikenet.symbolic.tracing.expressions import as_function, named
+from spikenet.symbolic.tracing.trace import Subject, UntraceableError
+from spikenet.symbolic.tracing.traced_agent import (
     Rates,
     TracedAgent,
     Tracer,
     not_exponential,
     rates_of,
 )
-from spikenet.simulation.decay.thinning import FOREVER
-from spikenet.support import validate
-from spikenet.support.errors import ModelError
 
 #: For each decaying field: its place among the fields, its rate and its resting value.
 Course = tuple[tuple[int, float, float], ...]

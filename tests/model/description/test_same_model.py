@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import spikenet as sn
-from spikenet.lumping.derive_table import derive
+from spikenet.lumping.tables.derive_table import derive
 from spikenet.model.description.same_model import require_same
 from spikenet.plot.distributions import require_theory
 from spikenet.simulation import StateRecorder

@@ -1,0 +1,1 @@
+"""Kernels for the paper's model, whose steps cost the same at any threshold."""

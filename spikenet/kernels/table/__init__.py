@@ -1,0 +1,1 @@
+"""Kernels that run any finite model from its transition table."""

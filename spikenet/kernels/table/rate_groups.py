@@ -1,0 +1,142 @@
+"""A transition table, arranged for the kernels.
+
+Cells with the same total rate form a *group*, or cells within a factor of two where there are many
+rates. A kernel counts the neurons in each group and proposes events at the group's largest rate;
+the excess is a move that does nothing. The counts are integers, so no rounding builds up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spikenet.lumping.tables.end_rule import EndRule, is_plain
+from spikenet.lumping.tables.table import INPUT, Table
+from spikenet.model.graph import Edges, Graph
+from spikenet.support.array_types import Bools, Floats, Ints
+
+_FEW_RATES = 12
+
+
+class RateGroups(NamedTuple):
+    """A table whose cells are renumbered as *slots*, so that each group is contiguous."""
+
+    cell_of: Ints
+    slot_of: Ints
+    group_of: Ints
+    group_starts: Ints
+    bounds: Floats
+    #: If the end rule is `plain`, it ends a run when these groups are empty.
+    vital: Bools
+    #: The moves of a slot, each with the sum of the rates up to and including its own.
+    move_starts: Ints
+    move_sums: Floats
+    move_targets: Ints
+    move_sends: Ints
+    #: On the complete graph, an amount shifts stretches of slots: (from, to, length, group).
+    shift_starts: Ints
+    shifts: Ints
+    on_graph: bool
+    received: Ints
+    edge_starts: Ints
+    edge_targets: Ints
+    edge_weights: Ints
+    #: The end rule, by slot.
+    rule: EndRule
+    plain: bool
+    move_revives: Bools
+    #: The other outcomes of an input and their probabilities, by slot, as in the table.
+    alternatives: Ints
+    chances: Floats
+
+
+class Work(NamedTuple):
+    """One thread's working memory."""
+
+    #: Head counts by slot on the complete graph, and each neuron's slot on another.
+    state: Ints
+    #: Head counts by slot; on the complete graph, the same array as `state`.
+    by_slot: Ints
+    spare: Ints
+    heads: Ints
+    #: On a graph: the neurons of each group, and each neuron's place in its list.
+    members: Ints
+    places: Ints
+    #: Head counts by cell.
+    counts: Ints
+
+
+def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
+    """Return the kernels' form of a table and a graph."""
+    totals = table.cell_rates
+    few = len(np.unique(totals)) <= _FEW_RATES
+    level = totals if few else np.where(totals > 0, np.frexp(totals)[1], -np.inf)
+    plain = is_plain(rule)
+    vital = (rule.weights[0] > 0) & plain
+    keys, group = np.unique(np.column_stack([-level, vital]), axis=0, return_inverse=True)
+    cell_of = np.argsort(group.ravel(), kind="stable")
+    slot_of, group_of = np.argsort(cell_of), group.ravel()[cell_of]
+    group_starts = np.searchsorted(group_of, np.arange(len(keys) + 1))
+
+    moves = np.argsort(slot_of[table.sources], kind="stable")
+    sources = slot_of[table.sources[moves]]
+    move_starts = np.searchsorted(sources, np.arange(len(table) + 1))
+    move_sums, place = table.rates[moves], np.arange(len(moves)) - move_starts[sources]
+    for depth in range(1, place.max(initial=0) + 1):
+        at = np.flatnonzero(place == depth)
+        move_sums[at] += move_sums[at - 1]
+
+    received = np.ascontiguousarray(slot_of[table.received[:, :, cell_of]], dtype=np.int32)
+    if not isinstance(graph, Edges):
+        shifts = [_shifts(targets[0], group_of) for targets in received]
+        edges = np.zeros((3, 0), dtype=np.int64)
+    else:
+        shifts = []
+        edges = graph.starts, graph.targets, np.searchsorted(table.weights, graph.weights)  # type: ignore[assignment]
+    return RateGroups(
+        cell_of=cell_of,
+        slot_of=slot_of,
+        group_of=group_of,
+        group_starts=group_starts,
+        bounds=np.maximum.reduceat(totals[cell_of], group_starts[:-1]),
+        rule=EndRule.of(rule.weights[:, cell_of], rule.limits, rule.following),
+        plain=plain,
+        vital=keys[:, 1] > 0,
+        move_starts=move_starts,
+        move_sums=move_sums,
+        move_targets=slot_of[table.targets[moves]],
+        move_sends=table.sends[moves],
+        move_revives=np.asarray(table.kinds[moves] == INPUT),
+        alternatives=np.ascontiguousarray(slot_of[table.alternatives[..., cell_of]], np.int32),
+        chances=np.ascontiguousarray(table.chances[..., cell_of]),
+        shift_starts=np.cumsum([0, *map(len, shifts)]),
+        shifts=np.vstack([np.zeros((0, 4), dtype=np.int64), *shifts]).astype(np.uint64),
+        on_graph=isinstance(graph, Edges),
+        received=received,
+        edge_starts=edges[0].astype(np.uint32 if len(edges[1]) < 2**32 else np.int64),
+        edge_targets=edges[1].astype(np.uint32),
+        edge_weights=edges[2].astype(np.uint16 if len(table.weights) < 2**16 else np.uint32),
+    )
+
+
+def work_for(groups: RateGroups) -> Work:
+    """Return working memory for one thread."""
+    cells, count = len(groups.cell_of), len(groups.bounds)
+    size = len(groups.edge_starts) - 1 if groups.on_graph else 0
+    # The margins keep the small arrays of two threads off one cache line.
+    state = np.zeros((size or cells) + 32, dtype=np.int32)[16:-16]
+    return Work(
+        state=state,
+        by_slot=np.zeros(cells + 32, dtype=np.int32)[16:-16] if size else state,
+        spare=np.zeros(cells + 32, dtype=np.int32)[16:-16],
+        heads=np.zeros(count + 16, dtype=np.int64)[8:-8],
+        members=np.zeros((count, size), dtype=np.int32),
+        places=np.zeros(size, dtype=np.int32),
+        counts=np.zeros(cells + 32, dtype=np.int32)[16:-16],
+    )
+
+
+def _shifts(targets: Ints, group_of: Ints) -> Ints:
+    breaks = (np.diff(targets) != 1) | (np.diff(group_of[targets]) != 0)
+    starts = np.flatnonzero(np.append(True, breaks))
+    lengths = np.diff(np.append(starts, len(targets)))
+    return np.column_stack([starts, targets[starts], lengths, group_of[targets[starts]]])

@@ -1,0 +1,1 @@
+"""The states of the chain of head counts, and the moves between them."""

@@ -1,0 +1,1 @@
+"""The hooks of a finite model as a transition table."""

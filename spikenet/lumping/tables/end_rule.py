@@ -1,0 +1,170 @@
+"""When a run ends, as linear tests on the head counts. Kernels know no other form of criterion."""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from spikenet.lumping.tables.table import Table
+from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
+from spikenet.model.conditions.quantities import Quantity, as_fraction
+from spikenet.model.criterion import Criterion
+from spikenet.model.description.paper_parameters import Parameters
+from spikenet.support.array_types import Ints
+from spikenet.support.memory import fits_in_memory
+
+#: The outcomes of a rule. The goals of a race follow them, in their order.
+ALIVE, EXTINCT = 0, 1
+# Sums stay below this, which leaves the kernels room to add and subtract a few.
+_LARGEST_SUM = 2**59
+
+
+class EndRule(NamedTuple):
+    """Tests that lead one to the next, from test 0, until there is an outcome.
+
+    Test i passes if ``weights[i] @ counts <= limits[i]``. Then ``following[i, 1]`` is next, and
+    else ``following[i, 0]``: a later test, or ``~outcome``, which is negative. All are integers.
+    """
+
+    weights: Ints
+    limits: Ints
+    following: Ints
+    #: Tests are often alike, so kernels keep one running sum. From ``starts[i]`` on are listed the
+    #: `cells` whose weights differ between test i and the one before, and the `differences`.
+    starts: Ints
+    cells: Ints
+    differences: Ints
+
+    @classmethod
+    def of(cls, weights: Ints, limits: Ints, following: Ints) -> "EndRule":
+        weights = np.ascontiguousarray(weights)
+        steps = np.diff(weights, axis=0, prepend=0)
+        tests, cells = np.nonzero(steps)
+        starts = np.searchsorted(tests, np.arange(len(limits) + 1))
+        return cls(weights, limits, following, starts, np.array(cells), steps[tests, cells])
+
+
+@attrs.frozen
+class Ending:
+    """What ends a run: the first of some goals to hold, or else extinction by the criterion."""
+
+    criterion: Criterion
+    goals: tuple[Condition, ...] = ()
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The goals, and the criterion if it is a condition."""
+        return [c for c in (*self.goals, self.criterion) if isinstance(c, Condition)]
+
+    def rule(self, table: Table, counts: Ints, parameters: Parameters | None) -> EndRule:
+        """Return the tests for networks with the populations of these head counts."""
+        doomed = parameters is not None and self.criterion == "doomed"
+        last = _doom_rule(table, parameters) if parameters and doomed else silence_rule(table)
+        outcomes = [*range(EXTINCT + 1, EXTINCT + 1 + len(self.goals)), EXTINCT]
+        # Tests are listed from the last back, so that each knows the places of those it leads to.
+        top = len(last.limits) - 1
+        following = np.where(last.following < 0, last.following, top - last.following)
+        tests = list(zip(last.weights, last.limits, following.tolist(), strict=True))[::-1]
+        for condition, outcome in list(zip(self.conditions, outcomes, strict=False))[::-1]:
+            _add_tests(condition, ~outcome, len(tests) - 1, tests, table, int(counts.sum()))
+        weights, limits, following = (np.array(part[::-1]) for part in zip(*tests, strict=True))
+        return EndRule.of(
+            weights, limits, np.where(following < 0, following, len(tests) - 1 - following)
+        )
+
+    def checked(self, table: Table, counts: Ints) -> "Ending":
+        """Refuse a condition that can never hold, and name its classes as the table does."""
+        heads = np.bincount(table.populations, counts)
+        firsts = np.searchsorted(table.populations, np.arange(len(heads)))
+
+        def span(quantity: Quantity) -> tuple[float, float]:
+            weights = quantity.weights(table.cells)
+            low, high = (heads @ end.reduceat(weights, firsts) for end in (np.minimum, np.maximum))
+            return float(as_fraction(float(low))), float(as_fraction(float(high)))
+
+        for condition in self.conditions:
+            condition.require_possible(span)
+        own = self.criterion
+        goals = tuple(goal.named(table.cells) for goal in self.goals)
+        return Ending(own.named(table.cells) if isinstance(own, Condition) else own, goals)
+
+
+def outcomes_of(rule: EndRule, counts: Ints) -> Ints:
+    """Return what a rule says of head counts, which are columns."""
+    at = np.zeros(counts.shape[1], dtype=np.int64)
+    for test, (weights, limit, (no, yes)) in enumerate(zip(*rule[:3], strict=True)):
+        if (here := at == test).any():
+            total = np.zeros(len(at), dtype=np.int64)
+            for cell in np.flatnonzero(weights).tolist():
+                total += counts[cell] * weights[cell]
+            at[here] = np.where(total[here] <= limit, yes, no)
+    return ~at
+
+
+def silence_rule(table: Table) -> EndRule:
+    """Return the rule that ends a run when no neuron can spike."""
+    return _any_of(table.can_spike[None], np.zeros(1))
+
+
+def _doom_rule(table: Table, parameters: Parameters) -> EndRule:
+    """Return the rule that ends a run of the paper's model in A."""
+    threshold, below = parameters.threshold, np.arange(parameters.threshold + 1)
+    if not parameters.spike_rate:
+        return silence_rule(table)
+    fits_in_memory(f"the test of doom at threshold {threshold}", 48 * threshold * len(table))
+    potential, facilitated = (table.cells.column(name) for name in ("potential", "facilitated"))
+    weights = (potential >= threshold - below[:, None]) & facilitated.astype(bool)
+    weights[-1] |= potential == threshold
+    # With over θ neurons at (θ, 1) every other test fails, so the first spares them.
+    first = (potential == threshold) & facilitated.astype(bool)
+    rule = _any_of(np.vstack([first, weights]), np.append(threshold, below))
+    rule.following[0] = (~ALIVE, 1) if threshold else (1, 1)
+    return rule
+
+
+def _add_tests(
+    condition: Condition, yes: int, no: int, tests: list[Any], table: Table, size: int
+) -> int:
+    """Append the tests that lead to `yes` if a condition holds; return the place of the first."""
+    if isinstance(condition, Negated):
+        return _add_tests(condition.part, no, yes, tests, table, size)
+    if isinstance(condition, Joined):
+        for part in condition.parts[::-1]:
+            first = _add_tests(part, yes, no, tests, table, size)
+            yes, no = (first, no) if condition.sign == "&" else (yes, first)
+        return first
+    assert isinstance(condition, Comparison)
+    tests.append((*_in_integers(condition, table, size), [no, yes]))
+    return len(tests) - 1
+
+
+def _in_integers(comparison: Comparison, table: Table, size: int) -> tuple[Ints, int]:
+    """Return whole weights and a limit, such that weights @ counts <= limit where it holds."""
+    sign, weights = 1 if comparison.sign[0] == "<" else -1, [Fraction(0)] * len(table)
+    for factor, term in comparison.excess.exact_terms():
+        values = map(as_fraction, term.values(table.cells).tolist())
+        weights = [weight + sign * factor * v for weight, v in zip(weights, values, strict=True)]
+    limit = sign * (as_fraction(comparison.right.constant) - as_fraction(comparison.left.constant))
+    largest = max(map(abs, weights)) or Fraction(1)
+    unit = Fraction(
+        math.gcd(*(w.numerator for w in weights)) or 1, math.lcm(*(w.denominator for w in weights))
+    )
+    # Weights with no small common unit are rounded, far below the last digit of their sum.
+    unit = max(unit, largest * size / _LARGEST_SUM)
+    whole = math.floor(limit / unit) if comparison.sign[1:] else math.ceil(limit / unit) - 1
+    scaled = np.array([round(weight / unit) for weight in weights], dtype=np.int64)
+    return scaled, min(max(whole, -2 * _LARGEST_SUM), 2 * _LARGEST_SUM)
+
+
+def is_plain(rule: EndRule) -> bool:
+    """Say whether a rule only asks, as that of silence does, whether some cells are all empty."""
+    one_test = rule.following.tolist() == [[~ALIVE, ~EXTINCT]]
+    return bool(one_test and rule.limits[0] == 0 and rule.weights.min() >= 0)
+
+
+def _any_of(weights: Ints, limits: Ints) -> EndRule:
+    following = np.full((len(limits), 2), ~EXTINCT, dtype=np.int64)
+    following[:, 0] = [*range(1, len(limits)), ~ALIVE]
+    return EndRule.of(weights.astype(np.int64), limits.astype(np.int64), following)

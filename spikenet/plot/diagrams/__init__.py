@@ -1,0 +1,1 @@
+"""Diagrams of one cell's transitions and of a chain of head counts."""

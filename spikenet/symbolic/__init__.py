@@ -1,0 +1,1 @@
+"""The hooks as expressions, and how real fields move between events."""
