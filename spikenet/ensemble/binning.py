@@ -11,8 +11,8 @@ from spikenet.kernels.fields.layout import Layout
 from spikenet.model.description.cells import BETWEEN, Cells, Row
 from spikenet.model.description.class_names import Names
 from spikenet.model.network import Network
-from spikenet.simulation.decay.crossing import columns_of, decaying_columns
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.crossing import columns_of, decaying_columns
 
 Bin = tuple[Any, ...]
 

@@ -19,9 +19,9 @@ from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
-from spikenet.simulation.decay.start import refuse_level_at_rest
 from spikenet.simulation.stimuli import Assignment, Drive, Timed
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.start import refuse_level_at_rest
 
 
 def compile_network(

@@ -17,7 +17,6 @@ from spikenet.lumping.tables.end_rule import EXTINCT
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
-from spikenet.simulation.decay.agents import sharing_hooks
 from spikenet.simulation.decay.run import DecayRun
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.stimuli import Drive
@@ -25,6 +24,7 @@ from spikenet.support.array_types import Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.seeds import Rng, stream
 from spikenet.support.task_messages import by_value
+from spikenet.symbolic.agents import sharing_hooks
 
 
 @attrs.frozen(eq=False, getstate_setstate=False)

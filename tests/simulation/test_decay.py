@@ -14,8 +14,8 @@ from scipy import integrate, stats
 import spikenet as sn
 from spikenet.model import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder, assign, excite
-from spikenet.simulation.decay import agents
-from spikenet.simulation.decay.agents import sharing_hooks
+from spikenet.symbolic import agents
+from spikenet.symbolic.agents import sharing_hooks
 from spikenet.variants import FadingNeuron, HawkesNeuron, ReliableSynapse
 
 POTENTIAL = sn.total("potential")

@@ -35,8 +35,8 @@ from spikenet.kernels.fields.memory import (
     Plan,
     Work,
 )
-from spikenet.simulation.decay import thinning
-from spikenet.simulation.decay.thinning import FOREVER
+from spikenet.symbolic import thinning
+from spikenet.symbolic.thinning import FOREVER
 
 shorter, longer = inlined(thinning.shorter), inlined(thinning.longer)
 

@@ -15,12 +15,12 @@ from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Programs, input_
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.graph import BlockGraph, Edges, own_weights
 from spikenet.model.network import Network
-from spikenet.simulation.decay import thinning
-from spikenet.simulation.decay.agents import HooksByClass
-from spikenet.simulation.decay.crossing import Tests
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.memory import fits_in_memory
+from spikenet.symbolic import thinning
+from spikenet.symbolic.agents import HooksByClass
+from spikenet.symbolic.crossing import Tests
 from spikenet.symbolic.tracing.trace import draw_name
 
 # The time scales come from at most so many of the distinct cells at the start.

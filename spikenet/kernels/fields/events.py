@@ -48,8 +48,8 @@ from spikenet.kernels.fields.memory import (
     Plan,
     Work,
 )
-from spikenet.simulation.decay import crossing, thinning
-from spikenet.simulation.decay.thinning import LOOSE, SLACK
+from spikenet.symbolic import crossing, thinning
+from spikenet.symbolic.thinning import LOOSE, SLACK
 
 #: Where `advance` stops besides at its time: nowhere, at the end of the life, or also at a spike.
 NOWHERE, AT_END, AT_SPIKE = range(3)

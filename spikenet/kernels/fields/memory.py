@@ -7,8 +7,8 @@ rates, its fields, and the uniform numbers for its draws. What the clocks need c
 
 from typing import NamedTuple
 
-from spikenet.simulation.decay.thinning import Scales
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.thinning import Scales
 
 # What a compiled hook is given: the time since the cell's last event, the window of its next bound,
 # the amount to receive, and the point below the bound that decides a candidate.

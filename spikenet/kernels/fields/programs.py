@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from spikenet.kernels.fields.layout import Field, Group, Layout
 from spikenet.model.conditions.quantities import Term
 from spikenet.model.description.cells import matches, row_of
-from spikenet.simulation.decay.crossing import Tests, columns_of
+from spikenet.symbolic.crossing import Tests, columns_of
 from spikenet.symbolic.tracing.expressions import (
     FALSE,
     INFINITY,

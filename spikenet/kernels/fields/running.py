@@ -34,8 +34,8 @@ from spikenet.kernels.fields.memory import (
     Plan,
     Work,
 )
-from spikenet.simulation.decay.thinning import FOREVER, PATIENCE, SETTLED
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.thinning import FOREVER, PATIENCE, SETTLED
 
 # The flag that stops a kernel is read after so many rings.
 _RINGS = 4096

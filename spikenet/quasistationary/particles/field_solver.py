@@ -31,10 +31,10 @@ from spikenet.quasistationary.particles.solver import INTERVAL, OTHER, ParticleS
 from spikenet.quasistationary.particles.walkers import LEVEL
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
 from spikenet.quasistationary.run_means import RealMeans
-from spikenet.simulation.decay.crossing import columns_of
-from spikenet.simulation.decay.start import is_surely_extinct
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.crossing import columns_of
+from spikenet.symbolic.start import is_surely_extinct
 
 # The way from the usual state to extinction is cut into N levels, but within these limits.
 _FEWEST_LEVELS, _MOST_LEVELS = 40, 400

@@ -30,7 +30,6 @@ from spikenet.quasistationary.study.result import (
     floor_advice,
     relaxation_time,
 )
-from spikenet.simulation.decay.start import is_surely_extinct
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
 from spikenet.support.errors import (
@@ -40,6 +39,7 @@ from spikenet.support.errors import (
     TooLargeError,
 )
 from spikenet.support.seeds import Rng, seed_from, stream
+from spikenet.symbolic.start import is_surely_extinct
 
 # Up to here the exact solver takes a few seconds, the relaxation rate included.
 _EXACT_STATES = 60_000

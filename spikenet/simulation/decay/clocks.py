@@ -11,11 +11,11 @@ from typing import NamedTuple
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network
-from spikenet.simulation.decay import thinning
-from spikenet.simulation.decay.agents import Course, aged, hooks_for_a_run
-from spikenet.simulation.decay.thinning import FOREVER, Scales
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.simulation.scheduler import Fired
+from spikenet.symbolic import thinning
+from spikenet.symbolic.agents import Course, aged, hooks_for_a_run
+from spikenet.symbolic.thinning import FOREVER, Scales
 
 
 class Anchored(NamedTuple):

@@ -11,7 +11,6 @@ from typing import Any
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.network import Network
-from spikenet.simulation.decay import thinning
 from spikenet.simulation.decay.clocks import Clocks
 from spikenet.simulation.decay.watcher import Watcher
 from spikenet.simulation.recorder_dispatch import RecorderDispatch
@@ -19,6 +18,7 @@ from spikenet.simulation.recorders import HeadCountRecorder, Recorder
 from spikenet.simulation.scheduler import Event
 from spikenet.simulation.stimuli import Action, Drive, DriveClock
 from spikenet.support.interrupts import HeldInterrupt
+from spikenet.symbolic import thinning
 
 # The network remembers so many states that it has shown, besides four for each neuron.
 _ROOM = 30_000

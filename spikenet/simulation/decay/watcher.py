@@ -12,8 +12,8 @@ from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Network
 from spikenet.simulation.decay.clocks import Anchored, Clocks
-from spikenet.simulation.decay.crossing import Tests, decaying_columns, first_crossing
-from spikenet.simulation.decay.start import refuse_level_at_rest
+from spikenet.symbolic.crossing import Tests, decaying_columns, first_crossing
+from spikenet.symbolic.start import refuse_level_at_rest
 
 
 class Watcher:

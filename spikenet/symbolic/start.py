@@ -10,8 +10,8 @@ from spikenet.model.criterion import Criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.hooks.agent_state import State
 from spikenet.model.network import Cell, Network
-from spikenet.simulation.decay.agents import Course, HooksByClass, hooks_for_a_run
-from spikenet.simulation.decay.crossing import decaying_columns
+from spikenet.symbolic.agents import Course, HooksByClass, hooks_for_a_run
+from spikenet.symbolic.crossing import decaying_columns
 
 
 def is_surely_extinct(network: Network, criterion: Criterion) -> bool:

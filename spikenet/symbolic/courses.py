@@ -7,7 +7,7 @@ import numpy as np
 from spikenet.model.decay import decays_of
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell
-from spikenet.simulation.decay.crossing import decaying_columns
+from spikenet.symbolic.crossing import decaying_columns
 
 
 def courses_of(cells: list[Cell]) -> dict[str, Any]:

@@ -15,9 +15,9 @@ from spikenet.model.draws import answering, checked
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, capture, field_names, restore
 from spikenet.model.hooks.hook_cache import HookCache
-from spikenet.simulation.decay.thinning import FOREVER
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
+from spikenet.symbolic.thinning import FOREVER
 from spikenet.symbolic.tracing.expressions import as_function, named
 from spikenet.symbolic.tracing.trace import Subject, UntraceableError
 from spikenet.symbolic.tracing.traced_agent import (
