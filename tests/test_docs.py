@@ -16,7 +16,7 @@ from spikenet.cli.flags import parse, parser
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [layer.name for layer in pkgutil.iter_modules(sn.__path__) if layer.ispkg]
-INTERNAL = ("cli", "kernels", "support")
+INTERNAL = ("analysis", "cli", "kernels", "records", "support")
 
 
 def text_of(page):

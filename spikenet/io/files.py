@@ -10,8 +10,8 @@ from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.study.result import Study
 from spikenet.quasistationary.sweep.result import Sweep
+from spikenet.records.trajectory import Trajectory
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.trajectory import Trajectory
 from spikenet.support.atomic_files import PathLike
 from spikenet.support.errors import FileFormatError
 from spikenet.support.npz_archive import damaged, read_archive, write_archive

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from spikenet.io.export_support import origin, require
+from spikenet.records.trajectory import Trajectory
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.trajectory import Trajectory
 
 
 def to_neo(run: Simulation | Trajectory, unit: Any) -> list[Any]:

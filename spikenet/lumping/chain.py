@@ -25,11 +25,11 @@ from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.same_model import Outline, require_same, require_same_wiring
-from spikenet.model.graph import Complete, Edges
+from spikenet.model.graph import Complete
 from spikenet.model.network import Cell, Network, require_network
 from spikenet.model.reading.agents import head_count_array
 from spikenet.model.twins import group_weights, twin_groups
-from spikenet.simulation.trajectory import HeadCounts, States, Trajectory
+from spikenet.records.trajectory import HeadCounts, States, Trajectory
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.support.errors import ModelError, NotLumpableError, TooLargeError
@@ -67,7 +67,7 @@ class Chain:
     max_states
         No larger chain is enumerated.
     graph
-        The network's graph, as a result's `model` describes it.
+        The network's graph, as a result's `model` describes it. By default it is the paper's.
     groups
         If neurons differ in their wiring, the group of each. It is the last column of `cells`.
     columns
@@ -79,7 +79,7 @@ class Chain:
     parameters: Parameters | None
     max_states: int = MAX_STATES
     _agents: tuple[Network, list[Cell]] | None = None
-    graph: dict[str, Any] = attrs.field(kw_only=True)
+    graph: dict[str, Any] = attrs.field(factory=Complete().describe, kw_only=True)
     groups: Ints | None = attrs.field(default=None, kw_only=True)
     columns: Ints | None = attrs.field(default=None, kw_only=True)
 
@@ -139,7 +139,8 @@ class Chain:
             heads = np.bincount(start, minlength=len(self.table))
             return require_same(own, attrs.evolve(own, heads=heads), "the network").take(start)
         parameters = recognise(network)
-        derived = _on_head_counts(network, parameters, MAX_CELLS + len(self.table), self.groups)
+        derived = derive(network, parameters, MAX_CELLS + len(self.table))
+        derived = _on_head_counts(derived, network, self.groups)
         places = require_same(own, derived.outline(network, parameters), "the network")
         same_paper = parameters is not None and parameters == self.parameters
         if not same_paper and not self.table.agrees_with(derived.table, places):
@@ -343,39 +344,56 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     >>> sn.lump(net)
     Chain(N=5, 4 cells, 56 states)
     """
-    limits = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
+    states, cells = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
     graph = require_network(network).graph
-    if isinstance(graph, Edges) and twin_groups(graph).max() + 1 == network.size:
+    if graph.has_edge_list and twin_groups(graph.edge_list).max() + 1 == network.size:
         raise NotLumpableError(
             "head counts form a Markov chain only on a complete graph with one weight, or for "
             "neurons with the same wiring, and this graph has no two such. Use Simulation, "
             "replicate or qsd, which is exact on a small graph"
         )
-    return chain_of(network, *limits)
+    return chain_of(network, states, cells)
 
 
 def chain_of(network: Network, max_states: int, max_cells: int) -> Chain:
     """Do as `lump` on any graph, with a neuron whose wiring is unique as a group of its own."""
-    graph, parameters, groups = network.graph, recognise(network), None
-    if not isinstance(graph, Complete):
-        groups = twin_groups(graph) if isinstance(graph, Edges) else np.array(network.populations)
-    derived = _on_head_counts(network, parameters, max_cells, groups)
-    table, agents = derived.table, (network.copy(), derived.cells)
-    if network.size * float(table.cell_rates.max()) == math.inf:
+    parameters = recognise(network)
+    return chain_from(derive(network, parameters, max_cells), network, parameters, max_states)
+
+
+def chain_from(
+    derived: Derived, network: Network, parameters: Parameters | None, max_states: int
+) -> Chain:
+    """Return the chain of a network on any graph, given its table.
+
+    A neuron whose wiring is unique makes a group of its own.
+    """
+    graph, groups = network.graph, None
+    if graph.has_edge_list:
+        groups = twin_groups(graph.edge_list)
+    elif graph.has_blocks:
+        groups = graph.blocks(network.size)
+    derived = _on_head_counts(derived, network, groups)
+    if network.size * float(derived.table.cell_rates.max()) == math.inf:
         raise ValueError("the total rate would overflow; measure time in a smaller unit")
-    start = _read_only(derived.counts)
-    columns = derived.copied_from if isinstance(graph, Edges) else None
-    wiring: dict[str, Any] = {"graph": graph.describe(), "groups": groups, "columns": columns}
-    return Chain(table, start, parameters, max_states, agents, **wiring)
+    return Chain(
+        table=derived.table,
+        start=_read_only(derived.counts),
+        parameters=parameters,
+        max_states=max_states,
+        agents=(network.copy(), derived.cells),
+        graph=graph.describe(),
+        groups=groups,
+        columns=derived.copied_from if graph.has_edge_list else None,
+    )
 
 
-def _on_head_counts(
-    network: Network, parameters: Parameters | None, max_cells: int, groups: Ints | None
-) -> Derived:
-    derived = derive(network, parameters, max_cells)
-    if isinstance(network.graph, Edges) and groups is not None:
+def _on_head_counts(derived: Derived, network: Network, groups: Ints | None) -> Derived:
+    """Work a list of edges into the table, with cells of its own for each group of neurons."""
+    if network.graph.has_edge_list and groups is not None:
         require_room((int(groups.max()) + 1) ** 2)
-        return wired(derived, network, groups, group_weights(network.graph, groups), "group")
+        weights = group_weights(network.graph.edge_list, groups)
+        return wired(derived, network, groups, weights, "group")
     return derived
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from spikenet.lumping.states.successors import drawn_successor, successors
 from spikenet.lumping.tables.table import Table
 from spikenet.model.criterion import Criterion
-from spikenet.simulation.trajectory import HeadCounts, States
+from spikenet.records.trajectory import HeadCounts, States
 from spikenet.support.array_types import Bools, Ints
 from spikenet.support.memory import fits_in_memory
 

@@ -1,13 +1,20 @@
-"""Who receives whose spikes."""
+"""The graph of a network: who receives whose spikes, and with what weight.
 
+A graph is stored in one of three ways: as one weight for all pairs of neurons, as one weight for
+each pair of populations, or as a list of edges. All three answer the questions of `Graph`, so no
+caller needs to know the class.
+"""
+
+import abc
 import hashlib
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.support import validate
+from spikenet.support.array_types import Ints
 from spikenet.support.memory import fits_in_memory
 
 
@@ -24,59 +31,140 @@ def as_weights(numbers: Any) -> NDArray[Any]:
     return array.astype(np.int64 if whole else float)
 
 
-@attrs.frozen
-class Complete:
-    """Every neuron reaches every other with one weight, and itself with its `own`."""
+class Graph(abc.ABC):
+    """What every graph can say about itself. `size` is always the number of neurons.
 
-    weight: float = 1
-    own: float = 0
+    A *block* is a set of neurons that all send and receive with the same weights. A spike reaches
+    whole blocks, with the `block_weights`, and single neurons, along the `edge_list`. Each graph
+    uses one of these two ways, and has no weights or no edges in the other.
+    """
 
-    def describe(self) -> dict[str, Any]:
-        kept = {"own": self.own} if self.own else {}
-        return {"kind": "complete", "weight": self.weight} | kept
+    __slots__ = ()
 
+    #: Whether the edges are listed one by one. If so, head counts do not describe a state: an
+    #: engine must know the cell of each neuron.
+    has_edge_list: ClassVar[bool] = False
+    #: Whether every neuron reaches every other with the same weight.
+    is_complete: ClassVar[bool] = False
+    #: Whether each population of the network is a block of its own.
+    has_blocks: ClassVar[bool] = False
+
+    @property
+    def edge_list(self) -> "Edges":
+        """The edges that are listed one by one."""
+        return _NO_EDGES
+
+    @property
+    @abc.abstractmethod
+    def block_weights(self) -> NDArray[Any]:
+        """The weight from a neuron of one block to every other neuron of each: [source, target]."""
+
+    def blocks(self, size: int) -> Ints:
+        """Return the block of each neuron."""
+        return np.zeros(size, dtype=np.int64)
+
+    @abc.abstractmethod
+    def self_weights(self, size: int) -> NDArray[Any]:
+        """Return the weight with which each neuron reaches itself."""
+
+    @abc.abstractmethod
     def distinct_weights(self) -> list[float]:
-        return sorted({self.weight, self.own} - {0})
+        """List the weights that occur, in increasing order and without 0."""
 
+    @abc.abstractmethod
     def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
         """List the targets of a neuron, each with its weight."""
-        edges = ((j, self.own if j == source else self.weight) for j in range(size))
-        return [edge for edge in edges if edge[1]]
+
+    @abc.abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Return what tells this graph from others, in the types of JSON."""
+
+    def neurons_per_spike(self, size: int) -> float:
+        """Return how many neurons an engine visits, on average, to deliver one spike."""
+        return size
+
+    def sum_over_sources(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return, for each neuron, the sum of weight times value over the neurons that reach it."""
+        blocks, weights = self.blocks(len(values)), self.block_weights
+        from_all = (np.bincount(blocks, values, len(weights)) @ weights)[blocks]
+        from_others = from_all - values * np.diagonal(weights)[blocks]
+        return np.asarray(from_others + values * self.self_weights(len(values)))
 
 
 @attrs.frozen
-class BlockGraph:
+class Complete(Graph):
+    """Every neuron reaches every other with one `weight`, and itself with the `self_weight`."""
+
+    is_complete: ClassVar[bool] = True
+    weight: float = 1
+    self_weight: float = 0
+
+    @property
+    def block_weights(self) -> NDArray[Any]:
+        return np.array([[self.weight]])
+
+    def self_weights(self, size: int) -> NDArray[Any]:
+        return np.broadcast_to(self.self_weight, size)
+
+    def distinct_weights(self) -> list[float]:
+        return sorted({self.weight, self.self_weight} - {0})
+
+    def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
+        edges = ((j, self.self_weight if j == source else self.weight) for j in range(size))
+        return [(j, weight) for j, weight in edges if weight]
+
+    def describe(self) -> dict[str, Any]:
+        description = {"kind": "complete", "weight": self.weight}
+        if self.self_weight:
+            description["own"] = self.self_weight  # Saved files fix this key.
+        return description
+
+
+@attrs.frozen
+class BlockGraph(Graph):
     """Populations of these `sizes`, with one weight for each ordered pair: [source][target]."""
 
+    has_blocks: ClassVar[bool] = True
     sizes: tuple[int, ...]
     weights: tuple[tuple[float, ...], ...]
     #: Whether a neuron reaches itself as it does the others of its population.
     self_edges: bool = False
 
-    def describe(self) -> dict[str, Any]:
-        weights = [list(row) for row in self.weights]
-        return {
-            "kind": "blocks",
-            "sizes": list(self.sizes),
-            "weights": weights,
-            "self_edges": self.self_edges,
-        }
+    @property
+    def block_weights(self) -> NDArray[Any]:
+        return np.array(self.weights)
+
+    def blocks(self, size: int) -> Ints:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def self_weights(self, size: int) -> NDArray[Any]:
+        within = np.repeat(np.diagonal(self.weights), self.sizes)
+        return within if self.self_edges else np.zeros_like(within)
 
     def distinct_weights(self) -> list[float]:
         return sorted({weight for row in self.weights for weight in row} - {0})
 
     def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
-        blocks = np.repeat(np.arange(len(self.sizes)), self.sizes).tolist()
+        blocks = self.blocks(size).tolist()
         edges = enumerate(self.weights[blocks[source]][block] for block in blocks)
         return [(j, weight) for j, weight in edges if weight and (j != source or self.self_edges)]
 
+    def describe(self) -> dict[str, Any]:
+        return {
+            "kind": "blocks",
+            "sizes": list(self.sizes),
+            "weights": [list(row) for row in self.weights],
+            "self_edges": self.self_edges,
+        }
+
 
 @attrs.frozen(eq=False)
-class Edges:
+class Edges(Graph):
     """A directed graph by rows: neuron i reaches ``targets[starts[i]:starts[i + 1]]``."""
 
-    starts: NDArray[np.int64]
-    targets: NDArray[np.int64]
+    has_edge_list: ClassVar[bool] = True
+    starts: Ints
+    targets: Ints
     weights: NDArray[Any]
 
     def __attrs_post_init__(self) -> None:
@@ -85,9 +173,29 @@ class Edges:
             array.flags.writeable = False
 
     @property
-    def sources(self) -> NDArray[np.int64]:
+    def sources(self) -> Ints:
         """The neuron that each edge comes from."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    @property
+    def edge_list(self) -> "Edges":
+        return self
+
+    @property
+    def block_weights(self) -> NDArray[Any]:
+        return np.zeros((1, 1), dtype=np.int64)
+
+    def self_weights(self, size: int) -> NDArray[Any]:
+        weights, loops = np.zeros(size, self.weights.dtype), self.sources == self.targets
+        weights[self.targets[loops]] = self.weights[loops]
+        return weights
+
+    def distinct_weights(self) -> list[float]:
+        return [as_amount(weight) for weight in np.unique(self.weights).tolist()]
+
+    def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
+        row = slice(self.starts.item(source), self.starts.item(source + 1))
+        return list(zip(self.targets[row].tolist(), self.weights[row].tolist(), strict=True))
 
     def describe(self) -> dict[str, Any]:
         digest = hashlib.sha256()
@@ -95,29 +203,22 @@ class Edges:
             digest.update(array.astype(f"<{array.dtype.kind}8").tobytes())
         return {"kind": "graph", "edges": len(self.targets), "sha256": digest.hexdigest()}
 
-    def distinct_weights(self) -> list[float]:
-        return [as_amount(weight) for weight in np.unique(self.weights).tolist()]
+    def neurons_per_spike(self, size: int) -> float:
+        return len(self.targets) / size
 
-    def edges_from(self, source: int, size: int) -> list[tuple[int, float]]:
-        own = slice(self.starts.item(source), self.starts.item(source + 1))
-        return list(zip(self.targets[own].tolist(), self.weights[own].tolist(), strict=True))
+    def sum_over_sources(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(self.targets, self.weights * values[self.sources], len(values))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Edges) and self.describe() == other.describe()
 
 
-Graph = Complete | BlockGraph | Edges
+_NO_EDGES = Edges(*np.zeros((3, 0), dtype=np.int64))
 
 
 def own_weights(graph: Graph, size: int) -> NDArray[Any]:
-    """Return the weight with which each neuron reaches itself."""
-    if isinstance(graph, Complete):
-        return np.broadcast_to(graph.own, size)
-    if isinstance(graph, BlockGraph):
-        return np.repeat(np.diagonal(graph.weights) * graph.self_edges, graph.sizes)
-    own, loops = np.zeros(size, graph.weights.dtype), graph.sources == graph.targets
-    own[graph.targets[loops]] = graph.weights[loops]
-    return own
+    """Do as `Graph.self_weights`."""
+    return graph.self_weights(size)
 
 
 def graph_of(matrix: Any) -> Graph:
@@ -129,9 +230,9 @@ def graph_of(matrix: Any) -> Graph:
         matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), as_weights(matrix.data)
     )
     if matrix.nnz >= size * (size - 1):
-        others, own = edges.weights[edges.sources != edges.targets], matrix.diagonal()
-        if len(others) == size * (size - 1) and len(np.unique(others)) <= 1 and not np.ptp(own):
-            return Complete(as_amount(others[0]) if len(others) else 1, as_amount(own[0]))
+        others, loops = edges.weights[edges.sources != edges.targets], matrix.diagonal()
+        if len(others) == size * (size - 1) and len(np.unique(others)) <= 1 and not np.ptp(loops):
+            return Complete(as_amount(others[0]) if len(others) else 1, as_amount(loops[0]))
     return edges
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.model.graph import Edges, own_weights
+from spikenet.model.graph import Edges
 from spikenet.support.array_types import Ints
 
 
@@ -20,9 +20,9 @@ def twin_groups(graph: Edges) -> Ints:
     size, apart = len(graph.starts) - 1, graph.sources != graph.targets
     sources, targets = graph.sources[apart], graph.targets[apart]
     # A neuron's wiring is hashed as a sum with one random word for each edge, in and out.
-    rng, own = np.random.default_rng(0), own_weights(graph, size)
+    rng = np.random.default_rng(0)
     into, out_of = rng.integers(2**64, size=(2, size), dtype=np.uint64)
-    words, sums = _words(graph.weights[apart], rng), _words(own, rng)
+    words, sums = _words(graph.weights[apart], rng), _words(graph.self_weights(size), rng)
     np.add.at(sums, sources, words * into[targets])
     np.add.at(sums, targets, words * out_of[sources])
     # Twins with no edge between them have equal sums; others have if that edge counts as a loop.

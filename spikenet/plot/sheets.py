@@ -30,7 +30,7 @@ from spikenet.plot.trajectories import (
 from spikenet.quasistationary import BeforeExtinction, Race, Sweep
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.study.result import Study
-from spikenet.simulation.trajectory import States, Trajectory
+from spikenet.records.trajectory import States, Trajectory
 
 Panel = Callable[[Axes], Any]
 

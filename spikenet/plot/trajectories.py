@@ -14,8 +14,8 @@ from spikenet.model.reading.neuron_selection import Selection
 from spikenet.plot import style
 from spikenet.plot.count_selection import by_facilitation, facilitation, groups, numbers
 from spikenet.plot.style import Window
+from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.support.array_types import Floats, Ints
 
 Run = Simulation | Trajectory

@@ -1,10 +1,10 @@
 """One exact run of a network: the event queue, recorders and stimuli."""
 
+from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.stimuli import assign, drive, excite, silence
-from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
 
 __all__ = [
     "Event",

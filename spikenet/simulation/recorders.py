@@ -14,8 +14,8 @@ from spikenet.model.description.paper_parameters import all_cells, recognise
 from spikenet.model.graph import BlockGraph, Edges
 from spikenet.model.network import Cell, Network
 from spikenet.model.reading.neuron_selection import Selection
+from spikenet.records.trajectory import HeadCounts, Spikes, States
 from spikenet.simulation.scheduler import Event, Fired
-from spikenet.simulation.trajectory import HeadCounts, Spikes, States
 from spikenet.support import validate
 from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic.courses import courses_of

@@ -13,13 +13,13 @@ from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network
+from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation import pickling
 from spikenet.simulation.decay.run import DecayRun
 from spikenet.simulation.event_loop import EventLoop
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.scheduler import Event, Scheduler
 from spikenet.simulation.stimuli import Action, Assignment, Stimulus, drive, timed
-from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.support import validate
 from spikenet.support.interrupts import HeldInterrupt
 from spikenet.support.memory import fits_in_memory

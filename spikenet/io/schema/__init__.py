@@ -17,7 +17,7 @@ from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.study.result import Study
 from spikenet.quasistationary.sweep.result import Sweep
-from spikenet.simulation.trajectory import Trajectory
+from spikenet.records.trajectory import Trajectory
 
 #: By the `kind` that a file states: the class of the result, and its entries.
 KINDS: dict[str, tuple[type, Entry]] = {

@@ -18,7 +18,7 @@ from spikenet.io.entry_types import (
     choice,
 )
 from spikenet.io.schema.origin import CELLS, ORIGIN
-from spikenet.simulation.trajectory import HeadCounts, Spikes, States, Trajectory
+from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 
 
 def _trajectory(**entries: Any) -> Trajectory:

@@ -17,7 +17,7 @@ from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells, as_data, sort_key
 from spikenet.model.description.paper_parameters import Parameters, all_cells, describe_cells
 from spikenet.model.description.same_model import Outline
-from spikenet.model.graph import BlockGraph, Complete, Edges, as_weights, own_weights
+from spikenet.model.graph import as_weights
 from spikenet.model.hooks.agent_state import fields_of
 from spikenet.model.hooks.hook_cache import HookCache, surely
 from spikenet.model.network import Cell, Network
@@ -57,7 +57,7 @@ class Derived:
             cells=self.table.cells,
             populations=self.table.populations,
             heads=self.counts,
-            placement=self.start if isinstance(network.graph, Edges) else None,
+            placement=self.start if network.graph.has_edge_list else None,
         )
 
     def in_groups(self, groups: Ints) -> tuple["Derived", Ints]:
@@ -161,17 +161,24 @@ def derive(
     max_cells: int = MAX_CELLS,
     outside: Outside = Outside(),
 ) -> Derived:
-    """Return the table that the engines run on.
+    """Return the table that the engines run on."""
+    return with_graph(derive_one_cell(network, parameters, max_cells, outside), network)
+
+
+def with_graph(derived: Derived, network: Network) -> Derived:
+    """Turn the table of one cell into the table that the engines run on.
 
     Unless the graph is given by its edges, the wiring is worked into the table, which is then run
     on head counts as that of a complete graph is.
     """
-    graph, derived = network.graph, derive_one_cell(network, parameters, max_cells, outside)
-    if isinstance(graph, BlockGraph):
-        return wired(derived, network, network.populations, np.array(graph.weights), "population")
-    if isinstance(graph, Complete) and graph.own:
-        own = own_weights(graph, len(derived.table))
-        table = with_wiring(derived.table, np.zeros_like(own, int), np.array([[graph.weight]]), own)
+    graph = network.graph
+    if graph.has_blocks:
+        return wired(derived, network, network.populations, graph.block_weights, "population")
+    if graph.is_complete and graph.self_weights(1).any():
+        cells = len(derived.table)
+        table = with_wiring(
+            derived.table, graph.blocks(cells), graph.block_weights, graph.self_weights(cells)
+        )
         return attrs.evolve(derived, table=table)
     return derived
 
@@ -179,9 +186,9 @@ def derive(
 def wired(derived: Derived, network: Network, groups: Ints, weights: Any, tag: str) -> Derived:
     """Return the table of head counts, given groups of neurons and the weights between them."""
     grouped, of_cell = derived.in_groups(groups)
-    own = np.zeros(len(weights))
-    own[groups] = own_weights(network.graph, network.size)
-    table = with_wiring(grouped.table, of_cell, weights, own[of_cell])
+    self_weights = np.zeros(len(weights))
+    self_weights[groups] = network.graph.self_weights(network.size)
+    table = with_wiring(grouped.table, of_cell, weights, self_weights[of_cell])
     cells = table.cells.tagged(tag, of_cell)
     cells = cells.placed(table.populations, grouped.start, network.populations)
     return attrs.evolve(grouped, table=attrs.evolve(table, cells=cells))

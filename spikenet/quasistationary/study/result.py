@@ -16,7 +16,7 @@ from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.mean_field_equation import MeanField
 from spikenet.quasistationary.particles.result import ELSEWHERE, ParticleQSD
 from spikenet.quasistationary.study.memoryless import FEWEST_DEATHS, Memorylessness
-from spikenet.simulation.trajectory import Trajectory
+from spikenet.records.trajectory import Trajectory
 from spikenet.support.errors import ConvergenceError
 from spikenet.support.tables import as_html, with_error
 
