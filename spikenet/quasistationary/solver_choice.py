@@ -16,10 +16,10 @@ from spikenet.model.network import Network, require_network
 from spikenet.model.twins import twin_groups
 from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
 from spikenet.quasistationary.law import QSD, extinct_from_the_start
-from spikenet.quasistationary.particles.field_solver import FieldSolver
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.particles.solver import ParticleSolver
-from spikenet.quasistationary.particles.table_solver import TableSolver
+from spikenet.quasistationary.particles.walkers.fields import FieldSolver
+from spikenet.quasistationary.particles.walkers.table import TableSolver
 from spikenet.quasistationary.particles.work_plan import Settings
 from spikenet.support import validate
 from spikenet.support.errors import (

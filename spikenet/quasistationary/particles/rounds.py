@@ -8,7 +8,7 @@ import numpy as np
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import MEANS_SPACING, Interval, Kernel, Walking, batch_of
 from spikenet.kernels.sums import empty_sums
-from spikenet.quasistationary.particles.walkers import resample, scratch_for
+from spikenet.quasistationary.particles.resampling import resample, scratch_for
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.seeds import stream
 

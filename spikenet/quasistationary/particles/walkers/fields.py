@@ -26,9 +26,9 @@ from spikenet.model.network import Network
 from spikenet.quasistationary.law import extinct_from_the_start
 from spikenet.quasistationary.particles import stopping
 from spikenet.quasistationary.particles.projected_gap import projected_gap
+from spikenet.quasistationary.particles.resampling import LEVEL
 from spikenet.quasistationary.particles.rounds import History, Lag, Run
 from spikenet.quasistationary.particles.solver import INTERVAL, OTHER, ParticleSolver, Usual
-from spikenet.quasistationary.particles.walkers import LEVEL
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
 from spikenet.quasistationary.run_means import RealMeans
 from spikenet.simulation.simulation import Simulation

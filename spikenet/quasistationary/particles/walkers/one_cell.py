@@ -17,7 +17,7 @@ from spikenet.lumping.tables.table import Table
 from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.description.cells import Cells
 from spikenet.model.graph import Edges, Graph
-from spikenet.quasistationary.particles.walkers import LEVEL
+from spikenet.quasistationary.particles.resampling import LEVEL
 from spikenet.support.array_types import Floats, Ints
 
 # Extinction passes through states with a fraction of the usual input; which fraction serves best

@@ -21,12 +21,6 @@ from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.graph import Edges, Graph
 from spikenet.quasistationary.law import extinct_from_the_start
 from spikenet.quasistationary.particles import stopping
-from spikenet.quasistationary.particles.coordinates import OneCell
-from spikenet.quasistationary.particles.other_starts import (
-    driven,
-    has_joined,
-    tilted_tables,
-)
 from spikenet.quasistationary.particles.projected_gap import projected_gap
 from spikenet.quasistationary.particles.rounds import (
     History,
@@ -39,6 +33,12 @@ from spikenet.quasistationary.particles.solver import (
     OTHER,
     ParticleSolver,
     Usual,
+)
+from spikenet.quasistationary.particles.walkers.one_cell import OneCell
+from spikenet.quasistationary.particles.walkers.other_starts import (
+    driven,
+    has_joined,
+    tilted_tables,
 )
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
 from spikenet.support.array_types import Floats
