@@ -7,12 +7,12 @@ from typing import Any, Protocol, runtime_checkable
 import attrs
 import numpy as np
 
-from spikenet.ensemble.checkpoint import Checkpoint, classes_of, digest
-from spikenet.ensemble.engines import Engine, TableEngine, on_scheduler
-from spikenet.ensemble.field_engine import FieldEngine
+from spikenet.ensemble.checkpoints.checkpoint_file import Checkpoint, classes_of, digest
+from spikenet.ensemble.engines.choice import Engine, TableEngine, on_scheduler
+from spikenet.ensemble.engines.field_engine import FieldEngine
+from spikenet.ensemble.engines.scheduler_engine import SchedulerEngine
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.running_totals import Totals
-from spikenet.ensemble.scheduler_engine import SchedulerEngine
+from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.kernels.fields.compiled_model import KernelError
 from spikenet.kernels.table.rate_groups import arrange
 from spikenet.lumping.tables.derive_table import MAX_CELLS, derive

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.ensemble.checkpoint import Checkpoint
+from spikenet.ensemble.checkpoints.checkpoint_file import Checkpoint
 from spikenet.ensemble.chunks import Chunks, StartLaw, run_all
-from spikenet.ensemble.engines import choose_engine
+from spikenet.ensemble.engines.choice import choose_engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.result import Ensemble
 from spikenet.lumping.tables.derive_table import MAX_CELLS

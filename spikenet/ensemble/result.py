@@ -5,8 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.field_totals import FieldTotals
-from spikenet.ensemble.moments import Moments
+from spikenet.ensemble.sums.field_totals import FieldTotals
+from spikenet.ensemble.sums.moments import Moments
 from spikenet.model.conditions.quantities import Quantity, Term, asked, smallest_step
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import BETWEEN, Cells

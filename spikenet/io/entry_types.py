@@ -123,7 +123,7 @@ class Named:
 
 
 @attrs.frozen
-class Later:
+class Added:
     """An entry that the first format lacks. It is left out if it is None, 0 or empty.
 
     If it is there, the file needs this `format`: 1 if an older reader may skip it.
@@ -188,7 +188,7 @@ class CellColumns:
 
 
 @attrs.frozen
-class Group:
+class Object:
     """An object with named entries, which `build` takes as keywords.
 
     Each value is the attribute of the same name, unless `sources` says how else to get it.
@@ -202,7 +202,7 @@ class Group:
         stored = {}
         for name, entry in self.entries.items():
             part = self.sources[name](value) if name in self.sources else getattr(value, name)
-            if not isinstance(entry, Later) or (
+            if not isinstance(entry, Added) or (
                 np.size(part) if isinstance(part, np.ndarray) else part
             ):
                 stored[name] = entry.write(part, place.at(name))
@@ -212,7 +212,7 @@ class Group:
         place.require(type(stored) is dict, "is not an object")
         own, values = attrs.evolve(place, lengths={}), {}
         for name, entry in self.entries.items():
-            if name not in stored and isinstance(entry, Later):
+            if name not in stored and isinstance(entry, Added):
                 continue
             own.at(name).require(name in stored, "is missing")
             values[name] = entry.read(stored[name], own.at(name))

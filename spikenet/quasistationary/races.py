@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from spikenet.ensemble.chunks import Chunks, run_all
-from spikenet.ensemble.engines import choose_engine
+from spikenet.ensemble.engines.choice import choose_engine
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.running_totals import Totals
+from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.kernels.fields.layout import compiles
 from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
 from spikenet.lumping.tables.derive_table import MAX_CELLS, derive_one_cell

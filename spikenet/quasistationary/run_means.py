@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from spikenet.ensemble.field_totals import Fields
+from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.model.conditions.quantities import Quantity, smallest_step
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record

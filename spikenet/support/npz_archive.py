@@ -17,7 +17,7 @@ from spikenet.support.memory import fits_in_memory
 from spikenet.support.version import __version__
 
 #: The newest format. A file has the oldest one that can hold it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import integrate, stats
 
-from spikenet.ensemble.field_engine import compile_network
-from spikenet.ensemble.field_totals import Fields
+from spikenet.ensemble.engines.field_engine import compile_network
+from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.kernels.compiling.machine_code import call
 from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout

@@ -19,7 +19,7 @@ from helpers.interruptions import (
 )
 
 import spikenet as sn
-from spikenet.ensemble.running_totals import Totals
+from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.support.errors import FileFormatError, SpikenetWarning
 from spikenet.support.npz_archive import read_archive, write_archive
 

@@ -13,7 +13,7 @@ from helpers.oracles import Exact, assert_fraction
 from scipy import special
 
 import spikenet as sn
-from spikenet.ensemble.field_engine import FieldEngine
+from spikenet.ensemble.engines.field_engine import FieldEngine
 from spikenet.ensemble.request import Request
 from spikenet.kernels.compiling import machine_code
 from spikenet.kernels.fields import llvm_code

@@ -1,13 +1,13 @@
-"""Formats 1 and 2: what a file holds for each kind of result. docs/files.md describes it for users.
+"""What a file holds for each kind of result. docs/files.md describes the formats for users.
 
 Files that users hold must open for ever, so the names and meanings here never change. If a class
-changes, adapt its `build` function and `sources`; if it needs more, add a `Later` entry, or raise
+changes, adapt its `build` function and `sources`; if it needs more, add an `Added` entry, or raise
 `FORMAT_VERSION` and go on reading the older files.
 Nothing that depends on an algorithm, such as a rank, is stored.
 """
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.io.entry_types import Entry, Later
+from spikenet.io.entry_types import Added, Entry
 from spikenet.io.schema.laws import EXACT, PARTICLES
 from spikenet.io.schema.questions import BEFORE_EXTINCTION, RACE, STUDY, SWEEP
 from spikenet.io.schema.runs import ENSEMBLE, TRAJECTORY
@@ -26,7 +26,7 @@ KINDS: dict[str, tuple[type, Entry]] = {
     "exact_qsd": (ExactQSD, EXACT),
     "particle_qsd": (ParticleQSD, PARTICLES),
     "study": (Study, STUDY),
-    "before_extinction": (BeforeExtinction, Later(BEFORE_EXTINCTION, 2)),
-    "race": (Race, Later(RACE, 2)),
-    "sweep": (Sweep, Later(SWEEP, 2)),
+    "before_extinction": (BeforeExtinction, Added(BEFORE_EXTINCTION, 2)),
+    "race": (Race, Added(RACE, 2)),
+    "sweep": (Sweep, Added(SWEEP, 2)),
 }

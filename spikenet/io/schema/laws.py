@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.ensemble.field_totals import Fields
+from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.io.entry_types import (
     COUNT,
     FLAG,
     NUMBER,
     TEXT,
+    Added,
     Array,
-    Group,
-    Later,
+    Object,
 )
 from spikenet.io.schema.origin import CELLS, ORIGIN
 from spikenet.io.schema.runs import FIELDS
@@ -28,7 +28,7 @@ from spikenet.support.memory import fits_in_memory
 # States are unranked so many at a time.
 _PIECE = 2**20
 
-TABLE = Group(
+TABLE = Object(
     Table,
     {
         "cells": CELLS,
@@ -41,10 +41,10 @@ TABLE = Group(
         "kinds": Array("U", "moves"),
         "sends": Array("i", "moves", indices="amounts", least=-1),
         "received": Array("i", "amounts", "weights", "cells", indices="cells"),
-        "alternatives": Later(
+        "alternatives": Added(
             Array("i", "ways", "amounts", "weights", "cells", indices="cells"), 2
         ),
-        "chances": Later(Array("f", "ways", "amounts", "weights", "cells", least=0), 2),
+        "chances": Added(Array("f", "ways", "amounts", "weights", "cells", least=0), 2),
     },
 )
 
@@ -83,7 +83,7 @@ def _exact(
     return ExactQSD(table=table, start=start, support=support, rate=extinction_rate, **entries)
 
 
-EXACT = Group(
+EXACT = Object(
     _exact,
     {
         **ORIGIN,
@@ -94,9 +94,9 @@ EXACT = Group(
         "start": Array("i", "cells", least=0),
         "states": Array("u", "states", "cells"),
         "probabilities": Array("f", "states", least=0),
-        "groups": Later(Array("i", "neurons", least=0), 2),
-        "columns": Later(Array("i", "cells", indices="cells"), 2),
-        "unranked": Later(FLAG, 2),
+        "groups": Added(Array("i", "neurons", least=0), 2),
+        "columns": Added(Array("i", "cells", indices="cells"), 2),
+        "unranked": Added(FLAG, 2),
     },
     {
         "extinction_rate": attrgetter("_rate"),
@@ -115,8 +115,8 @@ def _real_means(fields: Fields, totals: Floats) -> RealMeans:
     return RealMeans(fields, totals)
 
 
-REAL_MEANS = Later(
-    Group(_real_means, {"fields": FIELDS, "totals": Array("f", "runs", "totals")}), 2
+REAL_MEANS = Added(
+    Object(_real_means, {"fields": FIELDS, "totals": Array("f", "runs", "totals")}), 2
 )
 
 
@@ -139,7 +139,7 @@ def _particles(sample: Ints, **entries: Any) -> ParticleQSD:
     return law
 
 
-PARTICLES = Group(
+PARTICLES = Object(
     _particles,
     {
         **ORIGIN,
@@ -153,10 +153,10 @@ PARTICLES = Group(
         "run_means": Array("f", "runs", "cells"),
         "sample": Array("i", "states", "columns", least=0),
         "probabilities": Array("f", "states", least=0),
-        "intensities": Later(Array("f", "cells", least=0), 1),
+        "intensities": Added(Array("f", "cells", least=0), 1),
         "real": REAL_MEANS,
-        "sample_totals": Later(Array("f", "states", "totals"), 2),
-        "firing_rate": Later(NUMBER, 2),
+        "sample_totals": Added(Array("f", "states", "totals"), 2),
+        "firing_rate": Added(NUMBER, 2),
     },
     {
         name: attrgetter(f"_{name}")

@@ -9,8 +9,8 @@ from spikenet.io.entry_types import (
     TEXT,
     CellColumns,
     Entry,
-    Group,
     Maybe,
+    Object,
     Place,
     Several,
     choice,
@@ -19,7 +19,7 @@ from spikenet.model.conditions.parser import read_condition
 from spikenet.model.description.paper_parameters import Parameters
 
 CELLS = CellColumns()
-PARAMETERS = Group(
+PARAMETERS = Object(
     Parameters, {"size": COUNT, "threshold": COUNT, "spike_rate": NUMBER, "loss_rate": NUMBER}
 )
 
@@ -34,11 +34,11 @@ class ModelEntry:
         return value
 
     def read(self, stored: Any, place: Place) -> Any:
-        graph = Group(dict, {"kind": choice("complete", "blocks", "graph")})
-        agent = Group(dict, {"class": TEXT, "fields": Group(dict, {})})
-        start = Several(Group(dict, {"count": COUNT, "neuron": agent, "synapse": agent}))
+        graph = Object(dict, {"kind": choice("complete", "blocks", "graph")})
+        agent = Object(dict, {"class": TEXT, "fields": Object(dict, {})})
+        start = Several(Object(dict, {"count": COUNT, "neuron": agent, "synapse": agent}))
         entries: dict[str, Entry] = {"size": COUNT, "graph": graph, "start": start}
-        model = Group(dict, entries | {"paper": Maybe(PARAMETERS)}).read(stored, place)
+        model = Object(dict, entries | {"paper": Maybe(PARAMETERS)}).read(stored, place)
         counted = sum(cell["count"] for cell in model["start"])
         place.require(0 < counted == model["size"], "does not start with as many neurons as it has")
         return stored

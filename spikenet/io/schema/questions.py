@@ -9,9 +9,9 @@ from spikenet.io.entry_types import (
     SEED,
     TEXT,
     Array,
-    Group,
     Maybe,
     Named,
+    Object,
     Scalar,
     Several,
     choice,
@@ -28,12 +28,12 @@ from spikenet.quasistationary.study.memoryless import Memorylessness
 from spikenet.quasistationary.study.result import Estimate, Study
 from spikenet.quasistationary.sweep.result import Point, Sweep
 
-ESTIMATE = Group(Estimate, {"value": NUMBER, "stderr": NUMBER, "method": TEXT})
-MEAN_FIELD = Group(
+ESTIMATE = Object(Estimate, {"value": NUMBER, "stderr": NUMBER, "method": TEXT})
+MEAN_FIELD = Object(
     MeanField,
     {"parameters": PARAMETERS, "cells": CELLS, "roots": Several(NUMBER), "critical_ratio": NUMBER},
 )
-MEMORYLESSNESS = Group(
+MEMORYLESSNESS = Object(
     Memorylessness,
     {
         "after": NUMBER,
@@ -47,7 +47,7 @@ MEMORYLESSNESS = Group(
         "relaxation_time": NUMBER,
     },
 )
-STUDY = Group(
+STUDY = Object(
     Study,
     {
         "seed": SEED,
@@ -63,7 +63,7 @@ STUDY = Group(
     },
 )
 
-BEFORE_EXTINCTION = Group(
+BEFORE_EXTINCTION = Object(
     BeforeExtinction,
     {
         **ORIGIN,
@@ -82,7 +82,7 @@ def _race(**entries: Any) -> Race:
     return race
 
 
-RACE = Group(
+RACE = Object(
     _race,
     {
         **ORIGIN,
@@ -103,11 +103,11 @@ def _sweep(**entries: Any) -> Sweep:
     return grid
 
 
-RUN_MEANS = Group(
+RUN_MEANS = Object(
     RunMeans,
     {"cells": CELLS, "values": Array("f", "runs", "cells"), "walkers": COUNT, "real": REAL_MEANS},
 )
-POINT = Group(
+POINT = Object(
     Point,
     {
         **dict.fromkeys(["lifetime", "lifetime_stderr", "firing_rate"], NUMBER),
@@ -117,7 +117,7 @@ POINT = Group(
     },
 )
 VALUE = Scalar("a value", lambda stored: type(stored) is not dict, as_data, as_data)
-SWEEP = Group(
+SWEEP = Object(
     _sweep,
     {"seed": SEED, "version": TEXT, "parameters": Named(Several(VALUE)), "points": Several(POINT)},
 )

@@ -3,17 +3,17 @@
 from operator import attrgetter
 from typing import Any
 
-from spikenet.ensemble.field_totals import Fields, FieldTotals
-from spikenet.ensemble.moments import Moments
 from spikenet.ensemble.result import Ensemble
+from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
+from spikenet.ensemble.sums.moments import Moments
 from spikenet.io.entry_types import (
     COUNT,
     NUMBER,
     TEXT,
+    Added,
     Array,
-    Group,
-    Later,
     Maybe,
+    Object,
     Several,
     choice,
 )
@@ -37,7 +37,7 @@ def _states(**entries: Any) -> States:
     return states
 
 
-SPIKES = Group(
+SPIKES = Object(
     Spikes,
     {
         "times": Array("f", "spikes"),
@@ -45,23 +45,23 @@ SPIKES = Group(
         "efficient": Array("b", "spikes"),
     },
 )
-STATES = Group(
+STATES = Object(
     _states,
     {
         "cells": CELLS,
         "times": Array("f", "changes"),
         "neurons": Array("i", "changes", least=0),
         "which": Array("i", "changes", indices="cells"),
-        "decaying": Later(Several(TEXT), 2),
-        "decay_rates": Later(Array("f", "decaying fields", "cells", least=0), 2),
-        "resting": Later(Array("f", "decaying fields", "cells"), 2),
+        "decaying": Added(Several(TEXT), 2),
+        "decay_rates": Added(Array("f", "decaying fields", "cells", least=0), 2),
+        "resting": Added(Array("f", "decaying fields", "cells"), 2),
     },
 )
-HEAD_COUNTS = Group(
+HEAD_COUNTS = Object(
     HeadCounts,
     {"cells": CELLS, "times": Array("f", "times"), "counts": Array("i", "times", "cells", least=0)},
 )
-TRAJECTORY = Group(
+TRAJECTORY = Object(
     _trajectory,
     {
         **ORIGIN,
@@ -74,15 +74,15 @@ TRAJECTORY = Group(
     },
 )
 
-MOMENTS = Group(
+MOMENTS = Object(
     Moments,
     {
         "features": Array("i", "features", "cells"),
         "products": Array("i", "times", "features", "features"),
     },
 )
-FIELDS = Group(Fields, {"kinds": CELLS, "names": Several(TEXT)})
-FIELD_TOTALS = Group(
+FIELDS = Object(Fields, {"kinds": CELLS, "names": Several(TEXT)})
+FIELD_TOTALS = Object(
     FieldTotals,
     {
         "fields": FIELDS,
@@ -102,7 +102,7 @@ def _ensemble(**entries: Any) -> Ensemble:
     return Ensemble(**entries)
 
 
-ENSEMBLE = Group(
+ENSEMBLE = Object(
     _ensemble,
     {
         **ORIGIN,
@@ -115,10 +115,10 @@ ENSEMBLE = Group(
         "totals": Array("i", "times", "cells", least=0),
         "squares": Array("i", "times", "parts"),
         "parts": Array("i", "splits", "cells", indices="parts"),
-        "moments": Later(MOMENTS, 1),
-        "field_totals": Later(FIELD_TOTALS, 1),
-        "stimuli": Later(Several(TEXT), 2),
-        "stimulated_until": Later(NUMBER, 2),
+        "moments": Added(MOMENTS, 1),
+        "field_totals": Added(FIELD_TOTALS, 1),
+        "stimuli": Added(Several(TEXT), 2),
+        "stimulated_until": Added(NUMBER, 2),
     },
     {
         name: attrgetter(f"_{name}")

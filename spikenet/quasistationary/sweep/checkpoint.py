@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from spikenet.ensemble.checkpoint import CheckpointFile
-from spikenet.ensemble.field_totals import Fields
+from spikenet.ensemble.checkpoints.checkpoint_file import CheckpointFile
+from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.run_means import RealMeans, RunMeans
 from spikenet.quasistationary.sweep.result import Point

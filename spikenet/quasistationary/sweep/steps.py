@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.checkpoint import classes_of, digest
+from spikenet.ensemble.checkpoints.checkpoint_file import classes_of, digest
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.tables.derive_table import MAX_CELLS, derive_one_cell
 from spikenet.model.conditions.logic import Condition

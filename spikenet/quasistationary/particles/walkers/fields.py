@@ -9,9 +9,9 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from spikenet.ensemble.binning import ColumnBinning
-from spikenet.ensemble.field_engine import compile_network
-from spikenet.ensemble.field_totals import Fields
+from spikenet.ensemble.engines.binning import ColumnBinning
+from spikenet.ensemble.engines.field_engine import compile_network
+from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.walker_kernel import FieldWalkers

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.running_totals import sorted_cells
+from spikenet.ensemble.sums.running_totals import sorted_cells
 from spikenet.kernels.fields.layout import Layout
 from spikenet.model.description.cells import BETWEEN, Cells, Row
 from spikenet.model.description.class_names import Names

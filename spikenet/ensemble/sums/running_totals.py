@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.field_totals import FieldTotals
-from spikenet.ensemble.moments import Moments
+from spikenet.ensemble.sums.field_totals import FieldTotals
+from spikenet.ensemble.sums.moments import Moments
 from spikenet.kernels.sums import Sums, empty_sums
 from spikenet.model.description.cells import Cells, sort_key
 from spikenet.model.description.class_names import Names

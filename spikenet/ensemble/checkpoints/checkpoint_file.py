@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from spikenet.ensemble.field_totals import Fields, FieldTotals
-from spikenet.ensemble.moments import Moments
-from spikenet.ensemble.running_totals import Totals
+from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
+from spikenet.ensemble.sums.moments import Moments
+from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import Names, fingerprint
 from spikenet.model.network import Network

@@ -7,7 +7,7 @@ order of the replicates, so that no chunk or worker can change a digit.
 import attrs
 import numpy as np
 
-from spikenet.ensemble.moments import symmetric
+from spikenet.ensemble.sums.moments import symmetric
 from spikenet.kernels.sums import add_in_order
 from spikenet.model.conditions.quantities import Quantity, Term
 from spikenet.model.description.cells import Cells

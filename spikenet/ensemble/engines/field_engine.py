@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.binning import ColumnBinning
-from spikenet.ensemble.field_totals import Fields, FieldTotals
+from spikenet.ensemble.engines.binning import ColumnBinning
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.running_totals import Totals, splits
+from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
+from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.compiled_model import CompiledModel
 from spikenet.kernels.fields.layout import Layout

@@ -5,12 +5,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.field_engine import FieldEngine
-from spikenet.ensemble.moments import Moments, features_for
+from spikenet.ensemble.engines.field_engine import FieldEngine
+from spikenet.ensemble.engines.scheduler_engine import SchedulerEngine
+from spikenet.ensemble.engines.stimulus_pieces import Piece, StimulusPlan, outside_of, run_pieces
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.running_totals import Totals, splits
-from spikenet.ensemble.scheduler_engine import SchedulerEngine
-from spikenet.ensemble.stimulus_plan import Piece, StimulusPlan, outside_of, run_pieces
+from spikenet.ensemble.sums.moments import Moments, features_for
+from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.choice import kernel_for, paper_kernel_for
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import batch_of

@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.ensemble.binning import Binning, present_cells
-from spikenet.ensemble.field_totals import Fields, FieldTotals
+from spikenet.ensemble.engines.binning import Binning, present_cells
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.running_totals import Totals, splits
+from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
+from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.sums import add_one, empty_sums
 from spikenet.lumping.tables.end_rule import EXTINCT
 from spikenet.model.conditions.evaluation import ConditionTest

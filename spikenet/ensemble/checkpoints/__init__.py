@@ -1,0 +1,1 @@
+"""Files that keep finished work, so that an interrupted call can go on from it."""
