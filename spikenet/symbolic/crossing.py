@@ -6,14 +6,14 @@ is skipped only if bounds prove that no condition holds in it, so no brief cross
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 
-from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
-from spikenet.model.conditions.quantities import Term, as_fraction
+from spikenet.model.conditions.linear_tests import linear_tests
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.quantities import Term
 from spikenet.model.decay import FADED, NEAREST, decays_of
 from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
@@ -21,16 +21,13 @@ from spikenet.support.array_types import Floats, Ints
 
 # A sum that misses its limit by this share of it is taken to meet it, as 3 × 0.1 does 0.3.
 _ROUNDING = 1e-13
-# Factors are scaled to whole numbers, so that counts add up exactly, if this is enough for it.
-_LARGEST_SCALE = 10**9
 
 
 @attrs.frozen(eq=False)
 class Tests:
-    """Conditions as tests that lead one to the next. Test k asks if Σ `terms[k]` ≤ `limits[k]`.
+    """The `linear_tests` of some conditions in floats. Test k asks if Σ `terms[k]` ≤ `limits[k]`.
 
-    Row k of `table` has what follows if not and if so, and then 1 if the test is strict. What
-    follows is an earlier test; or −1 for no condition, or −2 − c for condition c. The last opens.
+    Row k of `table` has the test's `if_false`, `if_true` and `strict`.
     """
 
     terms: list[list[tuple[float, Term]]]
@@ -39,12 +36,13 @@ class Tests:
 
     @classmethod
     def of(cls, conditions: Sequence[Condition]) -> "Tests":
-        rows: list[tuple[Any, ...]] = []
-        otherwise = -1
-        for k in range(len(conditions) - 1, -1, -1):
-            otherwise = _add(conditions[k], -2 - k, otherwise, rows)
-        table = np.array([row[2:] for row in rows], dtype=np.int64).reshape(-1, 3)
-        return cls([row[0] for row in rows], np.array([row[1] for row in rows], dtype=float), table)
+        tests = linear_tests(conditions)
+        rows = [(test.if_false, test.if_true, test.strict) for test in tests]
+        return cls(
+            terms=[[(float(factor), term) for factor, term in test.terms] for test in tests],
+            limits=np.array([float(test.limit) for test in tests]),
+            table=np.array(rows, dtype=np.int64).reshape(-1, 3),
+        )
 
     def require_steady_selection(self, neuron: type, synapse: type) -> None:
         """Refuse to count cells by a decaying field."""
@@ -75,27 +73,6 @@ def decaying_columns(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
     }
 
 
-def _add(condition: Condition, yes: int, no: int, rows: list[tuple[Any, ...]]) -> int:
-    """Append the tests that lead to `yes` if a condition holds; return the place of the first."""
-    if isinstance(condition, Negated):
-        return _add(condition.part, no, yes, rows)
-    if isinstance(condition, Joined):
-        for part in condition.parts[::-1]:
-            first = _add(part, yes, no, rows)
-            yes, no = (first, no) if condition.sign == "&" else (yes, first)
-        return first
-    assert isinstance(condition, Comparison)
-    terms = list(condition.excess.exact_terms())
-    limit = as_fraction(condition.right.constant) - as_fraction(condition.left.constant)
-    scale = math.lcm(*(factor.denominator for factor, _ in terms))
-    unit = Fraction(
-        (scale if scale <= _LARGEST_SCALE else 1) * (1 if "<" in condition.sign else -1)
-    )
-    scaled = [(float(unit * factor), term) for factor, term in terms]
-    rows.append((scaled, float(unit * limit), no, yes, len(condition.sign) == 1))
-    return len(rows) - 1
-
-
 def first_crossing(
     table: Ints, limits: Floats, sums: Floats, rates: Floats, span: float, room: Ints
 ) -> tuple[float, int]:
@@ -112,7 +89,7 @@ def first_crossing(
     while True:
         # The whole span is tried first. If that fails, the present moment is, and then parts.
         length = 0.0 if present else min(step, span - start)
-        for k in range(len(limits)):
+        for k in range(len(limits) - 1, -1, -1):  # A test leads only to later ones.
             steady = sums[(count + 1) * k] - limits[k]
             steady = 0.0 if abs(steady) <= _ROUNDING * abs(limits[k]) else steady
             low = high = first = steady
@@ -138,7 +115,7 @@ def first_crossing(
                     after = table[k, answer]
                     held = room[after] if after >= 0 else _NONE if after == -1 else -2 - after
                     room[k] = min(room[k], held)
-        held = room[len(limits) - 1]
+        held = room[0]
         if held == _NONE:
             start += length
             if start >= span:

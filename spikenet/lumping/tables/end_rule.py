@@ -1,14 +1,24 @@
-"""When a run ends, as linear tests on the head counts. Kernels know no other form of criterion."""
+"""When a run ends, as linear tests on the head counts of a table, in whole numbers.
+
+Doom, silence and the `linear_tests` of conditions all take this form. The exact solver reads it,
+and so do the kernels that run on a table.
+"""
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from spikenet.lumping.tables.table import Table
-from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
+from spikenet.model.conditions.linear_tests import (
+    NONE_HOLDS,
+    LinearTest,
+    condition_of,
+    linear_tests,
+)
+from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Quantity, as_fraction
 from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import Parameters
@@ -60,22 +70,40 @@ class Ending:
 
     def rule(self, table: Table, counts: Ints, parameters: Parameters | None) -> EndRule:
         """Return the tests for networks with the populations of these head counts."""
-        doomed = parameters is not None and self.criterion == "doomed"
-        last = _doom_rule(table, parameters) if parameters and doomed else silence_rule(table)
-        outcomes = [*range(EXTINCT + 1, EXTINCT + 1 + len(self.goals)), EXTINCT]
-        # Tests are listed from the last back, so that each knows the places of those it leads to.
-        top = len(last.limits) - 1
-        following = np.where(last.following < 0, last.following, top - last.following)
-        tests = list(zip(last.weights, last.limits, following.tolist(), strict=True))[::-1]
-        for condition, outcome in list(zip(self.conditions, outcomes, strict=False))[::-1]:
-            _add_tests(condition, ~outcome, len(tests) - 1, tests, table, int(counts.sum()))
-        weights, limits, following = (np.array(part[::-1]) for part in zip(*tests, strict=True))
+        if parameters is not None and self.criterion == "doomed":
+            extinction = _doom_rule(table, parameters)
+        else:
+            extinction = silence_rule(table)
+        tests = linear_tests(self.conditions)
+        if not tests:
+            return extinction
+
+        # The tests of the conditions come first. If no condition holds, those of extinction follow.
+        def following(answer: int) -> int:
+            if answer >= 0:
+                return answer
+            if answer == NONE_HOLDS:
+                return len(tests)
+            return ~self.outcome_of(condition_of(answer))
+
+        size = int(counts.sum())
+        weights, limits = zip(*(_in_integers(test, table, size) for test in tests), strict=True)
+        first = [(following(test.if_false), following(test.if_true)) for test in tests]
+        then = extinction.following.copy()
+        then[then >= 0] += len(tests)
         return EndRule.of(
-            weights, limits, np.where(following < 0, following, len(tests) - 1 - following)
+            np.vstack([*weights, extinction.weights]),
+            np.append(limits, extinction.limits),
+            np.vstack([first, then]),
         )
 
+    def outcome_of(self, condition: int) -> int:
+        """Return the outcome of a run that ended by one of the `conditions`, or by −1 for none."""
+        is_goal = 0 <= condition < len(self.goals)
+        return EXTINCT + 1 + condition if is_goal else EXTINCT
+
     def checked(self, table: Table, counts: Ints) -> "Ending":
-        """Refuse a condition that can never hold, and name its classes as the table does."""
+        """Refuse conditions that do not suit the table, and name their classes as it does."""
         heads = np.bincount(table.populations, counts)
         firsts = np.searchsorted(table.populations, np.arange(len(heads)))
 
@@ -85,10 +113,12 @@ class Ending:
             return float(as_fraction(float(low))), float(as_fraction(float(high)))
 
         for condition in self.conditions:
+            condition._require_matches(table.cells, span)
             condition.require_possible(span)
-        own = self.criterion
-        goals = tuple(goal.named(table.cells) for goal in self.goals)
-        return Ending(own.named(table.cells) if isinstance(own, Condition) else own, goals)
+        criterion = self.criterion
+        if isinstance(criterion, Condition):
+            criterion = criterion.named(table.cells)
+        return Ending(criterion, tuple(goal.named(table.cells) for goal in self.goals))
 
 
 def outcomes_of(rule: EndRule, counts: Ints) -> Ints:
@@ -124,36 +154,19 @@ def _doom_rule(table: Table, parameters: Parameters) -> EndRule:
     return rule
 
 
-def _add_tests(
-    condition: Condition, yes: int, no: int, tests: list[Any], table: Table, size: int
-) -> int:
-    """Append the tests that lead to `yes` if a condition holds; return the place of the first."""
-    if isinstance(condition, Negated):
-        return _add_tests(condition.part, no, yes, tests, table, size)
-    if isinstance(condition, Joined):
-        for part in condition.parts[::-1]:
-            first = _add_tests(part, yes, no, tests, table, size)
-            yes, no = (first, no) if condition.sign == "&" else (yes, first)
-        return first
-    assert isinstance(condition, Comparison)
-    tests.append((*_in_integers(condition, table, size), [no, yes]))
-    return len(tests) - 1
-
-
-def _in_integers(comparison: Comparison, table: Table, size: int) -> tuple[Ints, int]:
-    """Return whole weights and a limit, such that weights @ counts <= limit where it holds."""
-    sign, weights = 1 if comparison.sign[0] == "<" else -1, [Fraction(0)] * len(table)
-    for factor, term in comparison.excess.exact_terms():
+def _in_integers(test: LinearTest, table: Table, size: int) -> tuple[Ints, int]:
+    """Return whole weights and a limit, such that weights @ counts <= limit where a test passes."""
+    weights = [Fraction(0)] * len(table)
+    for factor, term in test.terms:
         values = map(as_fraction, term.values(table.cells).tolist())
-        weights = [weight + sign * factor * v for weight, v in zip(weights, values, strict=True)]
-    limit = sign * (as_fraction(comparison.right.constant) - as_fraction(comparison.left.constant))
+        weights = [weight + factor * v for weight, v in zip(weights, values, strict=True)]
     largest = max(map(abs, weights)) or Fraction(1)
     unit = Fraction(
         math.gcd(*(w.numerator for w in weights)) or 1, math.lcm(*(w.denominator for w in weights))
     )
     # Weights with no small common unit are rounded, far below the last digit of their sum.
     unit = max(unit, largest * size / _LARGEST_SUM)
-    whole = math.floor(limit / unit) if comparison.sign[1:] else math.ceil(limit / unit) - 1
+    whole = math.ceil(test.limit / unit) - 1 if test.strict else math.floor(test.limit / unit)
     scaled = np.array([round(weight / unit) for weight in weights], dtype=np.int64)
     return scaled, min(max(whole, -2 * _LARGEST_SUM), 2 * _LARGEST_SUM)
 

@@ -1,66 +1,58 @@
 """Test a condition on a network that changes, in exact arithmetic and with no table."""
 
 import math
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from spikenet.model.conditions.logic import Comparison, Condition
-from spikenet.model.conditions.quantities import Quantity, as_fraction
+from spikenet.model.conditions.linear_tests import Exact, first_to_hold, linear_tests
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.quantities import Quantity
 from spikenet.model.description.cells import row_of
 from spikenet.model.network import Cell, Network
 
-# The parts of so many cells are remembered; a model with endless states would fill the memory.
-_ROOM = 50_000
+# At most so many cells are remembered, as a model with endless states would fill the memory.
+_REMEMBERED_CELLS = 50_000
 
 
 class ConditionTest:
-    """A condition that was checked against a network, and what each cell adds to its sides."""
+    """A condition that was checked against a network, and what each cell adds to its sums."""
 
     def __init__(self, condition: Condition, network: Network) -> None:
         cells = network.described_cells()[0]
         self.condition = condition.named(cells)
         self.condition.require_possible(lambda quantity: _span(quantity, network.size))
-        self._names, self._by_population = dict(cells.names), "population" not in cells.columns
-        self._comparisons = list(self.condition.comparisons())
-        self._constants = [
-            as_fraction(c.left.constant) - as_fraction(c.right.constant) for c in self._comparisons
-        ]
-        self._parts: dict[tuple[Cell, int], list[Any]] = {}
+        self._tests = linear_tests([self.condition])
+        self._names = dict(cells.names)
+        self._population_is_a_field = "population" in cells.columns
+        self._added: dict[tuple[Cell, int], list[Exact]] = {}
 
     def holds(self, network: Network) -> bool:
         """Say whether the condition holds in the network's present state."""
         neurons, synapses = network.neurons, network.synapses
-        widths = len(neurons.cache.states), len(synapses.cache.states)
-        keys = (network.populations * widths[0] + neurons.numbers) * widths[1] + synapses.numbers
-        sums: list[Any] = [0] * len(self._comparisons)
-        for key, heads in zip(
-            *map(np.ndarray.tolist, np.unique(keys, return_counts=True)), strict=True
-        ):
-            rest, synapse = divmod(key, widths[1])
-            population, neuron = divmod(rest, widths[0])
-            cell = neurons.cache.states[neuron], synapses.cache.states[synapse]
-            for k, part in enumerate(self._parts_of(cell, population)):
-                sums[k] += heads * part
-        excess = zip(self._comparisons, sums, self._constants, strict=True)
-        known = {id(comparison): value + constant for comparison, value, constant in excess}
-        return bool(self.condition.holds(lambda comparison: known[id(comparison)]))
+        neuron_states, synapse_states = neurons.cache.states, synapses.cache.states
+        # Each cell gets one number that tells its population and its two states.
+        keys = network.populations * len(neuron_states) + neurons.numbers
+        keys, head_counts = np.unique(
+            keys * len(synapse_states) + synapses.numbers, return_counts=True
+        )
+        sums: list[Exact] = [0] * len(self._tests)
+        for key, heads in zip(keys.tolist(), head_counts.tolist(), strict=True):
+            rest, synapse = divmod(key, len(synapse_states))
+            population, neuron = divmod(rest, len(neuron_states))
+            cell = neuron_states[neuron], synapse_states[synapse]
+            for k, added in enumerate(self._added_by(cell, population)):
+                sums[k] += heads * added
+        return first_to_hold(self._tests, sums.__getitem__) == 0
 
-    def _parts_of(self, cell: Cell, population: int) -> list[Any]:
-        if (cell, population) not in self._parts:
-            if len(self._parts) > _ROOM:
-                self._parts.clear()
+    def _added_by(self, cell: Cell, population: int) -> list[Exact]:
+        if (cell, population) not in self._added:
+            if len(self._added) > _REMEMBERED_CELLS:
+                self._added.clear()
             row = row_of(*cell, self._names)  # type: ignore[arg-type]
-            row |= {"population": population} if self._by_population else {}
-            self._parts[cell, population] = [_part(c, row) for c in self._comparisons]
-        return self._parts[cell, population]
-
-
-def _part(comparison: Comparison, row: dict[str, Any]) -> Fraction | int:
-    terms = comparison.excess.exact_terms()
-    part = sum(factor * as_fraction(term.value(row)) for factor, term in terms)
-    return int(part) if part == int(part) else part
+            if not self._population_is_a_field:
+                row["population"] = population
+            self._added[cell, population] = [test.added_by(row) for test in self._tests]
+        return self._added[cell, population]
 
 
 def _span(quantity: Quantity, size: int) -> tuple[float, float]:

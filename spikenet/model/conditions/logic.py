@@ -7,13 +7,19 @@ import abc
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from fractions import Fraction
 from typing import Any
 
 import attrs
 
 # So many combinations of values are tried before a condition is taken to be able to hold.
 _MOST_TRIED = 4096
+
+#: A function that returns the least and the most that a quantity can be.
+Span = Callable[[Any], tuple[float, float]]
+
+
+class NoMatchError(ValueError):
+    """A condition selects values that no cell of the network can ever have."""
 
 
 class Condition(abc.ABC):
@@ -33,30 +39,62 @@ class Condition(abc.ABC):
     def named(self, cells: Any) -> "Condition":
         """Check the names of the fields, and put for each class or function its name in `cells`."""
 
-    def require_possible(self, span: Callable[[Any], tuple[Any, Any]]) -> None:
+    def require_possible(self, span: Span) -> None:
         """Raise if it can never hold, given the least and the most that a quantity can be."""
-        zeros: dict[str, list[tuple[Comparison, Fraction]]] = {}
-        for comparison in self.comparisons():
-            quantity = comparison.excess
-            varying = str(attrs.evolve(quantity, constant=0))
-            zeros.setdefault(varying, []).append((comparison, -Fraction(quantity.constant)))
-        choices, spans = [], []
-        for varying, found in zeros.items():
-            low, high = span(attrs.evolve(found[0][0].excess, constant=0))
-            marks = sorted({float(zero) for _, zero in found})
-            # The truth changes only at these marks, so one value between each two is enough.
+        if self._can_hold(span):
+            return
+        ranges = []
+        for text, comparisons in self._by_varying_part().items():
+            low, high = span(comparisons[0]._varying_part)
+            ranges.append(f"{text} lies between {low:g} and {high:g}")
+        raise ValueError(
+            f"{self} can never hold in this network, where {' and '.join(ranges)}. Write limits "
+            "that can be met, and check the values that it selects"
+        )
+
+    def _require_matches(self, cells: Any, span: Span) -> None:
+        """Raise if a selection matches none of all possible `cells`, and no state can matter."""
+        empty = [str(term) for term in self._terms() if not cells.select(**term.selection).any()]
+        if not empty:
+            return
+        if not self._can_hold(span):
+            result = "can never hold"
+        elif not (~self)._can_hold(span):
+            result = "always holds"
+        else:
+            return
+        raise NoMatchError(
+            f"no cell can match {' or '.join(dict.fromkeys(empty))} in this network, so {self} "
+            f"{result}. Check the values that it selects"
+        )
+
+    def _can_hold(self, span: Span) -> bool:
+        """Say no only if it can never hold, given the least and the most that a quantity can be."""
+        choices = []
+        for comparisons in self._by_varying_part().values():
+            low, high = span(comparisons[0]._varying_part)
+            levels = {str(c): -float(c.excess.constant) for c in comparisons}
+            # The truth changes only at these levels, so one value between each two is enough.
+            marks = sorted(set(levels.values()))
             between = [(a + b) / 2 for a, b in itertools.pairwise(marks)]
             values = {min(max(v, low), high) for v in (-math.inf, *marks, *between, math.inf)}
-            choices.append([{str(c): v - float(zero) for c, zero in found} for v in values])
-            spans.append(f"{varying} lies between {low:g} and {high:g}")
+            choices.append([{text: v - level for text, level in levels.items()} for v in values])
         for tried, parts in enumerate(itertools.product(*choices)):
             excess = {text: value for part in parts for text, value in part.items()}
             if tried > _MOST_TRIED or self.holds(lambda c, excess=excess: excess[str(c)]):  # type: ignore[misc]
-                return
-        raise ValueError(
-            f"{self} can never hold in this network, where {' and '.join(spans)}. Write limits "
-            "that can be met, and check the values that it selects"
-        )
+                return True
+        return False
+
+    def _terms(self) -> list[Any]:
+        """List the counts and totals in it, from left to right."""
+        return [term for comparison in self.comparisons() for _, term in comparison.excess.terms]
+
+    def _by_varying_part(self) -> dict[str, list["Comparison"]]:
+        """Group the comparisons that compare one quantity with different numbers."""
+        groups: dict[str, list[Comparison]] = {}
+        for comparison in self.comparisons():
+            groups.setdefault(str(comparison._varying_part), []).append(comparison)
+        return groups
 
     def __and__(self, other: "Condition") -> "Condition":
         return Joined("&", (*_parts(self, "&"), *_parts(other, "&")))
@@ -81,8 +119,7 @@ class Condition(abc.ABC):
         return all(a == b for a, b in pairs if callable(a) and callable(b))
 
     def _selected(self) -> list[Any]:
-        terms = (term for own in self.comparisons() for _, term in own.excess.terms)
-        given = (value for term in terms for value in term.selection.values())
+        given = (value for term in self._terms() for value in term.selection.values())
         return [one for value in given for one in (value if isinstance(value, list) else [value])]
 
     def __hash__(self) -> int:
@@ -102,12 +139,17 @@ class Comparison(Condition):
         """The quantity that is the left side less the right."""
         return self.left - self.right
 
+    @property
+    def _varying_part(self) -> Any:
+        """The `excess` without its constant."""
+        return attrs.evolve(self.excess, constant=0)
+
     def comparisons(self) -> Iterator["Comparison"]:
         yield self
 
     def holds(self, excess: Callable[["Comparison"], Any]) -> Any:
-        value = excess(self) if self.sign[0] == "<" else -excess(self)
-        return value <= 0 if self.sign[1:] else value < 0
+        value = excess(self) if self.sign in ("<", "<=") else -excess(self)
+        return value < 0 if self.sign in ("<", ">") else value <= 0
 
     def named(self, cells: Any) -> Condition:
         return Comparison(self.left.named(cells), self.sign, self.right.named(cells))

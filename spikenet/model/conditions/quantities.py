@@ -180,8 +180,11 @@ class Quantity:
         __and__ = __rand__ = __or__ = __ror__ = __invert__ = __bool__
 
     def __repr__(self) -> str:
-        parts = [(k, f"{abs(k)!r} * " * (abs(k) != 1) + str(term)) for k, term in self.terms]
-        parts += [(self.constant, repr(abs(self.constant)))] * bool(self.constant or not parts)
+        parts = [
+            (k, str(term) if abs(k) == 1 else f"{abs(k)!r} * {term}") for k, term in self.terms
+        ]
+        if self.constant or not parts:
+            parts.append((self.constant, repr(abs(self.constant))))
         text = " ".join(f"{'-' if sign < 0 else '+'} {part}" for sign, part in parts)
         return text[2:] if text[0] == "+" else f"-{text[2:]}"
 

@@ -1,12 +1,17 @@
-"""Watch cells that decay for the moment at which a condition holds."""
+"""Find the moment at which a condition comes to hold in a network whose fields decay.
+
+A sum with a decaying part is known only in floats. Every other sum is tested exactly, as it is in a
+network without decay.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spikenet.model.conditions.evaluation import ConditionTest
+from spikenet.model.conditions.linear_tests import Exact, exact, linear_tests
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
@@ -16,54 +21,90 @@ from spikenet.symbolic.crossing import Tests, decaying_columns, first_crossing
 from spikenet.symbolic.start import refuse_level_at_rest
 
 
+class Contribution(NamedTuple):
+    """What one cell adds to the sums of the tests, until its next event."""
+
+    cell: Anchored
+    #: For each part: the test, the rate of decay or 0, and the size at the cell's last event.
+    parts: list[tuple[int, float, float]]
+    #: For each test, the exact sum of the terms that do not decay.
+    steady: list[Exact]
+
+
 class Watcher:
     """Some conditions that were checked against a network. The first to hold ends a life."""
 
     def __init__(self, conditions: Sequence[Condition], network: Network) -> None:
-        self.conditions = [ConditionTest(own, network).condition for own in conditions]
+        self.conditions = [ConditionTest(given, network).condition for given in conditions]
         refuse_level_at_rest(self.conditions, network)
-        self._tests, self._populations = Tests.of(self.conditions), network.populations.tolist()
+        self._tests, self._in_floats = linear_tests(self.conditions), Tests.of(self.conditions)
+        self._populations = network.populations.tolist()
         self._names: Any = dict(network.described_cells()[0].names) if conditions else {}
         self._columns: dict[tuple[type, type], dict[str, tuple[int, int]]] = {}
-        #: What each cell adds to the sums, for as long as it stays the same.
-        self._parts: dict[int, tuple[Anchored, list[tuple[int, float, float]]]] = {}
+        self._contributions: dict[int, Contribution] = {}
+        #: For each test, the sum of `steady` over the contributions.
+        self._steady: list[Exact] = [0] * len(self._tests)
 
     def crossing(self, clocks: Clocks, now: float, until: float) -> tuple[float, int]:
         """Return when from `now` a condition holds if no event comes, and which; or infinity."""
         if not self.conditions:
             return math.inf, -1
-        tests, terms = self._tests, {0.0: [0.0] * len(self._tests.limits)}
-        for i, own in enumerate(clocks.cells):
-            if self._parts.get(i, (None,))[0] is not own:
-                self._parts[i] = own, self._parts_of(own, self._populations[i])
-            for test, rate, size in self._parts[i][1]:
-                sums = terms.get(rate) or terms.setdefault(rate, [0.0] * len(tests.limits))
-                sums[test] += size * math.exp(-rate * (now - own.since))
-        flat: Any = [size for test in zip(*terms.values(), strict=True) for size in test]
-        rates: Any = list(terms)[1:]
-        room = np.zeros(len(tests.limits), dtype=int)
-        wait, which = first_crossing(tests.table, tests.limits, flat, rates, until - now, room)
+        count, decaying_tests = len(self._tests), set()
+        by_rate = {0.0: [0.0] * count}
+        for i, cell in enumerate(clocks.cells):
+            known = self._contributions.get(i)
+            if known is None or known.cell is not cell:
+                known = self._update(i, cell)
+            for k, rate, size in known.parts:
+                if rate:
+                    decaying_tests.add(k)
+                    size *= math.exp(-rate * (now - cell.since))
+                    if rate not in by_rate:
+                        by_rate[rate] = [0.0] * count
+                by_rate[rate][k] += size
+        limits = self._in_floats.limits.copy()
+        for k, test in enumerate(self._tests):
+            if k not in decaying_tests:
+                # The answer is known, so the search gets a sum that is far from its limit.
+                by_rate[0.0][k], limits[k] = -1.0 if test.passes(self._steady[k]) else 1.0, 0.0
+        sums: Any = [size for sizes in zip(*by_rate.values(), strict=True) for size in sizes]
+        rates: Any = list(by_rate)[1:]
+        scratch = np.zeros(count, dtype=int)
+        wait, which = first_crossing(
+            self._in_floats.table, limits, sums, rates, until - now, scratch
+        )
         return now + wait, int(which)
 
-    def _parts_of(self, own: Anchored, population: int) -> list[tuple[int, float, float]]:
-        """List a cell's terms: the test, the rate of decay or 0, and the size at its last event."""
-        row = {"population": population} | row_of(*own.cell, self._names)
-        decaying, parts = self._decaying(own.cell[0][0], own.cell[1][0]), []
-        for test, terms in enumerate(self._tests.terms):
-            for factor, term in terms:
-                if term.field not in decaying:
-                    parts.append((test, 0.0, factor * term.value(row)))
-                elif term.value(row | {term.field: 1}):
+    def _update(self, i: int, cell: Anchored) -> Contribution:
+        old, new = self._contributions.get(i), self._contribution(cell, self._populations[i])
+        for k, added in enumerate(new.steady):
+            self._steady[k] += added - (old.steady[k] if old else 0)
+        self._contributions[i] = new
+        return new
+
+    def _contribution(self, cell: Anchored, population: int) -> Contribution:
+        row = {"population": population} | row_of(*cell.cell, self._names)
+        decaying = self._decaying(cell.cell[0][0], cell.cell[1][0])
+        found = Contribution(cell, [], [0] * len(self._tests))
+        for k, test in enumerate(self._tests):
+            for factor, term in test.terms:
+                rate = rest = 0.0
+                if factor and term.field in decaying and term.value(row | {term.field: 1}):
                     side, place = decaying[term.field]
-                    rate, rest = next(c[1:] for c in own.courses[side] if c[0] == place)
-                    distance = own.cell[side][1][place] - rest
-                    parts += [(test, 0.0, factor * rest), (test, rate, factor * distance)]
-        return parts
+                    rate, rest = next(c[1:] for c in cell.courses[side] if c[0] == place)
+                value = term.value(row)
+                if rate:
+                    found.parts.append((k, 0.0, factor * rest))
+                    found.parts.append((k, rate, factor * (value - rest)))
+                else:
+                    found.parts.append((k, 0.0, float(factor * value)))
+                    found.steady[k] += factor * exact(value)
+        return found
 
     def _decaying(self, *classes: type) -> dict[str, tuple[int, int]]:
         key = classes[0], classes[1]
         if key not in self._columns:
-            self._tests.require_steady_selection(*key)
+            self._in_floats.require_steady_selection(*key)
             self._columns[key] = {
                 column: (side, field_names(classes[side]).index(name))
                 for column, (side, name) in decaying_columns(*key).items()

@@ -186,3 +186,10 @@ def test_any_text_gives_a_condition_or_a_clear_error():
             read += 1
             assert read_condition(str(found)) == found
     assert read > 300
+
+
+@pytest.mark.parametrize("engine", ENGINES[1:])
+@pytest.mark.parametrize("condition", [sn.count(potential=11) <= 2, sn.count(potential=11) >= 1])
+def test_a_value_that_no_cell_can_have_is_named(engine, condition):
+    with pytest.raises(ValueError, match=r"no cell can match count\(potential=11\)"):
+        engine(condition)

@@ -1,0 +1,71 @@
+"""A comparison has one answer in every engine, whether or not some other field decays."""
+
+import math
+
+import attrs
+import pytest
+
+import spikenet as sn
+from spikenet.variants import ReliableSynapse
+
+X = sn.total("x")
+
+
+@attrs.define(kw_only=True)
+class Steady(sn.Neuron):
+    """It spikes for ever, and x never changes."""
+
+    threshold: int = 1
+    spike_rate: float = 1.0
+    x: float = 0.0
+
+    def intensity(self):
+        return 1.0
+
+
+@attrs.define(kw_only=True)
+class WithDecay(Steady):
+    trace: float = sn.decaying(1.0, rate=1.0)
+    frozen: float = sn.decaying(0.0, rate=0.0)
+
+
+#: The values of x, a condition, and whether it holds in decimal arithmetic.
+CASES = [
+    ([0.1, 0.2, -0.3], X <= 0, True),
+    ([0.1, 0.2, -0.3], X > 0, False),
+    ([0.1, 0.2, -0.3], X / 3 == 0, True),
+    ([0.1, 0.1, 0.1], X > 0.3, False),
+    ([1 + 5e-14, 0.0, 0.0], X <= 1, False),
+    ([1e14, 1.0, 0.0], X <= 1e14, False),
+    ([1e14, -1.0, 0.0], X < 1e14, True),
+]
+
+
+def network_of(neuron, values, field="x"):
+    return sn.Network([neuron(**{field: value}) for value in values], ReliableSynapse())
+
+
+@pytest.mark.parametrize("neuron", [Steady, WithDecay])
+@pytest.mark.parametrize(
+    ("values", "condition", "holds"), [*CASES, ([1e17, 1, -1e17], X > 0, True)]
+)
+def test_on_the_scheduler(neuron, values, condition, holds):
+    sim = sn.Simulation(network_of(neuron, values), criterion=condition, rng=1).run(2)
+    assert sim.extinction_time == (0 if holds else None)
+
+
+def test_a_field_that_decays_at_rate_zero_is_compared_exactly():
+    network = network_of(WithDecay, [0.1, 0.2, -0.3], "frozen")
+    assert not sn.Simulation(network, criterion=sn.total("frozen") > 0, rng=1).run(2).extinct
+
+
+def test_an_exact_comparison_beside_one_that_decays():
+    condition = (X <= 0) & (sn.total("trace") <= 1)
+    sim = sn.Simulation(network_of(WithDecay, [0.1, 0.2, -0.3]), criterion=condition, rng=1)
+    assert sim.run(2).extinction_time == pytest.approx(math.log(3))
+
+
+def test_the_sum_follows_a_stimulus():
+    stimuli = [(1, sn.simulation.assign(2, x=-0.3))]
+    network = network_of(WithDecay, [0.1, 0.2, 0.7])
+    assert sn.Simulation(network, criterion=X <= 0, stimuli=stimuli).run(2).extinction_time == 1
