@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import spikenet as sn
 from spikenet.io import schema
-from spikenet.io.entry_types import Group
+from spikenet.io.entry_types import Object
 from spikenet.lumping.states import state_ranks
 from spikenet.quasistationary import Estimate
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder
@@ -116,7 +116,7 @@ def test_the_format_has_an_entry_for_every_field():
         for part in (schema.origin, schema.runs, schema.laws, schema.questions)
         for g in vars(part).values()
     ]
-    groups = [(g.build, g) for g in entries if isinstance(g, Group)]
+    groups = [(g.build, g) for g in entries if isinstance(g, Object)]
     # The exact law is stored by its states, not their ranks.
     renamed = {"support": "states", "rate": "extinction_rate"}
     for cls, group in [*groups, *schema.KINDS.values()]:
