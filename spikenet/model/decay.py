@@ -1,7 +1,6 @@
 """Fields that relax exponentially towards a resting value between events."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +10,6 @@ from spikenet.model.agent import ConstantRate, checked
 from spikenet.model.hooks.subclass_mistakes import DECAY
 from spikenet.model.network import Network
 from spikenet.support import validate
-
-#: A field comes no nearer than this to a resting value of 0. So it keeps its sign, as it does in
-#: exact arithmetic, and stays clear of the slow numbers just above underflow.
-NEAREST = 1e-250
-#: After so many time constants nothing is left of a distance.
-FADED = 700.0
 
 
 @attrs.frozen
@@ -75,16 +68,3 @@ def decaying_field(network: Network) -> str:
     states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
     classes = dict.fromkeys(state[0] for state in states)
     return next((f"{cls.__name__}.{name}" for cls in classes for name in decays_of(cls)), "")
-
-
-def fade(exponent: float) -> float:
-    """Return the share of a distance that is left after so many time constants."""
-    return math.exp(-exponent) if exponent < FADED else 0.0
-
-
-def relaxed(value: float, rest: float, share: float) -> float:
-    """Return the value of a field when a share of its distance from rest is left."""
-    if share == 1:
-        return value
-    distance = abs(value - rest)
-    return rest + math.copysign(max(distance * share, min(distance, NEAREST)), value - rest)

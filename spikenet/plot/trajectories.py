@@ -17,6 +17,7 @@ from spikenet.plot.style import Window
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.recorded_flow import RecordedFlow
 
 Run = Simulation | Trajectory
 
@@ -238,10 +239,9 @@ def _among(recorded: Ints, neurons: Any, size: int) -> Ints:
 
 def _curve_times(states: States, cells: Ints, begins: Floats, ends: Floats, shown: int) -> Floats:
     """Return times in each stretch: some evenly spaced, and some at even steps of the decay."""
-    assert states.decay_rates is not None
     shares = np.linspace(0, 1, min(max(_CURVE_POINTS // max(shown, 1), 3), 30))[:, None]
-    rates, spans = states.decay_rates[states.decaying.index("potential"), cells], ends - begins
-    steep = -np.log1p(shares[1:-1] * np.expm1(-rates * spans)) / np.where(rates, rates, 1)
+    spans = ends - begins
+    steep = RecordedFlow.kept_in(states).sample_ages("potential", cells, spans, shares[1:-1])
     return np.sort(begins + np.vstack([shares * spans, steep]), axis=0)
 
 

@@ -13,6 +13,7 @@ from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record, Result
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.symbolic.recorded_flow import RecordedFlow
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -78,15 +79,7 @@ class States(Record):
 
     def after(self, field: str, changes: Any, ages: Any) -> NDArray[Any]:
         """Return a field some times after some changes, if no other change came between."""
-        cells = self.which[changes]
-        values: NDArray[Any] = self.cells.column(field)[cells]
-        if field not in self.decaying or self.decay_rates is None or self.resting is None:
-            return values
-        rates, rests = (
-            part[self.decaying.index(field), cells] for part in (self.decay_rates, self.resting)
-        )
-        start = values.astype(float)
-        return np.where(rates * ages, rests + (start - rests) * np.exp(-rates * ages), start)
+        return RecordedFlow.kept_in(self).after(field, self.cells.column, self.which[changes], ages)
 
     def at(self, time: float, field: str | None = None) -> NDArray[Any]:
         """Return each recorded neuron's potential and facilitation, or else one field, at a time.

@@ -18,7 +18,7 @@ from spikenet.records.trajectory import HeadCounts, Spikes, States
 from spikenet.simulation.scheduler import Event, Fired
 from spikenet.support import validate
 from spikenet.support.memory import fits_in_memory
-from spikenet.symbolic.courses import courses_of
+from spikenet.symbolic.recorded_flow import RecordedFlow
 
 #: Times whose ratio is this near to 1 differ only by the rounding of a few operations.
 _ROUNDING = 1e-15
@@ -150,7 +150,7 @@ class StateRecorder(BuiltInRecorder):
             neurons=np.array(self._neurons, dtype=np.int64),
             which=np.array(self._which, dtype=np.int64),
             cells=Cells.of(self._cells),
-            **(courses_of(list(self._cells)) if self._decays else {}),
+            **(RecordedFlow.of(list(self._cells)).arrays() if self._decays else {}),
         )
 
     def _note(self, time: float, network: Network, touched: NDArray[Any]) -> None:

@@ -8,15 +8,14 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
-
-from spikenet.model.decay import decays_of, fade, relaxed
+from spikenet.model.decay import decays_of
 from spikenet.model.draws import answering, checked
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, capture, field_names, restore
 from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
+from spikenet.symbolic.flow import Flow, require_solvable
 from spikenet.symbolic.thinning import FOREVER
 from spikenet.symbolic.tracing.expressions import as_function, named
 from spikenet.symbolic.tracing.trace import Subject, UntraceableError
@@ -24,31 +23,17 @@ from spikenet.symbolic.tracing.traced_agent import (
     Rates,
     TracedAgent,
     Tracer,
-    not_exponential,
     rates_of,
 )
-
-#: For each decaying field: its place among the fields, its rate and its resting value.
-Course = tuple[tuple[int, float, float], ...]
 
 # The first calls of each hook also go through a `HookCache`, which holds it to the contract.
 _AUDITS = 8
 # A rate that cannot be traced is sampled at so many moments for each decay, and its bound is this
 # many times the highest value.
 _SAMPLES, _MARGIN = 16, 2.0
-# So many courses, and so many traces, are remembered for each class.
+# So many flows, and so many traces, are remembered for each class.
 _ROOM = 4096
 _WINDOW = "(window)"
-
-
-def aged(state: State, course: Course, age: float) -> State:
-    """Return an agent after a time without an event."""
-    if not age or not course:
-        return state
-    values = list(state[1])
-    for place, rate, rest in course:
-        values[place] = relaxed(values[place], rest, fade(rate * age))
-    return state[0], tuple(values)
 
 
 class Hooks:
@@ -61,14 +46,14 @@ class Hooks:
         self._places = [field_names(cls).index(name) for name in decays_of(cls)]
         self._steady = [k for k in range(len(field_names(cls))) if k not in self._places]
         self._calls: dict[str, int] = {}
-        self._known: dict[tuple[Any, ...], tuple[Course, Any]] = {}
+        self._known: dict[tuple[Any, ...], tuple[Flow, Any]] = {}
         self._tracer, self._highest = Tracer(cls, _bounding), Tracer(cls, _highest)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hooks, (self.cls, self._audit, self._warned)
 
-    def course(self, state: State) -> Course:
-        """Return how an agent's fields decay until its next event."""
+    def flow(self, state: State) -> Flow:
+        """Return how an agent's fields move until its next event."""
         return self._look_up(state)[0]
 
     def rates(self, state: State) -> list[float]:
@@ -95,14 +80,14 @@ class Hooks:
         """Return the most that each rate can be within a time without an event."""
         if not self._places or not self.kinds:
             return self.rates(state)
-        course, traced = self._look_up(state)
+        flow, traced = self._look_up(state)
         if traced is None:
-            return self._sampled(state, course, window)
+            return self._sampled(state, flow, window)
         function, places = traced
         bounds = function(window, *[state[1][place] for place in places])
         if not all(bound > 0 for bound in bounds) or self._is_audited("bounds"):
             self.rates(state)  # No candidate would come to show that a rate is invalid.
-        if aged(state, course, window) == state:
+        if flow.after(state, window) == state:
             return self.rates(state)
         return [max(bound, 0.0) if bound == bound else math.inf for bound in bounds]
 
@@ -157,29 +142,15 @@ class Hooks:
         else:
             getattr(audit, kind)(number, *args)
 
-    def _look_up(self, state: State) -> tuple[Course, Any]:
+    def _look_up(self, state: State) -> tuple[Flow, Any]:
         key = tuple([state[1][place] for place in self._steady])
         if key not in self._known:
             if len(self._known) > _ROOM:
                 self._known.clear()
-            self._known[key] = self._course(state), self._traced(state)
+            flow = Flow.of(state)
+            require_solvable(state)
+            self._known[key] = flow, self._traced(state)
         return self._known[key]
-
-    def _course(self, state: State) -> Course:
-        course = []
-        for place, (name, decay) in zip(self._places, decays_of(self.cls).items(), strict=True):
-            what, parts = f"{self.cls.__name__}.{name}", (decay.rate, decay.toward)
-            rate, rest = found = [part(restore(state)) for part in parts]
-            for other, used in zip(self._places, decays_of(self.cls), strict=True):
-                values = (*state[1][:other], 2 * abs(state[1][other]) + 1, *state[1][other + 1 :])
-                if [part(restore((self.cls, values))) for part in parts] != found:
-                    raise not_exponential(self.cls, name, used)
-            try:
-                rate = validate.non_negative(f"the rate at which {what} decays", rate)
-                course.append((place, rate, validate.real(f"the resting value of {what}", rest)))
-            except (TypeError, ValueError) as error:
-                raise ModelError(str(error)) from None
-        return tuple(course)
 
     def _traced(self, state: State) -> Any:
         if not self._places:
@@ -198,13 +169,10 @@ class Hooks:
             self._warned = True
             return None
 
-    def _sampled(self, state: State, course: Course, window: float) -> list[float]:
+    def _sampled(self, state: State, flow: Flow, window: float) -> list[float]:
         """Sample the rates at moments between which each field moves by equal steps."""
-        ages = {0.0, window}
-        for _, rate, _ in course:
-            gone = np.arange(1, _SAMPLES) / _SAMPLES * (1 - fade(rate * window))
-            ages.update((-np.log1p(-gone) / (rate or 1)).tolist())
-        samples = [self.rates(aged(state, course, age)) for age in ages]
+        ages = flow.sample_ages(window, _SAMPLES)
+        samples = [self.rates(flow.after(state, age)) for age in ages]
         return [_MARGIN * float(max(rates)) for rates in zip(*samples, strict=True)]
 
 

@@ -14,10 +14,11 @@ import numpy as np
 from spikenet.model.conditions.linear_tests import linear_tests
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Term
-from spikenet.model.decay import FADED, NEAREST, decays_of
+from spikenet.model.decay import decays_of
 from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.flow import FADED, NEAREST
 
 # A sum that misses its limit by this share of it is taken to meet it, as 3 × 0.1 does 0.3.
 _ROUNDING = 1e-13

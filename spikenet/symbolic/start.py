@@ -8,9 +8,8 @@ from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.criterion import Criterion
 from spikenet.model.decay import decaying_field
-from spikenet.model.hooks.agent_state import State
 from spikenet.model.network import Cell, Network
-from spikenet.symbolic.agents import Course, HooksByClass, hooks_for_a_run
+from spikenet.symbolic.agents import HooksByClass, hooks_for_a_run
 from spikenet.symbolic.crossing import decaying_columns
 
 
@@ -28,7 +27,7 @@ def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> N
         return
     (cells, which), hooks = network.cells(), hooks_for_a_run()
     at_rest = [
-        tuple(_at_rest(state, hooks[state[0]].course(state)) for state in cell) for cell in cells
+        tuple(hooks[state[0]].flow(state).at_rest(state) for state in cell) for cell in cells
     ]
     rested = network.with_cells(cast(list[Cell], at_rest), which)
     decaying = {name for a, b in cells for name in decaying_columns(a[0], b[0])}
@@ -40,11 +39,6 @@ def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> N
                 f"the two sides of {comparison} are equal when the fields are at rest, which decay "
                 "never quite reaches. Move the level away from rest, or leave out the equality"
             )
-
-
-def _at_rest(state: State, course: Course) -> State:
-    rests = {place: rest for place, rate, rest in course if rate}
-    return state[0], tuple(rests.get(place, value) for place, value in enumerate(state[1]))
 
 
 def _met_at_equality(condition: Condition, negated: bool = False) -> Iterator[Comparison]:

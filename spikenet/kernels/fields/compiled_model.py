@@ -21,6 +21,7 @@ from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic import thinning
 from spikenet.symbolic.agents import HooksByClass
 from spikenet.symbolic.crossing import Tests
+from spikenet.symbolic.flow import STEADY
 from spikenet.symbolic.tracing.trace import draw_name
 
 # The time scales come from at most so many of the distinct cells at the start.
@@ -70,8 +71,8 @@ class CompiledModel:
         for group in layout.groups:
             tests.require_steady_selection(*group.classes)
         terms = [term for own in tests.terms for _, term in own]
-        found = (own.decay_rate(term) for own in writers for term in terms)
-        rates = list(dict.fromkeys(rate for rate in found if rate))
+        found = (mode for own in writers for term in terms for mode in own.curve(term))
+        rates = list(dict.fromkeys(mode for mode in found if mode != STEADY))
         draws = max(w.ring_draws for w in writers), max(w.receive_draws for w in writers)
         columns = [BOUND, *map(input_of, layout.columns), *map(draw_name, range(max(draws)))]
         shared, wide = (
@@ -111,7 +112,9 @@ class CompiledModel:
             clocks=clocks,
             tally=tally,
             leaves=leaves,
-            decays=any(agent.rates.decays for group in layout.groups for agent in group.agents),
+            decays=any(
+                agent.rates.flow.fields for group in layout.groups for agent in group.agents
+            ),
         )
         return cls(
             plan=plan,
@@ -183,7 +186,7 @@ def _scales(layout: Layout) -> thinning.Scales:
     """Return the time scales. Asking the Python hooks for them also holds those to the contract."""
     hooks, step = HooksByClass(), 1 + len(layout.cells) // _SAMPLED_CELLS
     cells = [*layout.cells[::step], *(group.example for group in layout.groups)]
-    decays = [rate for cell in cells for own in cell for _, rate, _ in hooks[own[0]].course(own)]
+    decays = [rate for cell in cells for own in cell for rate in hooks[own[0]].flow(own).rates]
     rates = [sum(rate for own in cell for rate in hooks[own[0]].rates(own)) for cell in cells]
     scales = thinning.Scales.of(decays, max(rates))
     return scales if decays else scales._replace(negligible=0.0, usual_rate=np.inf)

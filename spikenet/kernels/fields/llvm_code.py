@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from spikenet.kernels.fields.memory import REGISTERS as HEAD
 from spikenet.kernels.fields.programs import REGISTERS, Program
-from spikenet.model.decay import FADED
+from spikenet.symbolic.flow import FADED
 from spikenet.symbolic.tracing.expressions import (
     OTHER_FUNCTIONS,
     RISING,
@@ -155,6 +155,10 @@ class _Function:
         op, kind, truth = part.op, _type(part.args[-1].op, width), _type("truth", width)
         if op in _PLAIN:
             return self._new(f"{_PLAIN[op]} {kind} {', '.join(args)}")
+        if op == "single":
+            narrow = kind.replace("double", "float")
+            rounded = self._new(f"fptrunc {kind} {args[0]} to {narrow}")
+            return self._new(f"fpext {narrow} {rounded} to {kind}")
         if op == "neg":
             return self._new(f"fneg {kind} {args[0]}")
         if op == "not":

@@ -7,6 +7,7 @@ from spikenet.kernels.fields.layout import Field, Group, Layout
 from spikenet.model.conditions.quantities import Term
 from spikenet.model.description.cells import matches, row_of
 from spikenet.symbolic.crossing import Tests, columns_of
+from spikenet.symbolic.flow import STEADY, Mode
 from spikenet.symbolic.tracing.expressions import (
     FALSE,
     INFINITY,
@@ -14,7 +15,6 @@ from spikenet.symbolic.tracing.expressions import (
     TRUE,
     ZERO,
     Node,
-    as_function,
     decided,
     fold,
     in_order,
@@ -62,7 +62,7 @@ class Programs:
         #: The fields after the age has passed.
         self._now = dict(self._stored)
         for side, agent in enumerate(self._agents):
-            after = agent.rates.after(named(AGE), agent.smooth)
+            after = agent.rates.flow.after(named(AGE), agent.smooth)
             decayed = self._at(side, list(after.values()), self._stored)
             self._now |= {(side, name): new for name, new in zip(after, decayed, strict=True)}
         effects = [effect for agent in self._agents for effect in agent.effects.items()]
@@ -123,39 +123,37 @@ class Programs:
         parts = [p for p in in_order(self.receiving().stores.values()) if p.inputs & columns]
         return sum(_COST if part.op in _COSTLY else 1 for part in parts)
 
-    def decay_rate(self, term: Term) -> float | None:
-        """Return the one rate at which a term decays in this group, or None if it does not."""
-        if (parts := self._decay(term)) is None:
-            return None
-        if not parts[0].inputs <= self._constants.keys():
+    def curve(self, term: Term) -> dict[Mode, Node]:
+        """Return what one cell adds to a term from now on, as the size of each mode."""
+        side, name = self._fields.get(term.field or "", (0, ""))
+        flow = self._agents[side].rates.flow
+        if name not in flow.fields:
+            return {STEADY: ONE if term.field is None else self._value(term.field)}
+        constants = {
+            field[1]: self._constants[input_of(field)]
+            for field in self._layout.constants
+            if field[0] == side
+        }
+        if (sizes := flow.curve(name, constants)) is None:
             raise UntraceableError(
                 f"{term} is in a condition, and its rate of decay differs within a population"
             )
-        return float(as_function((parts[0],), tuple(self._constants))(*self._constants.values())[0])
+        return dict(zip(sizes, self._at(side, list(sizes.values()), self._now), strict=True))
 
-    def tallying(self, tests: Tests, rates: list[float]) -> Program:
+    def tallying(self, tests: Tests, modes: list[Mode]) -> Program:
         """Add up the sums that `first_crossing` takes."""
-        sums = []
+        sums: list[Node] = []
         for terms in tests.terms:
-            own = [ZERO] * (len(rates) + 1)
+            sizes = dict.fromkeys([STEADY, *modes], ZERO)
             for factor, term in terms:
                 chosen = fold(
                     "and", (self._matches(*item) for item in term.selection.items()), TRUE
                 )
-                parts = {0: ONE if term.field is None else self._value(term.field)}
-                if (rate := self.decay_rate(term)) and (decay := self._decay(term)):
-                    parts = {0: decay[1], 1 + rates.index(rate): node("sub", parts[0], decay[1])}
-                for k, part in parts.items():
-                    own[k] = node(
-                        "add", own[k], node("where", chosen, node("mul", factor, part), 0)
-                    )
-            sums += own
+                for mode, size in self.curve(term).items():
+                    added = node("where", chosen, node("mul", factor, size), 0)
+                    sizes[mode] = node("add", sizes[mode], added)
+            sums += sizes.values()
         return Program({}, sums)
-
-    def _decay(self, term: Term) -> list[Node] | None:
-        side, name = self._fields.get(term.field or "", (0, ""))
-        parts = self._agents[side].rates.decays.get(name)
-        return parts and self._at(side, [part.value for part in parts], self._stored)
 
     def _value(self, column: str) -> Node:
         if (field := self._fields.get(column)) in self._now:
@@ -190,7 +188,7 @@ class Programs:
         roots = [effect.value, effect.fault, *effect.changes.values()]
         value, fault, *new = self._at(side, roots, self._now, draws)
         for name, own in zip(effect.changes, new, strict=True):
-            real = name in self._agents[side].rates.decays
+            real = name in self._agents[side].rates.flow.fields
             fits = node("lt", node("abs", own), INFINITY if real else LARGEST_WHOLE)
             fault = node("or", fault, node("not", fits))
         return (
@@ -216,8 +214,7 @@ class Programs:
             checks = [c for c in checks if _COSTLY.isdisjoint(part.op for part in in_order([c]))]
             for clock in agent.rates.clocks.values():
                 fault = node("or", fault, self._is_negative(side, clock.value, values))
-            for rate, rest in agent.rates.decays.values():
-                checks += [rate.fault, rest.fault, node("not", node("le", 0, rate.value))]
+            checks += agent.rates.flow.faults
             fault = fold("or", self._at(side, checks, values), fault)
         bound = node("where", fault, math.nan, node("min", INFINITY, bound))
         changed = (f for f, new in values.items() if new is not self._stored[f])

@@ -14,7 +14,8 @@ from spikenet.model.network import Cell, Network
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.simulation.scheduler import Fired
 from spikenet.symbolic import thinning
-from spikenet.symbolic.agents import Course, aged, hooks_for_a_run
+from spikenet.symbolic.agents import hooks_for_a_run
+from spikenet.symbolic.flow import Flow
 from spikenet.symbolic.thinning import FOREVER, Scales
 
 
@@ -22,14 +23,14 @@ class Anchored(NamedTuple):
     """A cell at the time `since`, and a bound on the sum of its rates for a `window` from then."""
 
     cell: Cell
-    courses: tuple[Course, Course]
+    flows: tuple[Flow, Flow]
     since: float
     window: float
     bound: float
 
     def at(self, time: float) -> Cell:
         age, (neuron, synapse) = time - self.since, self.cell
-        return aged(neuron, self.courses[0], age), aged(synapse, self.courses[1], age)
+        return self.flows[0].after(neuron, age), self.flows[1].after(synapse, age)
 
 
 class Clocks:
@@ -41,7 +42,7 @@ class Clocks:
         cells, which = network.cells()
         agents = [self.hooks[state[0]].checked(state, "at the start") for c in cells for state in c]
         self.scales = Scales.of(
-            (rate for state in agents for _, rate, _ in self.hooks[state[0]].course(state)),
+            (rate for state in agents for rate in self.hooks[state[0]].flow(state).rates),
             max(sum(self._rates(cell)) for cell in cells),
         )
         starts = [self._anchored(cell, 0.0, FOREVER) for cell in cells]
@@ -141,8 +142,8 @@ class Clocks:
             bound := sum(first.bounds(neuron, window) + second.bounds(synapse, window))
         ) == math.inf:
             window = self._shorter(window, time)
-        courses = first.course(neuron), second.course(synapse)
-        return Anchored(cell, courses, time, window, bound * (bound > self.scales.negligible))
+        flows = first.flow(neuron), second.flow(synapse)
+        return Anchored(cell, flows, time, window, bound * (bound > self.scales.negligible))
 
     def _shorter(self, window: float, time: float) -> float:
         if not (window := thinning.shorter(window, self.scales)):

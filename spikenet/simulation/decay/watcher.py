@@ -8,8 +8,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.linear_tests import Exact, exact, linear_tests
 from spikenet.model.conditions.logic import Condition
@@ -17,7 +15,9 @@ from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Network
 from spikenet.simulation.decay.clocks import Anchored, Clocks
-from spikenet.symbolic.crossing import Tests, decaying_columns, first_crossing
+from spikenet.symbolic.crossing import Tests, decaying_columns
+from spikenet.symbolic.flow import Curve
+from spikenet.symbolic.moving_sums import MovingSums
 from spikenet.symbolic.start import refuse_level_at_rest
 
 
@@ -25,8 +25,8 @@ class Contribution(NamedTuple):
     """What one cell adds to the sums of the tests, until its next event."""
 
     cell: Anchored
-    #: For each part: the test, the rate of decay or 0, and the size at the cell's last event.
-    parts: list[tuple[int, float, float]]
+    #: For each part: the test, and the curve that the part follows from the cell's last event.
+    parts: list[tuple[int, Curve]]
     #: For each test, the exact sum of the terms that do not decay.
     steady: list[Exact]
 
@@ -49,31 +49,21 @@ class Watcher:
         """Return when from `now` a condition holds if no event comes, and which; or infinity."""
         if not self.conditions:
             return math.inf, -1
-        count, decaying_tests = len(self._tests), set()
-        by_rate = {0.0: [0.0] * count}
+        sums = MovingSums(len(self._tests))
         for i, cell in enumerate(clocks.cells):
             known = self._contributions.get(i)
             if known is None or known.cell is not cell:
                 known = self._update(i, cell)
-            for k, rate, size in known.parts:
-                if rate:
-                    decaying_tests.add(k)
-                    size *= math.exp(-rate * (now - cell.since))
-                    if rate not in by_rate:
-                        by_rate[rate] = [0.0] * count
-                by_rate[rate][k] += size
+            for k, curve in known.parts:
+                sums.add(k, curve, now - cell.since)
         limits = self._in_floats.limits.copy()
         for k, test in enumerate(self._tests):
-            if k not in decaying_tests:
+            if not sums.moves(k):
                 # The answer is known, so the search gets a sum that is far from its limit.
-                by_rate[0.0][k], limits[k] = -1.0 if test.passes(self._steady[k]) else 1.0, 0.0
-        sums: Any = [size for sizes in zip(*by_rate.values(), strict=True) for size in sizes]
-        rates: Any = list(by_rate)[1:]
-        scratch = np.zeros(count, dtype=int)
-        wait, which = first_crossing(
-            self._in_floats.table, limits, sums, rates, until - now, scratch
-        )
-        return now + wait, int(which)
+                sums.set_steady(k, -1.0 if test.passes(self._steady[k]) else 1.0)
+                limits[k] = 0.0
+        wait, which = sums.first_crossing(self._in_floats.table, limits, until - now)
+        return now + wait, which
 
     def _update(self, i: int, cell: Anchored) -> Contribution:
         old, new = self._contributions.get(i), self._contribution(cell, self._populations[i])
@@ -88,16 +78,15 @@ class Watcher:
         found = Contribution(cell, [], [0] * len(self._tests))
         for k, test in enumerate(self._tests):
             for factor, term in test.terms:
-                rate = rest = 0.0
+                value = term.value(row)
+                curve = Curve.constant(value)
                 if factor and term.field in decaying and term.value(row | {term.field: 1}):
                     side, place = decaying[term.field]
-                    rate, rest = next(c[1:] for c in cell.courses[side] if c[0] == place)
-                value = term.value(row)
-                if rate:
-                    found.parts.append((k, 0.0, factor * rest))
-                    found.parts.append((k, rate, factor * (value - rest)))
+                    curve = cell.flows[side].curve(cell.cell[side], place)
+                if curve.moves:
+                    found.parts.append((k, curve.times(float(factor))))
                 else:
-                    found.parts.append((k, 0.0, float(factor * value)))
+                    found.parts.append((k, Curve.constant(float(factor * value))))
                     found.steady[k] += factor * exact(value)
         return found
 

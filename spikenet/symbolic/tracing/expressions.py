@@ -7,13 +7,16 @@ import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from spikenet.model.decay import fade
+import numpy as np
+
+from spikenet.symbolic.flow import fade
 
 #: Functions of one number, by their names in C and in `math`.
 RISING = ("exp", "expm1", "sinh", "tanh", "atan", "erf", "floor", "rint")
 #: These rise too, from the least number that they take.
 RISING_FROM = {"sqrt": 0.0, "log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": -1.0}
 OTHER_FUNCTIONS = ("erfc", "cosh", "sin", "cos")
+#: Besides those there are "fade", as in `flow`, and "single", which rounds to a 32-bit float.
 #: Operations whose value is true or false.
 TRUTHS = ("lt", "le", "eq", "and", "or", "not", "truth")
 
@@ -182,12 +185,15 @@ def _total(exact: Callable[..., float], name: str) -> Callable[..., float]:
         try:
             return exact(*args)
         except (ArithmeticError, ValueError):
-            import numpy as np
-
             with np.errstate(all="ignore"):
                 return float(getattr(np, name)(*map(float, args)))
 
     return function
+
+
+def _single(value: float) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.float32(value))
 
 
 _FUNCTIONS: dict[str, Any] = {
@@ -198,4 +204,5 @@ _FUNCTIONS: dict[str, Any] = {
     "div": _total(lambda top, bottom: top / bottom, "divide"),
     "pow": _total(math.pow, "power"),
     "fade": fade,
+    "single": _single,
 }

@@ -54,7 +54,7 @@ def _span(part: Node, args: list[Span], careful: bool) -> Span:
     op, (low, high), (other_low, other_high) = part.op, args[0], args[-1]
     if op in ("add", "min", "max", "and", "or"):
         return node(op, low, other_low), node(op, high, other_high)
-    if op in RISING:
+    if op in RISING or op == "single":
         return node(op, low), node(op, high)
     if op in RISING_FROM:
         least = RISING_FROM[op]

@@ -1,5 +1,6 @@
 """Run a hook on stand-ins, once for each way through it, and join the ways into expressions."""
 
+import enum
 import functools
 import sys
 import traceback
@@ -36,6 +37,15 @@ class UntraceableError(NotLumpableError):
     numeric: frozenset[str] = frozenset()
 
 
+class Role(enum.Enum):
+    """What a hook may do: give a rate, change fields, take an amount, or give an amount."""
+
+    READ = "read"
+    CHANGE = "change"
+    RECEIVE = "receive"
+    TRANSMIT = "transmit"
+
+
 def draw_name(index: int) -> str:
     """Return the input that decides a hook's draw."""
     return f"(draw {index})"
@@ -59,8 +69,8 @@ class Subject:
     unknown: tuple[str, ...]
     flags: frozenset[str]
 
-    def trace(self, hook: str, function: Callable[..., Any], role: str) -> Traced:
-        """Trace a function whose role is "read", "change", "receive" or "transmit"."""
+    def trace(self, hook: str, function: Callable[..., Any], role: Role) -> Traced:
+        """Trace a function of the agent. Messages call it by the name `hook`."""
         with shadowing() as cover:
             while True:
                 try:
@@ -97,7 +107,7 @@ class Subject:
         return result
 
     def _follow(
-        self, function: Callable[..., Any], role: str, cover: Cover, script: tuple[bool, ...]
+        self, function: Callable[..., Any], role: Role, cover: Cover, script: tuple[bool, ...]
     ) -> tuple[Way, Traced]:
         def before_deciding() -> None:
             frame = sys._getframe()
@@ -107,18 +117,18 @@ class Subject:
                 raise _Covered
 
         way = Way(script, before_deciding)
-        way.may_overflow = role == "read"
+        way.may_overflow = role is Role.READ
         return way, self._outcome(function, role, way)
 
-    def _outcome(self, function: Callable[..., Any], role: str, way: Way) -> Traced:
+    def _outcome(self, function: Callable[..., Any], role: Role, way: Way) -> Traced:
         given = {name: shadow_of(value) for name, value in fields_of(self.state).items()}
         for name in self.unknown:
             stand_in = StandIn(named(name), way)
             given[name] = bool(stand_in) if name in self.flags else stand_in
         agent = restore((self.state[0], tuple(given.values())))
         try:
-            with answering(None if role == "read" else functools.partial(_draw, way)):
-                answer = function(agent, *[StandIn(named(AMOUNT), way)] * (role == "receive"))
+            with answering(None if role is Role.READ else functools.partial(_draw, way)):
+                answer = function(agent, *[StandIn(named(AMOUNT), way)] * (role is Role.RECEIVE))
         except _MEANT as error:
             frame = list(traceback.walk_tb(error.__traceback__))[-1][0]
             if not is_users(frame) and not frame.f_globals["__name__"].startswith("attr."):
@@ -127,12 +137,12 @@ class Subject:
         changes = self._changes(agent, given)
         value = (
             as_node(answer)
-            if role in ("read", "transmit")
+            if role in (Role.READ, Role.TRANSMIT)
             else None
             if answer is not None
             else ZERO
         )
-        if value is None or (changes and role == "read"):
+        if value is None or (changes and role is Role.READ):
             raise _Unfit("it breaks the contract of a hook")
         return Traced(value, changes, way.fault, way.draws)
 
