@@ -138,9 +138,8 @@ class TracedAgent:
     @property
     def changing(self) -> set[str]:
         """The fields that decay, or that a hook may change."""
-        return set(self.rates.flow.fields).union(
-            *(effect.changes for effect in self.effects.values())
-        )
+        changed = (effect.changes for effect in self.effects.values())
+        return set(self.rates.flow.fields).union(*changed)
 
     @property
     def smooth(self) -> set[str]:
