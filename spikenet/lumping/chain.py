@@ -116,7 +116,7 @@ class Chain:
     def state(self, z: Network | ArrayLike) -> Ints:
         """Return the head counts of a network in any state, or check given ones."""
         if isinstance(z, Network):
-            z = np.bincount(self._cell_of_each(z), minlength=len(self.table))
+            z = np.bincount(self._cell_of_each(require_network(z)), minlength=len(self.table))
         counts = head_count_array(z)
         shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * self.outline.is_plain_paper]
         if counts.shape not in shapes:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from spikenet.model.agent_list import AgentList
 from spikenet.model.conditions.quantities import Quantity, asked
+from spikenet.model.contact_sites import ContactSites
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import Names
-from spikenet.model.graph import Complete, Edges, Graph, lattice_matrix
+from spikenet.model.graph import Complete, Graph, lattice_matrix
 from spikenet.model.hooks.agent_state import State, field_names
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
@@ -102,6 +103,7 @@ class Network:
             nodes = node_labels.names_in(neurons, synapses)
         order, edges = _graph_for(size, graph, weight, nodes, self_edges)
         self.__attrs_init__(*_parts(neurons, synapses, edges, order))
+        self._start_sites()
 
     def __attrs_post_init__(self) -> None:
         require_whole_weights(self.graph, self.neurons, self.nodes)
@@ -162,7 +164,7 @@ class Network:
             edges,
             order,
             which,
-        )
+        )._start_sites()
 
     @classmethod
     def from_graph(
@@ -198,7 +200,7 @@ class Network:
             kept acts after the neuron's reset.
         """
         order, edges = read_graph(graph, weight, nodes, self_edges)
-        return cls._assemble(*_parts(neuron, synapse, edges, order))
+        return cls._assemble(*_parts(neuron, synapse, edges, order))._start_sites()
 
     @classmethod
     def lattice(
@@ -222,6 +224,11 @@ class Network:
         network.__attrs_init__(*fields)
         return network
 
+    def _start_sites(self) -> Self:
+        if sites := contact_sites(self):
+            sites.start()
+        return self
+
     def _with(self, neurons: AgentList[Neuron], synapses: AgentList[Synapse]) -> Self:
         return self._assemble(neurons, synapses, self.graph, self.nodes, self.populations)
 
@@ -235,9 +242,8 @@ class Network:
 
     def __repr__(self) -> str:
         graph = self.graph
-        links = (
-            f"{len(graph.targets)} edges" if isinstance(graph, Edges) else graph.describe()["kind"]
-        )
+        edges = f"{len(graph.edge_list.targets)} edges"
+        links = edges if graph.has_edge_list else graph.describe()["kind"]
         return f"Network({self.neurons!r}, {self.synapses!r}, {links})"
 
     @property
@@ -304,14 +310,17 @@ class Network:
 
         A frame, or a dict of pairs, is matched to the nodes by label.
         """
-        classes = {own[0] for side in (self.neurons, self.synapses) for own in side.distinct()[0]}
+        classes = {cls for side in (self.neurons, self.synapses) for cls, _ in side.distinct()[0]}
         fields = {name for cls in classes for name in field_names(cls)}
         array = state_array(node_labels.in_node_order("state", state, self.nodes), fields)
         if array.shape != (self.size, 2):
             raise ValueError(f"state must have shape ({self.size}, 2), not {array.shape}")
         neurons = with_values(self.neurons, "potential", array[:, 0])
         synapses = with_values(self.synapses, "facilitated", array[:, 1])
-        return self._with(neurons, synapses)
+        network = self._with(neurons, synapses)
+        if sites := contact_sites(network):
+            sites.follow_state()
+        return network
 
     def with_cells(self, cells: list[Cell], which: Ints) -> Self:
         """Return a network on the same graph whose neuron i is the cell ``cells[which[i]]``."""
@@ -322,10 +331,17 @@ class Network:
 
 
 def require_network(network: Any) -> Network:
-    """Return the argument if it is a network."""
+    """Return the argument if it is a network that can run."""
     if not isinstance(network, Network):
         raise TypeError(f"network must be a Network, not {network!r}")
+    if sites := contact_sites(network):
+        sites.require_agreement()
     return network
+
+
+def contact_sites(network: Network) -> ContactSites | None:
+    """Return the neurons that are sites of a contact process, if there are any."""
+    return ContactSites.of(network.graph, network.neurons, network.synapses)
 
 
 def _graph_for(

@@ -3,20 +3,20 @@
 import abc
 import functools
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, overload
 
 import attrs
 import numpy as np
 
-from spikenet.lumping.tables.derive_table import MAX_CELLS, derive
+from spikenet.analysis import Analysis
+from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import Criterion, fate, meaning
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.description.provenance import Result
 from spikenet.model.description.same_model import Outline, paper_outline, require_same
-from spikenet.model.network import Network, require_network
+from spikenet.model.network import Network
 from spikenet.quasistationary.run_means import RunMeans
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
@@ -153,17 +153,15 @@ class QSD(Result, abc.ABC):
     def draw(self, network: Network, *, rng: Rng = None) -> Network:
         """Return a copy of the network in a state drawn from this law, for a `Simulation`."""
         self.require_whole_states()
-        parameters = recognise(require_network(network))
+        analysis = Analysis(network, MAX_CELLS + len(self.cells))
+        parameters = analysis.parameters
         generator = np.random.default_rng(seed_from(rng))
         if parameters and self.outline.is_plain_paper:
             heads = self.starts(paper_outline(network, parameters), generator.random(1))[0]
             dealt = generator.permutation(np.repeat(np.arange(len(heads)), heads))
             return network.with_state(np.column_stack(np.divmod(dealt, 2)))
-        derived = derive(network, parameters, MAX_CELLS + len(self.cells))
-        outline, uniforms = (
-            derived.outline(network, parameters),
-            generator.random((1, network.size + 1)),
-        )
+        derived, uniforms = analysis.derived, generator.random((1, network.size + 1))
+        outline = derived.outline(network, parameters)
         return network.with_cells(
             derived.cells, self.placements(outline, derived.start, uniforms)[0]
         )
@@ -183,20 +181,30 @@ class QSD(Result, abc.ABC):
         else:
             assert model.populations is not None
             # The cells of a population lie together.
-            alike, listed = (
-                model.populations[cells],
-                np.tile(np.arange(starts.shape[1]), len(starts)),
-            )
+            alike = model.populations[cells]
+            listed = np.tile(np.arange(starts.shape[1]), len(starts))
             ordered = np.repeat(listed, starts.ravel()).reshape(len(starts), -1)
         dealt = np.empty_like(ordered)
         np.put_along_axis(dealt, np.argsort(alike + uniforms[:, 1:] / 2), ordered, axis=1)
         return dealt
 
-    def starts(self, model: Outline, uniforms: Floats) -> Ints:
+    @overload
+    def starts(self, model: Outline, uniforms: Floats) -> Ints: ...
+    @overload
+    def starts(self, model: dict[str, Any], cells: Cells, uniforms: Floats) -> Ints: ...
+    def starts(self, model: Any, cells: Any = None, uniforms: Any = None) -> Ints:  # type: ignore[misc]
         """Map numbers of [0, 1) to states of a network's model. `replicate` calls this.
 
-        The states must be the model's own. The rates between them play no part in a start.
+        Call it as ``starts(outline, uniforms)``, or as ``starts(model, cells, uniforms)`` with the
+        `model` and the `cells` of a result. The states of this law must be states of that model.
+        The rates between them play no part in a start.
         """
+        if isinstance(model, Outline):
+            uniforms = cells if uniforms is None else uniforms
+        elif cells is not None:
+            model = Outline(size=model["size"], graph=model["graph"], parameters=None, cells=cells)
+        if uniforms is None or not isinstance(model, Outline):
+            raise TypeError("starts takes (outline, uniforms) or (model, cells, uniforms)")
         self.require_whole_states()
         places, rows = require_same(model, self.outline, "this distribution"), self._rows(uniforms)
         if self.on_graph:

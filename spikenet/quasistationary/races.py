@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.chunks import Chunks, run_all
 from spikenet.ensemble.engines.choice import choose_engine
 from spikenet.ensemble.request import Request
@@ -149,7 +150,7 @@ def first_passage(
         found = _exactly(chain_of(network, states, cells), ending, states, sweeps)
     elif method == "auto":
         with contextlib.suppress(NotLumpableError, TooLargeError, ConvergenceError):
-            if chain := small_chain(network, states, cells):
+            if chain := small_chain(Analysis(network, cells), states):
                 most = affordable_states(chain, min(AUTO_STATES, states))
                 found = _exactly(chain, ending, most, sweeps)
     if found and end:

@@ -5,14 +5,11 @@ from typing import Any, Literal, overload
 
 import attrs
 
-from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
-from spikenet.lumping.tables.derive_table import MAX_CELLS, derive, pooled
-from spikenet.model.criterion import Criterion, Given, choose_criterion
-from spikenet.model.decay import decaying_field
-from spikenet.model.description.paper_parameters import Parameters, recognise
-from spikenet.model.description.provenance import describe
-from spikenet.model.graph import Edges
-from spikenet.model.network import Network, require_network
+from spikenet.analysis import Analysis
+from spikenet.lumping.chain import MAX_STATES, Chain
+from spikenet.lumping.tables.derive_table import MAX_CELLS
+from spikenet.model.criterion import Criterion, Given
+from spikenet.model.network import Network
 from spikenet.model.twins import twin_groups
 from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
 from spikenet.quasistationary.law import QSD, extinct_from_the_start
@@ -62,10 +59,8 @@ class Options:
     ) -> "Options":
         if method not in ("auto", "exact", "particles"):
             raise ValueError(f"method must be 'auto', 'exact' or 'particles', not {method!r}")
-        usual_effort, (states, sweeps, cells) = (
-            1 if precision is None else _EFFORT_FOR_A_PRECISION,
-            limits,
-        )
+        usual_effort = 1 if precision is None else _EFFORT_FOR_A_PRECISION
+        states, sweeps, cells = limits
         return cls(
             method=method,
             settings=Settings(
@@ -87,25 +82,26 @@ def affordable_states(chain: Chain, states: int) -> int:
     return most if listed else min(most, _AUTO_REACHED)
 
 
-def small_chain(network: Network, max_states: int, max_cells: int) -> Chain | None:
+def small_chain(analysis: Analysis, max_states: int) -> Chain | None:
     """Return the chain of a network, unless its graph makes that costly."""
-    if isinstance(network.graph, Edges) and twin_groups(network.graph).max() >= _AUTO_NEURONS:
+    graph = analysis.network.graph
+    if graph.has_edge_list and twin_groups(graph.edge_list).max() >= _AUTO_NEURONS:
         return None
     try:
-        return chain_of(network, max_states, max_cells)
+        return analysis.chain(max_states)
     except (TooLargeError, NotLumpableError):
         return None
 
 
 def exact_if_small(
-    network: Network, criterion: Criterion, states: int, max_sweeps: int | None, max_cells: int
+    analysis: Analysis, criterion: Criterion, states: int, max_sweeps: int | None
 ) -> ExactQSD | None:
     """Solve exactly if that costs no more than so many states of a few cells each."""
-    if (chain := small_chain(network, max(states, MAX_STATES), max_cells)) is None:
+    if (chain := small_chain(analysis, max(states, MAX_STATES))) is None:
         return None
-    model, most = describe(network, chain.parameters), affordable_states(chain, states)
+    most = affordable_states(chain, states)
     try:
-        return solve_exactly(chain, model, criterion, most, max_sweeps)
+        return solve_exactly(chain, analysis.description, criterion, most, max_sweeps)
     except TooLargeError:
         return None
 
@@ -176,7 +172,8 @@ def qsd(  # type: ignore[misc]
     """
     limits = max_states, max_sweeps, max_cells
     options = Options.checked(method, seed_from(rng), precision, effort, runs, limits)
-    law = solve(require_network(network), criterion, options, Workers(workers, executor), progress)
+    analysis = Analysis(network, options.max_cells)
+    law = solve(analysis, criterion, options, Workers(workers, executor), progress)
     if isinstance(law, ParticleQSD) and not law.converged:
         notice = f"the particle solver has not converged: {law.problem}. {law.advice}"
         warnings.warn(notice, SpikenetWarning, stacklevel=2)
@@ -184,51 +181,44 @@ def qsd(  # type: ignore[misc]
 
 
 def solve(
-    network: Network, criterion: Given, options: Options, pool: Workers, progress: bool | None
+    analysis: Analysis, criterion: Given, options: Options, pool: Workers, progress: bool | None
 ) -> QSD:
     """Do as `qsd`, with no warning."""
-    parameters, sweeps, cells = recognise(network), options.max_sweeps, options.max_cells
-    model, rule = (
-        describe(network, parameters),
-        choose_criterion(criterion, bool(parameters), graph=True),
-    )
-    if parameters and rule == "doomed" and parameters.margin(network.head_counts) <= 0:
+    rule, parameters = analysis.criterion(criterion, exact=True), analysis.parameters
+    if parameters and rule == "doomed" and parameters.margin(analysis.network.head_counts) <= 0:
         raise extinct_from_the_start(rule)
     if options.method == "exact":
-        chain = chain_of(network, options.max_states, cells)
-        return solve_exactly(chain, model, rule, options.max_states, sweeps)
-    if options.method == "auto":
-        try:
-            if law := exact_if_small(
-                network, rule, min(AUTO_STATES, options.max_states), sweeps, cells
-            ):
-                return law
-        except ConvergenceError:
-            # Where the exact solver was only worth a try, the particles get their turn.
-            chain = chain_of(network, options.max_states, cells)
-            if chain.groups is None and chain.size <= affordable_states(chain, AUTO_STATES):
-                raise
-    solver = _particle_solver(
-        network, parameters, choose_criterion(rule, bool(parameters)), options
-    )
+        chain, model = analysis.chain(options.max_states), analysis.description
+        return solve_exactly(chain, model, rule, options.max_states, options.max_sweeps)
+    if options.method == "auto" and (law := _exact_if_quick(analysis, rule, options)):
+        return law
+    solver = _particle_solver(analysis, analysis.criterion(rule), options.settings)
     with pool, progress_bar(progress, None, "rounds") as bar:
-        return solver.solve(model, pool, bar)
+        return solver.solve(analysis.description, pool, bar)
+
+
+def _exact_if_quick(analysis: Analysis, criterion: Criterion, options: Options) -> ExactQSD | None:
+    states = min(AUTO_STATES, options.max_states)
+    try:
+        return exact_if_small(analysis, criterion, states, options.max_sweeps)
+    except ConvergenceError:
+        # Where the exact solver was only worth a try, the particles get their turn.
+        chain = analysis.chain(options.max_states)
+        if chain.groups is None and chain.size <= affordable_states(chain, AUTO_STATES):
+            raise
+        return None
 
 
 def _particle_solver(
-    network: Network, parameters: Parameters | None, criterion: Criterion, options: Options
+    analysis: Analysis, criterion: Criterion, settings: Settings
 ) -> ParticleSolver:
+    network, no_table = analysis.network, analysis.refusal("table")
+    # Doom is tested on the table alone, so without one its error is the answer.
+    if no_table is None or criterion == "doomed":
+        derived = analysis.derived_for(criterion)
+        return TableSolver(derived, network.graph, analysis.parameters, criterion, settings)
     try:
-        derived = derive(network, parameters, options.max_cells)
-    except NotLumpableError as error:
-        if criterion == "doomed":
-            raise
-        no_table = "" if decaying_field(network) else f"{error}; and "
-    else:
-        if parameters and criterion == "doomed":
-            derived = pooled(derived, network, parameters)
-        return TableSolver(derived, network.graph, parameters, criterion, options.settings)
-    try:
-        return FieldSolver(network, criterion, options.settings)
+        return FieldSolver(network, criterion, settings)
     except UntraceableError as error:
-        raise UntraceableError(f"{no_table}{error}. The particles need compiled hooks") from None
+        reason = analysis.why_no_kernel(no_table, error)
+        raise UntraceableError(f"{reason}. The particles need compiled hooks") from None

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
+from spikenet.model.contact_sites import ContactSites
 from spikenet.model.description.cells import as_data
 from spikenet.model.description.class_names import name_of
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, assigned, field_names, fields_of
-from spikenet.model.network import Cell, Network
+from spikenet.model.network import Cell, Network, contact_sites
 from spikenet.model.reading.neuron_selection import Selection
 from spikenet.simulation.scheduler import Event, Running
 from spikenet.support import validate
@@ -35,6 +36,8 @@ class Drive:
         """Return this drive with its choice of neurons checked against a network."""
         chosen = self.neurons.among(network.size, network.nodes)
         validate.real("the total rate of the drive", self.rate * len(chosen))
+        if self.rate and (sites := contact_sites(network)):
+            sites.require_undriven(chosen)
         return attrs.evolve(self, neurons=Selection(chosen, slice(None)))
 
 
@@ -81,6 +84,10 @@ class Assignment:
         chosen = self.neurons.among(network.size, network.nodes)
         return attrs.evolve(self, neurons=Selection(chosen, slice(None)))
 
+    def reaches_neighbours(self, network: Network) -> bool:
+        """Say whether the action may change other cells too, as when it switches contact sites."""
+        return ContactSites.depend_on(self._field_names()) and contact_sites(network) is not None
+
     def changed(self, cell: Cell) -> Cell:
         """Return what the action makes of a chosen cell."""
         neuron, synapse = (
@@ -106,10 +113,18 @@ class Assignment:
             for k in np.unique(which[chosen]):
                 meant[side, present[k]] = self._keywords(side, present[k])
         self._check_keywords(meant)
+        if sites := contact_sites(network):
+            sites.require_assignable(chosen, self._field_names())
         # A bad value for the synapses must not leave the neurons changed.
         changed = {state: self._change(side, state, own) for (side, state), own in meant.items()}
         for agents in agent_lists.values():
             agents.change(chosen, changed.__getitem__)
+        if sites:
+            sites.follow_assignment(chosen, self._field_names())
+
+    def _field_names(self) -> set[str]:
+        """Return the names of the fields that are given, without their prefixes."""
+        return {name.removeprefix("neuron_").removeprefix("synapse_") for name in self.fields}
 
     def _keywords(self, side: str, state: State) -> dict[str, str]:
         """Map an agent's fields to the keywords that set them. One with a prefix comes first."""

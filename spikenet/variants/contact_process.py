@@ -1,5 +1,7 @@
 """The contact process as a pair of agents: each switch of a site is a spike that sends +1 or −1."""
 
+from typing import ClassVar
+
 import attrs
 
 from spikenet.model import Neuron, Synapse
@@ -10,10 +12,12 @@ from spikenet.variants.neurons import RATE, UNITLESS
 class ContactNeuron(Neuron):
     """A site that turns off at `recovery_rate`, and on at `spike_rate` for each neighbour on.
 
-    Its potential counts those neighbours, and `threshold` is how many neighbours it has. All start
-    on. For another start, set `on`, `potential` and the synapse's `facilitated` to agree.
+    A site starts on, unless it is given ``on=False``. Its potential counts its neighbours that are
+    on. The network sets that count from its graph, and raises `threshold` to the largest number of
+    neighbours if it is lower. `silence` turns sites off, and `excite` turns them on.
     """
 
+    _is_contact_site: ClassVar[bool] = True
     recovery_rate: float = attrs.field(default=1.0, converter=UNITLESS, validator=RATE)  # type: ignore[misc]
     on: bool = True
 
@@ -28,6 +32,7 @@ class ContactNeuron(Neuron):
 class ContactSynapse(Synapse):
     """It tells the neighbours of each switch. `facilitated` says that its site is on."""
 
+    _is_contact_site: ClassVar[bool] = True
     loss_rate: float = attrs.field(default=0.0, init=False)
     lose_facilitation = None  # type: ignore[assignment]
 

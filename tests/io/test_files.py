@@ -118,7 +118,7 @@ def test_the_format_has_an_entry_for_every_field():
     ]
     groups = [(g.build, g) for g in entries if isinstance(g, Object)]
     # The exact law is stored by its states, not their ranks.
-    renamed = {"support": "states", "rate": "extinction_rate"}
+    renamed = {"support": "states", "ranks": "states", "rate": "extinction_rate"}
     for cls, group in [*groups, *schema.KINDS.values()]:
         if attrs.has(cls):
             names = {field.alias for field in attrs.fields(cls)}

@@ -105,6 +105,10 @@ def choose_engine(
         return on_scheduler(
             request, network, f"the stimulus {name_of(functions[0])} is a function; {reason}"
         )
+    assignments = [what for _, what in request.stimuli if isinstance(what, Assignment)]
+    if any(assignment.reaches_neighbours(network) for assignment in assignments):
+        reason = "a stimulus switches sites of the contact process, which changes their neighbours"
+        return on_scheduler(request, network, reason)
     try:
         return _from_table(network, parameters, request, count, max_cells)
     except NotLumpableError as error:

@@ -36,6 +36,10 @@ class Transient(Record):
         """Return the mean of a quantity or of the number of cells that match, given survival."""
         return np.asarray(self.probabilities @ asked(quantity, fields).of(self.states, self.cells))
 
+    def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
+        """Return the variance of the same, given survival."""
+        return _variances(self.probabilities, asked(quantity, fields).of(self.states, self.cells))
+
     def __repr__(self) -> str:
         return f"Transient({len(self.times)} times, {len(self.states):,} states)"
 
@@ -62,8 +66,12 @@ class BeforeExtinction(Result):
 
     def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the variance of the same."""
-        values = asked(quantity, fields).of(self.states, self.cells)
-        return np.array([law @ (values - law @ values) ** 2 for law in self.probabilities])
+        return _variances(self.probabilities, asked(quantity, fields).of(self.states, self.cells))
 
     def __repr__(self) -> str:
         return f"BeforeExtinction({len(self.lags)} lags, {len(self.states):,} states)"
+
+
+def _variances(laws: Floats, values: Floats) -> Floats:
+    """Return the variance of the values of some states under each of several laws."""
+    return np.array([law @ (values - law @ values) ** 2 for law in laws])

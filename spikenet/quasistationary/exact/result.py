@@ -74,12 +74,22 @@ class ExactQSD(QSD):
     residual: float
     underflow: bool
     _rate: float
+    #: The row of each state in the chain. If it is given, it is moved to `support`.
+    _ranks: Ints | None = attrs.field(default=None, eq=False)
     #: The rank of each state; or, if R is too large for that, its head counts in the table.
-    _support: Ints
+    _support: Ints = attrs.field(default=None)
     #: If neurons differ in their wiring, the group of each.
     _groups: Ints | None = None
     #: On a graph, the place in `cells` of each cell of the table.
     _columns: Ints | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self._ranks is not None:
+            object.__setattr__(self, "_support", np.asarray(self._ranks))
+            object.__setattr__(self, "_ranks", None)
+        if self._support is None:
+            raise TypeError("ExactQSD needs the ranks of its states")
+        super().__attrs_post_init__()
 
     @functools.cached_property
     def chain(self) -> Chain:

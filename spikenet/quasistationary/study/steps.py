@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 from numpy.typing import ArrayLike
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble
 from spikenet.kernels.fields.compiled_model import KernelError
@@ -159,7 +160,9 @@ def _exact(
     network: Network, criterion: Criterion, limits: _Limits, notes: list[str]
 ) -> ExactQSD | None:
     try:
-        return exact_if_small(network, criterion, limits.states, limits.sweeps, limits.cells)
+        return exact_if_small(
+            Analysis(network, limits.cells), criterion, limits.states, limits.sweeps
+        )
     except ConvergenceError as error:
         notes.append(f"There is no exact result: {error}.")
         return None

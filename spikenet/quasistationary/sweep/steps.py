@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.checkpoints.checkpoint_file import classes_of, digest
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.tables.derive_table import MAX_CELLS, derive_one_cell
@@ -207,7 +208,8 @@ def _solve(task: _Task, stop: Ints) -> Point:
                 "Make it a field"
             )
         point = attrs.evolve(point, model=describe(network, recognise(network)))
-        law = solve(network, task.criterion, task.options, InPlace(stop), progress=False)
+        analysis = Analysis(network, task.options.max_cells)
+        law = solve(analysis, task.criterion, task.options, InPlace(stop), progress=False)
     except ExtinctError:
         return attrs.evolve(point, lifetime=0.0, lifetime_stderr=0.0, method="exact")
     except Exception as error:

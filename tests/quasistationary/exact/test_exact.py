@@ -11,7 +11,9 @@ from scipy import linalg, stats
 from scipy.sparse import csgraph
 
 import spikenet as sn
+from spikenet.lumping import Chain
 from spikenet.model import ConvergenceError, ExtinctError, TooLargeError
+from spikenet.quasistationary import ExactQSD
 from spikenet.variants import InhibitorySynapse, LeakyNeuron, RefractoryNeuron, ReliableSynapse
 
 
@@ -103,6 +105,8 @@ def test_everything_agrees_with_dense_linear_algebra(network, criterion):
     assert law.distance(times) == pytest.approx(np.abs(given - limit).sum(axis=1) / 2, abs=1e-6)
     chosen = states[:, law.cells.select(facilitated=True)].sum(axis=1)
     assert way.mean(facilitated=True) == pytest.approx(given @ chosen)
+    spread = given @ chosen**2 - (given @ chosen) ** 2
+    assert way.variance(facilitated=True) == pytest.approx(spread, abs=1e-6)
     variance = limit @ chosen**2 - (limit @ chosen) ** 2
     assert law.variance(facilitated=True) == pytest.approx(variance, abs=1e-5)
 
@@ -257,3 +261,37 @@ def test_a_stiff_chain_with_two_wells():
     facilitated = sn.lump(network).states @ law.cells.select(facilitated=True)
     assert law.mean(facilitated=True) == pytest.approx(direct @ facilitated, rel=1e-6)
     assert law.mean(facilitated=True) == pytest.approx(0.10836, abs=5e-6)
+
+
+def test_a_law_and_a_chain_can_be_built_from_their_parts():
+    network = paper_network(5, 1, 4)
+    law = sn.qsd(network)
+    names = [
+        "model",
+        "criterion",
+        "seed",
+        "probabilities",
+        "table",
+        "start",
+        "ranks",
+        "residual",
+        "underflow",
+    ]
+    rebuilt = ExactQSD(rate=law.extinction_rate, **{name: getattr(law, name) for name in names})
+    assert rebuilt == law
+    assert rebuilt.mean_extinction_time() == pytest.approx(0.8179083621, rel=1e-8)
+    assert np.array_equal(attrs.evolve(law, ranks=law.ranks[::-1]).states, law.states[::-1])
+    chain = Chain(law.table, law.start, law.parameters)
+    assert chain.state(network).tolist() == [0, 0, 0, 5]
+
+
+def test_starts_takes_an_outline_or_a_model_with_its_cells():
+    law, uniforms = sn.qsd(paper_network(5, 1, 4)), np.array([0, 1 - 1e-12])
+    ends = law.states[[0, -1]]
+    assert np.array_equal(law.starts(law.outline, uniforms), ends)
+    assert np.array_equal(law.starts(law.outline, uniforms=uniforms), ends)
+    assert np.array_equal(law.starts(law.model, law.cells, uniforms), ends)
+    backward = law.cells.taken(np.arange(4)[::-1])
+    assert np.array_equal(law.starts(law.model, cells=backward, uniforms=uniforms), ends[:, ::-1])
+    with pytest.raises(ValueError, match="another size"):
+        law.starts(law.model | {"size": 6}, law.cells, uniforms)
