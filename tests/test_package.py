@@ -29,6 +29,7 @@ LAYERS = {
         {"cli"},
     ],
     "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
+    "spikenet.simulation": [{"constant_rates", "thinning"}],
     "spikenet.ensemble": [{"sums"}, {"engines"}, {"checkpoints"}],
     "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
 }

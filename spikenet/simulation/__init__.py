@@ -1,8 +1,8 @@
-"""One exact run of a network: the event queue, recorders and stimuli."""
+"""One exact run of a network: the run loop, its two kinds of dynamics, recorders and stimuli."""
 
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
+from spikenet.simulation.dynamics import Event
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
-from spikenet.simulation.scheduler import Event
 from spikenet.simulation.simulation import Simulation
 from spikenet.simulation.stimuli import assign, drive, excite, silence
 

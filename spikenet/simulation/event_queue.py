@@ -1,4 +1,4 @@
-"""The priority queue of clocks."""
+"""The priority queue of the agents' clocks, and the random numbers of one run."""
 
 import copy
 import math
@@ -8,7 +8,7 @@ import numpy as np
 
 from spikenet.model.hooks.hook_cache import Outcome, Ways
 
-#: Clocks to draw again, each as (its key less the index of its cell, its new rate).
+#: Clocks to draw again, each as its key less the index of its cell, and its new rate.
 Redraws = tuple[tuple[int, float], ...]
 
 
@@ -26,12 +26,12 @@ class EventQueue:
         #: Waiting times of mean 1, drawn ahead.
         self.waits: list[float] = []
 
-    def twin(self) -> "EventQueue":
+    def copy(self) -> "EventQueue":
         """Return an independent queue with the same clocks and the same random numbers to come."""
-        twin = copy.copy(self)
-        twin.due, twin.heap, twin.waits = dict(self.due), list(self.heap), list(self.waits)
-        twin._rng = copy.deepcopy(self._rng)
-        return twin
+        other = copy.copy(self)
+        other.due, other.heap, other.waits = dict(self.due), list(self.heap), list(self.waits)
+        other._rng = copy.deepcopy(self._rng)
+        return other
 
     def exponential(self) -> float:
         """Draw a waiting time of mean 1."""
@@ -39,11 +39,15 @@ class EventQueue:
             self.waits += self._rng.standard_exponential(512).tolist()
         return self.waits.pop()
 
+    def uniform(self) -> float:
+        """Draw a number between 0 and 1, from the same stream as the waiting times."""
+        return -math.expm1(-self.exponential())
+
     def pick(self, ways: Ways[Outcome]) -> Outcome:
         """Return one of the outcomes of a hook. Where there is only one, nothing is drawn."""
         if len(ways) > 1:
             # The rarest come first, as a float is finest near 0.
-            point = -math.expm1(-self.exponential())
+            point = self.uniform()
             for probability, outcome in ways[:0:-1]:
                 if (point := point - probability) < 0:
                     return outcome

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spikenet.analysis import Analysis
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.paper_parameters import all_cells, recognise
-from spikenet.model.graph import BlockGraph, Edges
+from spikenet.model.description.paper_parameters import all_cells
 from spikenet.model.network import Cell, Network
 from spikenet.model.reading.neuron_selection import Selection
 from spikenet.records.trajectory import HeadCounts, Spikes, States
-from spikenet.simulation.scheduler import Event, Fired
+from spikenet.simulation.dynamics import Event, EventTuple
 from spikenet.support import validate
 from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic.recorded_flow import RecordedFlow
@@ -66,14 +66,14 @@ class SpikeRecorder(BuiltInRecorder):
 
     def __init__(self) -> None:
         self._times, self._neurons, self._efficient = array("d"), array("q"), array("b")
-        self._recent: list[Fired] = []
+        self._recent: list[EventTuple] = []
         self._result: Spikes | None = None
 
     def record(self, event: Event, network: Network) -> None:
         if event.neuron is not None:
             self.extend([(event.time, event.kind, event.neuron, event.amount)])
 
-    def extend(self, events: list[Fired]) -> None:
+    def extend(self, events: list[EventTuple]) -> None:
         """Record the spikes among several events."""
         self._recent += events
         if len(self._recent) > 512:
@@ -127,17 +127,14 @@ class StateRecorder(BuiltInRecorder):
         self._note(0.0, network, self._chosen)
 
     def record(self, event: Event, network: Network) -> None:
-        caches, graph, i = (
-            (network.neurons.cache, network.synapses.cache),
-            network.graph,
-            event.neuron,
-        )
-        if caches != self._caches:
+        i, caches = event.neuron, (network.neurons.cache, network.synapses.cache)
+        if caches != self._caches:  # The states have been numbered anew.
             self._caches, self._seen[:] = caches, -1
-        if i is None or (event.efficient and not isinstance(graph, Edges)):
+        if i is None or (event.efficient and not network.graph.has_edge_list):
             self._note(event.time, network, self._chosen)
-        elif event.efficient and isinstance(graph, Edges):
-            touched = graph.targets[graph.starts[i] : graph.starts[i + 1]]
+        elif event.efficient:
+            edges = network.graph.edge_list
+            touched = edges.targets[edges.starts[i] : edges.starts[i + 1]]
             touched = np.append(touched[touched != i], i)
             self._note(event.time, network, touched[self._is_chosen[touched]])
         elif self._is_chosen[i]:
@@ -189,9 +186,9 @@ class HeadCountRecorder(BuiltInRecorder):
 
     def start(self, network: Network) -> None:
         super().start(network)
-        parameters = recognise(network)
+        parameters = Analysis(network).parameters
         cells = all_cells(network, parameters) if parameters else network.cells()[0]
-        self._blocks = isinstance(network.graph, BlockGraph)
+        self._blocks = network.graph.has_blocks
         self._cells = {} if self._blocks else {(cell, 0): k for k, cell in enumerate(cells)}
         self._count(network)
 
@@ -238,7 +235,7 @@ class HeadCountRecorder(BuiltInRecorder):
         pairs, heads = np.unique(network.populations * len(cells) + which, return_counts=True)
         places = []
         for population, k in (divmod(pair, len(cells)) for pair in pairs.tolist()):
-            key = cells[k], population * self._blocks
+            key = cells[k], population if self._blocks else 0
             places.append(self._cells.setdefault(key, len(self._cells)))
             self._seen.add((places[-1], population))
         return np.array(places), heads

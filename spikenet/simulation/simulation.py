@@ -2,24 +2,27 @@
 
 import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
 import attrs
 
+from spikenet.analysis import Analysis
+from spikenet.model.conditions.logic import Condition, NoMatchError
 from spikenet.model.criterion import Criterion, Given, fate
-from spikenet.model.decay import decaying_field
-from spikenet.model.description.paper_parameters import recognise
-from spikenet.model.description.provenance import describe
-from spikenet.model.network import Network, require_network
+from spikenet.model.network import Network
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation import pickling
-from spikenet.simulation.decay.run import DecayRun
-from spikenet.simulation.event_loop import EventLoop
+from spikenet.simulation.constant_rates.dynamics import ConstantRates
+from spikenet.simulation.constant_rates.extinction import ExtinctionAtEvents
+from spikenet.simulation.dynamics import Event
+from spikenet.simulation.empty_selections import require_matching_cells
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
-from spikenet.simulation.scheduler import Event, Scheduler
-from spikenet.simulation.stimuli import Action, Assignment, Stimulus, drive, timed
+from spikenet.simulation.run_loop import RunLoop
+from spikenet.simulation.stimuli import Action, Assignment, Stimulus, Timed, drive, timed
+from spikenet.simulation.thinning.dynamics import Thinning
+from spikenet.simulation.thinning.extinction import ExtinctionWithDecay
 from spikenet.support import validate
 from spikenet.support.interrupts import HeldInterrupt
 from spikenet.support.memory import fits_in_memory
@@ -66,25 +69,65 @@ class Simulation:
         criterion: Given = None,
         stimuli: Iterable[Stimulus] | None = None,
     ) -> None:
-        fits_in_memory("the event queue", 600 * require_network(network).size)
-        self.seed = seed_from(rng)
-        own, parameters = network.copy(), recognise(network)
-        self._model = describe(own, parameters)
-        self._scheduler: Scheduler | DecayRun
-        self._loop: EventLoop | DecayRun
-        if decaying_field(own):
-            self._scheduler = self._loop = DecayRun(own, self.seed, criterion, recorders)
+        analysis = Analysis(network)
+        chosen, checked_stimuli = analysis.criterion(criterion), timed(stimuli, network)
+        self._start(analysis, rng, recorders, chosen, (), checked_stimuli)
+        if self._loop.extinction.ended_by >= 0:
+            try:
+                require_matching_cells(network, chosen, checked_stimuli)
+            except NoMatchError as error:
+                # This is no error here, as the user may still edit the agents or add a stimulus.
+                validate.warn(str(error))
+
+    @classmethod
+    def _replicate(
+        cls,
+        analysis: Analysis,
+        rng: Rng,
+        criterion: Criterion,
+        goals: Sequence[Condition],
+        stimuli: list[Timed],
+    ) -> Self:
+        """Return one of many runs of a model, with no recorder. Any of some `goals` ends it too."""
+        sim = object.__new__(cls)
+        sim._start(analysis, rng, [], criterion, goals, stimuli)
+        return sim
+
+    def _start(
+        self,
+        analysis: Analysis,
+        rng: Rng,
+        recorders: Iterable[Recorder] | None,
+        criterion: Criterion,
+        goals: Sequence[Condition],
+        stimuli: list[Timed],
+    ) -> None:
+        fits_in_memory("the event queue", 600 * analysis.network.size)
+        self.seed, self._model = seed_from(rng), analysis.description
+        network = analysis.network.copy()
+        conditions = [c for c in (*goals, criterion) if isinstance(c, Condition)]
+        if analysis.decaying_field:
+            thinning = Thinning(network, self.seed)
+            self._loop = RunLoop(thinning, ExtinctionWithDecay(thinning, conditions), recorders)
         else:
-            self._scheduler = Scheduler(own, self.seed)
-            self._loop = EventLoop(self._scheduler, parameters, criterion, recorders)
+            dynamics = ConstantRates(network, self.seed)
+            by_doom = not conditions and criterion == "doomed"
+            parameters = analysis.parameters if by_doom else None
+            extinction = ExtinctionAtEvents(dynamics, conditions, parameters)
+            self._loop = RunLoop(dynamics, extinction, recorders)
         self._running = False
-        for stimulus in timed(stimuli, own):
-            self._loop.add(*stimulus)
+        for stimulus in stimuli:
+            self._loop.agenda.add(*stimulus)
+
+    @property
+    def _ended_by(self) -> int:
+        """The place, among the goals and then the criterion, of what ended the life; or −1."""
+        return self._loop.extinction.ended_by
 
     @property
     def network(self) -> Network:
         """The running network."""
-        return self._scheduler.network
+        return self._loop.dynamics.network
 
     @property
     def recorders(self) -> tuple[Recorder, ...]:
@@ -99,19 +142,19 @@ class Simulation:
     @property
     def time(self) -> float:
         """The present time."""
-        return self._scheduler.time
+        return self._loop.dynamics.time
 
     @property
     def criterion(self) -> Criterion:
         """What extinct means for this run."""
         self._loop.take_edits()
-        return self._loop.criterion
+        return self._loop.extinction.criterion
 
     @property
     def extinction_time(self) -> float | None:
         """When the network became extinct; None while it is alive, also after a revival."""
         self._loop.take_edits()
-        return self._loop.extinction_time
+        return self._loop.extinction.time()
 
     @property
     def extinct(self) -> bool:
@@ -143,7 +186,7 @@ class Simulation:
             seed=self.seed,
             time=self.time,
             extinction_time=self.extinction_time,
-            stimuli=self._loop.acted,
+            stimuli=self._loop.outside_changes,
             spikes=self.spikes if has(SpikeRecorder) else None,
             states=self.states if has(StateRecorder) else None,
             head_counts=self.head_counts if has(HeadCountRecorder) else None,
@@ -156,7 +199,7 @@ class Simulation:
 
     def step(self) -> Event | None:
         """Carry out the next event and return it, or return None if nothing can happen."""
-        with self._going() as interrupt:
+        with self._while_running() as interrupt:
             return self._loop.step(interrupt)
 
     def run(self, until: float | None = None, *, stop_at_extinction: bool = False) -> Self:
@@ -167,11 +210,8 @@ class Simulation:
         """
         end = math.inf if until is None else self._future("until", until)
         stop = validate.flag("stop_at_extinction", stop_at_extinction) or until is None
-        with self._going() as interrupt:
+        with self._while_running() as interrupt:
             self._loop.run(end, stop, interrupt)
-            for recorder in self.recorders:
-                if isinstance(recorder, HeadCountRecorder):
-                    recorder.pause(self.time, self.network)
         return self
 
     def schedule(self, time: float, action: Action) -> None:
@@ -180,7 +220,7 @@ class Simulation:
             raise TypeError(f"action must be a function of the network, not {action!r}")
         if isinstance(action, Assignment):
             action = action.settled(self.network)
-        self._loop.add(self._future("time", time), action)
+        self._loop.agenda.add(self._future("time", time), action)
 
     def drive(
         self,
@@ -198,16 +238,16 @@ class Simulation:
         start = self.time if start is None else self._future("start", start)
         inputs = drive(neurons, rate=rate, start=start, stop=stop, amount=amount)
         for stimulus in timed([inputs], self.network):
-            self._loop.add(*stimulus)
+            self._loop.agenda.add(*stimulus)
 
     def __repr__(self) -> str:
         end = f"{fate(self.criterion)} at {self.extinction_time:.6g}" if self.extinct else "alive"
         return f"Simulation(N={self.network.size}, time={self.time:.6g}, {end})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(vars(self), memo), _running=False)
-        return twin
+        other = memo[id(self)] = object.__new__(type(self))
+        vars(other).update(copy.deepcopy(vars(self), memo), _running=False)
+        return other
 
     def __copy__(self) -> Self:
         # A shallow copy would share its queue with the original, which is never of use.
@@ -220,20 +260,20 @@ class Simulation:
         vars(self).update(pickling.unpacked(self, state), _running=False)
 
     @contextmanager
-    def _going(self) -> Iterator[HeldInterrupt]:
+    def _while_running(self) -> Iterator[HeldInterrupt]:
         """Take in the user's edits first, and leave their objects up to date whatever happens."""
         if self._running:
             raise RuntimeError("an action or a recorder cannot run its own simulation")
         with HeldInterrupt() as interrupt:
             try:
                 self._running = True
-                self._scheduler.check_outside_reads()
+                self._loop.dynamics.check_outside_reads()
                 self._loop.take_edits()
                 yield interrupt
-                self._scheduler.check_outside_reads()
+                self._loop.dynamics.check_outside_reads()
             finally:
                 self._running = False
-                self._scheduler.refresh()
+                self._loop.dynamics.refresh()
 
     def _future(self, name: str, time: float) -> float:
         time = validate.non_negative(name, time)

@@ -6,7 +6,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
 from spikenet.model.contact_sites import ContactSites
@@ -16,7 +15,6 @@ from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, assigned, field_names, fields_of
 from spikenet.model.network import Cell, Network, contact_sites
 from spikenet.model.reading.neuron_selection import Selection
-from spikenet.simulation.scheduler import Event, Running
 from spikenet.support import validate
 
 Action = Callable[[Network], object]
@@ -45,30 +43,6 @@ class Drive:
 Stimulus = Drive | tuple[float, Action]
 #: A stimulus that was checked, after the time at which it acts or starts.
 Timed = tuple[float, Action | Drive]
-
-
-@attrs.define
-class DriveClock:
-    """The inputs of a drive, merged into one clock."""
-
-    neurons: NDArray[np.int64]
-    rate: float
-    stop: float
-    amount: float
-    #: The clock's first ring only opens the interval, so that no draw is made ahead of its time.
-    open: bool = False
-
-    def ring(self, scheduler: Running, time: float) -> tuple[Event, float]:
-        """Deliver one input; return it and the time of the next, which is infinite at the end."""
-        event = Event(time, "stimulus", None)
-        if self.open:
-            place = int(-math.expm1(-scheduler.queue.exponential()) * len(self.neurons))
-            target = self.neurons.item(min(place, len(self.neurons) - 1))
-            scheduler.deliver(time, [(target, self.amount)])
-            event = Event(time, "stimulus", target, self.amount)
-        self.open, scheduler.time = True, time
-        following = time + scheduler.queue.exponential() / self.rate
-        return event, following if following < self.stop else math.inf
 
 
 @attrs.frozen

@@ -16,7 +16,7 @@ from spikenet.lumping.neuron_chain import neuron_chain
 from spikenet.lumping.plain_dynamics import Clock
 from spikenet.model.decay import decaying_field
 from spikenet.model.network import Cell, Network
-from spikenet.simulation.scheduler import Event
+from spikenet.simulation.dynamics import Event
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Ints
 from spikenet.testing.check_report import require, show

@@ -66,7 +66,7 @@ def test_a_potential_that_settles_below_threshold_is_silent(fields):
 
 
 def test_a_potential_that_rises_past_the_search_counts_as_alive(monkeypatch):
-    monkeypatch.setattr("spikenet.simulation.silence_search._STATES", 300)
+    monkeypatch.setattr("spikenet.simulation.constant_rates.silence_search._STATES", 300)
     with pytest.warns(SpikenetWarning, match="Drifting keeps rising"):
         assert not alone(Drifting, step=0.001).run(2000, stop_at_extinction=True).extinct
     assert alone(Drifting, step=-0.001).extinct

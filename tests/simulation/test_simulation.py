@@ -16,7 +16,7 @@ from helpers import paper_network
 import spikenet as sn
 from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder, excite
-from spikenet.simulation.event_effects import EventEffects
+from spikenet.simulation.constant_rates.event_effects import EventEffects
 from spikenet.variants import GradedSynapse, LeakyNeuron, LinearNeuron, ReliableSynapse
 
 
@@ -142,7 +142,7 @@ def test_the_network_passed_in_is_never_changed(net):
 
 def test_a_clock_is_drawn_again_only_when_its_rate_changes():
     sim = sn.Simulation(paper_network(40, 2, 5), rng=1)
-    due = sim._scheduler.queue.due
+    due = sim._loop.dynamics.queue.due
     for _ in range(300):
         before = dict(due)
         event = sim.step()
@@ -219,7 +219,7 @@ def test_endless_states_are_forgotten_and_the_path_stays(monkeypatch):
         return sim
 
     plain = run()
-    monkeypatch.setattr("spikenet.simulation.event_effects._ROOM", 50)
+    monkeypatch.setattr("spikenet.simulation.constant_rates.event_effects._REMEMBERED_STATES", 50)
     forgetful = run()
     assert len(forgetful.network.neurons.cache.states) < 100
     assert len(plain.network.neurons.cache.states) > 1000

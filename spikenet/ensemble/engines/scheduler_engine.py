@@ -1,25 +1,20 @@
 """Replicates that no kernel can take, one `Simulation` each."""
 
-import functools
 import math
-import operator
 from typing import Any
 
 import attrs
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.binning import Binning, present_cells
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
 from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.sums import add_one, empty_sums
-from spikenet.lumping.tables.end_rule import EXTINCT
-from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
-from spikenet.simulation.decay.run import DecayRun
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.stimuli import Drive
 from spikenet.support.array_types import Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.seeds import Rng, stream
@@ -40,28 +35,17 @@ class SchedulerEngine:
     @classmethod
     def of(cls, request: Request, network: Network) -> "SchedulerEngine":
         engine = cls(request, network.copy(), network.copy().settings())
-        engine.simulation(engine.network, 0)  # A bad condition is refused before any work.
+        # A bad condition is refused before any work.
+        engine.simulation(Analysis(engine.network), 0)
         return engine
 
     def __reduce__(self) -> tuple[Any, ...]:
         return by_value(SchedulerEngine, self.request, self.network, self.settings)
 
-    def simulation(self, network: Network, rng: Rng) -> Simulation:
+    def simulation(self, analysis: Analysis, rng: Rng) -> Simulation:
         """Return one replicate at time 0."""
-        ending = self.request.ending
-        conditions = ending.conditions
-        sim = Simulation(
-            network,
-            rng=rng,
-            recorders=[],
-            criterion=functools.reduce(operator.or_, conditions)
-            if conditions
-            else ending.criterion,
-            stimuli=[w if isinstance(w, Drive) else (t, w) for t, w in self.request.stimuli],
-        )
-        if isinstance(sim._loop, DecayRun) and ending.goals:
-            sim._loop.watch(conditions)
-        return sim
+        ending, stimuli = self.request.ending, self.request.stimuli
+        return Simulation._replicate(analysis, rng, ending.criterion, ending.goals, stimuli)
 
     @sharing_hooks()
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
@@ -70,11 +54,11 @@ class SchedulerEngine:
         # After this the replicates share one audit of each class.
         template.require_settings(self.settings)
         binning, fields = Binning.of(template), Fields.of(template)
-        goals = [ConditionTest(goal, template) for goal in request.ending.goals]
+        analysis, goals = Analysis(template), request.ending.goals
         deaths, outcomes, seen = np.full(count, math.inf), np.zeros(count, dtype=np.int64), []
         values = np.zeros((count, len(request.times), len(fields)))
         for row in range(count):
-            sim = self.simulation(template, stream(request.seed, 0, first + row))
+            sim = self.simulation(analysis, stream(request.seed, 0, first + row))
             for t, time in enumerate(request.times.tolist()):
                 if self._is_alive(sim.run(time, stop_at_extinction=True)):
                     cells, which = present_cells(sim.network, binning.start.names)
@@ -84,7 +68,8 @@ class SchedulerEngine:
                     )
                     values[row, t] = fields.totals(cells, heads)
             if sim.extinct:
-                deaths[row], outcomes[row] = sim.extinction_time, self._outcome(sim, goals)
+                deaths[row] = sim.extinction_time
+                outcomes[row] = request.ending.outcome_of(sim._ended_by)
         catalogue, place = binning.catalogue(
             [*binning.start_bins(), *(r for s in seen for r in s[2])]
         )
@@ -98,13 +83,6 @@ class SchedulerEngine:
 
     def labelled(self, cells: Cells) -> Cells:
         return Binning.of(self.network).labelled(cells)
-
-    def _outcome(self, sim: Simulation, goals: list[ConditionTest]) -> int:
-        if isinstance(run := sim._loop, DecayRun):  # Rounding hides which sum has just crossed.
-            held = run.ended[1] if run.ended else -1
-        else:
-            held = next((k for k, goal in enumerate(goals) if goal.holds(sim.network)), -1)
-        return EXTINCT + 1 + held if held < len(goals) else EXTINCT
 
     def _is_alive(self, sim: Simulation) -> bool:
         if self.request.ending.criterion == "doomed" != sim.criterion:

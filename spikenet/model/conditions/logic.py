@@ -52,9 +52,13 @@ class Condition(abc.ABC):
             "that can be met, and check the values that it selects"
         )
 
+    def _unmatched(self, cells: Any) -> list[str]:
+        """Name the counts and totals whose selection matches none of some cells."""
+        return [str(term) for term in self._terms() if not cells.select(**term.selection).any()]
+
     def _require_matches(self, cells: Any, span: Span) -> None:
-        """Raise if a selection matches none of all possible `cells`, and no state can matter."""
-        empty = [str(term) for term in self._terms() if not cells.select(**term.selection).any()]
+        """Raise if a selection matches no possible cell, and all states give one answer."""
+        empty = self._unmatched(cells)
         if not empty:
             return
         if not self._can_hold(span):

@@ -8,7 +8,7 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
-from spikenet.model import Condition
+from spikenet.model import Condition, SpikenetWarning
 from spikenet.model.conditions.parser import DEEPEST, LONGEST, read_condition
 from spikenet.variants import InhibitorySynapse
 
@@ -193,3 +193,14 @@ def test_any_text_gives_a_condition_or_a_clear_error():
 def test_a_value_that_no_cell_can_have_is_named(engine, condition):
     with pytest.raises(ValueError, match=r"no cell can match count\(potential=11\)"):
         engine(condition)
+
+
+def test_a_simulation_warns_of_such_a_value_unless_a_stimulus_sets_it():
+    network = paper_network(4, 1, 4)
+    with pytest.warns(SpikenetWarning, match=r"no cell can match count\(potential=11\)"):
+        sn.Simulation(network, criterion=sn.count(potential=11) <= 2)
+    # No cell has potential 0 at the start, but one will.
+    assert sn.Simulation(network, criterion=sn.count(potential=0) <= 2).extinct
+    slower = [(1, sn.simulation.assign(spike_rate=3.0))]
+    sim = sn.Simulation(network, criterion=sn.count(spike_rate=3.0) <= 2, stimuli=slower)
+    assert sim.extinct

@@ -14,24 +14,34 @@ from spikenet.model.conditions.logic import Condition
 from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Network
-from spikenet.simulation.decay.clocks import Anchored, Clocks
+from spikenet.simulation.thinning.clocks import ClockedCell, Clocks
 from spikenet.symbolic.crossing import Tests, decaying_columns
 from spikenet.symbolic.flow import Curve
 from spikenet.symbolic.moving_sums import MovingSums
 from spikenet.symbolic.start import refuse_level_at_rest
 
 
+class Crossing(NamedTuple):
+    """When a condition comes to hold, and its place in the list."""
+
+    time: float
+    condition: int
+
+
+NO_CROSSING = Crossing(math.inf, -1)
+
+
 class Contribution(NamedTuple):
     """What one cell adds to the sums of the tests, until its next event."""
 
-    cell: Anchored
+    cell: ClockedCell
     #: For each part: the test, and the curve that the part follows from the cell's last event.
     parts: list[tuple[int, Curve]]
     #: For each test, the exact sum of the terms that do not decay.
     steady: list[Exact]
 
 
-class Watcher:
+class CrossingFinder:
     """Some conditions that were checked against a network. The first to hold ends a life."""
 
     def __init__(self, conditions: Sequence[Condition], network: Network) -> None:
@@ -45,10 +55,10 @@ class Watcher:
         #: For each test, the sum of `steady` over the contributions.
         self._steady: list[Exact] = [0] * len(self._tests)
 
-    def crossing(self, clocks: Clocks, now: float, until: float) -> tuple[float, int]:
-        """Return when from `now` a condition holds if no event comes, and which; or infinity."""
+    def first(self, clocks: Clocks, now: float, until: float) -> Crossing:
+        """Return the first crossing from `now` to `until`, if no event comes between."""
         if not self.conditions:
-            return math.inf, -1
+            return NO_CROSSING
         sums = MovingSums(len(self._tests))
         for i, cell in enumerate(clocks.cells):
             known = self._contributions.get(i)
@@ -63,16 +73,16 @@ class Watcher:
                 sums.set_steady(k, -1.0 if test.passes(self._steady[k]) else 1.0)
                 limits[k] = 0.0
         wait, which = sums.first_crossing(self._in_floats.table, limits, until - now)
-        return now + wait, which
+        return Crossing(now + wait, which)
 
-    def _update(self, i: int, cell: Anchored) -> Contribution:
+    def _update(self, i: int, cell: ClockedCell) -> Contribution:
         old, new = self._contributions.get(i), self._contribution(cell, self._populations[i])
         for k, added in enumerate(new.steady):
             self._steady[k] += added - (old.steady[k] if old else 0)
         self._contributions[i] = new
         return new
 
-    def _contribution(self, cell: Anchored, population: int) -> Contribution:
+    def _contribution(self, cell: ClockedCell, population: int) -> Contribution:
         row = {"population": population} | row_of(*cell.cell, self._names)
         decaying = self._decaying(cell.cell[0][0], cell.cell[1][0])
         found = Contribution(cell, [], [0] * len(self._tests))

@@ -1,0 +1,1 @@
+"""The dynamics of models whose rates are constant between events."""

@@ -1,1 +1,0 @@
-"""One run of a network with decaying fields, by thinning."""

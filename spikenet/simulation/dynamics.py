@@ -1,0 +1,156 @@
+"""What the run loop needs from a model: `Dynamics` to move it, and `Extinction` to tell its end.
+
+Each has two implementations. Those in `constant_rates` serve models that change only at events.
+Those in `thinning` serve models whose fields also move between events.
+"""
+
+import abc
+from typing import Any, ClassVar
+
+import attrs
+
+from spikenet.model.agent_list import AgentList
+from spikenet.model.criterion import Criterion
+from spikenet.model.network import Network
+from spikenet.simulation.event_queue import EventQueue
+from spikenet.support.interrupts import HeldInterrupt
+
+#: The fields of an `Event` as a plain tuple, which is much faster to make.
+EventTuple = tuple[float, str, int, float]
+
+
+@attrs.frozen
+class Event:
+    """Something that happened.
+
+    Attributes
+    ----------
+    time
+        When.
+    kind
+        ``"spike"``, the name of a transition such as ``"lose_facilitation"``, or ``"stimulus"``.
+    neuron
+        Whose neuron or synapse it was. None for a stimulus that is not aimed at one neuron.
+    amount
+        What a spike, or one input of a drive, delivered.
+    """
+
+    time: float
+    kind: str
+    neuron: int | None
+    amount: float = 0
+
+    @property
+    def efficient(self) -> bool:
+        """Whether this is a spike that delivered something."""
+        return self.kind == "spike" and self.amount != 0
+
+
+class Dynamics(abc.ABC):
+    """Moves one network by its agents' events. It knows no stimulus, recorder or criterion.
+
+    The clocks of the agents ring at *candidates*. With constant rates every candidate is an event.
+    With thinning some are rejected, and then nothing happens.
+    """
+
+    #: Whether the state of the network also changes between events.
+    moves_between_events: ClassVar[bool]
+
+    def __init__(self, network: Network, queue: EventQueue) -> None:
+        self.network = network
+        #: The clocks, and the one stream of random numbers of the run.
+        self.queue = queue
+        self.time = 0.0
+        self.agent_lists: tuple[AgentList[Any], ...] = network.neurons, network.synapses
+
+    def next_candidate(self) -> float:
+        """Return the time of the next candidate, or infinity if no clock runs."""
+        return self.queue.peek()[0]
+
+    @abc.abstractmethod
+    def candidate_is_event(self) -> bool:
+        """Say whether the next candidate is an event. Call `advance` next, to carry it out."""
+
+    @abc.abstractmethod
+    def next_event(self, limit: float) -> float:
+        """Return the time of the next event, or `limit` if that is sooner. Nothing changes."""
+
+    @abc.abstractmethod
+    def advance(
+        self, end: float, most: int, events: list[EventTuple], interrupt: HeldInterrupt
+    ) -> None:
+        """Carry out the next candidate and perhaps more: at `most` so many, and none after `end`.
+
+        Each event is appended to `events` at once, so the list is complete even if a hook raises.
+        """
+
+    @abc.abstractmethod
+    def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None:
+        """Give each of some distinct neurons an amount, at a time up to the next candidate."""
+
+    @abc.abstractmethod
+    def show(self, time: float) -> None:
+        """Make `network` hold the state at a time between the last candidate and the next."""
+
+    @abc.abstractmethod
+    def check_outside_reads(self) -> None:
+        """Raise if a variable that a hook reads has changed, as the clocks would not follow it."""
+
+    @abc.abstractmethod
+    def _apply_edits(self) -> None:
+        """Set the clocks of the agents that are listed in the `edits` of the `agent_lists`."""
+
+    def refresh(self) -> None:
+        """Bring `network`, and the agent objects that the user holds, up to the present."""
+        self.show(self.time)
+        for agents in self.agent_lists:
+            agents.refresh()
+
+    def has_edits(self) -> bool:
+        """Say whether the user has changed agents whose clocks do not know it yet."""
+        for agents in self.agent_lists:
+            agents.absorb()
+        return any(agents.edits for agents in self.agent_lists)
+
+    def take_edits(self) -> bool:
+        """Go on from the agents as the user has changed them, and say whether any had changed."""
+        if not self.has_edits():
+            return False
+        self._apply_edits()
+        for agents in self.agent_lists:
+            agents.edits.clear()
+        return True
+
+
+class Extinction(abc.ABC):
+    """Follows one running network, and knows whether and when it became extinct."""
+
+    #: The place of the condition that ended the life. It is −1 if none has.
+    ended_by = -1
+    #: How many candidates may be carried out before `after_candidates` must be called.
+    allowed_candidates = 1
+
+    @property
+    @abc.abstractmethod
+    def criterion(self) -> Criterion:
+        """What extinct means now."""
+
+    @abc.abstractmethod
+    def time(self) -> float | None:
+        """Return when the network became extinct, or None if it is alive."""
+
+    @abc.abstractmethod
+    def after_candidates(self, events: int) -> None:
+        """Take note of one call of `Dynamics.advance`, in which so many events happened."""
+
+    @abc.abstractmethod
+    def after_stimulus(self, neuron: int | None) -> None:
+        """Take note of a change from outside, to one neuron or to any. It may revive a network."""
+
+    def wait_until(self, time: float) -> bool:
+        """Let time pass with no event. If the life ends on the way, stop there and return True."""
+        return False
+
+    def never_comes(self) -> bool:
+        """Say yes only if the network is known to live for ever when it is left alone."""
+        return False
