@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import integrate, stats
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.field_engine import compile_network
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.kernels.compiling.machine_code import call
-from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout
+from spikenet.kernels.fields.memory import Decision, Function
 from spikenet.lumping import plain_dynamics
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.decay import decays_of
@@ -38,7 +39,7 @@ def compiled_hooks_agree(network: Network, amounts: list[float], seed: int, tria
     Raises `UntraceableError` if the hooks do not compile.
     """
     code, rng = _Code(network), np.random.default_rng(seed)
-    cells, scale = plain_dynamics.cells_of(network), code.plan.scales.slow
+    cells, scale = plain_dynamics.cells_of(network), code.arrays.scales.slow
     for place in itertools.islice(itertools.cycle(range(network.size)), trials):
         start = cells[code.layout.order[place]]
         age, window = (scale * 10 ** rng.uniform(-3, 1, 2)).tolist()
@@ -47,7 +48,7 @@ def compiled_hooks_agree(network: Network, amounts: list[float], seed: int, tria
         rates = [clock.rate for clock in clocks]
 
         expected = _called(cell, 0, "receive", draws, as_amount(amount))[0]
-        found, bound, _ = code.apply(memory.RECEIVE, place, [age, window, amount, 0], draws)
+        found, bound, _ = code.apply(Function.RECEIVE, place, [age, window, amount, 0], draws)
         _require_alike(f"receive({amount})", cell, code.values(place, expected), found)
         rate = _total_rate([expected], window * rng.random())
         require(
@@ -61,9 +62,9 @@ def compiled_hooks_agree(network: Network, amounts: list[float], seed: int, tria
                 expected, sent = _called(expected, 1, "transmit", draws[code.reset_draws(place) :])
             if clock.rate > 1e-6 * sum(rates):
                 given = [age, window, 0, below + clock.rate / 2]
-                found, _, answers = code.apply(memory.RING, place, given, draws)
+                found, _, decision = code.apply(Function.DECIDE_CANDIDATE, place, given, draws)
                 wanted = code.values(place, expected) | {"sent": sent, "rate": sum(rates)}
-                found |= {"sent": answers[memory.SENT], "rate": answers[memory.RATE]}
+                found |= {"sent": decision.sent, "rate": decision.rate}
                 _require_alike(clock.kind, cell, wanted, found)
 
 
@@ -71,33 +72,33 @@ class _Code:
     """The compiled functions of a network, to call on one cell at a time."""
 
     def __init__(self, network: Network) -> None:
-        self.layout = Layout.of(network)
+        self.layout = Layout.of(Analysis(network))
         self._model = compile_network(network, self.layout, Ending("silent"), Fields.of(network))
-        (self.plan, self._kept), self._work = self._model.loaded(), self._model.work()
-        self.draws = max(self.plan.ring_draws, self.plan.receive_draws)
+        (self.arrays, self._kept), self._state = self._model.loaded(), self._model.empty_state()
+        self.draws = max(self.arrays.candidate_draws, self.arrays.receive_draws)
 
     def apply(
-        self, function: int, place: int, registers: list[float], draws: list[float]
-    ) -> tuple[dict[str, Any], float, list[float]]:
-        """Return the fields that a function leaves in a cell, its bound, and its answers."""
-        plan, state, answers = self.plan, self._work.state, self._work.answers
-        group = plan.groups[place]
-        own = state[memory.REGISTERS + place :: plan.stride][: 1 + plan.fields + self.draws]
-        state[: len(registers)], own[1:] = registers, [*self.layout.start[:, place], *draws]
-        arrays = [array.ctypes.data for array in (state, plan.shared[group], answers)]
-        call(plan.code[group, function], (*arrays[:2], place, place + 1, plan.stride, arrays[2]))
-        columns = dict(zip(self.layout.columns, own[1:].tolist(), strict=False))
-        return self._named(place, columns.get), own[0], answers.tolist()
+        self, function: Function, place: int, arguments: list[float], draws: list[float]
+    ) -> tuple[dict[str, Any], float, Decision]:
+        """Return the fields that a function leaves in a cell, its bound, and its decision."""
+        arrays, state, group = self.arrays, self._state, self.arrays.group_of[place]
+        state.argument_words[:] = arguments
+        state.fields[:, place], state.draws[:, place] = self.layout.start[:, place], draws
+        given = state.argument_words, state.bounds, arrays.constants[group], state.answers
+        addresses = [array.ctypes.data for array in given]
+        call(arrays.code[group, function], (*addresses, place, place + 1, arrays.stride))
+        columns = dict(zip(self.layout.columns, state.fields[:, place].tolist(), strict=True))
+        return self._named(place, columns.get), state.bounds[place], state.decision
 
     def values(self, place: int, cell: Cell) -> dict[str, Any]:
         """Return the fields of a cell as `apply` does."""
         return self._named(place, lambda field: fields_of(cell[field[0]])[field[1]])
 
     def reset_draws(self, place: int) -> int:
-        return self.layout.groups[int(self.plan.groups[place])].agents[0].effects["spike"].draws
+        return self.layout.groups[int(self.arrays.group_of[place])].agents[0].effects["spike"].draws
 
     def _named(self, place: int, read: Callable[[Any], Any]) -> dict[str, Any]:
-        group = self.layout.groups[self.plan.groups[place]]
+        group = self.layout.groups[self.arrays.group_of[place]]
         fields = [field for field in self.layout.columns if field in group.inputs]
         return {
             f"{group.classes[side].__name__}.{name}": read((side, name)) for side, name in fields

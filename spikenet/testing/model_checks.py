@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from spikenet.analysis import Analysis
 from spikenet.kernels.fields.layout import Layout
 from spikenet.lumping.chain import lump
 from spikenet.model.decay import decaying_field
@@ -140,7 +141,7 @@ class _Checker:
         sample = Network(*([restore(cell[side]) for cell in cells] for side in (0, 1)))
         trials = max(10 * self.examples, len(cells))
         try:
-            Layout.of(sample)
+            Layout.of(Analysis(sample))
         except UntraceableError as error:
             raise _Skip(str(error)) from None
         with self._blaming(sample):

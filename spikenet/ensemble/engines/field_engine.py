@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.binning import ColumnBinning
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
@@ -13,7 +14,7 @@ from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.compiled_model import CompiledModel
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.fields.replicates import Protocol, Seen, run_replicates
+from spikenet.kernels.fields.replicates import Observations, Scratch, StimulusArrays, run_replicates
 from spikenet.kernels.sums import add_living, empty_sums
 from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending
 from spikenet.model.conditions.evaluation import ConditionTest
@@ -40,7 +41,7 @@ class FieldEngine:
     """It holds arrays and text only, so it travels without the model's classes."""
 
     model: CompiledModel
-    protocol: Protocol
+    stimuli: StimulusArrays
     bins: ColumnBinning
     fields: Fields
     times: Floats
@@ -53,10 +54,10 @@ class FieldEngine:
     def of(cls, request: Request, network: Network) -> "FieldEngine":
         """Compile the hooks, or raise `UntraceableError`."""
         assignments = [what for _, what in request.stimuli if isinstance(what, Assignment)]
-        layout, fields = Layout.of(network, assignments), Fields.of(network)
+        layout, fields = Layout.of(Analysis(network), assignments), Fields.of(network)
         return cls(
             model=compile_network(network, layout, request.ending, fields),
-            protocol=_protocol(request.stimuli, layout),
+            stimuli=_stimulus_arrays(request.stimuli, layout),
             bins=ColumnBinning.of(network, layout),
             fields=fields,
             times=request.times,
@@ -68,25 +69,29 @@ class FieldEngine:
     @property
     def numbers(self) -> int:
         """How many numbers a chunk holds for each replicate."""
-        return len(self.times) * (len(self.fields) + self.model.plan.size * len(self.bins.columns))
+        return len(self.times) * (
+            len(self.fields) + self.model.arrays.size * len(self.bins.columns)
+        )
 
-    def observe(self, first: int, count: int, stop: Ints) -> Seen:
+    def observe(self, first: int, count: int, stop: Ints) -> Observations:
         """Run `count` replicates, and return all that the kernel saw of them."""
         model, shape = self.model, (count, len(self.times))
-        seen = Seen(
+        seen = Observations(
             times=np.array(self.times),
             alive=np.zeros(shape, dtype=bool),
             totals=np.zeros((*shape, len(self.fields))),
             columns=np.array(self.bins.columns),
-            values=np.zeros((*shape, len(self.bins.columns), model.plan.size)),
+            values=np.zeros((*shape, len(self.bins.columns), model.arrays.size)),
             end_times=np.full(count, math.inf),
             ended_by=np.full(count, -1, dtype=np.int64),
             spikes=np.zeros(count, dtype=np.int64),
         )
-        (plan, _code), work, key = model.loaded(), model.work(), key_of(self.seed, 0)
-        protocol, start = Protocol._make(map(np.array, self.protocol)), np.array(model.start)
-        status = run_replicates(plan, work, model.work(), protocol, seen, start, key, first, stop)
-        model.require_success(status, work)
+        (arrays, _code), state = model.loaded(), model.empty_state()
+        # Arrays from another process may be read-only, for which numba would compile anew.
+        stimuli, start = StimulusArrays._make(map(np.array, self.stimuli)), np.array(model.start)
+        scratch, key = Scratch.for_run(state, stimuli), key_of(self.seed, 0)
+        status = run_replicates(arrays, state, stimuli, seen, scratch, start, key, first, stop)
+        model.require_success(status, state)
         return seen
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
@@ -111,7 +116,7 @@ class FieldEngine:
         return self.bins.binning.labelled(cells)
 
 
-def _protocol(stimuli: list[Timed], layout: Layout) -> Protocol:
+def _stimulus_arrays(stimuli: list[Timed], layout: Layout) -> StimulusArrays:
     position, settings = np.argsort(layout.order), iter(layout.settings)
     rows, entries = [], [(np.zeros(0, dtype=np.int64),) * 3]
     for time, what in stimuli:
@@ -124,14 +129,14 @@ def _protocol(stimuli: list[Timed], layout: Layout) -> Protocol:
             entries.append(next(settings))  # type: ignore[arg-type]
     starts, stops, rates, amounts = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
     cells, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    return Protocol(
+    return StimulusArrays(
         starts=starts,
+        is_drive=np.array([isinstance(what, Drive) for _, what in stimuli], dtype=bool),
         stops=stops,
         rates=rates,
         amounts=amounts,
-        firsts=np.cumsum([len(own[0]) for own in entries], dtype=np.int64),
+        firsts=np.cumsum([len(entry[0]) for entry in entries], dtype=np.int64),
         cells=cells.astype(np.int64),
         columns=columns.astype(np.int64),
         values=values.astype(float),
-        due=np.zeros(len(starts)),
     )

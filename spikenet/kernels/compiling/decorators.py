@@ -10,8 +10,6 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from spikenet.kernels.compiling.disk_cache import KernelCache
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED = not numba.config.DISABLE_JIT
@@ -24,23 +22,35 @@ def kernel(function: Function) -> Function:
     """Compile a function on first use, release the GIL in it, and keep the code on disk."""
     compiled = _compile(function)
     if COMPILED:
-        # With no folder to write in, or no source to read, each process compiles for itself.
-        with contextlib.suppress(RuntimeError, OSError):
+        # Each process compiles for itself if there is no folder to write in or no source to read,
+        # or if the private parts of numba on which the cache is built have changed.
+        with contextlib.suppress(Exception):
+            from spikenet.kernels.compiling.disk_cache import KernelCache
+
             compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It is kept on disk as a part of them."""
-    return cast(Function, _compile(function, no_cpython_wrapper=True))
+    return cast(Function, _compile(function, **_helper_options()))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
+    return cast(Function, _compile(function, forceinline=True, **_helper_options()))
 
 
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
+def _helper_options() -> dict[str, Any]:
+    options: dict[str, Any] = {"no_cpython_wrapper": True}
+    with contextlib.suppress(ImportError):  # A later numba may have moved its compiler.
+        from spikenet.kernels.compiling.deferring import DeferringCompiler
+
+        options["pipeline_class"] = DeferringCompiler
+    return options
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     if COMPILED:
         return numba.njit(**_OPTIONS, **options)(function)
     # Compiled arithmetic wraps around and divides by zero in silence.

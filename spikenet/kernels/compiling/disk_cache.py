@@ -3,6 +3,7 @@
 A kernel holds the code and the constants of all that it calls, but numba's cache watches only the
 kernel's own file. This one watches every module of the package that the file imports, directly or
 not. An entry that is stale, damaged or cannot be written costs a compilation and nothing more.
+So does a change in the private parts of numba on which this cache is built.
 """
 
 import ast
@@ -24,18 +25,21 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        if not isinstance(self._cache_file, IndexDataCacheFile):  # type: ignore[has-type]
+            # numba would go on with its own files, and load code of an earlier source.
+            raise TypeError("numba no longer keeps its cache files where they can be replaced")
         stamp = source_digest(function.__module__)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
         # Unpickling a damaged file can raise any error.
         with contextlib.suppress(Exception):
-            return super().load_overload(signature, context)
+            return super().load_overload(*args, **kwargs)
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
+    def save_overload(self, *args: Any, **kwargs: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*args, **kwargs)
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]

@@ -6,14 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.kernels.compiling.machine_code import compile_module
+from spikenet.kernels.compiling.machine_code import MachineCode, compile_module
 from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.llvm_code import write_module
-from spikenet.kernels.fields.memory import BLOCK, REGISTERS, Plan, Work
-from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Programs, input_of
+from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
+from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Program, Programs, input_of
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.graph import BlockGraph, Edges, own_weights
+from spikenet.model.graph import Graph
 from spikenet.model.network import Network
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
@@ -21,11 +21,13 @@ from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic import thinning
 from spikenet.symbolic.agents import HooksByClass
 from spikenet.symbolic.crossing import Tests
-from spikenet.symbolic.flow import STEADY
+from spikenet.symbolic.flow import STEADY, Mode
 from spikenet.symbolic.tracing.trace import draw_name
 
 # The time scales come from at most so many of the distinct cells at the start.
 _SAMPLED_CELLS = 200
+# The kernel calls these on one cell at a time, so they need no vector code.
+_ON_ONE_CELL = (Function.DECIDE_CANDIDATE, Function.COUNT_ACTIVE)
 
 
 class KernelError(ModelError):
@@ -41,12 +43,12 @@ class KernelError(ModelError):
 
 @attrs.frozen(eq=False, kw_only=True)
 class CompiledModel:
-    """The `plan` lacks the addresses of the code, which each process compiles from `sources`."""
+    """The `arrays` lack the addresses of the code, which each process compiles from `sources`."""
 
-    plan: Plan
+    arrays: ModelArrays
     #: The module of each group.
     sources: tuple[str, ...]
-    #: About how many operations it takes to move one cell, for plans of work.
+    #: About how many operations it takes to move one cell, for estimates of the cost.
     operations: int
     #: The columns at the start, one after another.
     start: Floats
@@ -65,149 +67,136 @@ class CompiledModel:
         kinds: Sequence[int],
     ) -> "CompiledModel":
         """Write the code. The `totals` of the groups are added up by their `kinds`."""
-        tests, names = Tests.of(conditions), dict(network.described_cells()[0].names)
-        shares = zip(layout.groups, layout.shared.tolist(), strict=True)
-        writers = [Programs(group, layout, names, constants) for group, constants in shares]
-        for group in layout.groups:
+        tests, groups, size = Tests.of(conditions), layout.groups, network.size
+        for group in groups:
             tests.require_steady_selection(*group.classes)
-        terms = [term for own in tests.terms for _, term in own]
-        found = (mode for own in writers for term in terms for mode in own.curve(term))
-        rates = list(dict.fromkeys(mode for mode in found if mode != STEADY))
-        draws = max(w.ring_draws for w in writers), max(w.receive_draws for w in writers)
-        columns = [BOUND, *map(input_of, layout.columns), *map(draw_name, range(max(draws)))]
-        shared, wide = (
-            [*map(input_of, layout.constants), NEGLIGIBLE],
-            not isinstance(network.graph, Edges),
-        )
-        sources = []
-        for own in writers:
-            programs = [own.passing(), own.receiving(), own.ringing(), own.reading(totals)]
-            programs += [own.tallying(tests, rates), own.hoping()]
-            single = (memory.RING, memory.HOPE)
-            functions = {f"f{k}": (p, wide and k not in single) for k, p in enumerate(programs)}
-            sources.append(write_module(functions, columns, shared))
-
-        size, scales = network.size, _scales(layout)
-        stride, leaves = -(-size // BLOCK) * BLOCK, 0 if wide else 1 << (size - 1).bit_length()
-        clocks = REGISTERS + len(columns) * stride
-        tally = clocks + (1 + stride // BLOCK if wide else 2 * leaves + 2 * size)
-        fits_in_memory(f"the fields of {size:,} neurons", 32 * tally)
-        plan = Plan(
-            code=np.zeros((len(writers), len(programs)), dtype=np.int64),
-            shared=np.column_stack([layout.shared, np.full(len(writers), scales.negligible)]),
-            firsts=layout.firsts.astype(np.int64),
-            groups=np.repeat(np.arange(len(writers), dtype=np.int32), np.diff(layout.firsts)),
-            **_wiring(network, layout),
-            tests=tests.table,
-            limits=tests.limits,
-            rates=np.array(rates, dtype=float),
-            total_starts=np.array(kinds, dtype=np.int64) * len(totals),
-            scales=scales,
+        names, constants = dict(network.described_cells()[0].names), layout.constant_values
+        programs = [Programs(g, layout, names, constants[k].tolist()) for k, g in enumerate(groups)]
+        modes, steady = _modes_and_steady_tests(programs, tests)
+        scales = _scales(layout)
+        arrays = ModelArrays(
             size=size,
-            stride=stride,
-            fields=len(layout.columns),
-            ring_draws=draws[0],
-            receive_draws=draws[1],
-            totals=len(totals),
-            clocks=clocks,
-            tally=tally,
-            leaves=leaves,
-            decays=any(
-                agent.rates.flow.fields for group in layout.groups for agent in group.agents
-            ),
+            stride=memory.in_whole_blocks(size),
+            field_count=len(layout.columns),
+            candidate_draws=max(group.candidate_draws for group in programs),
+            receive_draws=max(group.receive_draws for group in programs),
+            decays=any(agent.rates.flow.fields for group in groups for agent in group.agents),
+            scales=scales,
+            code=np.zeros((len(groups), len(Function)), dtype=np.int64),
+            constants=np.column_stack([constants, np.full(len(groups), scales.negligible)]),
+            group_starts=layout.firsts.astype(np.int64),
+            group_of=np.repeat(np.arange(len(groups), dtype=np.int32), np.diff(layout.firsts)),
+            **_wiring(network.graph, layout),
+            tests=tests.table,
+            test_limits=tests.limits,
+            modes=np.array(modes, dtype=float),
+            test_is_steady=np.array(steady, dtype=bool),
+            total_count=len(totals),
+            total_starts=np.array(kinds, dtype=np.int64) * len(totals),
         )
+        fits_in_memory(f"the fields of {size:,} neurons", 4 * memory.state_bytes(arrays))
+        functions = [group.functions(totals, tests, modes, steady) for group in programs]
         return cls(
-            plan=plan,
-            sources=tuple(sources),
-            operations=max(own.operations() for own in writers),
-            start=np.pad(layout.start, ((0, 0), (0, stride - size))).ravel(),
+            arrays=arrays,
+            sources=tuple(_source(of_group, layout, arrays) for of_group in functions),
+            operations=max(group.operations() for group in programs),
+            start=np.pad(layout.start, ((0, 0), (0, arrays.stride - size))).ravel(),
             order=layout.order,
-            titles=tuple(" or ".join(c.__name__ for c in group.classes) for group in layout.groups),
+            titles=tuple(" or ".join(c.__name__ for c in group.classes) for group in groups),
             names=tuple(name for _, name in layout.columns),
         )
 
-    def loaded(self) -> tuple[Plan, list[Any]]:
-        """Return the plan with its addresses, and the code, which must be kept while it runs."""
+    def loaded(self) -> tuple[ModelArrays, list[MachineCode]]:
+        """Return the arrays with the addresses, and the code, which must be kept while it runs."""
         modules = [compile_module(source) for source in self.sources]
-        functions = range(self.plan.code.shape[1])
-        code = np.array([[own.address_of(f"f{k}") for k in functions] for own in modules])
+        code = [[module.address_of(function.name) for function in Function] for module in modules]
         # Arrays from another process may be read-only, for which numba would compile anew.
         parts = (
-            np.require(p, requirements=["C", "W"]) if type(p) is np.ndarray else p
-            for p in self.plan
+            np.require(part, requirements=["C", "W"]) if type(part) is np.ndarray else part
+            for part in self.arrays
         )
-        return Plan._make(parts)._replace(code=code.astype(np.int64)), modules
+        return ModelArrays._make(parts)._replace(code=np.array(code, dtype=np.int64)), modules
 
-    def work(self) -> Work:
+    def empty_state(self) -> State:
         """Return memory for one network."""
-        plan = self.plan
-        sums = len(plan.limits) * (len(plan.rates) + 1)
-        return Work(
-            state=_aligned(plan.tally + sums),
-            words=np.zeros(4, dtype=np.uint64),
-            answers=np.zeros(max(sums, plan.totals + 1, 3)),
-            spare=np.zeros(1 + plan.fields),
-            room=np.zeros(len(plan.limits), dtype=np.int64),
-        )
+        return memory.empty_state(self.arrays)
 
-    def require_success(self, status: int, work: Work) -> None:
+    def require_success(self, status: Status, state: State) -> None:
         """Raise the error that a kernel's status stands for."""
-        if status < memory.FAULT or status == memory.STOPPED:
+        if status < Status.HOOK_FAILED or status == Status.INTERRUPTED:
             return
-        time, cell = work.state[memory.NOW], int(work.state[memory.CULPRIT])
-        values = work.state[REGISTERS + cell :: self.plan.stride][1 : 1 + len(self.names)]
-        fields = ", ".join(f"{n}={v:.6g}" for n, v in zip(self.names, values, strict=True))
-        title = self.titles[self.plan.groups[cell]]
+        time, cell = state.run.now, state.run.failed_cell
+        values = zip(self.names, state.fields[:, cell], strict=True)
+        fields = ", ".join(f"{name}={value:.6g}" for name, value in values)
+        title = self.titles[self.arrays.group_of[cell]]
         # Without decay the scheduler knows more: whole numbers of any size, and exact silence.
-        plain = not self.plan.decays
-        if status == memory.FAULT:
-            raise KernelError(
+        scheduler_may_succeed = not self.arrays.decays
+        if status == Status.HOOK_FAILED:
+            message = (
                 f"a hook of {title} raises, or gives a negative rate or too large a number, near "
                 f"time {time:.6g} in neuron {self.order[cell]}, which is left with {fields}"
-                + ". Simulation shows the cause"
-                * (not plain),
-                plain,
             )
-        if status == memory.ABOVE_BOUND:
-            raise KernelError(f"a rate of {title} is above its bound at {fields}", plain)
-        if status == memory.UNDECIDED and plain:
-            raise KernelError("the compiled hooks cannot tell when this model falls silent", True)
-        error = thinning.explosion(time) if status == memory.EXPLODED else thinning.undecided()
-        raise KernelError(str(error))
+            if not scheduler_may_succeed:
+                message += ". Simulation shows the cause"
+        elif status == Status.ABOVE_BOUND:
+            message = f"a rate of {title} is above its bound at {fields}"
+        elif status == Status.EXPLODED:
+            message, scheduler_may_succeed = str(thinning.explosion(time)), False
+        elif scheduler_may_succeed:
+            message = "the compiled hooks cannot tell when this model falls silent"
+        else:
+            message = str(thinning.undecided())
+        raise KernelError(message, scheduler_may_succeed)
 
 
-def _aligned(count: int) -> Floats:
-    """Return zeros that begin on a line of the cache, so that no vector straddles two."""
-    room = np.zeros(count + BLOCK)
-    return room[-room.ctypes.data // 8 % BLOCK :][:count]
+def _modes_and_steady_tests(
+    programs: list[Programs], tests: Tests
+) -> tuple[list[Mode], list[bool]]:
+    """Return the ways in which the tests' sums move between events, and which tests do not."""
+    terms = [term for of_test in tests.terms for _, term in of_test]
+    found = (mode for group in programs for term in terms for mode in group.curve(term))
+    steady = [
+        all(group.is_steady(term) for group in programs for _, term in of_test)
+        for of_test in tests.terms
+    ]
+    return [mode for mode in dict.fromkeys(found) if mode != STEADY], steady
+
+
+def _source(functions: dict[Function, Program], layout: Layout, arrays: ModelArrays) -> str:
+    """Return the LLVM module of one group."""
+    draws = max(arrays.candidate_draws, arrays.receive_draws)
+    columns = [BOUND, *map(input_of, layout.columns), *map(draw_name, range(draws))]
+    constants = [*map(input_of, layout.constants), NEGLIGIBLE]
+    named = {
+        function.name: (program, arrays.shares_clock and function not in _ON_ONE_CELL)
+        for function, program in functions.items()
+    }
+    return write_module(named, columns, constants)
 
 
 def _scales(layout: Layout) -> thinning.Scales:
     """Return the time scales. Asking the Python hooks for them also holds those to the contract."""
     hooks, step = HooksByClass(), 1 + len(layout.cells) // _SAMPLED_CELLS
     cells = [*layout.cells[::step], *(group.example for group in layout.groups)]
-    decays = [rate for cell in cells for own in cell for rate in hooks[own[0]].flow(own).rates]
-    rates = [sum(rate for own in cell for rate in hooks[own[0]].rates(own)) for cell in cells]
-    scales = thinning.Scales.of(decays, max(rates))
-    return scales if decays else scales._replace(negligible=0.0, usual_rate=np.inf)
+    agents = [agent for cell in cells for agent in cell]
+    decay_rates = [rate for agent in agents for rate in hooks[agent[0]].flow(agent).rates]
+    rates = [sum(rate for agent in cell for rate in hooks[agent[0]].rates(agent)) for cell in cells]
+    scales = thinning.Scales.of(decay_rates, max(rates))
+    return scales if decay_rates else scales._replace(negligible=0.0, usual_rate=np.inf)
 
 
-def _wiring(network: Network, layout: Layout) -> dict[str, Any]:
-    """Return the weights between groups, or the edges between places."""
-    graph, count = network.graph, len(layout.groups)
-    weights = np.zeros((count, count + 1))
-    starts, targets, own = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int32), np.zeros(0)
-    if isinstance(graph, Edges):
-        position = np.argsort(layout.order)
-        edges = np.argsort(position[graph.sources], kind="stable")
-        starts = np.append(0, np.cumsum(np.diff(graph.starts)[layout.order]))
-        targets, own = position[graph.targets[edges]].astype(np.int32), graph.weights[edges] * 1.0
-    else:
-        blocks = [group.population for group in layout.groups]
-        weights[:, :-1] = (
-            np.array(graph.weights)[np.ix_(blocks, blocks)]
-            if isinstance(graph, BlockGraph)
-            else graph.weight
-        )
-        weights[:, -1] = own_weights(graph, network.size)[layout.order[layout.firsts[:-1]]]
-    return {"weights": weights, "edge_starts": starts, "edge_targets": targets, "edge_weights": own}
+def _wiring(graph: Graph, layout: Layout) -> dict[str, Any]:
+    """Return the fields of `ModelArrays` that hold the graph, in the kernel's order of cells."""
+    size, first_neurons = len(layout.order), layout.order[layout.firsts[:-1]]
+    blocks, edges = graph.blocks(size)[first_neurons], graph.edge_list
+    position = np.argsort(layout.order)
+    sources = position[edges.sources]
+    by_source = np.argsort(sources, kind="stable")
+    return {
+        "shares_clock": not graph.has_edge_list,
+        "group_weights": graph.block_weights[np.ix_(blocks, blocks)].astype(float, order="C"),
+        "self_weights": graph.self_weights(size)[first_neurons].astype(float),
+        "edge_starts": np.append(0, np.cumsum(np.bincount(sources, minlength=size))),
+        "edge_targets": position[edges.targets[by_source]].astype(np.int32),
+        "edge_weights": edges.weights[by_source].astype(float),
+    }

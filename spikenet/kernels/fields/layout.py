@@ -1,30 +1,30 @@
 """Sort the cells of a network into groups, and their fields into columns and shared constants."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from spikenet.model.hooks.agent_state import State, field_names, fields_of
+from spikenet.analysis import Analysis
+from spikenet.analysis.expressions import TracedCell
+from spikenet.model.hooks.agent_state import field_names, fields_of
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.stimuli import Assignment
 from spikenet.support.array_types import Floats, Ints
 from spikenet.symbolic.tracing.trace import UntraceableError
-from spikenet.symbolic.tracing.traced_agent import TracedAgent, Tracer
+from spikenet.symbolic.tracing.traced_agent import TracedAgent
 
 #: A field of a cell: the side, 0 for the neuron and 1 for the synapse, and the name.
 Field = tuple[int, str]
 
-# Each set of values that the hooks need to know has its own code, which takes a tenth of a second.
-_MOST_TRACES = 32
-
 
 @attrs.frozen(eq=False)
-class Group:
+class CellGroup:
     """Cells of one population whose hooks have the same expressions, and one of them."""
 
-    agents: tuple[TracedAgent, TracedAgent]
+    agents: TracedCell
     population: int
     example: Cell
 
@@ -41,52 +41,41 @@ class Group:
 class Layout:
     """The cells in the order of their groups: cell k is neuron ``order[k]``."""
 
-    groups: list[Group]
+    groups: list[CellGroup]
     order: Ints
+    #: The first cell of each group, and then N.
     firsts: Ints
     #: The fields that differ between cells or in time, and their values at the start by cell.
     columns: list[Field]
     start: Floats
     #: The other fields, and their values by group.
     constants: list[Field]
-    shared: Floats
-    #: The distinct cells at the start, and the place among them of each cell.
+    constant_values: Floats
+    #: The distinct cells at the start.
     cells: list[Cell]
-    which: Ints
     #: The fields that decay, or that a hook or a stimulus may change.
     changing: set[Field]
     #: For each assignment: the cells, the columns, and the values that it sets.
     settings: list[tuple[Ints, Ints, Floats]]
 
     @classmethod
-    def of(cls, network: Network, assignments: Sequence[Assignment] = ()) -> "Layout":
-        """Trace the hooks, or raise `UntraceableError`."""
+    def of(cls, analysis: Analysis, assignments: Sequence[Assignment] = ()) -> "Layout":
+        """Lay out a network, or raise `UntraceableError` if its hooks do not compile."""
+        network, traces = analysis.network, analysis.expressions
         cells, which = network.cells()
-        traces, width = _traces(cells), len(cells)
-        pairs, place = np.unique(network.populations * width + which, return_inverse=True)
-        found: dict[tuple[Any, int], int] = {}
-        groups: list[Group] = []
-        of_pair = []
-        for population, k in (divmod(pair, width) for pair in pairs.tolist()):
-            of_pair.append(found.setdefault((traces[k], population), len(found)))
-            if len(found) > len(groups):
-                groups.append(Group(traces[k], population, cells[k]))
-        of_neuron = np.array(of_pair)[place]
-        order = np.argsort(of_neuron, kind="stable")
-        firsts = np.searchsorted(of_neuron[order], np.arange(len(groups) + 1))
+        groups, group_of = _groups(network, traces)
+        order = np.argsort(group_of, kind="stable")
+        firsts = np.searchsorted(group_of[order], np.arange(len(groups) + 1))
 
-        changing = _changing(groups, cells)
-        set_by = [_set_by(own, network, cells, which, traces, changing) for own in assignments]
+        settings = [_settings_of(assignment, network, traces) for assignment in assignments]
+        changing = _changing(groups, cells) | {s.field for some in settings for s in some}
         fields = sorted({field for group in groups for field in group.inputs})
-        table = np.array(
-            [_numbers(cell, own, fields) for cell, own in zip(cells, traces, strict=True)]
-        )
-        values = table.reshape(width, -1)[which[order]].T
-        least, most = (
-            end.reduceat(values, firsts[:-1], axis=1) for end in (np.minimum, np.maximum)
-        )
+        rows = [_numbers(cell, traced, fields) for cell, traced in zip(cells, traces, strict=True)]
+        values = np.array(rows).reshape(len(cells), -1)[which[order]].T
+        least = np.minimum.reduceat(values, firsts[:-1], axis=1)
+        most = np.maximum.reduceat(values, firsts[:-1], axis=1)
         varies = (least != most).any(axis=1) | np.array([f in changing for f in fields], dtype=bool)
-        columns = [field for field, own in zip(fields, varies, strict=True) if own]
+        columns = list(itertools.compress(fields, varies))
         position = np.argsort(order)
         return cls(
             groups=groups,
@@ -95,31 +84,29 @@ class Layout:
             columns=columns,
             start=values[varies],
             constants=[field for field in fields if field not in columns],
-            shared=np.array(least[~varies].T, order="C"),
+            constant_values=np.array(least[~varies].T, order="C"),
             cells=cells,
-            which=which[order],
             changing=changing,
-            settings=[_as_arrays(own, position, columns) for own in set_by],
+            settings=[_as_arrays(some, position, columns) for some in settings],
         )
 
 
-def _traces(cells: list[Cell]) -> list[tuple[TracedAgent, TracedAgent]]:
-    tracers: dict[type, Tracer[TracedAgent]] = {}
+def _groups(network: Network, traces: list[TracedCell]) -> tuple[list[CellGroup], Ints]:
+    """Return the groups, and the group of each neuron."""
+    cells, which = network.cells()
+    pairs, pair_of = np.unique(network.populations * len(cells) + which, return_inverse=True)
+    numbers: dict[tuple[TracedCell, int], int] = {}
+    groups, group_of_pair = [], []
+    for pair in pairs.tolist():
+        population, k = divmod(pair, len(cells))
+        if (traces[k], population) not in numbers:
+            numbers[traces[k], population] = len(groups)
+            groups.append(CellGroup(traces[k], population, cells[k]))
+        group_of_pair.append(numbers[traces[k], population])
+    return groups, np.array(group_of_pair)[pair_of]
 
-    def traced(state: State) -> TracedAgent:
-        if state[0] not in tracers:
-            tracers[state[0]] = Tracer(state[0], TracedAgent.of)
-        if len(tracers[state[0]]) > _MOST_TRACES:
-            raise UntraceableError(
-                f"the agents of {state[0].__name__} have over {_MOST_TRACES} sets of values in "
-                "fields that their hooks do not use as plain numbers"
-            )
-        return tracers[state[0]].of(state)
 
-    return [(traced(neuron), traced(synapse)) for neuron, synapse in cells]
-
-
-def _changing(groups: list[Group], cells: list[Cell]) -> set[Field]:
+def _changing(groups: list[CellGroup], cells: list[Cell]) -> set[Field]:
     """Return the fields that change. One that is only ever given its own value does not."""
     changing = set()
     for agent, side in ((group.agents[side], side) for group in groups for side in (0, 1)):
@@ -137,53 +124,48 @@ def _numbers(cell: Cell, traces: Sequence[TracedAgent], fields: list[Field]) -> 
     return [float(agents[s][name]) if name in traces[s].unknown else 0.0 for s, name in fields]
 
 
-Setting = tuple[Ints, Field, float]
+class _Setting(NamedTuple):
+    """A value that an assignment gives to one field of some neurons."""
+
+    neurons: Ints
+    field: Field
+    value: float
 
 
-def _set_by(
-    assignment: Assignment,
-    network: Network,
-    cells: list[Cell],
-    which: Ints,
-    traces: list[tuple[TracedAgent, TracedAgent]],
-    changing: set[Field],
-) -> list[Setting]:
-    """List what an assignment sets in which neurons, and add those fields to `changing`."""
+def _settings_of(
+    assignment: Assignment, network: Network, traces: list[TracedCell]
+) -> list[_Setting]:
+    """List what an assignment sets in which neurons."""
+    cells, which = network.cells()
     chosen, settings = assignment.neurons.among(network.size, network.nodes), []
     chosen = chosen[np.argsort(which[chosen], kind="stable")]
     kinds, firsts = np.unique(which[chosen], return_index=True)
     for k, neurons in zip(kinds.tolist(), np.split(chosen, firsts[1:]), strict=False):
         for side, state in enumerate(assignment.changed(cells[k])):
-            own, before = traces[k][side], fields_of(cells[k][side])
+            agent, before = traces[k][side], fields_of(cells[k][side])
             for name in assignment.names_set(side, state):
                 value = fields_of(state)[name]
-                is_flag = name in own.rates.subject.flags
-                if name not in own.unknown and value == before[name]:
+                if name not in agent.unknown and value == before[name]:
                     continue
-                if name not in own.unknown or type(value) not in (
-                    (bool,) if is_flag else (int, float)
-                ):
+                allowed = (bool,) if name in agent.rates.subject.flags else (int, float)
+                if name not in agent.unknown or type(value) not in allowed:
                     raise UntraceableError(f"a stimulus sets {name} to another kind of value")
-                settings.append((neurons, (side, name), float(value)))
-    changing.update(field for _, field, _ in settings)
+                settings.append(_Setting(neurons, (side, name), float(value)))
     return settings
 
 
 def _as_arrays(
-    settings: list[Setting], position: Ints, columns: list[Field]
+    settings: list[_Setting], position: Ints, columns: list[Field]
 ) -> tuple[Ints, Ints, Floats]:
-    counts = [len(neurons) for neurons, _, _ in settings]
+    counts = [len(setting.neurons) for setting in settings]
+    neurons = np.concatenate([np.zeros(0, dtype=int), *(setting.neurons for setting in settings)])
     return (
-        position[np.concatenate([np.zeros(0, dtype=int), *(own[0] for own in settings)])],
-        np.repeat([columns.index(field) for _, field, _ in settings], counts).astype(np.int64),
-        np.repeat([value for _, _, value in settings], counts).astype(float),
+        position[neurons],
+        np.repeat([columns.index(setting.field) for setting in settings], counts).astype(np.int64),
+        np.repeat([setting.value for setting in settings], counts).astype(float),
     )
 
 
 def compiles(network: Network) -> bool:
     """Say whether the hooks of a network can be compiled."""
-    try:
-        _traces(network.cells()[0])
-    except UntraceableError:
-        return False
-    return True
+    return not Analysis(network).refusal("compiled")

@@ -3,8 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from spikenet.kernels.fields.memory import REGISTERS as HEAD
-from spikenet.kernels.fields.programs import REGISTERS, Program
+from spikenet.kernels.fields.programs import ARGUMENTS, Program
 from spikenet.symbolic.flow import FADED
 from spikenet.symbolic.tracing.expressions import (
     OTHER_FUNCTIONS,
@@ -101,7 +100,8 @@ class _Function:
             sums, before = [self._reduced(vector) for vector in vectors], "vectors.done"
         for k, total in enumerate(self._loop("cells", before, first, sums, fixed, 1)[1]):
             self._lines.append(f"store double {total}, double* {self._place('%answers', k)}")
-        head = "double* %state, double* %shared, i64 %low, i64 %high, i64 %stride, double* %answers"
+        head = "double* %arguments, double* %columns, double* %shared, double* %answers, "
+        head += "i64 %low, i64 %high, i64 %stride"
         return "\n".join(
             [f"define i64 @{name}({head}) {{", "entry:", *self._lines, "ret i64 0", "}"]
         )
@@ -147,7 +147,7 @@ class _Function:
         if part.op != "input":
             return self._operation(part, [known[arg] for arg in part.args], 1)
         array, names = (
-            ("%state", REGISTERS) if part.value in REGISTERS else ("%shared", self._shared)
+            ("%arguments", ARGUMENTS) if part.value in ARGUMENTS else ("%shared", self._shared)
         )
         return self._new(f"load double, double* {self._place(array, names.index(part.value))}")
 
@@ -196,7 +196,7 @@ class _Function:
 
     def _in_column(self, column: str, cell: str, kind: str) -> str:
         start = self._new(f"mul i64 %stride, {self._columns.index(column)}")
-        place = self._place(self._place(self._place("%state", HEAD), start), cell)
+        place = self._place(self._place("%columns", start), cell)
         return self._new(f"bitcast double* {place} to {kind}*")
 
     def _place(self, array: str, index: int | str) -> str:

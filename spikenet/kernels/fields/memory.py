@@ -1,93 +1,277 @@
-"""Where the kernel and the compiled hooks find what they share.
+"""The data of the fields kernel: the arrays of a model, and the state of one network.
 
-The *state* of one network is one array of floats, so that a copy of it has the same future. It
-begins with the registers below. Then come *columns*, with a number for each cell: the bound of its
-rates, its fields, and the uniform numbers for its draws. What the clocks need comes last.
+A *cell* is a neuron with its synapse. Cells whose hooks have the same code and constants form a
+*group*, and are numbered group by group. A *column* has one number for each cell.
 """
 
-from typing import NamedTuple
+import enum
+import typing
+from typing import Any, NamedTuple
 
-from spikenet.support.array_types import Floats, Ints
+import numpy as np
+
+from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.symbolic.thinning import Scales
 
-# What a compiled hook is given: the time since the cell's last event, the window of its next bound,
-# the amount to receive, and the point below the bound that decides a candidate.
-AGE, WINDOW, AMOUNT, POINT = range(4)
-# The time of the last change; and if all cells share one clock, its next ring and their bound.
-NOW, DUE, TOTAL = range(4, 7)
-# When a condition will hold if no event comes first, and which; when the life ended, and by which
-# condition, or −1; the last spike, or a later end; and the number of spikes.
-CROSSING, CROSSED, END, ENDED_BY, LAST_SPIKE, SPIKES = range(7, 13)
-# The events of this stretch, its start, the highest pace so far, and how often that has doubled.
-EVENTS, STRETCH_START, RECORD, DOUBLINGS = range(13, 17)
-# Without decay: a neuron that was active when last seen, and 1 while none is but one may wake.
-WITNESS, IN_DOUBT = range(17, 19)
-# The time of the sums for the conditions, and the changes since they were added up afresh.
-TALLIED, UPDATES = range(19, 21)
-#: The cell at which an error was found.
-CULPRIT = 21
-#: How often a clock has rung.
-RINGS = 22
-REGISTERS = 24
-
-# The compiled functions of a group of cells. Each first lets their fields decay by the age.
-# PASS does no more, RECEIVE delivers the amount, and RING decides a candidate; these three store
-# the fields and the bound. The others only add up: totals, conditions, and who can spike.
-PASS, RECEIVE, RING, READ, TALLY, HOPE = range(6)
-#: What RING answers: 0 if rejected, 1 for a spike and 2 for a transition; what is sent; the rate.
-KIND, SENT, RATE = range(3)
-#: What HOPE answers: how many neurons are active, and how many may ever spike without input.
-ACTIVE, HOPEFUL = range(2)
-
-#: The bounds are added up in blocks of so many, to which the columns are padded.
+#: The bounds are added up in blocks of this many cells, and the columns are padded to whole blocks.
 BLOCK = 8
 
-# How a kernel's work can end. From FAULT on, these are errors.
-REACHED, SPIKED, ENDED, SPENT, FAULT, ABOVE_BOUND, EXPLODED, UNDECIDED, STOPPED = range(9)
+
+class Status(enum.IntEnum):
+    """Why a function of the kernel returned. From `HOOK_FAILED` on, the run cannot continue."""
+
+    #: It did all that was asked.
+    OK = 0
+    #: It stopped at a spike, at the end of the life, or on finding that no spike will follow.
+    SPIKED = 1
+    ENDED = 2
+    SILENT = 3
+    #: It has handled as many candidates as it was allowed to.
+    PAUSED = 4
+    HOOK_FAILED = 5
+    ABOVE_BOUND = 6
+    EXPLODED = 7
+    #: It cannot tell whether, or when, the network falls silent.
+    UNDECIDED = 8
+    INTERRUPTED = 9
 
 
-class Plan(NamedTuple):
-    """One model, with its cells sorted into groups that share their code and their constants."""
+class Function(enum.IntEnum):
+    """The compiled functions of a group. Each first moves the fields on by `Arguments.age`."""
 
-    #: By group: the address of each function, the shared fields, and its first cell.
+    #: These three store the new fields of the cells, and a new bound of their rates.
+    PASS_TIME = 0
+    RECEIVE = 1
+    DECIDE_CANDIDATE = 2
+    #: These three change no cell, and leave sums over the cells in `State.answers`.
+    SUM_FIELDS = 3
+    SUM_TESTS = 4
+    COUNT_ACTIVE = 5
+
+
+class Activity(enum.IntEnum):
+    """The answers of `COUNT_ACTIVE`: neurons that can spike now, and ever without more input."""
+
+    NOW = 0
+    EVER = 1
+
+
+#: The values of `Decision.kind`.
+REJECTED, SPIKE, TRANSITION = 0.0, 1.0, 2.0
+
+
+class Arguments:
+    """What a compiled function is given besides its cells."""
+
+    #: The time since the cells were last moved.
+    age: float
+    #: How far ahead the new bound must hold.
+    window: float
+    #: The input for `RECEIVE`.
+    amount: float
+    #: For `DECIDE_CANDIDATE`: a uniform number below the cell's old bound.
+    point: float
+
+
+class Decision:
+    """The answers of `DECIDE_CANDIDATE`."""
+
+    kind: float
+    #: What a spike sends.
+    sent: float
+    #: The total rate of the cell at the time of the candidate.
+    rate: float
+
+
+class Run:
+    """The single values that describe one run of a network."""
+
+    #: The time of the last change.
+    now: float
+    last_spike: float
+    spikes: int
+    candidates: int
+    #: When a condition will hold if no event comes first, or infinity; and which condition.
+    crossing_time: float
+    crossing_condition: int
+    #: When the life ended, or infinity; and by which condition, or −1 for silence.
+    end_time: float
+    ended_by: int
+    #: Without decay: no neuron can spike now, but one may come to by its transitions.
+    in_doubt: bool
+    #: The cell at which the search for an active neuron last succeeded.
+    last_active: int
+    #: The time of `State.test_sums`, and how often a cell has changed since they were recounted.
+    sums_time: float
+    sums_updates: int
+    #: To notice an explosion: the events since `pace_start`, the highest rate of events for each
+    #: neuron so far, and how often that rate has doubled.
+    pace_events: int
+    pace_start: float
+    highest_pace: float
+    pace_doublings: int
+    #: If the cells share one clock: its next candidate, the sum of the bounds, and their window.
+    shared_candidate: float
+    shared_bound: float
+    shared_window: float
+    #: The cell in which an error was found.
+    failed_cell: int
+
+
+def _dtype_of(fields: type) -> np.dtype[Any]:
+    """Return the numpy record that has the annotated fields of a class."""
+    layout = np.dtype(list(typing.get_type_hints(fields).items()), align=True)
+    return np.dtype((np.record, layout))
+
+
+_RUN, _ARGUMENTS, _DECISION = map(_dtype_of, (Run, Arguments, Decision))
+#: `State.memory` begins with this many words of `Run`.
+RUN_WORDS = _RUN.itemsize // 8
+#: The columns of `State.cell_times`.
+MOVED_AT, WINDOW = range(2)
+#: The columns of `State.test_rounding`.
+MAGNITUDE, FRACTIONS = range(2)
+
+
+class ModelArrays(NamedTuple):
+    """One model. The kernel only reads it."""
+
+    size: int
+    #: The length of a column, and how many columns hold fields.
+    stride: int
+    field_count: int
+    #: How many uniform numbers a cell needs for a candidate, and for an input.
+    candidate_draws: int
+    receive_draws: int
+    #: Whether any field changes between events.
+    decays: bool
+    scales: Scales
+
+    #: By group: the address of each `Function`, the fields that its cells share, its first cell.
     code: Ints
-    shared: Floats
-    firsts: Ints
+    constants: Floats
+    group_starts: Ints
     #: The group of each cell.
-    groups: Ints
-    #: The weights between groups, and last that of a neuron to itself; or else the edges by rows.
-    weights: Floats
+    group_of: Ints
+
+    #: Whether every neuron reaches every other, so that all cells share one clock.
+    shares_clock: bool
+    #: If so: the weights from group to group, and by group that of a neuron onto itself.
+    group_weights: Floats
+    self_weights: Floats
+    #: If not: the edges, sorted by their source.
     edge_starts: Ints
     edge_targets: Ints
     edge_weights: Floats
-    #: The conditions as in `Tests`, and the rates at which the totals in them decay.
+
+    #: The linear tests of the conditions, as `first_crossing` takes them.
     tests: Ints
-    limits: Floats
-    rates: Floats
-    #: For each group, where its totals go among those of the network.
+    test_limits: Floats
+    modes: Floats
+    #: Whether a test has no term that changes between events.
+    test_is_steady: Bools
+
+    #: How many totals `SUM_FIELDS` gives before the sum of the intensities, and by group where
+    #: they go among the totals of the network.
+    total_count: int
     total_starts: Ints
-    scales: Scales
-    size: int
-    #: The length of a column, how many hold fields, and the draws of RING and of RECEIVE.
-    stride: int
-    fields: int
-    ring_draws: int
-    receive_draws: int
-    #: How many totals READ gives before the sum of the intensities.
-    totals: int
-    #: Where the clocks and the sums for the conditions begin in a state.
-    clocks: int
-    tally: int
-    #: The leaves of the tree of clocks; 0 if all cells share one clock.
-    leaves: int
-    decays: bool
 
 
-class Work(NamedTuple):
-    """The state of one network, its random words, and room for the kernel."""
+class State(NamedTuple):
+    """One network. A copy of `memory` has the same future, random numbers included."""
 
-    state: Floats
-    words: Ints
+    memory: Ints
+    # All these are views of `memory`.
+    run: Run
+    random_words: Ints
+    #: The columns, which the compiled functions find one after another: the bound of each cell's
+    #: rates, the fields, and the uniform numbers for the draws of the hooks.
+    bounds: Floats
+    fields: Floats
+    draws: Floats
+    #: With a shared clock: the sum of the bounds before each block.
+    block_sums: Floats
+    #: With a clock for each cell: when it was last moved and the window of its bound; and a binary
+    #: tree whose leaves are the cells' next candidates, and whose node k is the earlier of its
+    #: children 2k and 2k + 1.
+    cell_times: Floats
+    candidate_tree: Floats
+    #: The sums of the tests, laid out as `symbolic/moving_sums.py` describes.
+    test_sums: Floats
+    #: By steady test: the sum of the sizes of its terms, and how many of those were not whole.
+    test_rounding: Floats
+
+    # The rest is working space, which holds nothing from one event to the next.
+    #: What the compiled functions read, as numbers and by name; and what they write, likewise.
+    argument_words: Floats
+    arguments: Arguments
     answers: Floats
-    spare: Floats
-    room: Ints
+    decision: Decision
+    saved_fields: Floats
+    #: The sums and the limits that `first_crossing` is given, and its own working space.
+    crossing_sums: Floats
+    crossing_limits: Floats
+    crossing_verdicts: Ints
+
+
+def empty_state(model: ModelArrays) -> State:
+    """Return memory for one network."""
+    sizes, tests = _sizes_in_memory(model), len(model.test_limits)
+    memory = _aligned_zeros(sum(sizes.values()))
+    parts = dict(zip(sizes, np.split(memory, np.cumsum([*sizes.values()])), strict=False))
+    answers = np.zeros(max(sizes["test_sums"] + 2 * tests, model.total_count + 1, 3))
+    argument_words = np.zeros(_ARGUMENTS.itemsize // 8)
+    return State(
+        memory=memory.view(np.uint64),
+        run=parts["run"][:RUN_WORDS].view(_RUN)[0],
+        random_words=parts["random_words"].view(np.uint64)[:4],
+        bounds=parts["bounds"],
+        fields=parts["fields"].reshape(-1, model.stride),
+        draws=parts["draws"].reshape(-1, model.stride),
+        block_sums=parts["block_sums"],
+        cell_times=parts["cell_times"].reshape(-1, 2),
+        candidate_tree=parts["candidate_tree"],
+        test_sums=parts["test_sums"],
+        test_rounding=parts["test_rounding"].reshape(tests, 2),
+        argument_words=argument_words,
+        arguments=argument_words.view(_ARGUMENTS)[0],
+        answers=answers,
+        decision=answers[:3].view(_DECISION)[0],
+        saved_fields=np.zeros(model.field_count),
+        crossing_sums=np.zeros(sizes["test_sums"]),
+        crossing_limits=np.where(model.test_is_steady, 0.0, model.test_limits),
+        crossing_verdicts=np.zeros(tests, dtype=np.int64),
+    )
+
+
+def state_bytes(model: ModelArrays) -> int:
+    """Return the size of `State.memory`."""
+    return 8 * sum(_sizes_in_memory(model).values())
+
+
+def in_whole_blocks(count: int) -> int:
+    """Round a number up to a multiple of `BLOCK`."""
+    return -(-count // BLOCK) * BLOCK
+
+
+def _sizes_in_memory(model: ModelArrays) -> dict[str, int]:
+    """Return the words that each part of `State.memory` takes, in their order there."""
+    leaves, tests = 1 << (model.size - 1).bit_length(), len(model.test_limits)
+    return {
+        "run": in_whole_blocks(RUN_WORDS),
+        "random_words": BLOCK,
+        "bounds": model.stride,
+        "fields": model.field_count * model.stride,
+        "draws": max(model.candidate_draws, model.receive_draws) * model.stride,
+        "block_sums": 1 + model.stride // BLOCK if model.shares_clock else 0,
+        "cell_times": 0 if model.shares_clock else 2 * model.size,
+        "candidate_tree": 0 if model.shares_clock else 2 * leaves,
+        "test_sums": tests * (len(model.modes) + 1),
+        "test_rounding": tests * 2,
+    }
+
+
+def _aligned_zeros(count: int) -> Floats:
+    """Return zeros that begin on a line of the cache, so that no vector straddles two lines."""
+    zeros = np.zeros(count + BLOCK)
+    return zeros[-zeros.ctypes.data // 8 % BLOCK :][:count]

@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from spikenet.kernels.fields.layout import Field, Group, Layout
+from spikenet.kernels.fields.layout import CellGroup, Field, Layout
+from spikenet.kernels.fields.memory import SPIKE, TRANSITION, Function
 from spikenet.model.conditions.quantities import Term
 from spikenet.model.description.cells import matches, row_of
 from spikenet.symbolic.crossing import Tests, columns_of
@@ -27,9 +28,9 @@ from spikenet.symbolic.tracing.intervals import EVERYTHING, spans
 from spikenet.symbolic.tracing.stand_ins import LARGEST_WHOLE
 from spikenet.symbolic.tracing.trace import AMOUNT, Traced, UntraceableError, draw_name
 
-#: The inputs that are registers, in their order; and the column of the bound.
+#: Inputs that are no fields. `ARGUMENTS` has those of `memory.Arguments`, in their order.
 AGE, WINDOW, POINT, NEGLIGIBLE, BOUND = "(age)", "(window)", "(point)", "(negligible)", "(bound)"
-REGISTERS = (AGE, WINDOW, AMOUNT, POINT)
+ARGUMENTS = (AGE, WINDOW, AMOUNT, POINT)
 
 Values = dict[Field, Node]
 
@@ -51,9 +52,11 @@ def input_of(field: Field) -> str:
 
 
 class Programs:
-    """Writes the functions of one group."""
+    """The functions of one group."""
 
-    def __init__(self, group: Group, layout: Layout, names: Any, constants: list[float]) -> None:
+    def __init__(
+        self, group: CellGroup, layout: Layout, names: Any, constants: list[float]
+    ) -> None:
         self._constants = dict(zip(map(input_of, layout.constants), constants, strict=True))
         self._group, self._layout, self._agents = group, layout, group.agents
         self._row = {"population": group.population} | row_of(*group.example, names)
@@ -68,17 +71,32 @@ class Programs:
         effects = [effect for agent in self._agents for effect in agent.effects.items()]
         draws = {name: effect.draws for name, effect in effects}
         self.receive_draws = draws["receive"]
-        self.ring_draws = max(draws["spike"] + draws["transmit"], *(e.draws for _, e in effects))
+        self.candidate_draws = max(
+            draws["spike"] + draws["transmit"], *(e.draws for _, e in effects)
+        )
 
-    def passing(self) -> Program:
+    def functions(
+        self, totals: tuple[str, ...], tests: Tests, modes: list[Mode], steady: list[bool]
+    ) -> dict[Function, Program]:
+        """Return all the functions that the kernel calls."""
+        return {
+            Function.PASS_TIME: self.pass_time(),
+            Function.RECEIVE: self.receive(),
+            Function.DECIDE_CANDIDATE: self.decide_candidate(),
+            Function.SUM_FIELDS: self.sum_fields(totals),
+            Function.SUM_TESTS: self.sum_tests(tests, modes, steady),
+            Function.COUNT_ACTIVE: self.count_active(),
+        }
+
+    def pass_time(self) -> Program:
         return self._storing(self._now, FALSE, [])
 
-    def receiving(self) -> Program:
+    def receive(self) -> Program:
         changes, _, fault = self._effect(0, self._agents[0].effects["receive"])
         return self._storing(self._now | changes, fault, [])
 
-    def ringing(self) -> Program:
-        """Decide a candidate: the clocks lie side by side below the bound, and the point picks."""
+    def decide_candidate(self) -> Program:
+        """Lay the rates of the cell end to end, and carry out the event on which the point lies."""
         clocks = [(s, *item) for s in (0, 1) for item in self._agents[s].rates.clocks.items()]
         total, fault, limits = ZERO, FALSE, []
         for side, _, traced in clocks:
@@ -88,7 +106,7 @@ class Programs:
             limits.append(total := node("add", total, rate))
         values, kind, sent, failed = dict(self._now), ZERO, ZERO, FALSE
         for (side, name, _), limit in list(zip(clocks, limits, strict=True))[::-1]:
-            effect, rings = self._agents[side].effects[name], node("lt", named(POINT), limit)
+            effect, chosen = self._agents[side].effects[name], node("lt", named(POINT), limit)
             changes, _, wrong = self._effect(side, effect)
             if name == "spike":
                 more, amount, also = self._effect(
@@ -96,20 +114,21 @@ class Programs:
                 )
                 endless = node("not", node("lt", node("abs", amount), INFINITY))
                 changes, wrong = changes | more, fold("or", [also, endless], wrong)
-                sent = node("where", rings, amount, 0)
+                sent = node("where", chosen, amount, 0)
             values = {
-                field: node("where", rings, changes.get(field, self._now[field]), old)
+                field: node("where", chosen, changes.get(field, self._now[field]), old)
                 for field, old in values.items()
             }
-            kind = node("where", rings, 1 if name == "spike" else 2, kind)
-            failed = node("where", rings, wrong, failed)
+            kind = node("where", chosen, SPIKE if name == "spike" else TRANSITION, kind)
+            failed = node("where", chosen, wrong, failed)
         return self._storing(values, node("or", fault, failed), [kind, sent, total])
 
-    def reading(self, names: tuple[str, ...]) -> Program:
+    def sum_fields(self, names: tuple[str, ...]) -> Program:
         """Add up some fields, and then the intensity."""
         return Program({}, [*map(self._value, names), self._intensity()])
 
-    def hoping(self) -> Program:
+    def count_active(self) -> Program:
+        """Count the neurons that can spike now, and those that ever can without more input."""
         (highest,) = self._at(0, [self._agents[0].highest_intensity()], self._now)
         tests = (
             node("lt", 0, self._intensity()),
@@ -118,9 +137,9 @@ class Programs:
         return Program({}, [node("where", test, 1, 0) for test in tests])
 
     def operations(self) -> int:
-        """Count what `receiving` does for each cell. A costly function counts for many."""
+        """Count what `receive` does for each cell. A costly function counts for many."""
         columns = set(map(input_of, self._layout.columns))
-        parts = [p for p in in_order(self.receiving().stores.values()) if p.inputs & columns]
+        parts = [p for p in in_order(self.receive().stores.values()) if p.inputs & columns]
         return sum(_COST if part.op in _COSTLY else 1 for part in parts)
 
     def curve(self, term: Term) -> dict[Mode, Node]:
@@ -140,19 +159,26 @@ class Programs:
             )
         return dict(zip(sizes, self._at(side, list(sizes.values()), self._now), strict=True))
 
-    def tallying(self, tests: Tests, modes: list[Mode]) -> Program:
-        """Add up the sums that `first_crossing` takes."""
+    def is_steady(self, term: Term) -> bool:
+        """Say whether a term stays as it is between events."""
+        return list(self.curve(term)) == [STEADY]
+
+    def sum_tests(self, tests: Tests, modes: list[Mode], steady: list[bool]) -> Program:
+        """Add up, test by test, its entries in `State.test_sums` and in `State.test_rounding`."""
         sums: list[Node] = []
-        for terms in tests.terms:
-            sizes = dict.fromkeys([STEADY, *modes], ZERO)
+        for terms, is_steady in zip(tests.terms, steady, strict=True):
+            sizes, magnitude, fractions = dict.fromkeys([STEADY, *modes], ZERO), ZERO, ZERO
             for factor, term in terms:
-                chosen = fold(
-                    "and", (self._matches(*item) for item in term.selection.items()), TRUE
-                )
+                matching = (self._matches(*item) for item in term.selection.items())
+                chosen = fold("and", matching, TRUE)
                 for mode, size in self.curve(term).items():
                     added = node("where", chosen, node("mul", factor, size), 0)
                     sizes[mode] = node("add", sizes[mode], added)
-            sums += sizes.values()
+                    if is_steady:
+                        is_whole = node("eq", added, node("floor", added))
+                        magnitude = node("add", magnitude, node("abs", added))
+                        fractions = node("add", fractions, node("where", is_whole, 0, 1))
+            sums += [*sizes.values(), magnitude, fractions]
         return Program({}, sums)
 
     def _value(self, column: str) -> Node:
@@ -178,7 +204,7 @@ class Programs:
 
     def _at(self, side: int, roots: list[Node], values: Values, draws: int = 0) -> list[Node]:
         """Put values into an agent's expressions, whose draws come after so many others."""
-        inputs = {name: value for (own, name), value in values.items() if own == side}
+        inputs = {field[1]: value for field, value in values.items() if field[0] == side}
         most = max(effect.draws for effect in self._agents[side].effects.values()) if draws else 0
         inputs |= {draw_name(k): named(draw_name(k + draws)) for k in range(most)}
         return substituted(roots, inputs)
@@ -187,19 +213,16 @@ class Programs:
         """Return the fields that a hook changes, what it returns, and where it fails."""
         roots = [effect.value, effect.fault, *effect.changes.values()]
         value, fault, *new = self._at(side, roots, self._now, draws)
-        for name, own in zip(effect.changes, new, strict=True):
+        for name, changed in zip(effect.changes, new, strict=True):
             real = name in self._agents[side].rates.flow.fields
-            fits = node("lt", node("abs", own), INFINITY if real else LARGEST_WHOLE)
+            fits = node("lt", node("abs", changed), INFINITY if real else LARGEST_WHOLE)
             fault = node("or", fault, node("not", fits))
-        return (
-            {(side, name): own for name, own in zip(effect.changes, new, strict=True)},
-            value,
-            fault,
-        )
+        fields = [(side, name) for name in effect.changes]
+        return dict(zip(fields, new, strict=True)), value, fault
 
     def _is_negative(self, side: int, rate: Node, values: Values) -> Node:
         """Test a rate, unless its form shows that it is never negative."""
-        (stored,), (now,) = (self._at(side, [rate], own) for own in (self._stored, values))
+        (stored,), (now,) = self._at(side, [rate], self._stored), self._at(side, [rate], values)
         box = dict.fromkeys(stored.inputs - self._constants.keys(), EVERYTHING)
         least = spans([stored], box, finite=False)[0][0]
         return node("where", node("le", 0, least), FALSE, node("lt", now, 0))

@@ -11,8 +11,8 @@ from spikenet.support.array_types import Floats, Ints
 # The intensity is read ahead in so many steps of the fastest time constant, and then in steps that
 # double, up to so many of the slowest and so many steps in all.
 _EVEN_STEPS, _REACH, _MOST_STEPS = 4, 4, 16
-# Nanoseconds, fitted to timings: for a walker, a ring, a call of a hook, and in it an operation.
-_WALKER, _RING, _CALL, _OPERATION = 1500, 100, 25, 0.055
+# Nanoseconds, fitted to timings: for a walker, a candidate, a hook's call and its operation.
+_WALKER, _CANDIDATE, _CALL, _OPERATION = 1500, 100, 25, 0.055
 
 
 @attrs.frozen(eq=False)
@@ -26,22 +26,22 @@ class FieldWalkers:
     @property
     def features(self) -> int:
         """How many features a walker has, each of which is written twice."""
-        return self.totals + len(self.model.plan.limits) - INTENSITY
+        return self.totals + len(self.model.arrays.test_limits) - INTENSITY
 
     def start(self) -> Floats:
         """Return one walker at the start."""
         return np.append(self.model.start, [-1.0, 0.0])[None]
 
     def mover(self, interval: Interval, columns: Floats | None = None) -> Mover:
-        model, work = self.model, self.model.work()
+        model, state = self.model, self.model.empty_state()
         loaded = model.loaded()  # The closure holds the code.
         room = np.zeros((0, 0)) if columns is None else columns
         walkers = Walkers(interval.states, interval.counts, interval.alive, room, *self._ahead())
 
         def move(step: int, stop: Ints) -> None:
             length = float(interval.length)
-            status = move_walkers(loaded[0], work, walkers, interval.key, step, length, stop)
-            model.require_success(status, work)
+            status = move_walkers(loaded[0], state, walkers, interval.key, step, length, stop)
+            model.require_success(status, state)
 
         return move
 
@@ -58,18 +58,22 @@ class FieldWalkers:
         return -np.log1p(-losses) / length
 
     def nanoseconds(self, events: float, length: float) -> float:
-        plan, reads = self.model.plan, 2 + len(self._ahead()[0])
-        rings, per_cell = events * length + 1, _OPERATION * self.model.operations
-        if not plan.leaves:
-            whole = _CALL * len(plan.code) + per_cell * plan.size
-            return rings * (_RING + whole) + (2 + reads) * whole + _WALKER
-        each, edges = _CALL + 4 * per_cell, len(plan.edge_targets) / plan.size
-        return _WALKER + rings * (1 + edges) * (_RING + each) + plan.size * (_RING + reads * each)
+        arrays, reads = self.model.arrays, 2 + len(self._ahead()[0])
+        candidates, per_cell = events * length + 1, _OPERATION * self.model.operations
+        if arrays.shares_clock:
+            whole = _CALL * len(arrays.code) + per_cell * arrays.size
+            return candidates * (_CANDIDATE + whole) + (2 + reads) * whole + _WALKER
+        each, edges = _CALL + 4 * per_cell, len(arrays.edge_targets) / arrays.size
+        return (
+            _WALKER
+            + candidates * (1 + edges) * (_CANDIDATE + each)
+            + arrays.size * (_CANDIDATE + reads * each)
+        )
 
     def _ahead(self) -> tuple[Floats, Floats]:
         """Return the times ahead at which the intensity is read, and the stretch of each."""
-        plan, ends = self.model.plan, [0.0]
-        while plan.decays and ends[-1] < _REACH * plan.scales.slow and len(ends) <= _MOST_STEPS:
-            ends.append(ends[-1] + plan.scales.fast if len(ends) <= _EVEN_STEPS else 2 * ends[-1])
+        arrays, ends = self.model.arrays, [0.0]
+        while arrays.decays and ends[-1] < _REACH * arrays.scales.slow and len(ends) <= _MOST_STEPS:
+            ends.append(ends[-1] + arrays.scales.fast if len(ends) <= _EVEN_STEPS else 2 * ends[-1])
         spans = np.diff(ends)
         return np.array(ends[:-1]) + spans / 2, spans

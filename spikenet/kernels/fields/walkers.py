@@ -15,27 +15,10 @@ from typing import NamedTuple
 
 from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
 from spikenet.kernels.compiling.random_bits import I64, U64, hashed
-from spikenet.kernels.fields.events import (
-    AT_END,
-    AT_SPIKE,
-    watch,
-)
-from spikenet.kernels.fields.memory import (
-    END,
-    ENDED,
-    FAULT,
-    IN_DOUBT,
-    NOW,
-    REACHED,
-    REGISTERS,
-    RINGS,
-    SPIKED,
-    SPIKES,
-    TALLIED,
-    Plan,
-    Work,
-)
-from spikenet.kernels.fields.running import load, look_ahead, move_to, read, restart, run_to, seed
+from spikenet.kernels.compiling.references import by_reference
+from spikenet.kernels.fields.memory import ModelArrays, State, Status
+from spikenet.kernels.fields.stepping import condition_sums, running
+from spikenet.kernels.fields.stepping.events import StopAt, look_for_end
 from spikenet.kernels.interface import MEANS_SPACING
 from spikenet.support.array_types import Bools, Floats, Ints
 
@@ -45,6 +28,8 @@ from spikenet.support.array_types import Bools, Floats, Ints
 INTENSITY, TO_COME, FIRING, RINGING, ONE = range(-5, 0)
 # The sum for TO_COME ends at a term below this share of it.
 _SLIGHT = 0.01
+# The last two entries of a walker's row.
+_PROMISED_STREAM, _TIME_PASSED = -2, -1
 
 
 class Walkers(NamedTuple):
@@ -60,109 +45,146 @@ class Walkers(NamedTuple):
     spans: Floats
 
 
-@inlined
-def _follow(work: Work, stream: float) -> None:
-    """Take up a promised stream. It is the same under any key, as walkers move between runs."""
-    for k in range(4):
-        work.words[k] = hashed(U64(k), I64(stream))
-
-
-@inner
-def _describe(plan: Plan, work: Work, walkers: Walkers, k: int, now: float, length: float) -> None:
-    """Fill in the features of a walker, and move its fields to `now`."""
-    state, width, count = work.state, len(plan.rates) + 1, walkers.features.shape[1] // 2
-    own, spare = walkers.features[k, :count], walkers.features[k, count:]
-    for f in range(count):
-        own[f] = 0.0
-    own[INTENSITY], own[ONE] = read(plan, work, now, own), 1.0
-    if length:
-        own[FIRING], own[RINGING] = state[SPIKES] / length, state[RINGS] / length
-    for a in range(len(walkers.ages)):
-        term = walkers.spans[a] * read(plan, work, now + walkers.ages[a], spare)
-        own[TO_COME] += term
-        if term < _SLIGHT * own[TO_COME]:
-            break
-    for test in range(len(plan.limits)):
-        total = state[plan.tally + width * test] - plan.limits[test]
-        for r in range(len(plan.rates)):
-            share = math.exp(-plan.rates[r] * (now - state[TALLIED]))
-            total += state[plan.tally + width * test + 1 + r] * share
-        own[INTENSITY - len(plan.limits) + test] = total
-    copy_into(own, spare)
-    move_to(plan, work, now)
-    if len(walkers.columns):
-        _copy_columns(plan, work, walkers.columns[k])
-
-
-@inlined
-def _copy_columns(plan: Plan, work: Work, target: Floats) -> None:
-    for k in range(plan.fields * plan.stride):
-        target[k] = work.state[U64(REGISTERS + plan.stride + k)]
-
-
-@inner
-def _move(
-    plan: Plan,
-    work: Work,
-    walkers: Walkers,
-    k: int,
+@kernel
+def move_walkers(
+    model_arrays: ModelArrays,
+    state_arrays: State,
+    walker_arrays: Walkers,
     key: Ints,
     step: int,
     length: float,
     stop: Ints,
-) -> int:
-    """Move a walker, and return SPIKED if it lives on."""
-    state, row, count = work.state, walkers.rows[k], walkers.features.shape[1] // 2
-    name = step * len(walkers.rows) + k
-    until, promised = row[-1] + length, row[-2] >= 0
-    seed(work, key, name)
-    if promised:
-        _follow(work, row[-2])
-    status = load(plan, work, row)
-    if status:
-        return status
-    if promised:
-        status = run_to(plan, work, until, I64(AT_SPIKE), stop)
-        if status == REACHED:
-            row[-1] = until
-            _describe(plan, work, walkers, k, until, length)
-            return SPIKED
-        if status != SPIKED or state[END] < math.inf:
-            return ENDED if status == SPIKED else status
-        # The promise is kept, and from here the walker has a future of its own.
-        seed(work, key, name)
-        move_to(plan, work, state[NOW])
-        status = restart(plan, work) or watch(plan, work)
-    status = status or run_to(plan, work, until, I64(AT_END), stop)
-    if status:
-        return status
-    _describe(plan, work, walkers, k, until, length)
-    _copy_columns(plan, work, row)
-    row[-2], row[-1] = -1.0, 0.0
-    judged = not plan.decays or walkers.features[k, count + INTENSITY] * plan.scales.slow < 1
-    if not (state[IN_DOUBT] or (plan.decays and (judged or not step % MEANS_SPACING))):
-        return SPIKED
-    stream = float(hashed(key[4], name) >> U64(11))
-    _follow(work, stream)
-    status = load(plan, work, row) or look_ahead(plan, work, stop)
-    if status >= FAULT:
-        return status
-    if judged:
-        row[-2] = stream
-        return ENDED if status == REACHED else SPIKED
-    for f in range(count if status == REACHED else 0):
-        walkers.features[k, count + f] = 0.0
-    return SPIKED
-
-
-@kernel
-def move_walkers(
-    plan: Plan, work: Work, walkers: Walkers, key: Ints, step: int, length: float, stop: Ints
-) -> int:
-    """Move walkers by one interval. After an error, `work` shows where it was."""
+) -> Status:
+    """Move walkers by one interval. After an error, the state shows its place."""
+    model, state = by_reference(model_arrays), by_reference(state_arrays)
+    walkers, takes_means = by_reference(walker_arrays), step % MEANS_SPACING == 0
     for k in range(len(walkers.rows)):
-        status = _move(plan, work, walkers, I64(k), key, step, length, stop)
-        if status >= FAULT or stop[0]:
+        row, stream_number = walkers.rows[k], step * len(walkers.rows) + k
+        until = row[_TIME_PASSED] + length
+        status, still_promised = _run_walker(model, state, row, key, stream_number, until, stop)
+        if status == Status.OK:
+            _describe(model, state, walkers, k, until, length)
+            if still_promised:
+                row[_TIME_PASSED] = until
+            else:
+                _copy_fields(model, state, row)
+                row[_PROMISED_STREAM], row[_TIME_PASSED] = -1.0, 0.0
+                stream = float(hashed(key[4], stream_number) >> U64(11))
+                status = _judge(model, state, walkers, k, stream, takes_means, stop)
+        if status >= Status.HOOK_FAILED or stop[0]:
             return status
-        walkers.alive[k] = status == SPIKED
-    return REACHED
+        walkers.alive[k] = status == Status.OK
+    return Status.OK
+
+
+@inner
+def _run_walker(
+    model: ModelArrays,
+    state: State,
+    row: Floats,
+    key: Ints,
+    stream_number: int,
+    until: float,
+    stop: Ints,
+) -> tuple[Status, bool]:
+    """Run a walker from its row. Return OK if it lives, and whether a promise still binds it."""
+    if row[_PROMISED_STREAM] < 0:
+        running.seed(state, key, stream_number)
+        status = running.start(model, state, row)
+    else:
+        _take_up_stream(state, row[_PROMISED_STREAM])
+        status = running.start(model, state, row)
+        if status == Status.OK:
+            status = running.run_to(model, state, until, StopAt.SPIKE, stop)
+        if status != Status.SPIKED:
+            return status, True
+        if state.run.end_time < math.inf:
+            return Status.ENDED, False
+        # The promised spike has come, and from here the walker has a future of its own.
+        running.seed(state, key, stream_number)
+        running.move_all_to(model, state, state.run.now)
+        status = running.restart_clocks(model, state)
+        if status == Status.OK:
+            status = look_for_end(model, state)
+    if status == Status.OK:
+        status = running.run_to(model, state, until, StopAt.END_OF_LIFE, stop)
+    return status, False
+
+
+@inner
+def _judge(
+    model: ModelArrays,
+    state: State,
+    walkers: Walkers,
+    k: int,
+    stream: float,
+    takes_means: bool,
+    stop: Ints,
+) -> Status:
+    """Look ahead on a stream where that is needed, and return OK if the walker lives on."""
+    row, count = walkers.rows[k], walkers.features.shape[1] // 2
+    if model.decays:
+        may_die = walkers.features[k, count + INTENSITY] * model.scales.slow < 1
+        must_look = may_die or takes_means
+    else:
+        may_die = must_look = state.run.in_doubt
+    if not must_look:
+        return Status.OK
+
+    _take_up_stream(state, stream)
+    status = running.start(model, state, row)
+    if status == Status.OK:
+        status = running.look_ahead(model, state, stop)
+    if status >= Status.HOOK_FAILED:
+        return status
+    if may_die:
+        row[_PROMISED_STREAM] = stream
+        return Status.ENDED if status == Status.SILENT else Status.OK
+    if status == Status.SILENT:  # It walks on, but does not count for the means.
+        for feature in range(count, 2 * count):
+            walkers.features[k, feature] = 0.0
+    return Status.OK
+
+
+@inlined
+def _take_up_stream(state: State, stream: float) -> None:
+    """Draw from a promised stream. It is the same under any key, as walkers move between runs."""
+    for k in range(4):
+        state.random_words[k] = hashed(U64(k), I64(stream))
+
+
+@inner
+def _describe(
+    model: ModelArrays, state: State, walkers: Walkers, k: int, now: float, length: float
+) -> None:
+    """Fill in the features of a walker, and move its fields to `now`."""
+    count, tests = walkers.features.shape[1] // 2, len(model.test_limits)
+    features, second_copy = walkers.features[k, :count], walkers.features[k, count:]
+    for feature in range(count):
+        features[feature] = 0.0
+    features[INTENSITY], features[ONE] = running.add_totals(model, state, now, features), 1.0
+    if length:
+        features[FIRING] = state.run.spikes / length
+        features[RINGING] = state.run.candidates / length
+    for ahead in range(len(walkers.ages)):
+        # Only the intensity is wanted. The totals go where they will be written over.
+        intensity = running.add_totals(model, state, now + walkers.ages[ahead], second_copy)
+        term = walkers.spans[ahead] * intensity
+        features[TO_COME] += term
+        if term < _SLIGHT * features[TO_COME]:
+            break
+    for test in range(tests):
+        features[INTENSITY - tests + test] = condition_sums.excess_at(model, state, test, now)
+    copy_into(features, second_copy)
+    running.move_all_to(model, state, now)
+    if len(walkers.columns):
+        _copy_fields(model, state, walkers.columns[k])
+
+
+@inlined
+def _copy_fields(model: ModelArrays, state: State, target: Floats) -> None:
+    """Write out the columns of the fields, end to end."""
+    columns, stride = state.fields, model.stride
+    for column in range(model.field_count):
+        for cell in range(stride):
+            target[U64(column * stride + cell)] = columns[column, cell]

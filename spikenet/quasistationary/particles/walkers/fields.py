@@ -9,6 +9,7 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.binning import ColumnBinning
 from spikenet.ensemble.engines.field_engine import compile_network
 from spikenet.ensemble.sums.field_totals import Fields
@@ -100,7 +101,7 @@ class FieldSolver(ParticleSolver):
 
     def __init__(self, network: Network, criterion: Criterion, settings: Settings) -> None:
         """Compile the hooks, or raise `UntraceableError`."""
-        layout, self._settings, self._size = Layout.of(network), settings, network.size
+        layout, self._settings, self._size = Layout.of(Analysis(network)), settings, network.size
         changing = {
             name
             for group in layout.groups
@@ -114,7 +115,7 @@ class FieldSolver(ParticleSolver):
             FieldWalkers(model, len(self._fields)),
             ColumnBinning.of(network, layout),
         )
-        self._criterion = _checked(criterion, network, model.plan.decays)
+        self._criterion = _checked(criterion, network, model.arrays.decays)
         self._immortal = self._condition is None and _cannot_rest(layout)
         self._on_graph, self._start = isinstance(network.graph, Edges), self._kernel.start()
         self._can_split = not self._on_graph
@@ -129,13 +130,13 @@ class FieldSolver(ParticleSolver):
         return Run(counted=False, levels=2 * self._levels, interval=interval, **parts)
 
     def _usual(self, means: Floats) -> _Usual:
-        plan, totals = self._kernel.model.plan, len(self._fields)
+        arrays, totals = self._kernel.model.arrays, len(self._fields)
         own = (means if means.any() else self._counts)[: self._kernel.features]
         rate = max(
             own[INTENSITY] / max(self._size, min(_CROWD, _STRETCH * self._size)),
-            _LEAST_SPIKES / plan.scales.slow,
+            _LEAST_SPIKES / arrays.scales.slow,
         )
-        tests = list(range(totals, totals + len(plan.limits)))
+        tests = list(range(totals, totals + len(arrays.test_limits)))
         largest = np.argsort(own[:totals] == 0, kind="stable").tolist()
         return _Usual(own, largest, tests, self._levels, rate)
 
@@ -175,18 +176,18 @@ class FieldSolver(ParticleSolver):
         return f"the mean intensity is {there[place] / self._size:.3g}", here[place] / self._size
 
     def _estimates(self, history: History) -> dict[str, Any]:
-        burn_in, count, plan = (
+        burn_in, count, arrays = (
             stopping.burn_in(history.rounds),
             self._kernel.features,
-            self._kernel.model.plan,
+            self._kernel.model.arrays,
         )
         means, samples = history.after(burn_in)[1].mean(axis=0), history.sample(burn_in)
         rows = np.concatenate(samples)
-        columns = np.zeros((len(rows), plan.fields * plan.stride))
+        columns = np.zeros((len(rows), arrays.field_count * arrays.stride))
         seen = self._features(rows, columns)[:, count:]
         # If no walker lives, the start stands in for them, and the result says that it failed.
         counted = seen[:, ONE] > 0 if seen.any() else np.ones(len(rows), dtype=bool)
-        values = columns.reshape(len(rows), plan.fields, plan.stride)[counted]
+        values = columns.reshape(len(rows), arrays.field_count, arrays.stride)[counted]
         cells, which = self._bins.placed(values[:, self._bins.columns, : self._size])
         heads = head_counts_of(which, len(cells))
         runs = np.repeat(np.arange(len(samples)), list(map(len, samples)))[counted]

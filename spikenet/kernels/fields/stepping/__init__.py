@@ -1,0 +1,1 @@
+"""The numba functions that move one network with compiled hooks from event to event."""
