@@ -70,11 +70,11 @@ class States(Record):
 
     def of(self, neuron: int) -> "States":
         """Return the path of one neuron."""
-        own = self.neurons == validate.whole("neuron", neuron)
-        if not own.any():
+        chosen = self.neurons == validate.whole("neuron", neuron)
+        if not chosen.any():
             raise ValueError(f"neuron {neuron} was not recorded")
         return attrs.evolve(
-            self, times=self.times[own], neurons=self.neurons[own], which=self.which[own]
+            self, times=self.times[chosen], neurons=self.neurons[chosen], which=self.which[chosen]
         )
 
     def after(self, field: str, changes: Any, ages: Any) -> NDArray[Any]:

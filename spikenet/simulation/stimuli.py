@@ -73,7 +73,9 @@ class Assignment:
     def names_set(self, side: int, state: State) -> list[str]:
         """Return the fields that the action sets in a neuron, on side 0, or in a synapse."""
         names = list(self._keywords(("neuron", "synapse")[side], state))
-        return names + ["potential"] * (self.to_threshold and not side)
+        if self.to_threshold and side == 0:
+            names.append("potential")
+        return names
 
     def __call__(self, network: Network) -> None:
         chosen = self.neurons.among(network.size, network.nodes)
@@ -90,7 +92,7 @@ class Assignment:
         if sites := contact_sites(network):
             sites.require_assignable(chosen, self._field_names())
         # A bad value for the synapses must not leave the neurons changed.
-        changed = {state: self._change(side, state, own) for (side, state), own in meant.items()}
+        changed = {state: self._change(side, state, meant[side, state]) for side, state in meant}
         for agents in agent_lists.values():
             agents.change(chosen, changed.__getitem__)
         if sites:
@@ -109,8 +111,10 @@ class Assignment:
 
     def _check_keywords(self, meant: dict[tuple[str, State], dict[str, str]]) -> None:
         """Refuse a keyword that sets nothing, and warn of one that sets both kinds of agent."""
-        for keyword in self.fields if meant else ():
-            sides = {side for (side, _), own in meant.items() if keyword in own.values()}
+        if not meant:
+            return
+        for keyword in self.fields:
+            sides = {side for (side, _), used in meant.items() if keyword in used.values()}
             known = {name for _, state in meant for name in field_names(state[0])}
             if not sides and keyword not in known:
                 raise ValueError(
@@ -170,15 +174,19 @@ def drive(
 
 def timed(stimuli: Iterable[Stimulus] | Drive | None, network: Network) -> list[Timed]:
     """Check some stimuli against a network, and sort them by time and else as given."""
-    listed: Any = [] if stimuli is None else [stimuli] if isinstance(stimuli, Drive) else stimuli
+    items: Iterable[Any]
+    if stimuli is None:
+        items = []
+    elif isinstance(stimuli, Mapping):
+        items = stimuli.items()
+    else:
+        items = stimuli if isinstance(stimuli, Iterable) else [stimuli]
     found: list[Timed] = []
-    for item in listed if isinstance(listed, Iterable) else [listed]:
-        if isinstance(listed, Mapping):
-            item = item, listed[item]
+    for item in items:
         if isinstance(item, Drive):
-            own = item.settled(network)
-            if own.rate and len(own.neurons.among(network.size)):
-                found.append((own.start, own))
+            settled = item.settled(network)
+            if settled.rate and len(settled.neurons.among(network.size)):
+                found.append((settled.start, settled))
         elif isinstance(item, tuple | list) and len(item) == 2 and callable(action := item[1]):
             action = action.settled(network) if isinstance(action, Assignment) else action
             found.append((validate.non_negative("the time of a stimulus", item[0]), action))
@@ -202,5 +210,6 @@ def in_words(stimulus: Timed, size: int) -> str:
         inputs = f"inputs of {what.amount!r} at rate {what.rate!r}"
         return f"from {time!r} to {what.stop!r}: {inputs} to neurons {neurons}"
     fields = [f"{name}={as_data(value)!r}" for name, value in what.fields.items()]
-    fields += ["potential=threshold"] * what.to_threshold
+    if what.to_threshold:
+        fields.append("potential=threshold")
     return f"at {time!r}: {', '.join(fields)} in neurons {neurons}"

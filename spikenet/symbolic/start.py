@@ -31,14 +31,21 @@ def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> N
     ]
     rested = network.with_cells(cast(list[Cell], at_rest), which)
     decaying = {name for a, b in cells for name in decaying_columns(a[0], b[0])}
-    for comparison in (own for whole in conditions for own in _met_at_equality(whole)):
-        if any(term.field in decaying for _, term in comparison.excess.terms) and math.isclose(
-            *(rested.count(side) for side in (comparison.left, comparison.right)), rel_tol=1e-12
-        ):
+    for comparison in (part for whole in conditions for part in _met_at_equality(whole)):
+        decays = any(term.field in decaying for _, term in comparison.excess.terms)
+        if decays and _sides_are_equal(comparison, rested):
             raise ValueError(
                 f"the two sides of {comparison} are equal when the fields are at rest, which decay "
                 "never quite reaches. Move the level away from rest, or leave out the equality"
             )
+
+
+def _sides_are_equal(comparison: Comparison, network: Network) -> bool:
+    left, right = comparison.left, comparison.right
+    if math.isclose(network.count(left), network.count(right), rel_tol=1e-12):
+        return True
+    # No relative tolerance finds that 0.1 + 0.2 − 0.3 is 0.
+    return ConditionTest(left == right, network).holds(network)
 
 
 def _met_at_equality(condition: Condition, negated: bool = False) -> Iterator[Comparison]:

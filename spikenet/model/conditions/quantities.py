@@ -44,9 +44,13 @@ class Term:
             [self._number(v) if c else 0.0 for v, c in zip(column, chosen, strict=True)]
         )
 
+    def selects(self, row: Row) -> bool:
+        """Say whether one cell matches. The classes in the selection must have been `named`."""
+        return all(matches(row.get(name), given) for name, given in self.selection.items())
+
     def value(self, row: Row) -> float:
-        """Return what one cell adds. The classes in the selection must have been `named`."""
-        if not all(matches(row.get(name), given) for name, given in self.selection.items()):
+        """Return what one cell adds."""
+        if not self.selects(row):
             return 0
         return 1 if self.field is None else self._number(row.get(self.field))
 

@@ -37,8 +37,10 @@ class SilenceSearch:
                 return self._mark_path(here, parents)
             if effort > 1:
                 return self._guess(found, parents)
-            for clock, rate in enumerate(() if here in known else rates):
-                for _, after in cache.after(here, clock) if rate else ():
+            if here in known:  # It is known that no spike follows from here.
+                continue
+            for clock in (clock for clock, rate in enumerate(rates) if rate):
+                for _, after in cache.after(here, clock):
                     if after not in parents:
                         parents[after] = here
                         found.append(after)

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.linear_tests import Exact, exact, linear_tests
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.description.cells import row_of
+from spikenet.model.description.cells import Row, as_data
 from spikenet.model.hooks.agent_state import field_names
-from spikenet.model.network import Network
+from spikenet.model.network import Cell, Network
 from spikenet.simulation.thinning.clocks import ClockedCell, Clocks
-from spikenet.symbolic.crossing import Tests, decaying_columns
+from spikenet.symbolic.crossing import Tests, columns_of, decaying_columns
 from spikenet.symbolic.flow import Curve
 from spikenet.symbolic.moving_sums import MovingSums
 from spikenet.symbolic.start import refuse_level_at_rest
@@ -41,6 +41,16 @@ class Contribution(NamedTuple):
     steady: list[Exact]
 
 
+class Columns(NamedTuple):
+    """Where the tests find what they read, in the cells of one pair of classes."""
+
+    #: The names of the two classes, under "neuron" and "synapse".
+    classes: Row
+    #: For each field that a test reads: its side, and its place among the fields of that agent.
+    places: dict[str, tuple[int, int]]
+    decaying: frozenset[str]
+
+
 class CrossingFinder:
     """Some conditions that were checked against a network. The first to hold ends a life."""
 
@@ -50,7 +60,7 @@ class CrossingFinder:
         self._tests, self._in_floats = linear_tests(self.conditions), Tests.of(self.conditions)
         self._populations = network.populations.tolist()
         self._names: Any = dict(network.described_cells()[0].names) if conditions else {}
-        self._columns: dict[tuple[type, type], dict[str, tuple[int, int]]] = {}
+        self._columns: dict[tuple[type, type], Columns] = {}
         self._contributions: dict[int, Contribution] = {}
         #: For each test, the sum of `steady` over the contributions.
         self._steady: list[Exact] = [0] * len(self._tests)
@@ -83,29 +93,38 @@ class CrossingFinder:
         return new
 
     def _contribution(self, cell: ClockedCell, population: int) -> Contribution:
-        row = {"population": population} | row_of(*cell.cell, self._names)
-        decaying = self._decaying(cell.cell[0][0], cell.cell[1][0])
+        columns = self._columns_of(cell.cell)
+        row = {"population": population} | columns.classes
+        for column, (side, place) in columns.places.items():
+            row[column] = as_data(cell.cell[side][1][place], self._names)
         found = Contribution(cell, [], [0] * len(self._tests))
         for k, test in enumerate(self._tests):
             for factor, term in test.terms:
-                value = term.value(row)
-                curve = Curve.constant(value)
-                if factor and term.field in decaying and term.value(row | {term.field: 1}):
-                    side, place = decaying[term.field]
+                curve = None
+                if factor and term.field in columns.decaying and term.selects(row):
+                    side, place = columns.places[term.field]
                     curve = cell.flows[side].curve(cell.cell[side], place)
-                if curve.moves:
+                if curve is not None and curve.moves:
                     found.parts.append((k, curve.times(float(factor))))
                 else:
+                    value = term.value(row)
                     found.parts.append((k, Curve.constant(float(factor * value))))
                     found.steady[k] += factor * exact(value)
         return found
 
-    def _decaying(self, *classes: type) -> dict[str, tuple[int, int]]:
-        key = classes[0], classes[1]
-        if key not in self._columns:
-            self._in_floats.require_steady_selection(*key)
-            self._columns[key] = {
-                column: (side, field_names(classes[side]).index(name))
-                for column, (side, name) in decaying_columns(*key).items()
-            }
-        return self._columns[key]
+    def _columns_of(self, cell: Cell) -> Columns:
+        neuron, synapse = classes = cell[0][0], cell[1][0]
+        if classes not in self._columns:
+            self._in_floats.require_steady_selection(*classes)
+            terms = [term for test in self._tests for _, term in test.terms]
+            read = {name for term in terms for name in (term.field, *term.selection)}
+            self._columns[classes] = Columns(
+                {"neuron": as_data(neuron, self._names), "synapse": as_data(synapse, self._names)},
+                {
+                    column: (side, field_names(classes[side]).index(name))
+                    for column, (side, name) in columns_of(*classes).items()
+                    if column in read
+                },
+                frozenset(decaying_columns(*classes)),
+            )
+        return self._columns[classes]

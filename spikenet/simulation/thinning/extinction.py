@@ -39,7 +39,12 @@ class ExtinctionWithDecay(Extinction):
         self._ended_at: float | None = None
         #: When the life had ended before the last revival.
         self._earlier_end = 0.0
-        self._forget_future()
+        #: The crossing that comes before the next candidate, if any does.
+        self._next_crossing = NO_CROSSING
+        #: The copy of the clocks that has run ahead, and what it came to.
+        self._ahead: Clocks | None = None
+        self._future = _Future.UNKNOWN
+        self._find_next_crossing()
 
     @property
     def criterion(self) -> Criterion:
@@ -70,11 +75,7 @@ class ExtinctionWithDecay(Extinction):
         if self._ended_at is not None and self._finder.first(self._clocks, now, now).time > now:
             self._earlier_end = self._ended_at
             self._ended_at, self.ended_by = None, -1
-        self._forget_future()
-
-    def _forget_future(self) -> None:
-        self._ahead: Clocks | None = None
-        self._future = _Future.UNKNOWN
+        self._ahead, self._future = None, _Future.UNKNOWN
         self._find_next_crossing()
 
     def _find_next_crossing(self) -> None:

@@ -69,3 +69,10 @@ def test_the_sum_follows_a_stimulus():
     stimuli = [(1, sn.simulation.assign(2, x=-0.3))]
     network = network_of(WithDecay, [0.1, 0.2, 0.7])
     assert sn.Simulation(network, criterion=X <= 0, stimuli=stimuli).run(2).extinction_time == 1
+
+
+def test_a_level_at_rest_is_recognised_in_a_sum_that_cancels():
+    with pytest.raises(ValueError, match="at rest"):
+        sn.Simulation(
+            network_of(WithDecay, [0.3, -0.1, -0.2]), criterion=X + sn.total("trace") <= 0
+        )

@@ -1,0 +1,64 @@
+"""What the run loop promises, whichever dynamics moves the network."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import paper_network
+from helpers.models import fading
+
+import spikenet as sn
+from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder
+
+POTENTIAL = sn.total("potential")
+both_dynamics = pytest.mark.parametrize(
+    "network", [paper_network(12, 2, 2), fading(8)], ids=["constant rates", "thinning"]
+)
+
+
+def spike_times(network, until=2):
+    return sn.Simulation(network, rng=1).run(until).spikes.times
+
+
+@both_dynamics
+def test_stimuli_act_in_their_order_and_before_an_event_at_their_time(network):
+    time, seen = spike_times(network)[4], []
+    sim = sn.Simulation(network, rng=1)
+    for name in "ba":
+        sim.schedule(time, lambda _, name=name: seen.append((name, sim.time, len(sim.spikes))))
+    sim.run(2)
+    assert seen == [("b", time, 4), ("a", time, 4)]
+
+
+@both_dynamics
+def test_head_counts_are_those_of_a_run_that_stops_at_their_times(network):
+    times = np.sort([*spike_times(network)[2:5], 0.3, 1.1, 1.9])
+    recorded = sn.Simulation(network, rng=1, recorders=[HeadCountRecorder(times)]).run(2)
+    paused = sn.Simulation(network, rng=1)
+    expected = [paused.run(time).network.count(POTENTIAL) for time in times]
+    assert recorded.head_counts.count(POTENTIAL) == pytest.approx(expected)
+
+
+class FailsOnce(Recorder):
+    def __init__(self):
+        self.held, self.happened = [], []
+
+    def hold(self, until, network):
+        self.held.append(until)
+        if len(self.held) == 4:
+            raise KeyError("the fourth")
+
+    def record(self, event, network):
+        self.happened.append(event.time)
+
+
+@both_dynamics
+def test_a_recorder_is_told_before_each_event_and_loses_none_if_it_raises(network):
+    recorder = FailsOnce()
+    sim = sn.Simulation(network, rng=1, recorders=[SpikeRecorder(), recorder])
+    with pytest.raises(KeyError, match="fourth"):
+        sim.run(2)
+    assert sim.events == 3
+    assert np.array_equal(sim.run(2).spikes.times, spike_times(network))
+    del recorder.held[3]
+    assert recorder.held == [*recorder.happened, math.nextafter(2, 3)]
