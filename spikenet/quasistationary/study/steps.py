@@ -31,6 +31,7 @@ from spikenet.quasistationary.study.result import (
     floor_advice,
     relaxation_time,
 )
+from spikenet.simulation.empty_selections import require_matching_cells
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
 from spikenet.support.errors import (
@@ -100,6 +101,7 @@ def study(
     seed, parameters = seed_from(rng), recognise(require_network(network))
     rule = choose_criterion(criterion, parameters is not None)
     options: dict[str, Any] = running | {"criterion": rule, "max_cells": limits.cells}
+    require_matching_cells(network, rule, [])
     sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
     field = mean_field(network) if parameters else None
     found = Study(mean_field=field, trajectory=sim.trajectory, seed=seed)

@@ -204,3 +204,8 @@ def test_a_simulation_warns_of_such_a_value_unless_a_stimulus_sets_it():
     slower = [(1, sn.simulation.assign(spike_rate=3.0))]
     sim = sn.Simulation(network, criterion=sn.count(spike_rate=3.0) <= 2, stimuli=slower)
     assert sim.extinct
+
+
+def test_a_study_names_such_a_value():
+    with pytest.raises(ValueError, match=r"no cell can match count\(potential=11\)"):
+        sn.study(paper_network(4, 1, 4), criterion=sn.count(potential=11) <= 2)
