@@ -21,6 +21,11 @@ def standard_error(values: Floats) -> float:
     return float(np.std(values / scale, ddof=1)) * scale / math.sqrt(len(values))
 
 
+def weighted_sum(totals: Floats, factors: Floats) -> Floats:
+    """Return ``totals @ factors``. A total that is NaN does no harm if its factor is 0."""
+    return np.where(factors != 0, totals, 0.0) @ factors
+
+
 @attrs.frozen(eq=False, repr=False)
 class RealMeans(Record):
     """For a model with no finite table: the mean `totals` of its changing fields, by run."""
@@ -32,10 +37,10 @@ class RealMeans(Record):
         """Return the factor of each total in a quantity, and the rest, which head counts give."""
         factors, rest = np.zeros(len(self.fields)), []
         for factor, term in quantity.terms:
-            if (own := self.fields.factors(term)) is None:
+            if (of_term := self.fields.factors(term)) is None:
                 rest.append((factor, term))
             else:
-                factors += factor * own
+                factors += factor * of_term
         return factors, Quantity(tuple(rest), quantity.constant)
 
 
@@ -60,14 +65,14 @@ class RunMeans(Record):
         return self._error(self.values @ weights, smallest_step(weights))
 
     def stderrs(self) -> Floats:
-        return np.array([self._error(own, len(self.cells) > 1) for own in self.values.T])
+        return np.array([self._error(by_run, len(self.cells) > 1) for by_run in self.values.T])
 
     def _totals(self, quantity: Quantity) -> tuple[Floats, Quantity]:
         """Return for each run the part of a quantity that real totals give, and the rest of it."""
         if self.real is None:
             return np.zeros(len(self.values)), quantity
         factors, rest = self.real.split(quantity)
-        return self.real.totals @ factors, rest
+        return weighted_sum(self.real.totals, factors), rest
 
     def _error(self, values: Floats, step: float) -> float:
         if not self.walkers or not step:

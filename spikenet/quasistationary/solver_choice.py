@@ -15,8 +15,7 @@ from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
 from spikenet.quasistationary.law import QSD, extinct_from_the_start
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.particles.solver import ParticleSolver
-from spikenet.quasistationary.particles.walkers.fields import FieldSolver
-from spikenet.quasistationary.particles.walkers.table import TableSolver
+from spikenet.quasistationary.particles.walkers.choice import walkers_for
 from spikenet.quasistationary.particles.work_plan import Settings
 from spikenet.support import validate
 from spikenet.support.errors import (
@@ -27,7 +26,6 @@ from spikenet.support.errors import (
 )
 from spikenet.support.seeds import Rng, seed_from
 from spikenet.support.workers import Workers, progress_bar
-from spikenet.symbolic.tracing.trace import UntraceableError
 
 #: ``method="auto"`` solves exactly up to this many head counts, or this many that a search finds.
 AUTO_STATES, _AUTO_REACHED = 4_000_000, 300_000
@@ -192,9 +190,9 @@ def solve(
         return solve_exactly(chain, model, rule, options.max_states, options.max_sweeps)
     if options.method == "auto" and (law := _exact_if_quick(analysis, rule, options)):
         return law
-    solver = _particle_solver(analysis, analysis.criterion(rule), options.settings)
+    walkers = walkers_for(analysis, analysis.criterion(rule), options.settings.seed)
     with pool, progress_bar(progress, None, "rounds") as bar:
-        return solver.solve(analysis.description, pool, bar)
+        return ParticleSolver(walkers, options.settings, pool, bar).solve(analysis.description)
 
 
 def _exact_if_quick(analysis: Analysis, criterion: Criterion, options: Options) -> ExactQSD | None:
@@ -207,18 +205,3 @@ def _exact_if_quick(analysis: Analysis, criterion: Criterion, options: Options) 
         if chain.groups is None and chain.size <= affordable_states(chain, AUTO_STATES):
             raise
         return None
-
-
-def _particle_solver(
-    analysis: Analysis, criterion: Criterion, settings: Settings
-) -> ParticleSolver:
-    network, no_table = analysis.network, analysis.refusal("table")
-    # Doom is tested on the table alone, so without one its error is the answer.
-    if no_table is None or criterion == "doomed":
-        derived = analysis.derived_for(criterion)
-        return TableSolver(derived, network.graph, analysis.parameters, criterion, settings)
-    try:
-        return FieldSolver(network, criterion, settings)
-    except UntraceableError as error:
-        reason = analysis.why_no_kernel(no_table, error)
-        raise UntraceableError(f"{reason}. The particles need compiled hooks") from None

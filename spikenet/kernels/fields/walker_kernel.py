@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from spikenet.kernels.fields.compiled_model import CompiledModel
-from spikenet.kernels.fields.walkers import INTENSITY, Walkers, move_walkers
+from spikenet.kernels.fields.walkers import FIRST_TOTAL, Walkers, move_walkers
 from spikenet.kernels.interface import Interval, Mover
 from spikenet.support.array_types import Floats, Ints
 
@@ -16,17 +16,33 @@ _WALKER, _CANDIDATE, _CALL, _OPERATION = 1500, 100, 25, 0.055
 
 
 @attrs.frozen(eq=False)
-class FieldWalkers:
+class FieldWalkerKernel:
     """A walker is a row of floats, and its counts are the features that `walkers.py` lists."""
 
     model: CompiledModel
-    totals: int
+    total_count: int
     shortest_interval = 0.0
+
+    @property
+    def totals(self) -> range:
+        """The places of the totals among the features."""
+        return range(FIRST_TOTAL, FIRST_TOTAL + self.total_count)
+
+    @property
+    def tests(self) -> range:
+        """The places of the tests of the condition, one for each of its comparisons."""
+        return range(self.totals.stop, self.totals.stop + len(self.model.arrays.test_limits))
+
+    @property
+    def activities(self) -> range:
+        """The places of the activities of the groups of cells. A single group needs none."""
+        groups = len(self.model.arrays.code)
+        return range(self.tests.stop, self.tests.stop + (groups if groups > 1 else 0))
 
     @property
     def features(self) -> int:
         """How many features a walker has, each of which is written twice."""
-        return self.totals + len(self.model.arrays.test_limits) - INTENSITY
+        return self.activities.stop
 
     def start(self) -> Floats:
         """Return one walker at the start."""
@@ -36,7 +52,10 @@ class FieldWalkers:
         model, state = self.model, self.model.empty_state()
         loaded = model.loaded()  # The closure holds the code.
         room = np.zeros((0, 0)) if columns is None else columns
-        walkers = Walkers(interval.states, interval.counts, interval.alive, room, *self._ahead())
+        ages, spans = self._ahead()
+        walkers = Walkers(
+            interval.states, interval.counts, interval.alive, room, ages, spans, self.tests.start
+        )
 
         def move(step: int, stop: Ints) -> None:
             length = float(interval.length)

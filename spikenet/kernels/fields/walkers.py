@@ -1,13 +1,14 @@
-"""Walkers of a model with no finite table.
+"""Move the walkers of a model with no finite table by one interval, by thinning.
 
 A network whose fields decay is alive if a spike will follow, which only looking ahead can tell. A
-walker that was kept for what it saw ahead must keep to that future, and so must its offspring. They
-could then never split within a long pause, though that is how such a network dies. So a walker is
-judged only once its spikes have nearly ceased. That delays each death a little and leaves γ as it
-is. Until then a walker looks ahead only to learn whether it counts for the means.
+walker that was kept for what it saw ahead must keep to that future, and so must its offspring: it
+has *promised* to follow one stream of random numbers up to its next spike. Offspring could then
+never part within a long pause, though that is how such a network dies. So a walker is judged only
+once its spikes have nearly ceased. That delays each death a little and leaves γ as it is. Until
+then a walker looks ahead only to learn whether it counts for the means.
 
-A walker's row holds its columns at some moment, the number of the stream that it has promised to
-follow to the next spike or else −1, and the time that has passed since that moment.
+Invariant: a walker's row holds its fields at some moment, the number of the stream that it has
+promised to follow from there or else −1, and the time that has passed since that moment.
 """
 
 import math
@@ -16,16 +17,18 @@ from typing import NamedTuple
 from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
 from spikenet.kernels.compiling.random_bits import I64, U64, hashed
 from spikenet.kernels.compiling.references import by_reference
-from spikenet.kernels.fields.memory import ModelArrays, State, Status
+from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import condition_sums, running
 from spikenet.kernels.fields.stepping.events import StopAt, look_for_end
+from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, span_from
 from spikenet.kernels.interface import MEANS_SPACING
 from spikenet.support.array_types import Bools, Floats, Ints
 
-#: A walker's *features* are its totals, the sum of each test, and then these, counted from the end:
-#: its intensity, the spikes that this would give if none came, its spikes and its rings in a unit
-#: of time, and a 1. They are written twice, the second time as 0 unless the walker counts.
-INTENSITY, TO_COME, FIRING, RINGING, ONE = range(-5, 0)
+#: The first *features* of a walker: its intensity, the spikes that this would give if no event
+#: came, its spikes and its candidates in a unit of time, and a 1. Its totals follow, then the
+#: excess of each test, and then, if there are several groups of cells, the activity of each.
+#: All are written twice, the second time as 0 unless the walker counts for the means.
+INTENSITY, TO_COME, FIRING, CANDIDATES, ONE, FIRST_TOTAL = range(6)
 # The sum for TO_COME ends at a term below this share of it.
 _SLIGHT = 0.01
 # The last two entries of a walker's row.
@@ -43,6 +46,8 @@ class Walkers(NamedTuple):
     #: The times ahead at which the intensity is read for TO_COME, and the weight of each.
     ages: Floats
     spans: Floats
+    #: The place among the features of the first test.
+    first_test: int
 
 
 @kernel
@@ -124,7 +129,7 @@ def _judge(
     """Look ahead on a stream where that is needed, and return OK if the walker lives on."""
     row, count = walkers.rows[k], walkers.features.shape[1] // 2
     if model.decays:
-        may_die = walkers.features[k, count + INTENSITY] * model.scales.slow < 1
+        may_die = walkers.features[k, INTENSITY] * model.scales.slow < 1
         must_look = may_die or takes_means
     else:
         may_die = must_look = state.run.in_doubt
@@ -162,23 +167,44 @@ def _describe(
     features, second_copy = walkers.features[k, :count], walkers.features[k, count:]
     for feature in range(count):
         features[feature] = 0.0
-    features[INTENSITY], features[ONE] = running.add_totals(model, state, now, features), 1.0
+    features[INTENSITY] = running.add_totals(model, state, now, features[FIRST_TOTAL:])
+    features[ONE] = 1.0
     if length:
         features[FIRING] = state.run.spikes / length
-        features[RINGING] = state.run.candidates / length
+        features[CANDIDATES] = state.run.candidates / length
+    for test in range(tests):
+        features[walkers.first_test + test] = condition_sums.excess_at(model, state, test, now)
+
+    # The activity of a group is its spikes to come, or without decay its intensity.
+    activities = features[walkers.first_test + tests :]
+    if len(activities) and not model.decays:
+        _add_intensities(model, state, now, 1.0, activities)
     for ahead in range(len(walkers.ages)):
-        # Only the intensity is wanted. The totals go where they will be written over.
-        intensity = running.add_totals(model, state, now + walkers.ages[ahead], second_copy)
-        term = walkers.spans[ahead] * intensity
+        time, span = now + walkers.ages[ahead], walkers.spans[ahead]
+        term = span * _add_intensities(model, state, time, span, activities)
         features[TO_COME] += term
         if term < _SLIGHT * features[TO_COME]:
             break
-    for test in range(tests):
-        features[INTENSITY - tests + test] = condition_sums.excess_at(model, state, test, now)
     copy_into(features, second_copy)
     running.move_all_to(model, state, now)
     if len(walkers.columns):
         _copy_fields(model, state, walkers.columns[k])
+
+
+@inner
+def _add_intensities(
+    model: ModelArrays, state: State, time: float, factor: float, by_group: Floats
+) -> float:
+    """Return the intensity at a time, and add a multiple of each group's if there is room."""
+    intensity, first = 0.0, I64(0)
+    while first < model.size:
+        cells = span_from(model, first)
+        call_function(model, state, Function.SUM_FIELDS, cells, age_at(model, state, first, time))
+        intensity += state.answers[model.total_count]
+        if len(by_group):
+            by_group[cells.group] += factor * state.answers[model.total_count]
+        first = cells.end
+    return intensity
 
 
 @inlined

@@ -1,16 +1,20 @@
-"""The weighted ensemble: walkers that are split where they are rare, and merged where common.
+"""Resampling in a weighted ensemble: walkers are split where they are rare, merged where common.
 
 Each walker carries a weight, and together they stand for the law of the network given that it is
 alive. In each interval all move independently; the weight that dies is noted, and the rest is
-scaled back to 1. Then walker i gets t_i offspring on average, each of weight w_i / t_i, which
-leaves every expectation unchanged whatever t is.
+scaled back to 1. Then walker i gets t_i offspring on average, each of weight w_i / t_i. Invariant:
+this leaves every expectation unchanged, whatever t is.
 
-The choice of t decides the variance. A *coordinate* sorts the walkers into levels, and every level
-below the median gets an equal share of the offspring, however little it weighs.
+The choice of t decides the variance. A *coordinate* sorts the walkers into levels, and gives every
+level below the median an equal share of the offspring, however little that level weighs. With
+several coordinates, t is the sum of what each gives. So a walker that is far along any one of them
+is split, and no coordinate can starve another.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from spikenet.kernels.compiling.decorators import copy_into, inlined, kernel
@@ -20,66 +24,141 @@ from spikenet.support.array_types import Bools, Floats, Ints
 #: The width of a level. It is large, so that a coordinate can have whole weights.
 LEVEL = 2**20
 # This share of the offspring goes by weight alone, which keeps the means precise.
-_BULK = 0.15
+_BY_WEIGHT = 0.15
 # Lighter walkers are dropped before their weights lose digits.
 _LIGHTEST = 1e-290
+
+
+@attrs.frozen(eq=False)
+class Coordinate:
+    """A measure of how far a walker is from death: Σ max(``weights[k] @ counts + offsets[k]``, 0).
+
+    Most have one term. A walker's level is this sum divided by `LEVEL`, up to the last of `levels`.
+    """
+
+    weights: Any
+    offsets: Floats
+    levels: int
+
+    @classmethod
+    def linear(cls, weights: Any, levels: int) -> "Coordinate":
+        """Return the coordinate ``weights @ counts``."""
+        return cls(weights[None], np.zeros(1), levels)
+
+    def flat(self) -> "Coordinate":
+        """Return a coordinate on the same counts that puts all walkers on one level."""
+        return Coordinate.linear(np.zeros_like(self.weights[0]), self.levels)
+
+    def equals(self, other: "Coordinate") -> bool:
+        """Say whether two coordinates sort all walkers alike."""
+        same_weights = np.array_equal(self.weights, other.weights)
+        return same_weights and np.array_equal(self.offsets, other.offsets)
+
+
+def distinct(coordinates: Sequence[Coordinate]) -> list[Coordinate]:
+    """Return the coordinates without repeats."""
+    found: list[Coordinate] = []
+    for coordinate in coordinates:
+        if not any(coordinate.equals(other) for other in found):
+            found.append(coordinate)
+    return found
+
+
+class Terms(NamedTuple):
+    """The terms of several coordinates. Those of coordinate c begin at row ``starts[c]``."""
+
+    weights: Any
+    offsets: Floats
+    starts: Ints
+
+    @classmethod
+    def of(cls, coordinates: Sequence[Coordinate]) -> "Terms":
+        return cls(
+            np.concatenate([coordinate.weights for coordinate in coordinates]),
+            np.concatenate([coordinate.offsets for coordinate in coordinates]),
+            np.cumsum([0, *(len(coordinate.offsets) for coordinate in coordinates)]),
+        )
 
 
 class Scratch(NamedTuple):
     """Working memory for the walkers of one run."""
 
-    #: Copies of their weights, their levels, and their order by level.
-    weights: Floats
+    #: By coordinate and walker: its level.
     levels: Ints
-    order: Ints
-    #: For each level: its weight, the offspring per unit of it, and where it starts in `order`.
+    #: By coordinate and level: its weight, and the offspring for a unit of that weight.
     level_weights: Floats
+    level_shares: Floats
+    #: By walker: the offspring for a unit of weight, and its *bin*. That is its level on the
+    #: coordinate which gives it the most offspring, with the levels of all coordinates in a row.
     shares: Floats
-    level_starts: Ints
-    #: Whether each has offspring, and the places of those that have none.
-    chosen: Bools
-    free: Ints
+    bins: Ints
+    #: The living walkers in the order of their bins, and where each bin starts in that order.
+    order: Ints
+    bin_starts: Ints
+    #: The parent of each child, whether each walker has a child, and the walkers that have none.
+    parents: Ints
+    has_child: Bools
+    childless: Ints
+    #: By coordinate and level, summed over all intervals: its weight, and the offspring it gave.
+    weight_sums: Floats
+    offspring_sums: Floats
 
-
-def scratch_for(count: int, levels: int) -> Scratch:
-    """Return working memory for walkers whose coordinate has so many levels."""
-    own, order, free = np.empty((3, count), dtype=np.uint32)
-    on_level, shares = np.empty((2, levels))
-    starts = np.empty(levels + 1, dtype=np.uint32)
-    return Scratch(
-        np.empty(count), own, order, on_level, shares, starts, np.empty(count, bool), free
-    )
+    @classmethod
+    def of(cls, walkers: int, coordinates: Sequence[Coordinate]) -> "Scratch":
+        shape = len(coordinates), max(coordinate.levels for coordinate in coordinates)
+        return cls(
+            levels=np.zeros((len(coordinates), walkers), dtype=np.uint32),
+            level_weights=np.zeros(shape),
+            level_shares=np.zeros(shape),
+            shares=np.zeros(walkers),
+            bins=np.zeros(walkers, dtype=np.uint32),
+            order=np.zeros(walkers, dtype=np.uint32),
+            bin_starts=np.zeros(shape[0] * shape[1] + 1, dtype=np.uint32),
+            parents=np.zeros(walkers, dtype=np.uint32),
+            has_child=np.zeros(walkers, dtype=bool),
+            childless=np.zeros(walkers, dtype=np.uint32),
+            weight_sums=np.zeros(shape),
+            offspring_sums=np.zeros(shape),
+        )
 
 
 @inlined
-def _weigh(
-    moved: Interval, weights: Floats, work: Scratch, values: Any, means: Floats
-) -> tuple[float, float]:
-    """Find the level of each living walker, add it to the means, and return both total weights."""
-    kept, lost, counts, top = 0.0, 0.0, moved.counts, len(work.shares) - 1
-    for level in range(top + 1):
-        work.level_weights[level], work.level_starts[level + 1] = 0.0, 0
+def _weigh(moved: Interval, weights: Floats, means: Floats) -> tuple[float, float]:
+    """Add the living walkers to the means, and return the weights that lived and that died."""
+    kept, lost = 0.0, 0.0
     for i in range(len(weights)):
-        weight = work.weights[i] = weights[i]
         if not moved.alive[i]:
-            lost += weight
+            lost += weights[i]
             continue
-        value = 0 * values[0]
-        for cell in range(len(values)):
-            value += values[cell] * counts[i, cell]
+        kept += weights[i]
         for cell in range(len(means)):
-            means[cell] += weight * counts[i, cell]
-        level = work.levels[i] = np.uint32(min(max(value / LEVEL, 0.0), top))  # type: ignore[assignment]
-        work.level_weights[level] += weight
-        work.level_starts[level + 1] += 1
-        kept += weight
+            means[cell] += weights[i] * moved.counts[i, cell]
     return kept, lost
 
 
 @inlined
-def _share_out(work: Scratch, kept: float) -> float:
+def _find_levels(moved: Interval, weights: Floats, terms: Terms, work: Scratch, c: int) -> None:
+    """Find the level of each living walker on coordinate c, and the weight of each level."""
+    on_level, first, last = work.level_weights[c], terms.starts[c], terms.starts[c + 1]
+    top = len(on_level) - 1
+    for level in range(top + 1):
+        on_level[level] = 0.0
+    for i in range(len(weights)):
+        if not moved.alive[i]:
+            continue
+        distance = 0.0
+        for term in range(np.uint32(first), np.uint32(last)):
+            value = 0 * terms.weights[0, 0]  # A sum of integers stays one, which is faster.
+            for cell in range(terms.weights.shape[1]):
+                value += terms.weights[term, cell] * moved.counts[i, cell]
+            distance += max(value + terms.offsets[term], 0.0)
+        work.levels[c, i] = min(distance / LEVEL, top)
+        on_level[work.levels[c, i]] += weights[i]
+
+
+@inlined
+def _share_among_levels(on_level: Floats, shares: Floats, kept: float) -> float:
     """Fill in the offspring for a unit of weight on each level, and return the sum of all."""
-    on_level = work.level_weights
     median, below, occupied = 0, 0.0, 1
     while below + on_level[median] < kept / 2:
         below += on_level[median]
@@ -88,61 +167,77 @@ def _share_out(work: Scratch, kept: float) -> float:
     total = 0.0
     for level in range(len(on_level)):
         weight = on_level[level] if level < median else kept - below
-        share = _BULK / kept + ((1 - _BULK) / (occupied * weight) if weight > _LIGHTEST else 0.0)
-        work.shares[level] = share
-        total += share * on_level[level]
+        shares[level] = _BY_WEIGHT / kept
+        if weight > _LIGHTEST:
+            shares[level] += (1 - _BY_WEIGHT) / (occupied * weight)
+        total += shares[level] * on_level[level]
     return total
 
 
 @inlined
-def _sort(moved: Interval, work: Scratch) -> int:
-    """List the living by level, and return their number."""
-    starts = work.level_starts
-    starts[0] = 0
-    for level in range(1, len(starts)):
-        starts[level] += starts[level - 1]
-    for i in range(len(work.levels)):
+def _sort_into_bins(moved: Interval, work: Scratch) -> int:
+    """Give each living walker its share and its bin, list them by bin, and return their number."""
+    starts, (coordinates, levels) = work.bin_starts, work.level_shares.shape
+    for k in range(len(starts)):
+        starts[k] = 0
+    for i in range(len(work.bins)):
+        if not moved.alive[i]:
+            continue
+        place = work.levels[0, i]
+        total = largest = work.level_shares[0, place]
+        for c in range(1, coordinates):
+            share = work.level_shares[c, work.levels[c, i]]
+            total += share
+            if share > largest:
+                largest, place = share, np.uint32(c * levels + work.levels[c, i])
+        work.shares[i], work.bins[i] = total, place
+        starts[place + 1] += 1
+    for k in range(1, len(starts)):
+        starts[k] += starts[k - 1]
+    for i in range(len(work.bins)):
         if moved.alive[i]:
-            work.order[starts[work.levels[i]]] = i
-            starts[work.levels[i]] += 1
+            work.order[starts[work.bins[i]]] = i
+            starts[work.bins[i]] += 1
     return np.int64(starts[-1])  # type: ignore[return-value]
 
 
 @inlined
-def _choose_parents(work: Scratch, living: int, total: float, offset: float, parents: Ints) -> None:
-    """Draw systematically and by level, so that each level keeps nearly its weight."""
-    count, reach, first = len(parents), offset, 0
-    for child in range(count):
+def _choose_parents(
+    weights: Floats, work: Scratch, living: int, scale: float, offset: float
+) -> None:
+    """Draw systematically and by bin, so that each bin keeps nearly its weight."""
+    parents, reach, first = work.parents, offset, 0
+    for child in range(len(parents)):
         parents[child] = 0
     # Each parent marks its first child, and one with none is overwritten: no branch to mispredict.
     for place in range(living):
         parent = work.order[place]
-        if first < count:
+        if first < len(parents):
             parents[first] = place
-        reach += work.weights[parent] * work.shares[work.levels[parent]] * (count / total)
+        reach += weights[parent] * work.shares[parent] * scale
         first = int(reach)
     latest = np.uint32(0)
-    for child in range(count):
+    for child in range(len(parents)):
         latest = max(latest, parents[child])
         parents[child] = work.order[latest]
 
 
 @inlined
-def _replace(states: Any, weights: Floats, work: Scratch, parents: Ints) -> None:
+def _replace(states: Any, weights: Floats, work: Scratch) -> None:
     """Leave each parent in its place, and copy its further offspring over those that have none."""
-    count, extra, free = len(parents), np.uint32(0), np.uint32(0)
+    count, copies, free = len(weights), np.uint32(0), np.uint32(0)
     for i in range(count):
-        work.chosen[i] = False
-    for parent in parents:
-        weights[parent] = 1 / work.shares[work.levels[parent]]
-        work.order[extra] = parent
-        extra += np.uint32(work.chosen[parent])
-        work.chosen[parent] = True
+        work.has_child[i] = False
+    for parent in work.parents:
+        weights[parent] = 1 / work.shares[parent]
+        work.order[copies] = parent
+        copies += np.uint32(work.has_child[parent])
+        work.has_child[parent] = True
     for i in range(count):
-        work.free[free] = i
-        free += np.uint32(not work.chosen[i])
-    for child in range(extra):
-        place, parent = work.free[child], work.order[child]
+        work.childless[free] = i
+        free += np.uint32(not work.has_child[i])
+    for copy in range(copies):
+        place, parent = work.childless[copy], work.order[copy]
         weights[place] = weights[parent]
         copy_into(states[parent], states[place])
     total = 0.0
@@ -154,24 +249,28 @@ def _replace(states: Any, weights: Floats, work: Scratch, parents: Ints) -> None
 
 @kernel
 def resample(
-    moved: Interval,
-    weights: Floats,
-    work: Scratch,
-    parents: Ints,
-    values: Any,
-    means: Floats,
-    offset: float,
+    moved: Interval, weights: Floats, terms: Terms, work: Scratch, means: Floats, offset: float
 ) -> float:
     """Draw the offspring of walkers that have moved; return the share of the weight that died.
 
-    A walker's coordinate is Σ values · counts. Their mean counts go into `means`, if it has room.
-    The offspring replace the walkers, unless all have died.
+    Their mean counts go into `means`, if it has room. The offspring replace the walkers, unless all
+    have died. `offset` is the one uniform number that the draw needs.
     """
-    kept, lost = _weigh(moved, weights, work, values, means)
-    if kept:
-        for cell in range(len(means)):
-            means[cell] /= kept
-        total = _share_out(work, kept)
-        _choose_parents(work, _sort(moved, work), total, offset, parents)
-        _replace(moved.states, weights, work, parents)
+    kept, lost = _weigh(moved, weights, means)
+    if not kept:
+        return 1.0
+    for cell in range(len(means)):
+        means[cell] /= kept
+    (coordinates, levels), total = work.level_weights.shape, 0.0
+    for c in range(coordinates):
+        _find_levels(moved, weights, terms, work, c)
+        total += _share_among_levels(work.level_weights[c], work.level_shares[c], kept)
+    scale = len(weights) / total
+    for c in range(coordinates):
+        for level in range(levels):
+            weight = work.level_weights[c, level]
+            work.weight_sums[c, level] += weight
+            work.offspring_sums[c, level] += weight * work.level_shares[c, level] * scale
+    _choose_parents(weights, work, _sort_into_bins(moved, work), scale, offset)
+    _replace(moved.states, weights, work)
     return lost / (kept + lost)

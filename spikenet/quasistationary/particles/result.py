@@ -12,12 +12,15 @@ from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.run_means import RealMeans, RunMeans, standard_error
+from spikenet.quasistationary.run_means import RealMeans, RunMeans, standard_error, weighted_sum
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 
 #: How `problem` begins if the network has a second long-lived state. Saved files hold this text.
 ELSEWHERE = "runs from another start settle elsewhere"
+#: How it begins if a way to die may be missing from γ.
+UNEXPLORED = "the walkers got only part of the way"
+TOO_MANY_WAYS = "the network has more ways to die"
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
@@ -75,6 +78,12 @@ class ParticleQSD(QSD):
         """What to do about `problem`, or "" if there is none."""
         if self.problem.startswith(ELSEWHERE):
             return "Solve from each start, or exactly at a smaller size, to compare the two"
+        if self.problem.startswith(UNEXPLORED):
+            return (
+                "Raise effort, or solve exactly. Leave out a part of a condition that cannot hold"
+            )
+        if self.problem.startswith(TOO_MANY_WAYS):
+            return "Use fewer populations or a simpler condition, or solve exactly"
         return "Raise effort" if self.problem else ""
 
     @property
@@ -122,7 +131,7 @@ class ParticleQSD(QSD):
             return asked(quantity, fields).of(self.states, self.cells)
         factors, rest = self._real.split(asked(quantity, fields))
         values = rest.of(self.states, self.cells)
-        return values + self._sample_totals @ factors if factors.any() else values
+        return values + weighted_sum(self._sample_totals, factors) if factors.any() else values
 
     def require_whole_states(self) -> None:
         if self._real:

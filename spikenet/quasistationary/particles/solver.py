@@ -1,30 +1,39 @@
-"""The particle solver: warm up, choose a coordinate, run until precise, and try other starts."""
+"""The particle solver: warm up, choose coordinates, run until precise, and try other starts."""
 
-import abc
 import math
 import sys
-from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any
 
 import attrs
 import numpy as np
 
-from spikenet.kernels.interface import Walking
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.criterion import Criterion
 from spikenet.quasistationary.particles import stopping
+from spikenet.quasistationary.particles.projected_gap import projected_gap
 from spikenet.quasistationary.particles.result import ELSEWHERE, ParticleQSD
-from spikenet.quasistationary.particles.rounds import ROUND, History, Run, next_round
+from spikenet.quasistationary.particles.rounds import (
+    MAIN,
+    OTHER_START,
+    PILOT,
+    ROUND,
+    WARM_UP,
+    History,
+    Run,
+    next_round,
+)
+from spikenet.quasistationary.particles.walkers.interface import (
+    INTERVAL,
+    LENGTHENING,
+    MeanState,
+    Walkers,
+)
+from spikenet.quasistationary.particles.ways_to_die import Ways
 from spikenet.quasistationary.particles.work_plan import Budget, Settings
 from spikenet.support.array_types import Floats
 from spikenet.support.workers import Workers
 
-#: Walkers are resampled 20 times between two spikes of a neuron, before they move many levels.
-INTERVAL = 0.05
 # An interval that loses more than the first share of the weight is cut, to lose the second.
 _HEAVY_LOSS, _USUAL_LOSS = 0.1, 0.05
-# A quiet network's interval grows by only this factor a round: if it wakes, a long one is costly.
-LENGTHENING = 10
 # Enough rounds for the interval to change by 40 orders of magnitude.
 _MOST_WARM_UP_ROUNDS = 40
 # With this loss in an interval, deaths are so common that any coordinate serves.
@@ -40,8 +49,17 @@ _CAUTION = 2
 _OTHER_WALKERS = 64
 # A state that dies this many times faster than the main runs, in plain sight, has little weight.
 _SHORTER_LIVED = 2
-# The first number in the name of a run, which keeps their random numbers apart.
-_WARM_UP, _PILOT, _MAIN, OTHER = 0, 1, 2, 5
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _Survey:
+    """What the warm-up has found out about the network."""
+
+    state: MeanState
+    #: The longest time constant that is known without the walkers.
+    slowest: float
+    #: None if deaths are common or impossible, so that the walkers need not be led to them.
+    ways: Ways | None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -56,83 +74,23 @@ class _Judgement:
     gap_error: float = math.nan
 
 
-class Usual(Protocol):
-    """What a network is like while its counts stay near some means."""
+class ParticleSolver:
+    """One estimate of a quasi-stationary distribution, from walkers of any kind."""
 
-    #: The intensity of a neuron that spikes, which sets the time scale.
-    spike_rate: float
+    def __init__(self, walkers: Walkers, settings: Settings, pool: Workers, bar: Any) -> None:
+        self._walkers, self._settings, self._pool, self._bar = walkers, settings, pool, bar
+        self._budget = Budget(walkers.size, walkers.start.nbytes, settings)
+        has_condition = isinstance(walkers.criterion, Condition)
+        self._immortal = not walkers.can_fall_silent and not has_condition
 
-    def coordinates(self, condition: Condition | None) -> list[Any]:
-        """Return candidates for a coordinate, as weights of the counts."""
-
-    def features(self) -> Floats:
-        """Return weights of the counts, as columns, whose sums span the slow modes."""
-
-    def slowest_time(self, counts: Floats) -> float:
-        """Return the longest time constant that is known without the walkers."""
-
-
-class ParticleSolver(abc.ABC):
-    """One estimate of a quasi-stationary distribution.
-
-    A subclass brings the walkers, and says what their *counts* are: the numbers that are averaged,
-    and from which the coordinate is made.
-    """
-
-    _settings: Settings
-    _budget: Budget
-    _size: int
-    _criterion: Criterion
-    _kernel: Walking
-    #: One walker at the start, and its counts.
-    _start: Any
-    _counts: Floats
-    _immortal: bool
-    #: Whether walkers are so cheap to load that an interval may be cut in parts.
-    _can_split: bool
-    #: The solver's unit of rate in the user's, and what to try if the solver is too costly.
-    _unit_rate, _cheaper = 1.0, "replicate"
-
-    @abc.abstractmethod
-    def _first_run(self, **parts: Any) -> Run:
-        """Return a run with these parts, and those that depend on the kind of walker."""
-
-    @abc.abstractmethod
-    def _usual(self, means: Floats) -> Usual:
-        """Describe the network near some mean counts, which are all 0 if no walker lived."""
-
-    @abc.abstractmethod
-    def _event_rate(self, means: Floats) -> float:
-        """Return the rate of events at some mean counts."""
-
-    @abc.abstractmethod
-    def _gap(self, runs: list[Run], usual: Usual, slowest: float) -> tuple[float, float]:
-        """Return the relaxation rate and its error."""
-
-    @abc.abstractmethod
-    def _other_starts(self, main: Run) -> Iterator[tuple[str, Any, Floats]]:
-        """Yield states that the network can reach: a name, a walker, and its counts."""
-
-    @abc.abstractmethod
-    def _has_joined(self, run: Run, history: History) -> bool:
-        """Say whether a run is, within its noise, where the main runs are."""
-
-    @abc.abstractmethod
-    def _difference(self, there: Floats, here: Floats) -> tuple[str, float]:
-        """Say in words what sets some means apart, and give its value among the others."""
-
-    @abc.abstractmethod
-    def _estimates(self, history: History) -> dict[str, Any]:
-        """Return the result's cells, means and sample."""
-
-    def solve(self, model: dict[str, Any], pool: Workers, bar: Any) -> ParticleQSD:
+    def solve(self, model: dict[str, Any]) -> ParticleQSD:
         """Plan the work, run it, judge it, and return the result."""
-        self._pool, self._bar = pool, bar
         warm = self._warm_up()
-        usual = self._usual(warm.means)
-        slowest = usual.slowest_time(self._counts)
-        history = History(self._plan_runs(warm, usual, slowest), stopping.FEWEST_ROUNDS)
-        found = self._run(history, usual, slowest)
+        survey = self._survey(warm)
+        history = History(self._main_runs(warm, survey), stopping.FEWEST_ROUNDS)
+        found = self._run_until_done(history, survey)
+        if survey.ways and (problem := survey.ways.too_many()):
+            found = attrs.evolve(found, problem=problem)
         if found.settled and (problem := self._try_other_starts(history)):
             # The relaxation is then the passage between the two states, which no run has seen.
             found = attrs.evolve(found, problem=problem, gap=math.nan, gap_error=math.nan)
@@ -140,63 +98,71 @@ class ParticleSolver(abc.ABC):
 
     def _warm_up(self) -> Run:
         """Find the network's usual state, and an interval in which few walkers die."""
-        usual = self._usual(self._counts)
-        run = self._first_run(
-            kernel=self._kernel,
+        walkers = self._walkers
+        ways = Ways.of(walkers, walkers.near(walkers.start_counts))
+        run = Run(
+            kernel=walkers.kernel,
+            state_is_counts=walkers.state_is_counts,
             seed=self._settings.seed,
-            name=(_WARM_UP,),
-            coordinate=usual.coordinates(self._condition)[0],
-            states=self._start,
+            name=(WARM_UP,),
+            coordinates=(ways.followed[0].coordinates[0],),
+            interval=walkers.first_interval(),
+            states=walkers.start,
             weights=np.ones(1),
-            means=self._counts,
+            means=walkers.start_counts,
         )
-        self._budget.require_enough(self._cost(run), self._cheaper)
+        self._budget.require_enough(self._cost(run), walkers.cheaper_methods)
         return self._fit_interval(run.restarted(self._budget.warm_up_walkers(self._cost(run))))
 
     def _fit_interval(self, run: Run) -> Run:
         """Go on until the interval suits the state that the walkers are in."""
-        longest, shortest = math.inf, self._kernel.shortest_interval
+        longest, shortest = math.inf, run.kernel.shortest_interval
         for attempt in range(_MOST_WARM_UP_ROUNDS):
             (run,) = self._round([run])
             if run.loss > _HEAVY_LOSS:
                 longest = run.interval * _USUAL_LOSS / run.loss
-            suited = max(min(INTERVAL / self._usual(run.means).spike_rate, longest), shortest)
-            light = run.loss <= _HEAVY_LOSS or run.interval <= shortest
-            done = attempt and light and suited < 2 * run.interval
+            suited = max(min(self._interval_for(run), longest), shortest)
+            few_die = run.loss <= _HEAVY_LOSS or run.interval <= shortest
+            done = attempt > 0 and few_die and suited < 2 * run.interval
             run = attrs.evolve(run, interval=min(suited, LENGTHENING * run.interval))
             if done:
                 break
         return run
 
-    def _plan_runs(self, warm: Run, usual: Usual, slowest: float) -> list[Run]:
-        """Return the runs that count. Each starts afresh, so that they are independent."""
-        pilot, depth = self._choose_coordinate(warm, usual)
-        slowest_rounds = slowest / (ROUND * pilot.interval)
-        walkers = self._budget.main_walkers(
-            self._cost(pilot), depth / pilot.splits**0.5, slowest_rounds
+    def _survey(self, warm: Run) -> _Survey:
+        state = self._walkers.near(warm.means)
+        death_is_rare = not self._immortal and warm.loss <= _COMMON_LOSS
+        return _Survey(
+            state=state,
+            slowest=state.slowest_time(self._walkers.start_counts),
+            ways=Ways.of(self._walkers, state) if death_is_rare else None,
         )
-        start = attrs.evolve(pilot, states=self._start, weights=np.ones(1))
-        return [start.restarted(walkers, name=(_MAIN, k)) for k in range(self._settings.runs)]
 
-    def _choose_coordinate(self, warm: Run, usual: Usual) -> tuple[Run, float]:
+    def _main_runs(self, warm: Run, survey: _Survey) -> list[Run]:
+        """Return the runs that count. Each starts afresh, so that they are independent."""
+        pilot, depth, crowd = warm, 0.0, self._walkers.crowd
+        if survey.ways:
+            pilot, depth = self._best_pilot(warm, survey.ways)
+            crowd *= len(survey.ways.followed)
+        slowest_rounds = survey.slowest / (ROUND * pilot.interval)
+        count = self._budget.main_walkers(
+            self._cost(pilot), depth / pilot.splits**0.5, crowd, slowest_rounds
+        )
+        start, runs = self._walkers.start, range(self._settings.runs)
+        return [pilot.started_from(start, count, name=(MAIN, k)) for k in runs]
+
+    def _best_pilot(self, warm: Run, ways: Ways) -> tuple[Run, float]:
         """Return the pilot that steadily finds the most deaths, and −log of its loss per interval.
 
-        A poor coordinate misses the likeliest way to die, and so mostly finds too few. Now and then
-        a heavy walker makes it find far too many.
+        A poor coordinate misses the likeliest path to death, and so mostly finds too few. Now and
+        then a heavy walker makes it find far too many.
         """
-        if self._immortal or warm.loss > _COMMON_LOSS:
-            return warm, 0.0
-        coordinates, events = (
-            usual.coordinates(self._condition),
-            self._event_rate(warm.means) * warm.interval,
-        )
-        if self._can_split:
+        if self._walkers.can_split:
+            events = self._walkers.event_rate(warm.means) * warm.interval
             warm = attrs.evolve(warm, splits=min(math.ceil(events / _EVENTS), _MOST_SPLITS))
-        walkers = self._budget.pilot_walkers(self._cost(warm), _PILOT_ROUNDS * len(coordinates))
-        pilots = [
-            warm.restarted(walkers, name=(_PILOT, k), coordinate=coordinate)
-            for k, coordinate in enumerate(coordinates)
-        ]
+        trials = [attrs.evolve(warm, coordinates=coordinates) for coordinates in ways.trials()]
+        count = self._budget.pilot_walkers(self._cost(trials[0]), _PILOT_ROUNDS * len(trials))
+        pilots = [trial.restarted(count, name=(PILOT, k)) for k, trial in enumerate(trials)]
         losses = []
         for _ in range(_PILOT_ROUNDS):
             pilots = self._round(pilots)
@@ -205,7 +171,7 @@ class ParticleSolver(abc.ABC):
         best = (depths.mean(axis=0) + _CAUTION * depths.std(axis=0)).argmin()
         return pilots[best], float(depths[:, best].mean())
 
-    def _run(self, history: History, usual: Usual, slowest: float) -> _Judgement:
+    def _run_until_done(self, history: History, survey: _Survey) -> _Judgement:
         """Add rounds until a look finds no problem, or the effort is spent."""
         look = stopping.next_look(0)
         while True:
@@ -213,24 +179,26 @@ class ParticleSolver(abc.ABC):
             another = sum(len(run.weights) * self._cost(run) for run in history.runs)
             spent = history.rounds >= stopping.FEWEST_ROUNDS and not self._budget.covers(another)
             if spent or history.rounds == look:
-                found = self._judge(history, usual, slowest, last=spent)
+                found = self._judge(history, survey, last=spent)
                 if spent or not found.problem:
                     return found
                 look = stopping.next_look(history.rounds)
 
-    def _judge(self, history: History, usual: Usual, slowest: float, *, last: bool) -> _Judgement:
+    def _judge(self, history: History, survey: _Survey, *, last: bool) -> _Judgement:
         """Apply the stopping rule. The gap is costly, so it waits until the runs might stop."""
-        burn_in, unit = stopping.burn_in(history.rounds), self._unit_rate
-        losses, means = history.after(burn_in)
-        rates = self._rates(losses, history.runs[0])
-        problem = drift = stopping.drifting(losses, means, self._size)
-        if not problem and not self._immortal:
-            problem = stopping.imprecise(losses, rates, self._settings.precision)
+        walkers, burn_in = self._walkers, stopping.burn_in(history.rounds)
+        losses, means = history.losses(burn_in), history.means(burn_in)[:, :, walkers.relevant]
+        rates = self._extinction_rates(losses, history.runs[0])
+        drift = stopping.drifting(losses, means, walkers.size)
+        problem = drift or self._doubt_about_the_rate(history, survey, rates)
         if problem and not last:
             return _Judgement(rates=rates, problem=problem, settled=False)
-        gap, error = self._gap(history.runs, usual, slowest)
+        features, unit = survey.state.slow_features(), walkers.unit_rate
+        gap, error = projected_gap(
+            walkers.follow, history.runs, features, survey.slowest, self._pool
+        )
         time = burn_in * ROUND * history.runs[0].interval
-        too_short = stopping.unsettled(time / unit, slowest / unit, gap * unit)
+        too_short = stopping.unsettled(time / unit, survey.slowest / unit, gap * unit)
         return _Judgement(
             rates=rates,
             problem=too_short or problem,
@@ -239,74 +207,85 @@ class ParticleSolver(abc.ABC):
             gap_error=error * unit,
         )
 
-    def _rates(self, losses: Floats, run: Run) -> Floats:
+    def _doubt_about_the_rate(self, history: History, survey: _Survey, rates: Floats) -> str:
+        """Say so if γ is not known to the precision, or if a way to die may be missing from it."""
+        if self._immortal:
+            return ""
+        burn_in, precision = stopping.burn_in(history.rounds), self._settings.precision
+        losses = history.losses(burn_in)
+        if (problem := stopping.imprecise(losses, rates, precision)) or not survey.ways:
+            return problem
+        coordinates, levels = history.runs[0].coordinates, history.levels(burn_in)
+        return survey.ways.unexplored(coordinates, levels, float(losses.mean()), precision)
+
+    def _extinction_rates(self, losses: Floats, run: Run) -> Floats:
         """Return each run's extinction rate: 0 only if it is proved, and NaN if it is unknown."""
         if self._immortal:
             return np.zeros(losses.shape[1])
-        rates: Floats = self._rate_of(losses.mean(axis=0), run) * self._unit_rate
-        return rates if rates.mean() >= sys.float_info.min else rates + math.nan
+        rates: Floats = _rate_of(losses.mean(axis=0), run) * self._walkers.unit_rate
+        return rates if rates.mean() >= sys.float_info.min else np.full(len(rates), math.nan)
 
     def _try_other_starts(self, history: History) -> str:
-        """Say so if a run from another start stays in another long-lived state."""
+        """Say so if a small run from another start stays in another long-lived state."""
         main = history.runs[0]
-        for k, (name, state, counts) in enumerate(self._other_starts(main)):
-            if run := self._stays_apart(self._other_run(main, state, counts, k), history):
-                here = history.after(stopping.burn_in(history.rounds))[1].mean(axis=(0, 1))
-                there, own = self._difference(run.means, here)
+        for k, (name, state, counts, interval) in enumerate(self._walkers.other_starts(main)):
+            run = main.started_from(
+                state,
+                min(len(main.weights), _OTHER_WALKERS),
+                name=(OTHER_START, k),
+                coordinates=(main.coordinates[0].flat(),),  # Only its means are wanted.
+                splits=1,
+                interval=interval,
+                means=counts,
+            )
+            if apart := self._stays_apart(run, history):
+                means = history.means(stopping.burn_in(history.rounds)).mean(axis=(0, 1))
+                there, here = self._walkers.difference(apart.means, means)
                 return (
-                    f"{ELSEWHERE}: from a {name} one, {there}, against {own:.3g} from the "
+                    f"{ELSEWHERE}: from a {name} one, {there}, against {here:.3g} from the "
                     "network's own. The result describes one long-lived state, which may not be "
                     "the quasi-stationary one"
                 )
         return ""
 
-    def _other_run(self, like: Run, state: Any, counts: Floats, number: int) -> Run:
-        """Return a small run from one state. It is flat in its coordinate, to serve the means."""
-        return attrs.evolve(like, states=state, weights=np.ones(1)).restarted(
-            min(len(like.weights), _OTHER_WALKERS),
-            name=(OTHER, number),
-            coordinate=np.zeros_like(like.coordinate),
-            splits=1,
-            interval=min(like.interval, self._waking_interval(like)),
-            means=counts,
-        )
-
     def _stays_apart(self, run: Run, history: History) -> Run | None:
         """Return the run after as many rounds as the main ones, unless it joins them or dies."""
-        main, losses = history.runs[0], history.after(stopping.burn_in(history.rounds))[0]
+        main, losses = history.runs[0], history.losses(stopping.burn_in(history.rounds))
         rates = []
         for _ in range(history.rounds):
             (run,) = self._round([run])
-            if run.loss == 1 or self._has_joined(run, history):
+            if run.loss == 1 or self._walkers.has_joined(run, history):
                 return None
-            rates.append(self._rate_of(run.loss, run))
-            suited = min(INTERVAL / self._usual(run.means).spike_rate, main.interval)
+            rates.append(_rate_of(run.loss, run))
+            suited = min(self._interval_for(run), main.interval)
             run = attrs.evolve(run, interval=min(suited, LENGTHENING * run.interval))
         # The main runs would have seen a flow that gives weight to a state which dies so fast.
-        visible = max(self._rate_of(losses.mean(), main), 1 / history.duration)
+        visible = max(_rate_of(losses.mean(), main), 1 / history.duration)
         return None if np.mean(rates[len(rates) // 2 :]) > _SHORTER_LIVED * visible else run
 
     def _result(self, model: dict[str, Any], history: History, found: _Judgement) -> ParticleQSD:
         return ParticleQSD(
             model=model,
-            criterion=self._criterion,
+            criterion=self._walkers.criterion,
             seed=self._settings.seed,
             run_rates=found.rates,
             walkers=len(history.runs[0].weights),
-            duration=history.duration / self._unit_rate,
+            duration=history.duration / self._walkers.unit_rate,
             problem=found.problem,
             relaxation_rate=math.nan if found.gap <= 2 * found.gap_error else found.gap,
             relaxation_rate_stderr=found.gap_error,
-            **self._estimates(history),
+            **self._walkers.estimates(history, stopping.burn_in(history.rounds)),
         )
 
-    def _rate_of(self, loss: Any, run: Run) -> Any:
-        """Return the rate that takes this share of the weight in an interval; finite if all."""
-        return self._kernel.extinction_rates(np.minimum(loss, 1 - 1e-12), run.interval / run.splits)
+    def _interval_for(self, run: Run) -> float:
+        """Return the interval that suits the state which a run is in."""
+        return INTERVAL / self._walkers.near(run.means).spike_rate
 
     def _cost(self, run: Run) -> float:
-        moving = self._kernel.nanoseconds(self._event_rate(run.means), run.interval / run.splits)
-        return run.splits * self._budget.cost(moving)
+        """Return the seconds that one walker of a run takes for a round."""
+        events = self._walkers.event_rate(run.means)
+        moving = run.kernel.nanoseconds(events, run.interval / run.splits)
+        return run.splits * self._budget.cost(moving, run.coordinates)
 
     def _round(self, runs: list[Run]) -> list[Run]:
         later = []
@@ -316,10 +295,7 @@ class ParticleSolver(abc.ABC):
             self._bar.update(1)
         return later
 
-    def _waking_interval(self, like: Run) -> float:
-        """Return an interval that stays affordable if a quiet network wakes."""
-        return like.interval
 
-    @property
-    def _condition(self) -> Condition | None:
-        return self._criterion if isinstance(self._criterion, Condition) else None
+def _rate_of(loss: Any, run: Run) -> Any:
+    """Return the rate that takes this share of the weight in an interval; finite if all."""
+    return run.kernel.extinction_rates(np.minimum(loss, 1 - 1e-12), run.interval / run.splits)

@@ -41,7 +41,7 @@ def rounds_to_settle(slowest_rounds: float) -> int:
 
 def drifting(losses: Floats, means: Floats, size: int) -> str:
     """Say so if the losses or the mean head counts, by round and run, still change."""
-    if _drifts(means, _SLIGHT_DRIFT * size) or _drifts(losses[:, :, None], 0.0):
+    if drifts(means, _SLIGHT_DRIFT * size) or drifts(losses[:, :, None], 0.0):
         return "the runs are still drifting, so they have not reached the quasi-stationary state"
     return ""
 
@@ -75,11 +75,12 @@ def imprecise(losses: Floats, rates: Floats, precision: float) -> str:
     return ""
 
 
-def _drifts(values: Floats, least: float) -> bool:
-    """Say whether any quantity differs between the halves of the rounds, alike in all runs."""
+def drifts(values: Floats, least: float) -> bool:
+    """Say whether any quantity, by round and run, differs between the halves of the rounds."""
     half = len(values) // 2
     changes = values[-half:].mean(axis=0) - values[:half].mean(axis=0)
-    changes, least = changes / (scale := np.abs(changes).max() or 1), least / scale
+    scale = np.abs(changes).max() or 1  # The square of a tiny loss would underflow.
+    changes, least = changes / scale, least / scale
     runs, quantities = changes.shape
     quantile = special.stdtrit(runs - 1, 1 - _FALSE_ALARM / 2 / quantities)
     bound = quantile * changes.std(axis=0, ddof=1) / runs**0.5

@@ -5,9 +5,11 @@ seed gives one result.
 """
 
 import math
+from collections.abc import Sequence
 
 import attrs
 
+from spikenet.quasistationary.particles.resampling import Coordinate
 from spikenet.quasistationary.particles.rounds import ROUND
 from spikenet.quasistationary.particles.stopping import FEWEST_ROUNDS, rounds_to_settle
 from spikenet.support.errors import TooLargeError
@@ -29,10 +31,12 @@ _PILOT_WALKERS_PER_NEURON, _MOST_PILOT_WALKERS = 20, 10_000
 _WALKERS_PER_DEPTH, _USUAL_WALKERS = 250, 2000
 # Walkers are given up for longer runs only if so many are left; fewer would miss rare deaths.
 _FEWEST_IN_LONG_RUNS = 200
-# All walkers stay within what a laptop holds. Each number of a state has about ten 4-byte copies.
-_MOST_BYTES, _BYTES_PER_NUMBER = 2**31, 40
-# Nanoseconds, fitted to timings: to resample a walker, and for each number of its state.
-_RESAMPLING, _RESAMPLING_PER_NUMBER = 20, 1.5
+# All walkers stay within what a laptop holds. There are about so many copies of each.
+_MOST_BYTES, _COPIES = 2**31, 10
+# Nanoseconds, fitted to timings: to resample a walker, and for each byte of its state.
+_RESAMPLING, _RESAMPLING_PER_BYTE = 20, 0.375
+# The same for each term of a coordinate beyond the first, and for each count in that term.
+_TERM, _TERM_PER_COUNT = 5, 0.4
 
 
 @attrs.frozen(kw_only=True)
@@ -48,19 +52,17 @@ class Settings:
 class Budget:
     """The work that is left, in seconds of one core. A `cost` is that of one walker's round."""
 
-    def __init__(self, size: int, numbers: int, settings: Settings, share: float = 1.0) -> None:
-        """Plan for `size` neurons whose state takes so many `numbers`.
-
-        Where walkers are costly, the main runs want only a `share` of the usual number.
-        """
-        self._share = share
+    def __init__(self, size: int, walker_bytes: int, settings: Settings) -> None:
+        """Plan for a network of `size` neurons."""
         self._settings, self._size, self._left = settings, size, settings.effort * SECONDS
-        self._resampling = _RESAMPLING + _RESAMPLING_PER_NUMBER * numbers
-        self._bytes = _BYTES_PER_NUMBER * numbers * settings.runs
+        self._resampling = _RESAMPLING + _RESAMPLING_PER_BYTE * walker_bytes
+        self._bytes = _COPIES * walker_bytes * settings.runs
 
-    def cost(self, moving: float) -> float:
+    def cost(self, moving: float, coordinates: Sequence[Coordinate]) -> float:
         """Return the seconds of a walker's round, given the nanoseconds of each of its moves."""
-        return ROUND * (moving + self._resampling) * 1e-9
+        further_terms = sum(len(coordinate.offsets) for coordinate in coordinates) - 1
+        sorting = further_terms * (_TERM + _TERM_PER_COUNT * coordinates[0].weights.shape[1])
+        return ROUND * (moving + self._resampling + sorting) * 1e-9
 
     def spend(self, seconds: float) -> None:
         """Note work that was done."""
@@ -91,13 +93,14 @@ class Budget:
         wanted = min(_PILOT_WALKERS_PER_NEURON * self._size, _MOST_PILOT_WALKERS)
         return self._walkers(wanted, _PILOT_SHARE, rounds * cost)
 
-    def main_walkers(self, cost: float, depth: float, slowest_rounds: float) -> int:
+    def main_walkers(self, cost: float, depth: float, crowd: float, slowest_rounds: float) -> int:
         """Return the size of the runs that count.
 
-        `depth` is −log of the loss in an interval, and `slowest_rounds` the time of the slowest
-        change. A slow model needs long runs, which fewer walkers may make affordable.
+        `depth` is −log of the loss in an interval, and `crowd` multiplies the number that this asks
+        for. `slowest_rounds` is the time of the slowest change: a slow model needs long runs, which
+        fewer walkers may make affordable.
         """
-        wanted = self._share * max(_WALKERS_PER_DEPTH * depth, _USUAL_WALKERS)
+        wanted = crowd * max(_WALKERS_PER_DEPTH * depth, _USUAL_WALKERS)
         cost *= self._settings.runs
         usual = self._walkers(wanted, _MAIN_SHARE, FEWEST_ROUNDS * cost)
         fewer = self._walkers(wanted, _MAIN_SHARE, rounds_to_settle(slowest_rounds) * cost)

@@ -1,6 +1,7 @@
-"""Particles for a model with no finite table. Their counts are the totals of its changing fields.
+"""Walkers of a model with no finite table. Their counts are *features*, such as totals of fields.
 
-`kernels/fields/walkers.py` lists those features, and says when a walker dies.
+`kernels/fields/walkers.py` lists the features, and says when a walker dies. Each feature comes
+twice: as it is, and then as 0 if the walker has no spike to come, and so is left out of the means.
 """
 
 from collections.abc import Iterator
@@ -15,197 +16,196 @@ from spikenet.ensemble.engines.field_engine import compile_network
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.fields.walker_kernel import FieldWalkers
-from spikenet.kernels.fields.walkers import FIRING, INTENSITY, ONE, RINGING, TO_COME
+from spikenet.kernels.fields.walker_kernel import FieldWalkerKernel
+from spikenet.kernels.fields.walkers import CANDIDATES, FIRING, INTENSITY, ONE
+from spikenet.kernels.interface import Walking
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion
-from spikenet.model.graph import Edges
+from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
 from spikenet.quasistationary.law import extinct_from_the_start
-from spikenet.quasistationary.particles import stopping
-from spikenet.quasistationary.particles.projected_gap import projected_gap
-from spikenet.quasistationary.particles.resampling import LEVEL
-from spikenet.quasistationary.particles.rounds import History, Lag, Run
-from spikenet.quasistationary.particles.solver import INTERVAL, OTHER, ParticleSolver, Usual
-from spikenet.quasistationary.particles.work_plan import Budget, Settings
+from spikenet.quasistationary.particles.rounds import OTHER_START, History, Run
+from spikenet.quasistationary.particles.stopping import drifts
+from spikenet.quasistationary.particles.walkers.field_effects import relevant_columns
+from spikenet.quasistationary.particles.walkers.field_means import FieldMeans, Places
+from spikenet.quasistationary.particles.walkers.interface import (
+    INTERVAL,
+    SMALLEST_POPULATION,
+    Follower,
+)
 from spikenet.quasistationary.run_means import RealMeans
 from spikenet.simulation.simulation import Simulation
-from spikenet.support.array_types import Floats, Ints
+from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.symbolic.crossing import columns_of
 from spikenet.symbolic.start import is_surely_extinct
 
-# The way from the usual state to extinction is cut into N levels, but within these limits.
-_FEWEST_LEVELS, _MOST_LEVELS = 40, 400
-# So many totals are tried as a coordinate, each alone and with the spikes to come.
-_MOST_TOTALS = 2
 # Time is counted as if each neuron spiked at least so often in the slowest time constant.
 _LEAST_SPIKES = 0.1
 # A walker costs several spikes to load, so a network smaller than this gets longer intervals, by
 # up to this factor.
-_CROWD, _STRETCH = 40, 4
+_SMALL_NETWORK, _STRETCH = 40, 4
 # Another start comes of keeping the busiest or the quietest of so many walkers, so many times,
 # each after this share of an interval.
 _TRIES, _STEPS, _STEP = 64, 400, 0.25
 # A run has joined the main ones if no mean is further from theirs than so much of their spread,
 # and this share of its size.
 _JOINED, _NEAR = 0.5, 0.02
-# The main runs have this share of the walkers that a table would get.
-_SHARE = 0.25
-_GO = np.zeros(1, dtype=np.uint8)
+# The walkers that are followed at once hold at most about so many numbers.
+_MOST_FOLLOWED = 2**23
+_NEVER_STOP = np.zeros(1, dtype=np.uint8)
 
 
-@attrs.define
-class _Usual:
-    """Coordinates are features as shares of their usual values, as most fall to 0 at the end."""
+class FieldWalkers:
+    """`Walkers` that hold the fields of every neuron."""
 
-    means: Floats
-    #: The places of the totals that may change, and of the sums of the tests.
-    totals: list[int]
-    tests: list[int]
-    levels: int
-    spike_rate: float
+    state_is_counts, crowd, unit_rate, cheaper_methods = False, 0.25, 1.0, "replicate"
 
-    def coordinates(self, condition: Condition | None) -> list[Floats]:
-        count = len(self.means)
-        activity = count + (TO_COME if self.means[TO_COME] else INTENSITY)
-        aims = [k for k in self.tests if self.means[k]][:_MOST_TOTALS]
-        totals = [k for k in self.totals if self.means[k]][:_MOST_TOTALS]
-        sets = [aims, *([k] for k in aims), [activity], [*aims, activity]]
-        for k in totals:
-            sets += [[*aims, k], [*aims, k, activity]]
-        found = []
-        for chosen in dict.fromkeys(tuple(own) for own in sets if own):
-            found.append(np.zeros(2 * count))
-            for k in chosen:
-                found[-1][k] = LEVEL * self.levels / len(chosen) / (self.means[k] or 1)
-        return found
-
-    def features(self) -> Floats:
-        count = len(self.means)
-        chosen = [*self.totals, *self.tests, count + INTENSITY, count + TO_COME, count + ONE]
-        sizes = np.abs(self.means[chosen])
-        return np.asarray(np.eye(2 * count)[:, chosen] / np.where(sizes, sizes, 1))
-
-    def slowest_time(self, counts: Floats) -> float:
-        # A slow decay need not make a slow mode, as spikes may reset its field. The gap will tell.
-        return 0.0
-
-
-class FieldSolver(ParticleSolver):
-    """A walker has the fields of every neuron."""
-
-    _kernel: FieldWalkers
-
-    def __init__(self, network: Network, criterion: Criterion, settings: Settings) -> None:
+    def __init__(self, analysis: Analysis, criterion: Criterion, seed: int) -> None:
         """Compile the hooks, or raise `UntraceableError`."""
-        layout, self._settings, self._size = Layout.of(Analysis(network)), settings, network.size
-        changing = {
-            name
-            for group in layout.groups
-            for name, field in columns_of(*group.classes).items()
-            if field in layout.changing
-        }
-        fields = Fields.of(network)
-        self._fields = attrs.evolve(fields, names=tuple(n for n in fields.names if n in changing))
+        network = analysis.network
+        layout = Layout.of(analysis)
+        self._network, self._seed, self.size = network, seed, network.size
+        self._fields = _changing_fields(network, layout)
         model = compile_network(network, layout, Ending(criterion), self._fields)
-        self._kernel, self._bins = (
-            FieldWalkers(model, len(self._fields)),
-            ColumnBinning.of(network, layout),
-        )
-        self._criterion = _checked(criterion, network, model.arrays.decays)
-        self._immortal = self._condition is None and _cannot_rest(layout)
-        self._on_graph, self._start = isinstance(network.graph, Edges), self._kernel.start()
-        self._can_split = not self._on_graph
-        self._levels = min(max(self._size, _FEWEST_LEVELS), _MOST_LEVELS)
-        self._budget = Budget(self._size, 2 * self._start.size, settings, _SHARE)
-        self._counts = np.zeros(2 * self._kernel.features)
-        tried = self._features(np.repeat(self._start, _TRIES, axis=0))
-        self._counts += tried[tried.any(axis=1).argmax()]
+        self._kernel = FieldWalkerKernel(model, len(self._fields))
+        self.kernel: Walking = self._kernel
+        self.follow: Follower = _follow
+        self._bins = ColumnBinning.of(network, layout)
+        self.criterion = _checked(criterion, network, model.arrays.decays)
+        self.can_fall_silent = not _cannot_rest(layout)
+        self.can_split = not network.graph.has_edge_list
 
-    def _first_run(self, **parts: Any) -> Run:
-        interval = INTERVAL / self._usual(self._counts).spike_rate
-        return Run(counted=False, levels=2 * self._levels, interval=interval, **parts)
+        #: The field of each total.
+        self._names = np.array(self._fields.names * len(self._fields.kinds), dtype=str)
+        relevant = np.ones(self._kernel.features, dtype=bool)
+        columns = relevant_columns(layout, self.criterion)
+        relevant[self._kernel.totals] = [name in columns for name in self._names]
+        self.relevant = np.tile(relevant, 2)
+        self._places = self._places_in(layout)
 
-    def _usual(self, means: Floats) -> _Usual:
-        arrays, totals = self._kernel.model.arrays, len(self._fields)
-        own = (means if means.any() else self._counts)[: self._kernel.features]
+        self.start = self._kernel.start()
+        tried = self._features(np.repeat(self.start, _TRIES, axis=0))
+        self.start_counts: Floats = tried[tried.any(axis=1).argmax()]
+
+    def near(self, means: Floats) -> FieldMeans:
+        features = (means if means.any() else self.start_counts)[: self._kernel.features]
         rate = max(
-            own[INTENSITY] / max(self._size, min(_CROWD, _STRETCH * self._size)),
-            _LEAST_SPIKES / arrays.scales.slow,
+            features[INTENSITY] / max(self.size, min(_SMALL_NETWORK, _STRETCH * self.size)),
+            _LEAST_SPIKES / self._kernel.model.arrays.scales.slow,
         )
-        tests = list(range(totals, totals + len(arrays.test_limits)))
-        largest = np.argsort(own[:totals] == 0, kind="stable").tolist()
-        return _Usual(own, largest, tests, self._levels, rate)
+        return FieldMeans(features, self._places, self.size, rate)
 
-    def _event_rate(self, means: Floats) -> float:
-        own = means[: self._kernel.features]
-        return float(max(own[RINGING], own[INTENSITY]))
+    def event_rate(self, means: Floats) -> float:
+        return float(max(means[CANDIDATES], means[INTENSITY]))
 
-    def _gap(self, runs: list[Run], usual: Usual, slowest: float) -> tuple[float, float]:
-        return projected_gap(_lagged_moments, runs, usual.features(), slowest, self._pool)
+    def can_hold(self, condition: Condition) -> bool:
+        try:
+            ConditionTest(condition, self._network)
+        except ValueError:
+            return False
+        return True
 
-    def _other_starts(self, main: Run) -> Iterator[tuple[str, Any, Floats]]:
-        count = self._kernel.features
+    def first_interval(self) -> float:
+        return INTERVAL / self.near(self.start_counts).spike_rate
+
+    def other_starts(self, main: Run) -> Iterator[tuple[str, Any, Floats, float]]:
         for number, (name, sign) in enumerate((("busy", 1), ("quiet", -1))):
-            row, counts, interval = self._start, self._counts, main.interval
+            row, counts, interval = self.start, self.start_counts, main.interval
             for step in range(_STEPS):
-                key = key_of(self._settings.seed, OTHER, number, step)
-                rows, seen = self._kernel.moved(
-                    np.repeat(row, _TRIES, axis=0), key, _STEP * interval, _GO
-                )
-                if len(living := np.flatnonzero(seen[:, ONE])):
+                key = key_of(self._seed, OTHER_START, number, step)
+                tries = np.repeat(row, _TRIES, axis=0)
+                rows, seen = self._kernel.moved(tries, key, _STEP * interval, _NEVER_STOP)
+                if len(living := np.flatnonzero(seen[:, self._kernel.features + ONE])):
                     # Where the intensity is flat, the spikes that were fired decide.
-                    activity = seen[living][:, [count + FIRING, count + INTENSITY]]
+                    activity = seen[living][:, [FIRING, INTENSITY]]
                     best = living[np.lexsort(sign * activity.T)[-1]]
                     row, counts = rows[best : best + 1], seen[best]
-                    interval = min(INTERVAL / self._usual(counts).spike_rate, main.interval)
-            yield name, row, counts
+                    interval = min(INTERVAL / self.near(counts).spike_rate, main.interval)
+            yield name, row, counts, main.interval
 
-    def _has_joined(self, run: Run, history: History) -> bool:
+    def has_joined(self, run: Run, history: History) -> bool:
         seen = self._features(np.concatenate([main.drawn(_TRIES) for main in history.runs]))
-        weights = self._usual(history.runs[0].means).features()
+        weights = self.near(history.runs[0].means).slow_features()
         centre = np.mean([main.means for main in history.runs], axis=0)
         limits = _JOINED * (seen @ weights).std(axis=0) + _NEAR
         return bool((np.abs((run.means - centre) @ weights) <= limits).all())
 
-    def _difference(self, there: Floats, here: Floats) -> tuple[str, float]:
-        place = self._kernel.features + INTENSITY
-        return f"the mean intensity is {there[place] / self._size:.3g}", here[place] / self._size
+    def difference(self, there: Floats, here: Floats) -> tuple[str, float]:
+        words = f"the mean intensity is {there[INTENSITY] / self.size:.3g}"
+        return words, here[INTENSITY] / self.size
 
-    def _estimates(self, history: History) -> dict[str, Any]:
-        burn_in, count, arrays = (
-            stopping.burn_in(history.rounds),
-            self._kernel.features,
-            self._kernel.model.arrays,
+    def estimates(self, history: History, burn_in: int) -> dict[str, Any]:
+        count, totals = self._kernel.features, list(self._kernel.totals)
+        by_round, samples = history.means(burn_in), history.sample(burn_in)
+        # A field that has no effect may grow for ever. It then has no quasi-stationary mean.
+        growing = np.array(
+            [not self.relevant[k] and drifts(by_round[:, :, [k]], 0.0) for k in totals], dtype=bool
         )
-        means, samples = history.after(burn_in)[1].mean(axis=0), history.sample(burn_in)
-        rows = np.concatenate(samples)
+        of_all, of_living = np.split(by_round.mean(axis=0), [count], axis=1)
+        living = np.where(of_living[:, ONE], of_living[:, ONE], np.nan)
+        mean_totals = of_living[:, totals] / living[:, None]
+        counted, seen, cells, which = self._describe_sample(np.concatenate(samples), growing)
+        heads = head_counts_of(which, len(cells))
+        runs = np.repeat(np.arange(len(samples)), list(map(len, samples)))[counted]
+        by_run = [heads[runs == k] if k in runs else heads for k in range(len(samples))]
+        on_graph = self._network.graph.has_edge_list
+        return {
+            "probabilities": np.full(len(heads), 1 / len(heads)),
+            "run_means": np.array([of_run.mean(axis=0) for of_run in by_run]),
+            "cells": self._bins.binning.labelled(cells),
+            "sample": which[:, np.argsort(self._kernel.model.order)] if on_graph else heads,
+            "real": RealMeans(self._fields, np.where(growing, np.nan, mean_totals)),
+            "sample_totals": np.where(growing, np.nan, seen[:, totals]) if totals else None,
+            "firing_rate": float((of_all[:, FIRING] / living).mean()) / self.size or None,
+        }
+
+    def _describe_sample(self, rows: Floats, growing: Bools) -> tuple[Bools, Floats, Cells, Ints]:
+        """Return which walkers count, their features, some cells, and the cell of each neuron."""
+        arrays = self._kernel.model.arrays
         columns = np.zeros((len(rows), arrays.field_count * arrays.stride))
-        seen = self._features(rows, columns)[:, count:]
+        seen = self._features(rows, columns)[:, self._kernel.features :]
         # If no walker lives, the start stands in for them, and the result says that it failed.
         counted = seen[:, ONE] > 0 if seen.any() else np.ones(len(rows), dtype=bool)
         values = columns.reshape(len(rows), arrays.field_count, arrays.stride)[counted]
-        cells, which = self._bins.placed(values[:, self._bins.columns, : self._size])
-        heads = head_counts_of(which, len(cells))
-        runs = np.repeat(np.arange(len(samples)), list(map(len, samples)))[counted]
-        living, totals = np.where(means[:, ONE], means[:, ONE], np.nan), len(self._fields)
-        return {
-            "probabilities": np.full(len(heads), 1 / len(heads)),
-            "run_means": np.array(
-                [heads[(runs == k) | (k not in runs)].mean(axis=0) for k in range(len(samples))]
-            ),
-            "cells": self._bins.binning.labelled(cells),
-            "sample": which[:, np.argsort(self._kernel.model.order)] if self._on_graph else heads,
-            "real": RealMeans(self._fields, means[:, count : count + totals] / living[:, None]),
-            "sample_totals": seen[counted, :totals] if totals else None,
-            "firing_rate": float((means[:, count + FIRING] / living).mean()) / self._size or None,
-        }
+        values = values[:, self._bins.columns, : self.size]
+        for by_column in self._bins.names:
+            for column, name in by_column.items():
+                if name in self._names[growing]:
+                    values[:, column] = np.inf  # Like a real field, it is not told apart by value.
+        return counted, seen[counted], *self._bins.placed(values)
+
+    def _places_in(self, layout: Layout) -> Places:
+        comparisons = self.criterion.comparisons() if isinstance(self.criterion, Condition) else []
+        populations = []
+        for k, place in enumerate(self._kernel.activities):
+            if layout.firsts[k + 1] - layout.firsts[k] >= SMALLEST_POPULATION:
+                populations.append((f"population {layout.groups[k].population}", place))
+        return Places(
+            totals=[place for place in self._kernel.totals if self.relevant[place]],
+            tests=self._kernel.tests,
+            comparisons=list(map(str, comparisons)),
+            limits=self._kernel.model.arrays.test_limits,
+            populations=populations,
+        )
 
     def _features(self, rows: Floats, columns: Floats | None = None) -> Floats:
-        return self._kernel.moved(rows, key_of(self._settings.seed, OTHER), 0.0, _GO, columns)[1]
+        key = key_of(self._seed, OTHER_START)
+        return self._kernel.moved(rows, key, 0.0, _NEVER_STOP, columns)[1]
+
+
+def _changing_fields(network: Network, layout: Layout) -> Fields:
+    """Return the numeric fields that change, whose totals a walker shows."""
+    changing = {
+        name
+        for group in layout.groups
+        for name, field in columns_of(*group.classes).items()
+        if field in layout.changing
+    }
+    fields = Fields.of(network)
+    return attrs.evolve(fields, names=tuple(name for name in fields.names if name in changing))
 
 
 def _checked(criterion: Criterion, network: Network, decays: bool) -> Criterion:
@@ -227,15 +227,8 @@ def _cannot_rest(layout: Layout) -> bool:
     return any(group.agents[0].never_rests(group.example[0], changing) for group in layout.groups)
 
 
-def _lagged_moments(task: Lag, stop: Ints) -> Floats:
-    """Do as `rounds.lagged_moments`."""
-    run, kernel = task.run, cast(FieldWalkers, task.run.kernel)
-    key, rows = (
-        key_of(run.seed, 4, *run.name),
-        run.drawn(min(task.count, 2**23 // run.states.shape[1] + 1)),
-    )
-    now, later = (
-        np.einsum("rc,cf->rf", kernel.moved(rows, key, lag, stop)[1], task.features)
-        for lag in (0.0, task.lag)
-    )
-    return np.array([np.einsum("rf,rg->fg", now, other) / len(rows) for other in (now, later)])
+def _follow(run: Run, count: int, time: float, stop: Ints) -> Iterator[tuple[Floats, Floats]]:
+    """Do as a `Follower`."""
+    kernel, key = cast(FieldWalkerKernel, run.kernel), run.key_for_following()
+    rows = run.drawn(min(count, _MOST_FOLLOWED // run.states.shape[1] + 1))
+    yield kernel.moved(rows, key, 0.0, stop)[1], kernel.moved(rows, key, time, stop)[1]

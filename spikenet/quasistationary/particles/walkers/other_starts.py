@@ -32,21 +32,18 @@ def tilted_tables(table: Table) -> dict[str, Table]:
         "quiet": np.where(amounts > 0, table.rates * _QUIET_SLOWING, top),
         "random": np.full(len(table.rates), top),
     }
-    return {name: attrs.evolve(table, rates=own) for name, own in rates.items()}
+    return {name: attrs.evolve(table, rates=tilted) for name, tilted in rates.items()}
 
 
-def driven(
-    kernel: WalkerKernel, start: Ints, cells: int, rate: float, key: Ints
-) -> tuple[Ints, Ints]:
-    """Move one walker, and undo each step in which it dies. Return it, and its head counts."""
-    state, stop = np.array(start), np.zeros(1, dtype=np.uint8)
-    counts = np.zeros((1, cells), dtype=np.int32) if cells else state
+def drive(kernel: WalkerKernel, state: Ints, counts: Ints, rate: float, key: Ints) -> None:
+    """Move one walker in place, and undo each step in which it dies. `counts` is room for them."""
     interval = Interval(key, _STEP / rate, state, counts, np.ones(1, dtype=bool))
-    move, last = kernel.mover(interval), state.copy()
+    move, stop = kernel.mover(interval), np.zeros(1, dtype=np.uint8)
     for step in range(_STEPS):
+        before = state.copy()
         move(step, stop)
-        last[:] = state[:] = state if interval.alive[0] else last
-    return state, np.bincount(state[0], minlength=cells) if cells else state[0]
+        if not interval.alive[0]:
+            state[:] = before
 
 
 def has_joined(means: Floats, walkers: int, run_means: Floats, run_walkers: int) -> bool:
