@@ -15,7 +15,7 @@ Option = TypeVar("Option")
 #: Picks the place of one of some probabilities.
 Answer = Callable[[list[Any]], int]
 
-# A hook may draw so many times in one call, and go so many ways.
+# One call of a hook may make so many random draws, and may have so many possible outcomes.
 _MOST_DRAWS, _MOST_WAYS = 200, 100_000
 # Probabilities may miss a sum of 1 by this much, as ones that were computed do.
 _ROUNDING = 1e-9
@@ -94,6 +94,21 @@ def outcomes_of(name: str, hook: Callable[[], Option]) -> list[tuple[float, Opti
     return found
 
 
+def drawing(name: str, uniform: Callable[[], float]) -> Answer:
+    """Return what answers each draw of the hook `name` at random, from one uniform number."""
+
+    def answer(given: list[Any]) -> int:
+        shares, point = checked(name, given), uniform()
+        possible = [k for k, share in enumerate(shares) if share]
+        for k in possible:
+            point -= shares[k]
+            if point < 0:
+                return k
+        return possible[-1]
+
+    return answer
+
+
 def checked(name: str, given: list[Any]) -> list[float]:
     """Return probabilities that add up to 1, or raise."""
     shares = [float(share) for share in given]
@@ -114,8 +129,11 @@ def _drawer(name: str) -> Answer:
 
 
 def _number(probability: Any) -> Any:
+    if isinstance(probability, validate.Unknown):
+        return probability.plain()
     probability = validate.unitless("a probability", probability)
-    if not hasattr(probability := validate.plain(probability), "__float__") or np.ndim(probability):
+    probability = validate.plain(probability)
+    if not hasattr(probability, "__float__") or np.ndim(probability):
         raise ModelError(f"a probability must be a number, not {probability!r}")
     return probability
 

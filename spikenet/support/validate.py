@@ -92,6 +92,10 @@ class Unknown:
 
     __slots__ = ()
 
+    def plain(self) -> Any:
+        """Return it as a number of Python, if it stands for one of numpy."""
+        raise NotImplementedError
+
     def required(self, least: float | None = None, *, whole: bool = False) -> Any:
         """Note that it must be finite, and as given here; and return it."""
         raise NotImplementedError

@@ -1,29 +1,30 @@
-"""Call the hooks of agents whose fields decay, and bound their rates."""
+"""Run the hooks of agents whose fields move, and bound their rates for thinning.
+
+Such an agent is hardly ever in the same state twice, so its hooks are called anew for each event.
+"""
 
 import contextlib
 import functools
 import math
-import numbers
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 from spikenet.model.decay import decays_of
-from spikenet.model.draws import answering, checked
-from spikenet.model.graph import as_amount
-from spikenet.model.hooks.agent_state import State, capture, field_names, restore
+from spikenet.model.draws import answering, drawing
+from spikenet.model.hooks.agent_state import State, field_names, restore
 from spikenet.model.hooks.hook_cache import HookCache
+from spikenet.model.hooks.hook_calls import call_hook, call_rates, effect_hook, rates_of
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
 from spikenet.symbolic.flow import Flow, require_solvable
 from spikenet.symbolic.thinning import FOREVER
-from spikenet.symbolic.tracing.expressions import as_function, named
+from spikenet.symbolic.tracing.expressions import FALSE, Node, as_function, fold, named
 from spikenet.symbolic.tracing.trace import Subject, UntraceableError
 from spikenet.symbolic.tracing.traced_agent import (
     Rates,
     TracedAgent,
     Tracer,
-    rates_of,
 )
 
 # The first calls of each hook also go through a `HookCache`, which holds it to the contract.
@@ -34,104 +35,146 @@ _SAMPLES, _MARGIN = 16, 2.0
 # So many flows, and so many traces, are remembered for each class.
 _ROOM = 4096
 _WINDOW = "(window)"
+_NO_MOTION = Flow(())
+
+
+class _Formula(NamedTuple):
+    """Expressions as a Python function, and the places of the fields that it takes."""
+
+    function: Callable[..., tuple[Any, ...]]
+    places: list[int]
+
+    @classmethod
+    def of(cls, subject: Subject, roots: list[Node], *more_inputs: str) -> "_Formula":
+        places = list(map(field_names(subject.state[0]).index, subject.unknown))
+        return cls(as_function(tuple(roots), (*more_inputs, *subject.unknown)), places)
+
+    def at(self, state: State, *more_inputs: float) -> tuple[Any, ...]:
+        return self.function(*more_inputs, *[state[1][place] for place in self.places])
+
+
+class _TracedRates(NamedTuple):
+    """What tracing tells of the rates of an agent."""
+
+    #: The most that each rate can be within a window.
+    bounds: _Formula
+    #: Whether a rate raises an error, and then each rate.
+    values: _Formula
+    #: As in `Rates`. The `values` are then used in place of Python's.
+    rounds_differently: bool
+
+    @classmethod
+    def of(cls, subject: Subject) -> "_TracedRates":
+        rates = Rates.of(subject)
+        fault = fold("or", (clock.fault for clock in rates.clocks.values()), FALSE)
+        return cls(
+            _Formula.of(subject, rates.bounds(named(_WINDOW)), _WINDOW),
+            _Formula.of(subject, [fault, *(clock.value for clock in rates.clocks.values())]),
+            rates.rounds_differently,
+        )
+
+    def at(self, state: State) -> list[float] | None:
+        """Return the rates, or None if one is not valid."""
+        fault, *rates = self.values.at(state)
+        if fault or not all(0 <= rate < math.inf for rate in rates):
+            return None
+        return list(map(float, rates))
+
+
+def _highest_intensity(subject: Subject) -> _Formula:
+    return _Formula.of(subject, [TracedAgent.of(subject, alone=True).highest_intensity()])
 
 
 class Hooks:
-    """The hooks of one class. They run as Python; only the bounds come from tracing them."""
+    """The hooks of one class. They run as Python, and tracing them gives the bounds."""
 
     def __init__(self, cls: type, audit: HookCache, warned: bool = False) -> None:
         self.cls, self._audit, self._warned = cls, audit, warned
         self._rates = rates_of(cls)
+        #: The name of each kind of event that the agent makes by itself.
         self.kinds = tuple(self._rates)
-        self._places = [field_names(cls).index(name) for name in decays_of(cls)]
-        self._steady = [k for k in range(len(field_names(cls))) if k not in self._places]
+        self._moving = [field_names(cls).index(name) for name in decays_of(cls)]
+        self._steady = [k for k in range(len(field_names(cls))) if k not in self._moving]
         self._calls: dict[str, int] = {}
-        self._known: dict[tuple[Any, ...], tuple[Flow, Any]] = {}
-        self._tracer, self._highest = Tracer(cls, _bounding), Tracer(cls, _highest)
+        #: The flow and the traced rates, by the values of the fields that do not move.
+        self._known: dict[tuple[Any, ...], tuple[Flow, _TracedRates | None]] = {}
+        self._tracer = Tracer(cls, _TracedRates.of)
+        self._highest = Tracer(cls, _highest_intensity)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hooks, (self.cls, self._audit, self._warned)
 
     def flow(self, state: State) -> Flow:
         """Return how an agent's fields move until its next event."""
-        return self._look_up(state)[0]
+        return self._look_up(state)[0] if self._moving else _NO_MOTION
 
     def rates(self, state: State) -> list[float]:
-        """Return the rate of each clock. A part of one that overflows counts as infinite."""
+        """Return the rate of each kind of event.
+
+        A part of a rate that overflows counts as infinite, and 0 / 0 as its limit if that is known.
+        """
+        traced = self._look_up(state)[1] if self._moving else None
+        if traced and traced.rounds_differently and (rates := traced.at(state)):
+            return rates
         try:
-            return self._by_python(state)
+            return self._rates_in_python(state)
         except OverflowError as error:
             with contextlib.suppress(UntraceableError):
-                function, places = self._tracer.of(state)
-                rates = function(0.0, *[state[1][place] for place in places])
-                if all(0 <= rate < math.inf for rate in rates):
-                    return list(map(float, rates))
+                if rates := self._tracer.of(state).at(state):
+                    return rates
             raise ModelError(f"a rate of {restore(state)!r} overflows: cap it") from error
-
-    def _by_python(self, state: State) -> list[float]:
-        if not self._is_audited("rates"):
-            agent = restore(state)
-            rates = [rate(agent) for rate in self._rates.values()]
-            if all(isinstance(rate, float | int) and 0 <= rate < math.inf for rate in rates):
-                return list(map(float, rates))
-        return list(self._audit.rates(self._audit.number(state)))
 
     def bounds(self, state: State, window: float) -> list[float]:
         """Return the most that each rate can be within a time without an event."""
-        if not self._places or not self.kinds:
+        if not self._moving or not self.kinds:
             return self.rates(state)
         flow, traced = self._look_up(state)
         if traced is None:
-            return self._sampled(state, flow, window)
-        function, places = traced
-        bounds = function(window, *[state[1][place] for place in places])
+            return self._sampled_bounds(state, flow, window)
+        bounds = traced.bounds.at(state, window)
         if not all(bound > 0 for bound in bounds) or self._is_audited("bounds"):
             self.rates(state)  # No candidate would come to show that a rate is invalid.
         if flow.after(state, window) == state:
             return self.rates(state)
-        return [max(bound, 0.0) if bound == bound else math.inf for bound in bounds]
+        return [math.inf if math.isnan(bound) else max(bound, 0.0) for bound in bounds]
 
     def may_spike(self, state: State, negligible: float) -> bool:
         """Say no only if a neuron that gets no input will never spike."""
         if len(self.kinds) == 1:
             return self.bounds(state, FOREVER)[0] > negligible
         try:
-            function, places = self._highest.of(state)
+            (highest,) = self._highest.of(state).at(state)
         except UntraceableError:
             return any(bound > negligible for bound in self.bounds(state, FOREVER))
-        return not function(*[state[1][place] for place in places])[0] <= negligible
+        return math.isnan(highest) or highest > negligible
 
     def call(
         self, state: State, kind: str, uniform: Callable[[], float], *args: float
     ) -> tuple[float, State]:
-        """Carry out a clock's event, "receive" or "transmit"; return the amount and the agent."""
-        hook = "reset" if kind == "spike" else kind
+        """Carry out an event, "receive" or "transmit"; return the amount sent and the agent."""
+        hook = effect_hook(kind)
         if self._is_audited(hook):
             self._ask_audit(state, kind, args)
-
-        def answer(probabilities: list[Any]) -> int:
-            shares, point = checked(f"{self.cls.__name__}.{hook}", probabilities), uniform()
-            possible = [k for k, share in enumerate(shares) if share]
-            return next((k for k in possible if (point := point - shares[k]) < 0), possible[-1])
-
-        agent = restore(state)
-        with answering(answer):
-            sent = validate.plain(getattr(agent, hook)(*args))
-        valid = isinstance(sent, numbers.Real) and math.isfinite(sent)
-        if not valid if kind == "transmit" else sent is not None:
-            self._ask_audit(state, kind, args)
-        return as_amount(sent) if valid else 0, self.checked(capture(agent), f"after {hook}")
+        with answering(drawing(f"{self.cls.__name__}.{hook}", uniform)):
+            sent, after = call_hook(state, hook, *args)
+        return sent, self.checked(after, f"after {hook}")
 
     def checked(self, state: State, when: str) -> State:
         """Return an agent whose decaying fields are finite numbers, or raise."""
-        for place in self._places:
+        for place in self._moving:
             if not isinstance(value := state[1][place], float | int) or not math.isfinite(value):
                 name = f"{self.cls.__name__}.{field_names(self.cls)[place]}"
                 cause = "; its dynamics explode" if isinstance(value, float) else ""
                 raise ModelError(f"{name} must be a finite number, but is {value!r} {when}{cause}")
         return state
 
+    def _rates_in_python(self, state: State) -> list[float]:
+        if self._is_audited("rates"):
+            return list(self._audit.rates(self._audit.number(state)))
+        return call_rates(state, self._rates)
+
     def _is_audited(self, hook: str) -> bool:
+        """Count a call of a hook, and say whether it is one of the first."""
         self._calls[hook] = calls = self._calls.get(hook, 0) + 1
         return calls <= _AUDITS
 
@@ -142,22 +185,24 @@ class Hooks:
         else:
             getattr(audit, kind)(number, *args)
 
-    def _look_up(self, state: State) -> tuple[Flow, Any]:
+    def _look_up(self, state: State) -> tuple[Flow, _TracedRates | None]:
         key = tuple([state[1][place] for place in self._steady])
-        if key not in self._known:
+        known = self._known.get(key)
+        if known is None:
             if len(self._known) > _ROOM:
                 self._known.clear()
             flow = Flow.of(state)
             require_solvable(state)
-            self._known[key] = flow, self._traced(state)
-        return self._known[key]
+            known = self._known[key] = flow, self._trace(state)
+        return known
 
-    def _traced(self, state: State) -> Any:
-        if not self._places:
-            return None
+    def _trace(self, state: State) -> _TracedRates | None:
+        """Trace the rates; or warn, and return None, if they cannot be traced."""
         if len(self._tracer) > _ROOM:
-            self._tracer = Tracer(self.cls, _bounding)
-        self.rates(state)  # A mistake in a rate has a better message here.
+            self._tracer = Tracer(self.cls, _TracedRates.of)
+        # A mistake in a rate has a better message here. `rates` deals with errors of arithmetic.
+        with contextlib.suppress(OverflowError, ZeroDivisionError):
+            self._rates_in_python(state)
         try:
             return self._tracer.of(state)
         except UntraceableError as error:
@@ -169,24 +214,11 @@ class Hooks:
             self._warned = True
             return None
 
-    def _sampled(self, state: State, flow: Flow, window: float) -> list[float]:
+    def _sampled_bounds(self, state: State, flow: Flow, window: float) -> list[float]:
         """Sample the rates at moments between which each field moves by equal steps."""
         ages = flow.sample_ages(window, _SAMPLES)
         samples = [self.rates(flow.after(state, age)) for age in ages]
         return [_MARGIN * float(max(rates)) for rates in zip(*samples, strict=True)]
-
-
-def _with_places(subject: Subject, roots: list[Any], *first: str) -> tuple[Any, list[int]]:
-    places = list(map(field_names(subject.state[0]).index, subject.unknown))
-    return as_function(tuple(roots), (*first, *subject.unknown)), places
-
-
-def _bounding(subject: Subject) -> tuple[Any, list[int]]:
-    return _with_places(subject, Rates.of(subject).bounds(named(_WINDOW)), _WINDOW)
-
-
-def _highest(subject: Subject) -> tuple[Any, list[int]]:
-    return _with_places(subject, [TracedAgent.of(subject, alone=True).highest_intensity()])
 
 
 class HooksByClass(dict[type, Hooks]):
@@ -215,4 +247,5 @@ def sharing_hooks() -> Iterator[None]:
 
 
 def hooks_for_a_run() -> HooksByClass:
+    """Return new hooks, or the shared ones inside `sharing_hooks`."""
     return HooksByClass() if (shared := _shared.get()) is None else shared

@@ -15,6 +15,20 @@ import numpy as np
 from spikenet.model import Network, Neuron, Synapse, chance, choose, decaying, transition
 from spikenet.testing.hypothesis_api import st
 
+
+def _root_or_zero(u: float) -> float:
+    try:
+        return min(3 * math.sqrt(u - 0.2), 4)
+    except ValueError:
+        return 0.0
+
+
+def _with_pole(u: float) -> float:
+    """A rate that is 0 / 0 where u is 0.55. Its limit there is 1."""
+    x = 2 * (u - 0.55)
+    return min(x / (1 - math.exp(-x)), 4) if u > 0.2 else 0.0
+
+
 _SHAPES: dict[str, Callable[[float], float]] = {
     "capped": lambda u: min(max(2 * u, 0), 4),
     "sigmoid": lambda u: 4 / (1 + math.exp(4 - 4 * u)) if u > 0.2 else 0,
@@ -22,6 +36,12 @@ _SHAPES: dict[str, Callable[[float], float]] = {
     "window": lambda u: 3.0 if 0.3 < u < 0.9 else 0.0,
     "waves": lambda u: 4 * math.sin(3 * u) ** 2,
     "disinhibited": lambda u: min(math.exp(u), 4),
+    # Between two of numpy's booleans, + means "or" and ~ means "not".
+    "either": lambda u: 2.0 * ((np.abs(u) > 0.5) + (np.abs(u) > 0.3)),
+    "negated": lambda u: 3.0 * ~(u < np.float64(0.5)),
+    "32 bits": lambda u: np.float32(2.7) * min(max(u, 0), 0.9),
+    "caught": _root_or_zero,
+    "pole": _with_pole,
 }
 
 
@@ -101,11 +121,13 @@ def decaying_networks(draw: st.DrawFn, max_size: int = 5) -> Network:
         return draw(st.integers(1, max(max_size // 2, 1))), neuron, synapse
 
     groups, kind = [population(), population()], among("graph", "blocks", "complete")
-    size, own = groups[0][0] + groups[1][0], among("drop", "keep")
+    size, self_edges = groups[0][0] + groups[1][0], among("drop", "keep")
     if kind == "complete":
-        return Network.complete(size, *groups[0][1:], weight=among(0.6, 0.25, -0.4), self_edges=own)
+        return Network.complete(
+            size, *groups[0][1:], weight=among(0.6, 0.25, -0.4), self_edges=self_edges
+        )
     side = size if kind == "graph" else 2
     weights = np.reshape([among(0.6, 0.0, 1.1, -0.5) for _ in range(side**2)], (side, side))
     if kind == "blocks":
-        return Network.from_populations(groups, weights=weights, self_edges=own)
-    return Network.from_populations(groups, weights, self_edges=own)
+        return Network.from_populations(groups, weights=weights, self_edges=self_edges)
+    return Network.from_populations(groups, weights, self_edges=self_edges)

@@ -1,25 +1,23 @@
-"""The one place that calls hooks.
+"""Remember what the hooks do in each state, and catch a hook that breaks its contract.
 
-A hook depends only on the fields and on its draws, so it is asked once for each state and each way
-through the draws, on a copy, and the answers are kept.
-The scheduler and the lumping layer both read this cache.
+A hook depends only on the fields and on its draws. So it is called once for each state and each
+outcome of the draws, and the answers are kept. The scheduler and the lumping layer read them. Where
+fields decay no state comes twice, and only the first calls of each hook come here, to be checked.
 """
 
 import functools
-import math
-import numbers
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from spikenet.model.agent import ConstantRate, transitions_of
 from spikenet.model.draws import outcomes_of
 from spikenet.model.graph import as_amount
-from spikenet.model.hooks.agent_state import DECLARE, State, capture, restore
+from spikenet.model.hooks.agent_state import State, restore
+from spikenet.model.hooks.hook_calls import call_hook, call_rate, effect_hook, rate_hook, rates_of
 from spikenet.model.hooks.outside_reads import OutsideReads
 from spikenet.model.hooks.subclass_mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, warn_of_dead_code
 from spikenet.model.neuron import Neuron
 from spikenet.model.synapse import Synapse
-from spikenet.support import validate
 from spikenet.support.errors import ModelError
 
 # Hooks are called twice and watched for this many questions; models without a finite table would
@@ -46,75 +44,63 @@ def merged(ways: Iterable[tuple[float, Outcome]]) -> Ways[Outcome]:
     return tuple(sorted(((p, to) for to, p in shares.items() if p), key=lambda way: -way[0]))
 
 
-class _Hooks:
+class _CheckedHooks:
     """Calls the hooks of one class, and holds them to the contract."""
 
     def __init__(self, cls: type) -> None:
         self.cls = cls
-        self.rates: dict[str, Callable[[Any], float]] = transitions_of(cls)
+        transitions = transitions_of(cls)
         self.outside_reads = OutsideReads(cls)
         built_in = cls in (Neuron, Synapse)
         self.calls = _SUSPICIOUS_CALLS if built_in else 0
-        neuron = issubclass(cls, Neuron)
-        hooks = NEURON_HOOKS if neuron else SYNAPSE_HOOKS
-        for hook in (*hooks, *self.rates):
+        hooks = NEURON_HOOKS if issubclass(cls, Neuron) else SYNAPSE_HOOKS
+        for hook in (*hooks, *transitions):
             if not callable(getattr(cls, hook)):
                 raise ModelError(f"{cls.__name__}.{hook} must be a method")
             if not built_in:
                 self.outside_reads.follow(hook, getattr(cls, hook))
-                self.outside_reads.follow(hook, self.rates.get(hook))
+                self.outside_reads.follow(hook, transitions.get(hook))
         if not built_in:
-            constants = {k: r.value for k, r in self.rates.items() if isinstance(r, ConstantRate)}
-            warn_of_dead_code(cls, hooks, self.rates, constants)
-        if neuron:
-            self.rates = {"spike": cls.intensity} | self.rates  # type: ignore[attr-defined]
+            constants = {k: r.value for k, r in transitions.items() if isinstance(r, ConstantRate)}
+            warn_of_dead_code(cls, hooks, transitions, constants)
+        self.rates = rates_of(cls)
         self.kinds = tuple(self.rates)
 
-    def ask(
-        self, hook: str, function: Callable[..., Any], state: State, *args: Any, draws: bool = True
-    ) -> list[tuple[float, tuple[Any, State]]]:
-        """Call a hook on an agent in `state`; list its answers and the states that it leaves."""
+    def rate(self, state: State, kind: str) -> float:
+        """Return the rate of one kind of event."""
+        ask = functools.partial(call_rate, state, kind, self.rates[kind])
+        return self._watched(rate_hook(kind), state, ask)
 
-        def ways() -> list[tuple[float, tuple[Any, State]]]:
-            call = functools.partial(self._call, hook, function, state, args)
-            return outcomes_of(f"{self.cls.__name__}.{hook}", call) if draws else [(1.0, call())]
+    def outcomes(
+        self, state: State, hook: str, *args: float
+    ) -> list[tuple[float, tuple[float, State]]]:
+        """List each outcome of a hook: its probability, the amount sent, and the agent."""
+        call = functools.partial(call_hook, state, hook, *args)
+        ask = functools.partial(outcomes_of, f"{self.cls.__name__}.{hook}", call)
+        return self._watched(hook, state, ask)
 
+    def _watched(self, hook: str, state: State, ask: Callable[[], Outcome]) -> Outcome:
+        """Ask a hook twice, and raise if the answers differ or a variable outside it changes."""
         self.calls += 1
         if self.calls > _SUSPICIOUS_CALLS:
-            return ways()
+            return ask()
         for value in filter(callable, state[1]):
             self.outside_reads.follow(hook, value)
         before = self.outside_reads.snapshot()
-        first = ways()
+        first = ask()
         for name, picture in self.outside_reads.snapshot().items():
             if picture != before.get(name):
                 raise ModelError(
                     f"{self.cls.__name__}.{hook} changes {name!r}, which is not a field. Keep "
                     "state in the agent's attrs fields, and observe a run with a Recorder"
                 )
-        second = ways()
+        second = ask()
         if first != second and repr(first) != repr(second):
             raise ModelError(
                 f"{self.cls.__name__}.{hook} gave two answers for {restore(state)!r}. Hooks must "
                 "be deterministic but for chance and choose, with no state outside the fields"
             )
         return first
-
-    def _call(
-        self, hook: str, function: Callable[..., Any], state: State, args: tuple[Any, ...]
-    ) -> tuple[Any, State]:
-        agent = restore(state)
-        try:
-            answer = function(agent, *args)
-        except AttributeError as error:
-            if repr(self.cls.__name__) not in str(error) and error.obj is not agent:
-                raise
-            raise ModelError(
-                f"{self.cls.__name__}.{hook} uses an attribute that is not a field ({error}): "
-                + DECLARE
-            ) from error
-        answer = validate.unitless(f"what {self.cls.__name__}.{hook} returns", answer)
-        return validate.plain(answer), capture(agent)
 
 
 class HookCache:
@@ -127,7 +113,7 @@ class HookCache:
     def __init__(self) -> None:
         self.states: list[State] = []
         self._numbers: dict[State, int] = {}
-        self._hooks: dict[type, _Hooks] = {}
+        self._hooks: dict[type, _CheckedHooks] = {}
         self._rates: dict[int, tuple[float, ...]] = {}
         self._after: dict[tuple[int, int], Ways[int]] = {}
         self._received: dict[tuple[int, float], Ways[int]] = {}
@@ -180,8 +166,8 @@ class HookCache:
         """Return the rate of each clock."""
         rates = self._rates.get(number)
         if rates is None:
-            kinds = self.kinds(number)
-            rates = self._rates[number] = tuple([self._rate(number, kind) for kind in kinds])
+            hooks, state = self._hooks_of(number), self.states[number]
+            rates = self._rates[number] = tuple([hooks.rate(state, kind) for kind in hooks.kinds])
         return rates
 
     def after(self, number: int, clock: int) -> Ways[int]:
@@ -189,7 +175,7 @@ class HookCache:
         after = self._after.get((number, clock))
         if after is None:
             kind = self.kinds(number)[clock]
-            after = self._change(number, "reset" if kind == "spike" else kind)
+            after = self._change(number, effect_hook(kind))
             self._after[number, clock] = after
         return after
 
@@ -205,46 +191,17 @@ class HookCache:
         """Return what a synapse delivers on a spike, and its state afterwards."""
         ways = self._transmitted.get(number)
         if ways is None:
-            asked = self._ask(number, "transmit")
-            for _, (amount, state) in asked:
-                if not isinstance(amount, numbers.Real) or not math.isfinite(amount):
-                    raise ModelError(
-                        f"{state[0].__name__}.transmit must return the amount to deliver, but "
-                        f"returned {amount!r} for {restore(self.states[number])!r}"
-                    )
-            ways = merged((p, (as_amount(sent), self.number(to))) for p, (sent, to) in asked)
+            outcomes = self._hooks_of(number).outcomes(self.states[number], "transmit")
+            ways = merged((p, (sent, self.number(after))) for p, (sent, after) in outcomes)
             self._transmitted[number] = ways
         return ways
 
-    def _hooks_of(self, number: int) -> _Hooks:
+    def _hooks_of(self, number: int) -> _CheckedHooks:
         cls = self.states[number][0]
         if cls not in self._hooks:
-            self._hooks[cls] = _Hooks(cls)
+            self._hooks[cls] = _CheckedHooks(cls)
         return self._hooks[cls]
 
-    def _ask(self, number: int, hook: str, *args: Any) -> list[tuple[float, tuple[Any, State]]]:
-        state = self.states[number]
-        return self._hooks_of(number).ask(hook, getattr(state[0], hook), state, *args)
-
-    def _change(self, number: int, hook: str, *args: Any) -> Ways[int]:
-        asked = self._ask(number, hook, *args)
-        for _, (answer, state) in asked:
-            if answer is not None:
-                raise ModelError(
-                    f"{state[0].__name__}.{hook} returned {answer!r}, which nothing would use. "
-                    "It must assign to the agent's fields and return None"
-                )
-        return merged((probability, self.number(state)) for probability, (_, state) in asked)
-
-    def _rate(self, number: int, kind: str) -> float:
-        hooks, state = self._hooks_of(number), self.states[number]
-        hook = "intensity" if kind == "spike" else kind
-        (_, (rate, after)), *_ = hooks.ask(hook, hooks.rates[kind], state, draws=False)
-        if after == state and isinstance(rate, numbers.Real) and 0 <= float(rate) < math.inf:
-            return float(rate)
-        what = f"{'' if kind == 'spike' else 'the rate of '}{state[0].__name__}.{hook}"
-        if after != state:
-            raise ModelError(f"{what} changes the fields of {restore(state)!r}; it may only read")
-        raise ModelError(
-            f"{what} must be a finite rate of at least 0, but is {rate!r} for {restore(state)!r}"
-        )
+    def _change(self, number: int, hook: str, *args: float) -> Ways[int]:
+        outcomes = self._hooks_of(number).outcomes(self.states[number], hook, *args)
+        return merged((probability, self.number(after)) for probability, (_, after) in outcomes)

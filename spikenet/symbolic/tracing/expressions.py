@@ -61,12 +61,13 @@ def _interned(op: str, args: tuple[Node, ...], value: Any = None) -> Node:
         if (found := _nodes.get(key := (op, args, repr(value)))) is None:
             found = _nodes[key] = Node()
             found.op, found.args, found.value = op, args, value
-            own = frozenset([value] if op == "input" else [])
-            found.inputs = own.union(*(arg.inputs for arg in args))
+            itself = frozenset([value] if op == "input" else [])
+            found.inputs = itself.union(*(arg.inputs for arg in args))
         return found
 
 
 def number(value: float) -> Node:
+    """Return a constant."""
     return _interned("number", (), float(value))
 
 
@@ -91,6 +92,8 @@ def node(op: str, *given: Node | float) -> Node:
             fixed, other = (first, last) if first.op == "truth" else (last, first)
             return other if fixed is neutral else fixed
     if (op in ("min", "max") and first is last) or (op in ("mul", "div") and last is ONE):
+        return first
+    if op == "single" and first.op == "single":
         return first
     if op in ("add", "sub") and last is ZERO:
         return first
@@ -132,17 +135,18 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
 
 def substituted(roots: Sequence[Node], inputs: dict[str, Node]) -> list[Node]:
     """Return expressions with others in place of some inputs."""
-    return _replaced(roots, {named(name): new for name, new in inputs.items()})
+    return replaced(roots, {named(name): new for name, new in inputs.items()})
 
 
 def decided(roots: Sequence[Node], values: dict[str, float]) -> list[Node]:
     """Return expressions without the comparisons that some values settle. Those stay inputs."""
     tests = [part for part in in_order(roots) if part.op in TRUTHS and part.inputs <= values.keys()]
     answers = substituted(tests, {name: number(value) for name, value in values.items()})
-    return _replaced(roots, dict(zip(tests, answers, strict=True)))
+    return replaced(roots, dict(zip(tests, answers, strict=True)))
 
 
-def _replaced(roots: Sequence[Node], given: dict[Node, Node]) -> list[Node]:
+def replaced(roots: Sequence[Node], given: dict[Node, Node]) -> list[Node]:
+    """Return expressions with others in place of some of their parts."""
     new = dict(given)
     for part in in_order(roots):
         if part not in new:
@@ -178,7 +182,7 @@ def _operation(op: str, count: int) -> Any:
     return eval(f"lambda {', '.join(args)}: {_source(op, args)}", dict(_FUNCTIONS))
 
 
-def _total(exact: Callable[..., float], name: str) -> Callable[..., float]:
+def _never_raising(exact: Callable[..., float], name: str) -> Callable[..., float]:
     """Let numpy answer where Python raises."""
 
     def function(*args: float) -> float:
@@ -198,11 +202,11 @@ def _single(value: float) -> float:
 
 _FUNCTIONS: dict[str, Any] = {
     **{
-        name: _total(getattr(math, name, round), name)
+        name: _never_raising(getattr(math, name, round), name)
         for name in (*RISING, *RISING_FROM, *OTHER_FUNCTIONS, "fmod", "copysign")
     },
-    "div": _total(lambda top, bottom: top / bottom, "divide"),
-    "pow": _total(math.pow, "power"),
+    "div": _never_raising(lambda top, bottom: top / bottom, "divide"),
+    "pow": _never_raising(math.pow, "power"),
     "fade": fade,
     "single": _single,
 }

@@ -23,8 +23,13 @@ from spikenet.symbolic.tracing.expressions import (
 Span = tuple[Node, Node]
 
 EVERYTHING = number(-math.inf), INFINITY
+_HUGE = 1e300
 # Only these can make an infinite bound from finite ones.
 _UNBOUNDED = {"div", "pow", "exp", "expm1", "sinh", "cosh", *RISING_FROM}
+#: The functions whose `chord_slope` can be bounded. Each is 0 at 0, but for log, which is 0 at 1.
+CHORD_FUNCTIONS = ("expm1", "log1p", "log", "sinh", "tanh", "atan", "erf", "sin")
+# sin(x) / x falls as far as this x. Further out it stays above the second number, and below 1 / x.
+_SINE_FALLS_TO, _LEAST_SINE_SLOPE = 4.49, -0.22
 
 
 def spans(roots: list[Node], box: dict[str, Span], *, finite: bool = True) -> list[Span]:
@@ -36,6 +41,9 @@ def spans(roots: list[Node], box: dict[str, Span], *, finite: bool = True) -> li
             found[part] = part, part
         elif part.op == "input":
             found[part] = box[part.value]
+        elif call := _call_in_chord_slope(part):
+            found[part] = _chord_slope_span(call.op, found[call.args[0]])
+            unbounded.add(part)
         else:
             careful = not finite or not unbounded.isdisjoint(part.args)
             found[part] = _span(part, [found[arg] for arg in part.args], careful)
@@ -48,6 +56,42 @@ def hull(*values: Node) -> Span:
     """Return the least and the most of some values."""
     distinct = list(dict.fromkeys(values))
     return fold("min", distinct, distinct[0]), fold("max", distinct, distinct[0])
+
+
+def chord_length(function: str, x: Node) -> Node:
+    """Return how far x is from the point at which a function is 0."""
+    return node("sub", x, 1) if function == "log" else x
+
+
+def chord_slope(function: str, x: Node) -> Node:
+    """Return function(x) divided by `chord_length`, or the limit of that where both are 0."""
+    length = chord_length(function, x)
+    limit = 2 / math.sqrt(math.pi) if function == "erf" else 1.0
+    return node("where", node("eq", length, 0), limit, node("div", node(function, x), length))
+
+
+def _call_in_chord_slope(part: Node) -> Node | None:
+    """Return function(x) if an expression is the `chord_slope` of that function at x."""
+    if part.op != "where" or part.args[2].op != "div":
+        return None
+    call = part.args[2].args[0]
+    is_slope = call.op in CHORD_FUNCTIONS and part is chord_slope(call.op, call.args[0])
+    return call if is_slope else None
+
+
+def _chord_slope_span(function: str, x: Span) -> Span:
+    """Bound a chord slope, which is monotone either in x or in the size of x."""
+    if function in RISING_FROM:
+        first, last = (node("max", end, RISING_FROM[function]) for end in x)
+    else:
+        first, last = x if function == "expm1" else _size(x)
+    # At an infinite end the quotient would be NaN.
+    ends = [node("min", node("max", end, -_HUGE), _HUGE) for end in (first, last)]
+    by_ends = hull(*(chord_slope(function, end) for end in ends))
+    if function != "sin":
+        return by_ends
+    most = node("max", by_ends[1], node("div", 1, node("max", first, _SINE_FALLS_TO)))
+    return _either(node("le", last, _SINE_FALLS_TO), by_ends, (number(_LEAST_SINE_SLOPE), most))
 
 
 def _span(part: Node, args: list[Span], careful: bool) -> Span:

@@ -16,7 +16,8 @@ from typing import Any
 
 from spikenet.model.hooks.outside_reads import cell_contents
 from spikenet.model.hooks.outside_values import is_installed
-from spikenet.symbolic.tracing.stand_ins import MATH, StandIn, extreme
+from spikenet.symbolic.tracing.python_functions import MATH, min_or_max
+from spikenet.symbolic.tracing.stand_ins import StandIn
 
 Cover = Callable[[types.FrameType], bool]
 
@@ -43,13 +44,14 @@ def _shadow_type(original: type, traced: Any) -> type:
 
 
 _FUNCTIONS = {n: _shadow(getattr(math, n), traced) for n, traced in MATH.items()}
-_SHADOWS: dict[int, Any] = {id(getattr(math, name)): own for name, own in _FUNCTIONS.items()}
+_SHADOWS: dict[int, Any] = {id(getattr(math, name)): new for name, new in _FUNCTIONS.items()}
 _SHADOWS[id(math)] = types.SimpleNamespace(**vars(math) | _FUNCTIONS)
 _BUILT_IN = {
-    "float": _shadow_type(float, lambda x: x),
+    "float": _shadow_type(float, StandIn.plain),
     "int": _shadow_type(int, math.trunc),
     # These work as they are, but each comparison would double the ways through a hook.
-    **{own.__name__: _shadow(own, functools.partial(extreme, own.__name__)) for own in (min, max)},
+    "min": _shadow(min, functools.partial(min_or_max, "min")),
+    "max": _shadow(max, functools.partial(min_or_max, "max")),
 }
 
 

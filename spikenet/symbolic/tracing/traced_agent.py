@@ -9,8 +9,10 @@ import attrs
 from spikenet.model.agent import transitions_of
 from spikenet.model.decay import decays_of
 from spikenet.model.hooks.agent_state import State, field_names, fields_of
+from spikenet.model.hooks.hook_calls import rate_hook, rates_of
 from spikenet.model.neuron import Neuron
 from spikenet.symbolic.tracing.expressions import (
+    FALSE,
     INFINITY,
     ONE,
     ZERO,
@@ -20,9 +22,11 @@ from spikenet.symbolic.tracing.expressions import (
     named,
     node,
     number,
+    replaced,
     substituted,
 )
 from spikenet.symbolic.tracing.intervals import EVERYTHING, Span, hull, spans
+from spikenet.symbolic.tracing.removable_poles import without_removable_poles
 from spikenet.symbolic.tracing.stand_ins import LARGEST_WHOLE
 from spikenet.symbolic.tracing.trace import Role, Subject, Traced, UntraceableError, draw_name
 from spikenet.symbolic.tracing.traced_flow import TracedFlow
@@ -33,12 +37,6 @@ Found = TypeVar("Found")
 # moves after that is taken to be infinite.
 _EXACT_STEPS = 3
 _CONTINUOUS = {"input", "add", "sub", "mul", "neg", "abs", "min", "max", "exp", "tanh", "where"}
-
-
-def rates_of(cls: type) -> dict[str, Callable[[Any], float]]:
-    """Return the rate of each clock of a class. The first of a neuron is its spike."""
-    spike = {"spike": cls.intensity} if issubclass(cls, Neuron) else {}
-    return {**spike, **transitions_of(cls)}
 
 
 class Tracer(Generic[Found]):
@@ -92,20 +90,33 @@ class Rates:
     subject: Subject
     clocks: dict[str, Traced]
     flow: TracedFlow
+    #: Whether Python may round a rate so differently that it would exceed the bound found here.
+    rounds_differently: bool
 
     @classmethod
     def of(cls, subject: Subject) -> "Rates":
-        kind = subject.state[0]
-        clocks = {
-            name: subject.trace("intensity" if name == "spike" else name, rate, Role.READ)
-            for name, rate in rates_of(kind).items()
+        """Trace the rates and the flow of an agent."""
+        written = {
+            name: subject.trace(rate_hook(name), rate, Role.READ)
+            for name, rate in rates_of(subject.state[0]).items()
         }
-        return cls(subject, clocks, TracedFlow.of(subject))
+        flow = TracedFlow.of(subject)
+        clocks = {name: _without_poles(rate, flow) for name, rate in written.items()}
+        has_poles = any(clocks[name].value is not written[name].value for name in clocks)
+        in_32_bits = any(rate.is_in_32_bits for rate in clocks.values())
+        return cls(subject, clocks, flow, has_poles or in_32_bits)
 
     def bounds(self, window: Node, smooth: Container[str] = ()) -> list[Node]:
         """Return the most that each rate can be within a time without an event."""
         box = self.flow.ranges(window, smooth)
         return [most for _, most in spans([rate.value for rate in self.clocks.values()], box)]
+
+
+def _without_poles(rate: Traced, flow: TracedFlow) -> Traced:
+    """Give a rate its limit where the moving fields make it 0 / 0."""
+    value, divisors = without_removable_poles(rate.value, flow.fields)
+    (fault,) = replaced([rate.fault], {node("eq", divisor, 0): FALSE for divisor in divisors})
+    return attrs.evolve(rate, value=value, fault=fault)
 
 
 @attrs.frozen(eq=False)
