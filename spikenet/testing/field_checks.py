@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy import integrate, stats
 
@@ -16,21 +17,23 @@ from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.memory import Decision, Function
 from spikenet.lumping import plain_dynamics
 from spikenet.lumping.tables.end_rule import Ending
-from spikenet.model.decay import decays_of
 from spikenet.model.draws import answering
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import capture, fields_of, restore
+from spikenet.model.hooks.hook_calls import effect_hook
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.seeds import stream
+from spikenet.symbolic.flow import Flow
 from spikenet.testing.check_report import require, show
-from spikenet.testing.exact_checks import nearly_equal
 from spikenet.testing.statistical_checks import SIGNIFICANCE
 
 # After so many time constants a rate has come to rest.
 _SETTLED = 40
 # A run is followed for so many events, which no explosion outgrows.
 _EVENTS = 60
+# Two libraries may round a function differently.
+_ROUNDING, _ROUNDING_IN_32_BITS = 1e-7, 1e-5
 
 
 def compiled_hooks_agree(network: Network, amounts: list[float], seed: int, trials: int) -> None:
@@ -44,28 +47,68 @@ def compiled_hooks_agree(network: Network, amounts: list[float], seed: int, tria
         start = cells[code.layout.order[place]]
         age, window = (scale * 10 ** rng.uniform(-3, 1, 2)).tolist()
         cell, draws = plain_dynamics.aged(start, age), rng.random(code.draws).tolist()
-        clocks, amount = plain_dynamics.clocks([cell]), amounts[rng.integers(len(amounts))]
-        rates = [clock.rate for clock in clocks]
+        trial = _Trial(code, place, cell, age, window, draws)
+        trial.compare_input(amounts[rng.integers(len(amounts))], later=window * rng.random())
+        trial.compare_candidates()
 
-        expected = _called(cell, 0, "receive", draws, as_amount(amount))[0]
-        found, bound, _ = code.apply(Function.RECEIVE, place, [age, window, amount, 0], draws)
-        _require_alike(f"receive({amount})", cell, code.values(place, expected), found)
-        rate = _total_rate([expected], window * rng.random())
+
+@attrs.frozen
+class _Trial:
+    """The cell that starts at a `place`, after an `age`; and the uniform numbers for its draws."""
+
+    code: "_Code"
+    place: int
+    cell: Cell
+    age: float
+    window: float
+    draws: list[float]
+
+    def compare_input(self, amount: float, later: float) -> None:
+        """Compare `receive`, and hold the new bound to the rate some time `later`."""
+        expected = _called(self.cell, 0, "receive", self.draws, as_amount(amount))[0]
+        arguments = [self.age, self.window, amount, 0]
+        found, bound, _ = self.code.apply(Function.RECEIVE, self.place, arguments, self.draws)
+        self._require_alike(f"receive({amount})", self.code.values(self.place, expected), found)
+        rate = _total_rate([expected], later)
         require(
             rate <= bound * (1 + 1e-6), f"a rate of {rate} is above its bound in {show(expected)}"
         )
 
-        for clock, below in zip(clocks, np.cumsum([0, *rates]).tolist(), strict=False):
-            hook, sent = "reset" if clock.kind == "spike" else clock.kind, 0
-            expected = _called(cell, clock.side, hook, draws)[0]
+    def compare_candidates(self) -> None:
+        """Compare the total rate, also where it is 0, and each event at both ends of its share."""
+        clocks = plain_dynamics.clocks([self.cell])
+        total = sum(clock.rate for clock in clocks)
+        self._compare_candidate("a rejected candidate", math.inf, self.cell, 0, total)
+        below = 0.0
+        for clock in clocks:
+            expected = _called(self.cell, clock.side, effect_hook(clock.kind), self.draws)[0]
+            sent = 0
             if clock.kind == "spike":
-                expected, sent = _called(expected, 1, "transmit", draws[code.reset_draws(place) :])
-            if clock.rate > 1e-6 * sum(rates):
-                given = [age, window, 0, below + clock.rate / 2]
-                found, _, decision = code.apply(Function.DECIDE_CANDIDATE, place, given, draws)
-                wanted = code.values(place, expected) | {"sent": sent, "rate": sum(rates)}
-                found |= {"sent": decision.sent, "rate": decision.rate}
-                _require_alike(clock.kind, cell, wanted, found)
+                unused = self.draws[self.code.reset_draws(self.place) :]
+                expected, sent = _called(expected, 1, "transmit", unused)
+            margin = self.code.tolerance * total
+            if clock.rate > 4 * margin:
+                for point in (below + 2 * margin, below + clock.rate - 2 * margin):
+                    self._compare_candidate(clock.kind, point, expected, sent, total)
+            below += clock.rate
+
+    def _compare_candidate(
+        self, event: str, point: float, expected: Cell, sent: float, rate: float
+    ) -> None:
+        arguments = [self.age, self.window, 0, point]
+        found, _, decision = self.code.apply(
+            Function.DECIDE_CANDIDATE, self.place, arguments, self.draws
+        )
+        wanted = {"rate": rate, "sent": sent} | self.code.values(self.place, expected)
+        self._require_alike(event, wanted, found | {"rate": decision.rate, "sent": decision.sent})
+
+    def _require_alike(self, event: str, wanted: dict[str, Any], found: dict[str, Any]) -> None:
+        for name, value in wanted.items():
+            require(
+                math.isclose(value, found[name], rel_tol=self.code.tolerance, abs_tol=1e-12),
+                f"{event} in {show(self.cell)} gives {name} = {value} in Python, and "
+                f"{found[name]} compiled",
+            )
 
 
 class _Code:
@@ -76,6 +119,12 @@ class _Code:
         self._model = compile_network(network, self.layout, Ending("silent"), Fields.of(network))
         (self.arrays, self._kept), self._state = self._model.loaded(), self._model.empty_state()
         self.draws = max(self.arrays.candidate_draws, self.arrays.receive_draws)
+        agents = [agent for group in self.layout.groups for agent in group.agents]
+        hooks = [
+            x for agent in agents for x in (*agent.rates.clocks.values(), *agent.effects.values())
+        ]
+        #: By what share Python and the compiled code may differ.
+        self.tolerance = _ROUNDING_IN_32_BITS if any(x.is_in_32_bits for x in hooks) else _ROUNDING
 
     def apply(
         self, function: Function, place: int, arguments: list[float], draws: list[float]
@@ -106,7 +155,10 @@ class _Code:
 
 
 def _called(cell: Cell, side: int, hook: str, draws: list[float], *args: float) -> tuple[Cell, Any]:
-    """Call a hook whose draws some uniform numbers decide; return the cell and the answer."""
+    """Call a hook whose draws some uniform numbers decide; return the cell and the answer.
+
+    This is an independent check, so it does not go through `hook_calls` as the engines do.
+    """
     agents, uniforms = list(map(restore, cell)), iter(draws)
 
     def answer(probabilities: list[Any]) -> int:
@@ -115,14 +167,6 @@ def _called(cell: Cell, side: int, hook: str, draws: list[float], *args: float) 
     with answering(answer):
         returned = getattr(agents[side], hook)(*args)
     return (capture(agents[0]), capture(agents[1])), returned
-
-
-def _require_alike(event: str, cell: Cell, wanted: dict[str, Any], found: dict[str, Any]) -> None:
-    for name, value in wanted.items():
-        require(
-            nearly_equal(value, found[name]),
-            f"{event} in {show(cell)} gives {name} = {value} in Python, and {found[name]} compiled",
-        )
 
 
 def rescaled_waits_are_exponential(network: Network, seed: int, events: int) -> int:
@@ -151,8 +195,7 @@ def _integrals(network: Network, rng: Any) -> Iterator[tuple[float, bool]]:
     sim = Simulation(network, rng=rng, recorders=[])
     for _ in range(_EVENTS):
         cells, before, event = plain_dynamics.cells_of(sim.network), sim.time, sim.step()
-        agents = [restore(state) for cell in cells for state in cell]
-        rates = {own.rate(agent) for agent in agents for own in decays_of(agent.__class__).values()}
+        rates = {rate for cell in cells for state in cell for rate in Flow.of(state).rates}
         times = [1 / rate for rate in rates if rate > 0] or [1.0]
         span = event.time - before if event else _SETTLED * max(times)
         marks = [k * time for time in times for k in (1, 4, 16) if k * time < span]

@@ -57,10 +57,17 @@ def test_a_bound_holds_every_value_of_each_function(function):
         assert_bounded(expressions.node(function, expressions.named("x")), rng)
 
 
+@pytest.mark.parametrize("function", intervals.CHORD_FUNCTIONS)
+def test_a_bound_holds_every_chord_slope_of_each_function(function):
+    rng, x = np.random.default_rng(1), expressions.node("mul", 3, expressions.named("x"))
+    for _ in range(40):
+        assert_bounded(intervals.chord_slope(function, x), rng)
+
+
 def assert_bounded(formula, rng):
     box = np.sort(rng.uniform(-4, 4, (2, 2)))
     limits = {
-        name: tuple(map(expressions.number, own)) for name, own in zip("xy", box, strict=True)
+        name: tuple(map(expressions.number, ends)) for name, ends in zip("xy", box, strict=True)
     }
     low, high = (end.value for end in intervals.spans([formula], limits)[0])
     parts = tuple(expressions.in_order([formula]))
@@ -104,10 +111,12 @@ def test_a_compiled_ensemble_has_the_law_of_the_scheduler(network, stimuli, crit
     for t in range(2):
         table = [[runs.alive[t], runs.replicates - runs.alive[t]] for runs in (fast, slow)]
         assert stats.fisher_exact(table).pvalue > 1e-5
-        for own in (POTENTIAL, sn.total("adaptation"), sn.count(refractory=True)):
+        for quantity in (POTENTIAL, sn.total("adaptation"), sn.count(refractory=True)):
             if slow.alive[t] >= 30:
-                error = math.sqrt(fast.variance(own)[t] * (1 / slow.alive[t] + 1 / fast.alive[t]))
-                assert abs(fast.mean(own)[t] - slow.mean(own)[t]) <= 5 * error + 1e-9
+                error = math.sqrt(
+                    fast.variance(quantity)[t] * (1 / slow.alive[t] + 1 / fast.alive[t])
+                )
+                assert abs(fast.mean(quantity)[t] - slow.mean(quantity)[t]) <= 5 * error + 1e-9
     # The exact time of a crossing may differ in its last digits.
     ends = (np.minimum(runs.extinction_times, 2).round(9) for runs in (fast, slow))
     assert stats.ks_2samp(*ends, method="asymp").pvalue > 1e-5

@@ -13,9 +13,11 @@ from scipy import integrate
 import spikenet as sn
 from spikenet.model import ModelError, SpikenetWarning
 from spikenet.model.hooks.agent_state import capture
-from spikenet.symbolic.tracing.expressions import as_function, named
+from spikenet.symbolic.tracing import stand_ins
+from spikenet.symbolic.tracing.expressions import FALSE, as_function, named
 from spikenet.symbolic.tracing.trace import UntraceableError
 from spikenet.symbolic.tracing.traced_agent import Rates, Tracer
+from spikenet.testing import field_checks
 from spikenet.variants import ReliableSynapse
 
 
@@ -200,6 +202,22 @@ def test_a_simulation_starts_on_a_pole_and_comes_to_rest_on_one():
     # The rate tends to 1, and its excess over that adds up to about 0.5.
     at_rest = alone(lambda u: u / (1 - math.exp(-u)))
     assert mean_spikes(at_rest, 400, 1) == pytest.approx(400.5, abs=4 * 20)
+
+
+@pytest.mark.parametrize("shape", [SHAPES["or"], lambda u: max(SHAPES["or"](u) - 1, 0.0)])
+def test_check_model_notices_code_that_mistakes_numpys_booleans(shape, monkeypatch):
+    """The second rate is always 0 in Python, so no event of it can be compared."""
+    network = alone(shape)
+    field_checks.compiled_hooks_agree(network, [1], 1, 20)
+    original = stand_ins.Operands.__init__
+
+    def forget_numpy(operands, *args, **options):
+        original(operands, *args, **options)
+        operands.is_numpy = FALSE
+
+    monkeypatch.setattr(stand_ins.Operands, "__init__", forget_numpy)
+    with pytest.raises(AssertionError, match=r"rate = .* in Python"):
+        field_checks.compiled_hooks_agree(network, [1], 1, 20)
 
 
 def test_a_flag_may_be_set_to_one_of_numpys_booleans():

@@ -28,7 +28,7 @@ _HUGE = 1e300
 _UNBOUNDED = {"div", "pow", "exp", "expm1", "sinh", "cosh", *RISING_FROM}
 #: The functions whose `chord_slope` can be bounded. Each is 0 at 0, but for log, which is 0 at 1.
 CHORD_FUNCTIONS = ("expm1", "log1p", "log", "sinh", "tanh", "atan", "erf", "sin")
-# sin(x) / x falls as far as this x. Further out it stays above the second number, and below 1 / x.
+# sin(x) / x falls as far as this x. It is nowhere below the second number.
 _SINE_FALLS_TO, _LEAST_SINE_SLOPE = 4.49, -0.22
 
 
@@ -90,8 +90,11 @@ def _chord_slope_span(function: str, x: Span) -> Span:
     by_ends = hull(*(chord_slope(function, end) for end in ends))
     if function != "sin":
         return by_ends
-    most = node("max", by_ends[1], node("div", 1, node("max", first, _SINE_FALLS_TO)))
-    return _either(node("le", last, _SINE_FALLS_TO), by_ends, (number(_LEAST_SINE_SLOPE), most))
+    beyond = node("max", first, _SINE_FALLS_TO), ends[1]
+    low, high = _quotient(_wave("sin", *beyond), beyond)
+    both = number(_LEAST_SINE_SLOPE), node("max", high, by_ends[1])
+    far = _either(node("le", _SINE_FALLS_TO, first), (low, high), both)
+    return _either(node("le", last, _SINE_FALLS_TO), by_ends, far)
 
 
 def _span(part: Node, args: list[Span], careful: bool) -> Span:
@@ -127,8 +130,7 @@ def _span(part: Node, args: list[Span], careful: bool) -> Span:
             return node(op, near, near), node(op, far, far)
         return _product(*args, careful=careful)
     if op == "div":
-        corners = hull(*(node(op, top, bottom) for top in args[0] for bottom in args[1]))
-        return _either(_holds_zero(args[1]), EVERYTHING, corners)
+        return _quotient(*args)
     if op == "pow":
         return _power(*args)
     if op == "fmod":
@@ -168,6 +170,11 @@ def _product(one: Span, other: Span, *, careful: bool) -> Span:
     return hull(*(times(a, b) for a in one for b in other))
 
 
+def _quotient(top: Span, bottom: Span) -> Span:
+    corners = hull(*(node("div", a, b) for a in top for b in bottom))
+    return _either(_holds_zero(bottom), EVERYTHING, corners)
+
+
 def _power(base: Span, exponent: Span) -> Span:
     """Bound a power: it is monotone in each argument, on each side of a base of 0."""
     fixed = exponent[0]
@@ -205,6 +212,6 @@ def _wave(op: str, low: Node, high: Node) -> Span:
 
     crest = {"sin": math.pi / 2, "cos": 0.0}[op]
     least, most = hull(node(op, low), node(op, high))
-    return node("where", passes(crest + math.pi), -1, least), node(
-        "where", passes(crest), ONE, most
-    )
+    least = node("where", passes(crest + math.pi), -1, least)
+    most = node("where", passes(crest), ONE, most)
+    return least, most
