@@ -73,7 +73,8 @@ def explodes(pace: float, doublings: float, scales: Scales) -> bool:
 def explosion(time: float) -> ModelError:
     return ModelError(
         f"the rates explode near time {time:.6g}: they grow without limit, so the run is stopped. "
-        "Cap the intensity, or weaken the coupling"
+        "Cap the intensity, or weaken the coupling. If a rate is 0 / 0 at some point, cancel the "
+        "common factor"
     )
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import spikenet as sn
-from spikenet.ensemble import engines
 from spikenet.lumping.plain_dynamics import aged, cells_of
+from spikenet.lumping.tables import derive_table
 from spikenet.model import NotLumpableError, SpikenetWarning
 from spikenet.model.hooks.agent_state import fields_of
 from spikenet.simulation import assign, drive, excite
@@ -144,7 +144,7 @@ def total_potential(cells):
 
 @claim(other_networks(4), seeds(), examples=8)
 def test_compiled_hooks_give_a_finite_model_its_exact_law(network, seed):
-    with mock.patch.object(engines, "derive", side_effect=NotLumpableError("none")):
+    with mock.patch.object(derive_table, "derive_one_cell", side_effect=NotLumpableError("none")):
         runs = sn.replicate(network, 3000, [0.1, 0.5], rng=seed, criterion="silent", workers=1)
     assert runs.engine == "compiled"
     Exact.lumped(network, [0.1, 0.5], "silent").assert_ensemble(runs, {"facilitated": True})
