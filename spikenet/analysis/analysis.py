@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+from spikenet.analysis.fingerprint import fingerprint_of
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import Parameters, recognise
@@ -60,6 +61,14 @@ class Analysis:
     def description(self) -> dict[str, Any]:
         """The classes, fields and graph of the network, as a result keeps them in `model`."""
         return describe(self.network, self.parameters)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A hash of the network, which changes with any edit that changes how it behaves."""
+        # The paper's model is settled by its parameters, and at a large θ its table is costly.
+        by_table = self.parameters is None and self.refusal("table") is None
+        table = self.one_cell.table if by_table else None
+        return fingerprint_of(self.network, self.description, table)
 
     def criterion(self, given: Given, *, exact: bool = False) -> Criterion:
         """Settle what extinct means. Only the `exact` solver can find doom in every model."""

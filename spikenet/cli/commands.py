@@ -13,6 +13,7 @@ from spikenet.cli.flags import REPLICATES, UNTIL
 from spikenet.model import ExtinctError, Network, SpikenetWarning
 from spikenet.simulation import Recorder, SpikeRecorder, StateRecorder
 from spikenet.support.atomic_files import expanded
+from spikenet.support.errors import ConvergenceError
 
 # More paths than these could not be told apart in a figure.
 _RECORDED_NEURONS = 8
@@ -50,10 +51,25 @@ def _compute(flags: Namespace) -> Any:
         if flags.command == "qsd":
             return sn.qsd(made, flags.method, **options)
         if flags.command == "sweep":
-            return sn.sweep(*made, method=flags.method, checkpoint=checkpoint, **options)
+            return _sweep(*made, method=flags.method, checkpoint=checkpoint, **options)
         return sn.study(
             made, until=flags.until, times=flags.times, replicates=flags.replicates, **options
         )
+
+
+def _sweep(make_network: Any, grid: dict[str, list[Any]], **options: Any) -> Any:
+    """Run a sweep, and raise the cause if no point at all has an answer."""
+    with warnings.catch_warnings():
+        # The table shows each problem. This note is given below, unless an error replaces it.
+        warnings.filterwarnings("ignore", r"\d+ of \d+ points failed", SpikenetWarning)
+        result = sn.sweep(make_network, grid, **options)
+    if all(point.method == "none" for point in result.points):
+        kind, _, cause = result.points[0].problem.partition(": ")
+        if kind in ("ConvergenceError", "MemoryError"):
+            raise ConvergenceError(f"every point failed. The first: {cause or kind}")
+        raise ValueError(f"every point failed. The first: {kind}: {cause}")
+    result._warn_of_problems()
+    return result
 
 
 def _simulate(network: Network, until: float, states: bool, options: dict[str, Any]) -> Any:

@@ -23,7 +23,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "loss_rate": validate.non_negative,
     "seed": validate.whole,
     "until": validate.non_negative,
-    "times": lambda name, lists: validate.time_grid(name, [t for times in lists for t in times]),
+    "times": validate.time_grid,
     "replicates": _COUNT,
     "workers": _COUNT,
     "precision": validate.positive,
@@ -44,7 +44,7 @@ def check(flags: Namespace) -> None:
     for name, convert in _CHECKS.items():
         value = getattr(flags, name, None)
         if value is not None and flags.command == "sweep" and name in NETWORK:
-            value = [convert(flag_of(name), one) for some in value for one in some]
+            value = [convert(flag_of(name), one) for one in value]
             value = value or convert(flag_of(name), "")
         elif value is not None:
             value = convert(flag_of(name), value)

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 #: The network of the paper's rasters, which lives some tens of time units.
 NETWORK = {"neurons": 50, "threshold": 5, "spike_rate": 10.0, "loss_rate": 6.7}
 UNTIL, REPLICATES = 20.0, 10_000
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,14 +36,44 @@ def number(text: str) -> int | float:
         return float(text)
 
 
-def numbers(text: str) -> list[float]:
-    """Read numbers that are separated by commas or spaces."""
-    return [float(word) for word in text.replace(",", " ").split()]
+def listed_words(flag: str, given: Sequence[str], *, fractions: bool = True) -> list[str]:
+    """Split a flag's values at commas and spaces, but refuse what looks like a decimal comma.
+
+    That is a number such as 0,05, whose second part has a leading zero. Where the flag takes
+    `fractions`, it is also 6,5 in a list that is otherwise separated by spaces.
+    """
+    groups = [group.strip(",;") for text in given for group in text.split()]
+    groups = [group for group in groups if group]
+    doubtful = [group for group in groups if re.search(r"\d,0\d", group)]
+    commas_separate = any(group.count(",") > 1 for group in groups)
+    has_points = any("." in group for group in groups)
+    if fractions and len(groups) > 1 and not commas_separate and not has_points:
+        doubtful += [group for group in groups if _DECIMAL_COMMA.fullmatch(group)]
+    if doubtful:
+        raise ValueError(
+            f"{flag}: {doubtful[0]} looks like one number with a decimal comma, or a comma between "
+            "thousands. Write a decimal point, as in 6.5, and separate the values either all by "
+            "commas or all by spaces"
+        )
+    return [word for text in given for word in text.replace(",", " ").split()]
 
 
-def values(text: str) -> list[int | float]:
-    """Do as `numbers`, and keep whole ones whole."""
-    return [number(word) for word in text.replace(",", " ").split()]
+class _Numbers(argparse.Action):
+    """Reads a list of numbers. `const` is the function that reads one of them."""
+
+    def __call__(
+        self, parser: Any, flags: argparse.Namespace, given: Any, flag: str | None = None
+    ) -> None:
+        words = listed_words(str(flag), given, fractions=self.dest not in ("neurons", "threshold"))
+        try:
+            found = [self.const(word) for word in words]
+        except ValueError:
+            raise argparse.ArgumentError(
+                self, f"not a list of numbers: {' '.join(given)!r}"
+            ) from None
+        # A network's flag may be repeated to add values.
+        earlier = getattr(flags, self.dest) if self.dest in NETWORK else None
+        setattr(flags, self.dest, [*(earlier or []), *found])
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -63,11 +94,11 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> Any:
-        own = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
+        subparser = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
         if name != "show":
-            _network(own.add_argument_group("network"), several=name == "sweep")
-        work = own.add_argument_group("work")
-        _outputs(own.add_argument_group("output"))
+            _network(subparser.add_argument_group("network"), several=name == "sweep")
+        work = subparser.add_argument_group("work")
+        _outputs(subparser.add_argument_group("output"))
         if name != "show":
             work.add_argument("--seed", type=number, help="by default a new one, which is printed")
         return work
@@ -120,13 +151,12 @@ def _network(group: Any, several: bool) -> None:
         (["--loss-rate", "--lambda"], "LAMBDA", "the rate at which facilitation is lost"),
     ):
         default = NETWORK[names[0][2:].replace("-", "_")]
+        reading: dict[str, Any] = {"type": number}
+        if several:
+            reading = {"action": _Numbers, "const": number, "nargs": "+"}
+            meaning += ", as 1,2,3 or 1 2 3"
         group.add_argument(
-            *names,
-            type=values if several else number,
-            nargs="+" if several else None,
-            action="extend" if several else "store",
-            metavar=symbol,
-            help=f"{meaning}{', as 1,2,3 or 1 2 3' * several} (default: {default:g})",
+            *names, **reading, metavar=symbol, help=f"{meaning} (default: {default:g})"
         )
     group.add_argument(
         "--network",
@@ -157,7 +187,8 @@ def _ensemble(group: Any, until: str, replicates: str) -> None:
     group.add_argument("--until", type=number, metavar="T", help=f"the end (default: {until})")
     group.add_argument(
         "--times",
-        type=numbers,
+        action=_Numbers,
+        const=float,
         nargs="+",
         metavar="T",
         help="when to observe, as 0,1,2 or 0 1 2 (default: a grid up to the end)",

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spikenet.cli.flag_checks import flag_of
-from spikenet.cli.flags import NETWORK, number
+from spikenet.cli.flags import NETWORK, listed_words, number
 from spikenet.model import Network, Neuron, Synapse
 from spikenet.support.atomic_files import expanded
 
@@ -35,11 +35,8 @@ def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[An
         raise ValueError("--network FILE.py:FUNCTION and --vary NAME=1,2,3 go together in a sweep")
     for text in flags.vary:
         name, _, listed = (part.strip() for part in text.partition("="))
-        if (
-            not name.isidentifier()
-            or name in given
-            or not (words := listed.replace(",", " ").split())
-        ):
+        words = listed_words(f"--vary {name}", [listed])
+        if not name.isidentifier() or name in given or not words:
             raise ValueError(
                 f"--vary must have the form NAME=1,2,3, once for each name, not {text!r}"
             )

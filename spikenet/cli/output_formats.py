@@ -1,6 +1,5 @@
 """A report, and its three forms: text, JSON and CSV."""
 
-import csv
 import json
 import math
 import textwrap
@@ -10,7 +9,7 @@ import attrs
 import numpy as np
 
 from spikenet.cli.console import spelt, with_flags
-from spikenet.support.tables import aligned, with_error
+from spikenet.support.tables import aligned, distinct_texts, with_error, write_csv
 
 
 @attrs.frozen
@@ -24,6 +23,8 @@ class Column:
     #: How the text shows NaN.
     missing: str = "NaN"
     in_text: bool = True
+    #: Whether the values name the rows, so that the text must tell any two apart.
+    labels: bool = False
 
     def flat(self) -> dict[str, Any]:
         """Return the one or two columns that stand for this one in JSON and CSV."""
@@ -31,6 +32,8 @@ class Column:
         return {self.name: self.values} | errors
 
     def texts(self) -> list[str]:
+        if self.labels:
+            return [self.title, *distinct_texts(self.values, 7)]
         errors = [math.nan] * len(self.values) if self.errors is None else self.errors
         texts = map(with_error, self.values, errors)
         return [self.title, *(self.missing if text == "NaN" else text for text in texts)]
@@ -79,15 +82,11 @@ class Report:
         return json.dumps(_strict(self.data | table), indent=1, allow_nan=False)
 
     def write_csv(self, file: IO[str]) -> None:
-        columns = self._flat()
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(
-            zip(
-                *(c if isinstance(c, list) else np.asarray(c).tolist() for c in columns.values()),
-                strict=True,
-            )
-        )
+        columns = {
+            name: values if isinstance(values, list) else np.asarray(values).tolist()
+            for name, values in self._flat().items()
+        }
+        write_csv(file, columns)
 
     def _flat(self) -> dict[str, Any]:
         return {name: values for column in self.table for name, values in column.flat().items()}

@@ -192,13 +192,16 @@ def _study(found: "Study") -> Report:
 
 def _sweep(grid: "Sweep") -> Report:
     columns = grid.columns()
-    errors, hidden = (
-        columns.pop("lifetime_stderr"),
-        ["converged", *["problem"] * bool(grid.converged.all())],
-    )
+    errors, axes = columns.pop("lifetime_stderr"), grid.axes()
+    hidden = ["converged", "problem"] if grid.converged.all() else ["converged"]
     table = [
         Column(
-            name, name, values, errors if name == "lifetime" else None, in_text=name not in hidden
+            name,
+            name,
+            values,
+            errors if name == "lifetime" else None,
+            in_text=name not in hidden,
+            labels=name in axes,
         )
         for name, values in columns.items()
     ]
@@ -215,10 +218,11 @@ def _sweep(grid: "Sweep") -> Report:
 def _race(race: "Race") -> Report:
     data, lines = _opening("race", race, race.seed)
     names = "method", "replicates", "undecided", "mean_time", "mean_time_stderr"
-    data |= {name: getattr(race, name) for name in names}
+    data |= {name: getattr(race, name) for name in (*names, "tie", "tie_stderr")}
     data["goals"] = {name: str(goal) for name, goal in race.goals.items()}
     facts = {"method": race.method, "mean time": with_error(race.mean_time, race.mean_time_stderr)}
-    facts |= {"undecided": with_error(race.undecided)} if race.undecided else {}
+    if race.undecided:
+        facts["undecided"] = with_error(race.undecided)
     table = [
         Column("first", "first", list(race.probabilities)),
         Column(
@@ -226,7 +230,10 @@ def _race(race: "Race") -> Report:
         ),
         Column("condition", "condition", [*data["goals"].values(), ""]),
     ]
-    return Report(data, lines + _aligned(facts), table)
+    if race.tie > 0:
+        ties = [race.ties.get(name, 0.0) for name in race.probabilities]
+        table.append(Column("won_in_a_tie", "won in a tie", ties))
+    return Report(data, lines + _aligned(facts), table, race.notes)
 
 
 def _before_extinction(path: "BeforeExtinction") -> Report:

@@ -2,49 +2,24 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
 
-from spikenet.ensemble.checkpoints.checkpoint_file import Checkpoint, classes_of, digest
-from spikenet.ensemble.engines.choice import Engine, TableEngine, on_scheduler
+from spikenet.analysis import Analysis
+from spikenet.ensemble.checkpoints.identity import resume
+from spikenet.ensemble.checkpoints.replicates import Checkpoint
+from spikenet.ensemble.engines.choice import Engine, TableEngine, choose_engine, on_scheduler
 from spikenet.ensemble.engines.field_engine import FieldEngine
 from spikenet.ensemble.engines.scheduler_engine import SchedulerEngine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.kernels.fields.compiled_model import KernelError
-from spikenet.kernels.table.rate_groups import arrange
-from spikenet.lumping.tables.derive_table import MAX_CELLS, derive
-from spikenet.lumping.tables.end_rule import silence_rule
-from spikenet.model.decay import decaying_field
-from spikenet.model.description.cells import Cells
-from spikenet.model.description.class_names import fingerprint
-from spikenet.model.description.paper_parameters import recognise
-from spikenet.model.description.same_model import Outline
-from spikenet.model.network import Network
-from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.stimuli import Action, Assignment, Drive, in_words
-from spikenet.support.array_types import Floats, Ints
+from spikenet.support.array_types import Ints
 from spikenet.support.interrupts import HeldInterrupt
 from spikenet.support.memory import fits_in_memory
 from spikenet.support.seeds import stream
 from spikenet.support.workers import Workers, progress_bar
-
-
-@runtime_checkable
-class StartLaw(Protocol):
-    """What `replicate` needs of a quasi-stationary distribution to start from it."""
-
-    @property
-    def probabilities(self) -> Floats:
-        """The probability of each of its states."""
-
-    def starts(self, model: Outline, uniforms: Floats) -> Ints:
-        """Map numbers of [0, 1) to states of a network's model."""
-
-    def placements(self, model: Outline, cells: Ints, uniforms: Floats) -> Ints:
-        """Map rows of N + 1 such numbers to the cell of each neuron, given any one placement."""
 
 
 @attrs.frozen(eq=False)
@@ -64,11 +39,9 @@ def _run(chunk: _Chunk, stop: Ints) -> tuple[Totals, float]:
 class Chunks:
     """Cuts the replicates into chunks of a fraction of a second. The cuts change no result."""
 
-    def __init__(
-        self, engine: Engine, request: Request, law: StartLaw | None, count: int, pool: Workers
-    ) -> None:
-        self.engine, self._request, self._law = engine, request, law
-        self.count, self.pool = count, pool
+    def __init__(self, engine: Engine, request: Request, pool: Workers) -> None:
+        law, count = request.start, request.replicates
+        self.engine, self._law, self.count, self.pool = engine, law, count, pool
         pool.processes = isinstance(engine, SchedulerEngine)
         self._least, self._most = 1, 2**20
         self._replicates = self._seconds = 0.0
@@ -88,11 +61,6 @@ class Chunks:
             self._most = max(2**21 // max(engine.numbers, 1), 1)
         self._size = self._least
 
-    def on_scheduler(self, network: Network, reason: str) -> "Chunks":
-        """Return the same replicates for the engine that takes any model."""
-        engine = on_scheduler(self._request, network, reason)
-        return Chunks(engine, self._request, self._law, self.count, self.pool)
-
     def after(self, done: int) -> Iterator[_Chunk]:
         while done < self.count:
             # Towards the end the chunks shrink, so that the workers finish together.
@@ -109,31 +77,8 @@ class Chunks:
         growth = min(aim / max(self._seconds, 1e-6), 16)
         self._size = max(min(int(self._replicates * growth), self._most), self._least)
 
-    def identity(self, network: Network, model: dict[str, Any]) -> dict[str, Any]:
-        """Return all that decides the result, for a checkpoint to compare."""
-        engine, starts = self.engine, self._starts(0, min(self.count, self._most, 256))
-        request = self._request
-        # A class may have changed and kept its name, so the dynamics count too.
-        if isinstance(engine, TableEngine):
-            dynamics = _table_digest(network, engine) if engine.name == "table" else ""
-        elif decaying_field(network):
-            dynamics = digest(network.cells()[1], classes_of(network))
-        else:
-            dynamics = digest(network.cells()[1], _probe(network, request.times[-1]))
-        stimuli = [(in_words(s, network.size), _code_of(s[1])) for s in request.stimuli]
-        if stimuli:  # They may lead to states in which only then an edited class differs.
-            stimuli.append(("", classes_of(network)))
-        return {
-            "network": digest(model, dynamics),
-            "number of replicates": self.count,
-            "list of times": digest(request.times),
-            "seed": str(request.seed),
-            "keep_states": request.keep_states,
-            "start": digest(starts, self._law.probabilities) if self._law else "network",
-            "criterion": str(request.ending.criterion),
-            "list of stimuli": digest(stimuli) if stimuli else None,
-            "engine": engine.name if isinstance(engine, FieldEngine) else None,
-        }
+    def first_starts(self) -> Ints | None:
+        return self._starts(0, min(self.count, self._most, 256))
 
     def _starts(self, first: int, size: int) -> Ints | None:
         engine = self.engine
@@ -151,20 +96,28 @@ class Chunks:
 
 
 def run_all(
-    chunks: Chunks,
-    network: Network,
-    model: dict[str, Any],
+    analysis: Analysis,
+    request: Request,
+    pool: Workers,
     store: Checkpoint | None,
     progress: bool | None,
 ) -> tuple[Engine, Totals]:
     """Run the replicates that a checkpoint lacks; return the engine that did, and the totals."""
+
+    def run_on(engine: Engine) -> tuple[Engine, Totals]:
+        chunks, done = Chunks(engine, request, pool), None
+        if store:
+            done = resume(store, analysis, request, engine, chunks.first_starts())
+        return engine, _gather(chunks, done, store, progress)
+
+    # A checkpoint that the scheduler began is finished by it, so that one seed gives one result.
+    may_compile = store is None or store.engine != "scheduler"
     try:
-        before = store.resume(chunks.identity(network, model)) if store else None
-        return chunks.engine, _gather(chunks, before, store, progress)
+        return run_on(choose_engine(analysis, request, compile_hooks=may_compile))
     except KernelError as error:
         if not error.scheduler_may_succeed:
             raise
-        return run_all(chunks.on_scheduler(network, str(error)), network, model, store, progress)
+        return run_on(on_scheduler(request, analysis.network, str(error)))
 
 
 def _gather(
@@ -194,33 +147,3 @@ def _gather(
         keep(if_due=False)
     assert running is not None
     return running
-
-
-def _code_of(stimulus: Action | Drive) -> list[Any]:
-    """Return fingerprints of the functions in a stimulus, whose names say too little."""
-    if isinstance(stimulus, Drive):
-        return []
-    given = stimulus.fields.values() if isinstance(stimulus, Assignment) else [stimulus]
-    return [fingerprint(value) for value in given if callable(value)]
-
-
-def _table_digest(network: Network, engine: TableEngine) -> str:
-    """Return a fingerprint of the table and the graph. Stored checkpoints fix its form."""
-    table = derive(network, recognise(network), MAX_CELLS + len(engine.cells)).table
-    groups = arrange(table, network.graph, silence_rule(table))
-    draws = [table.alternatives, table.chances] * len(table.chances)
-    return digest(engine.start, *groups[: groups._fields.index("rule")], *draws[:2])
-
-
-def _probe(network: Network, end: float) -> list[Any]:
-    """Return the first events of some fixed runs, which stand in for the table that is lacking."""
-    seen: list[Any] = []
-    runs = min(1 + 20_000 // network.size, 50)
-    for seed in range(runs):
-        sim = Simulation(network, rng=seed, recorders=[])
-        while len(seen) < 2000 and sim.peek() <= end and (event := sim.step()):
-            seen.append((event.time, event.kind, event.neuron, event.amount))
-        seen.append(Cells.of(sim.network.cells()[0]).columns)
-        if len(seen) >= 2000:
-            break
-    return seen

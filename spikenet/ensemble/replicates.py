@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.ensemble.checkpoints.checkpoint_file import Checkpoint
-from spikenet.ensemble.chunks import Chunks, StartLaw, run_all
-from spikenet.ensemble.engines.choice import choose_engine
-from spikenet.ensemble.request import Request
+from spikenet.analysis import Analysis
+from spikenet.ensemble.checkpoints.replicates import Checkpoint
+from spikenet.ensemble.chunks import run_all
+from spikenet.ensemble.engines.choice import Engine
+from spikenet.ensemble.request import Request, StartLaw
 from spikenet.ensemble.result import Ensemble
+from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Given, choose_criterion
-from spikenet.model.description.paper_parameters import Parameters, recognise
-from spikenet.model.description.provenance import describe
-from spikenet.model.network import Network, require_network
+from spikenet.model.description.paper_parameters import Parameters
+from spikenet.model.network import Network
 from spikenet.simulation.stimuli import Assignment, Drive, Stimulus, Timed, in_words, timed
 from spikenet.support import validate
 from spikenet.support.atomic_files import PathLike
@@ -86,13 +87,46 @@ def replicate(
     >>> sn.replicate(net, 1e5, times=[0, 0.5], rng=1).survival.round(1)
     array([1. , 0.6])
     """
-    count, grid = validate.whole("replicates", replicates, 1), validate.time_grid("times", times)
-    keep, most_cells = (
-        validate.flag("keep_states", keep_states),
-        validate.whole("max_cells", max_cells),
+    return replicate_analysed(
+        Analysis(network, validate.whole("max_cells", max_cells)),
+        replicates,
+        times,
+        rng=rng,
+        workers=workers,
+        criterion=criterion,
+        stimuli=stimuli,
+        start=start,
+        keep_states=keep_states,
+        checkpoint=checkpoint,
+        executor=executor,
+        progress=progress,
     )
-    parameters, protocol = recognise(require_network(network)), timed(stimuli, network)
-    rule = choose_criterion(criterion, _stays_the_papers(network, parameters, protocol))
+
+
+def replicate_analysed(
+    analysis: Analysis,
+    replicates: int,
+    times: ArrayLike,
+    *,
+    rng: Rng = None,
+    workers: int | None = None,
+    criterion: Given = None,
+    stimuli: Iterable[Stimulus] | None = None,
+    start: StartLaw | None = None,
+    keep_states: bool = False,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Ensemble:
+    """Do as `replicate`, for a caller that has analysed the network already."""
+    network = analysis.network
+    count = validate.whole("replicates", replicates, 1)
+    grid = validate.time_grid("times", times)
+    keep_states = validate.flag("keep_states", keep_states)
+    timed_stimuli = timed(stimuli, network)
+    rule = choose_criterion(criterion, _doom_stays_known(analysis, timed_stimuli))
+    if isinstance(rule, Condition):
+        rule = rule.named(network.described_cells()[0])
     if start is not None and not isinstance(start, StartLaw):
         raise TypeError(f"start must be a result of qsd, not {start!r}; see Network.with_state")
     fits_in_memory(f"{count:,} replicates", 16 * count)
@@ -102,30 +136,26 @@ def replicate(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     seed = seed_from(store.seed if store and rng is None else rng)
 
-    if isinstance(rule, Condition):
-        rule = rule.named(network.described_cells()[0])
-    request, model = (
-        Request(grid, seed, keep, Ending(rule), protocol),
-        describe(network, parameters),
-    )
-    # A checkpoint that the scheduler began is finished by it, so that one seed gives one result.
-    hooks = store is None or store.engine != "scheduler"
-    engine = choose_engine(network, parameters, request, count, most_cells, compile_hooks=hooks)
-    engine, running = run_all(
-        Chunks(engine, request, start, count, pool), network, model, store, progress
-    )
+    request = Request(grid, seed, keep_states, Ending(rule), timed_stimuli, count, start)
+    description = analysis.description
+    engine, totals = run_all(analysis, request, pool, store, progress)
+    return _result(description, request, engine, totals)
+
+
+def _result(model: dict[str, Any], request: Request, engine: Engine, running: Totals) -> Ensemble:
+    ends = [what.stop if isinstance(what, Drive) else time for time, what in request.stimuli]
     return Ensemble(
         model=model,
-        criterion=rule,
-        seed=seed,
-        times=grid,
+        criterion=request.ending.criterion,
+        seed=request.seed,
+        times=request.times,
         extinction_times=np.concatenate(running.deaths),
         cells=engine.labelled(running.cells),
-        states=np.concatenate(running.states) if keep else None,
+        states=np.concatenate(running.states) if request.keep_states else None,
         engine=engine.name,
-        start="network" if start is None else "qsd",
-        stimuli=tuple(in_words(stimulus, network.size) for stimulus in protocol),
-        stimulated_until=max((getattr(w, "stop", t) for t, w in protocol), default=0.0),
+        start="network" if request.start is None else "qsd",
+        stimuli=tuple(in_words(stimulus, model["size"]) for stimulus in request.stimuli),
+        stimulated_until=max(ends, default=0.0),
         parts=running.parts,
         totals=running.totals,
         squares=running.squares,
@@ -134,20 +164,24 @@ def replicate(
     )
 
 
-def _stays_the_papers(
-    network: Network, parameters: Parameters | None, stimuli: list[Timed]
-) -> bool:
-    """Say whether the network is the paper's under all stimuli; also check each assignment."""
-    own, stays = network.copy() if stimuli else network, parameters is not None
+def _doom_stays_known(analysis: Analysis, stimuli: list[Timed]) -> bool:
+    """Say whether the network stays the paper's, with the same test for doom, under all stimuli.
+
+    Each assignment is tried on a copy, so a bad one is refused here, before any work.
+    """
+    first = analysis.parameters
+    changed = analysis.network.copy() if stimuli else analysis.network
+    known = first is not None
     for _, what in stimuli:
-        if isinstance(what, Drive):
-            stays &= not what.amount % 1
+        if isinstance(what, Drive) and what.amount % 1:
+            known = False
         elif isinstance(what, Assignment):
-            what(own)
-            later = recognise(own) if stays else None
-            stays = bool(parameters and later and _have_one_doom(parameters, later))
-    return stays
+            what(changed)
+            known = known and _same_doom(first, Analysis(changed).parameters)
+    return known
 
 
-def _have_one_doom(one: Parameters, other: Parameters) -> bool:
+def _same_doom(one: Parameters | None, other: Parameters | None) -> bool:
+    if one is None or other is None:
+        return False
     return (one.threshold, bool(one.spike_rate)) == (other.threshold, bool(other.spike_rate))

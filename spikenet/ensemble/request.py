@@ -1,18 +1,39 @@
-"""What every replicate is asked for."""
+"""What a call of `replicate` asks for, after its arguments have been checked."""
+
+from typing import Protocol, runtime_checkable
 
 import attrs
 
 from spikenet.lumping.tables.end_rule import Ending
+from spikenet.model.description.same_model import Outline
 from spikenet.simulation.stimuli import Timed
-from spikenet.support.array_types import Floats
+from spikenet.support.array_types import Floats, Ints
+
+
+@runtime_checkable
+class StartLaw(Protocol):
+    """What `replicate` needs of a quasi-stationary distribution to start from it."""
+
+    @property
+    def probabilities(self) -> Floats:
+        """The probability of each of its states."""
+
+    def starts(self, model: Outline, uniforms: Floats) -> Ints:
+        """Map numbers of [0, 1) to states of a network's model."""
+
+    def placements(self, model: Outline, cells: Ints, uniforms: Floats) -> Ints:
+        """Map rows of N + 1 such numbers to the cell of each neuron, given any one placement."""
 
 
 @attrs.frozen(eq=False)
 class Request:
-    """When to observe, what to keep, what ends a run, and what is done to it from outside."""
+    """When to observe the replicates, what to keep, what ends them, and what is done to them."""
 
     times: Floats
     seed: int
     keep_states: bool
     ending: Ending
     stimuli: list[Timed] = attrs.field(factory=list)
+    replicates: int = 1
+    #: The law from which each replicate draws its start. None stands for the network's own state.
+    start: StartLaw | None = None

@@ -157,7 +157,7 @@ class Ensemble(Result):
     def __repr__(self) -> str:
         return (
             f"Ensemble({self.replicates} replicates of N={self.size}, "
-            f"{self.survival[-1]:.4g} not {fate(self.criterion)} at {self.times[-1]:.6g})"
+            f"{self.alive[-1]} of them not {fate(self.criterion)} at time {self.times[-1]:.6g})"
         )
 
     def _errors(self, variances: Floats, step: Any) -> Floats:

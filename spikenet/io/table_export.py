@@ -1,12 +1,12 @@
 """A sweep as a table with one row for each point."""
 
-import csv
 from typing import Any
 
 from spikenet.io.export_support import require
 from spikenet.model.conditions.quantities import Quantity
 from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.support.atomic_files import PathLike, replacing
+from spikenet.support.tables import write_csv
 
 
 def to_pandas(grid: Sweep, /, **means: Quantity) -> Any:
@@ -15,12 +15,14 @@ def to_pandas(grid: Sweep, /, **means: Quantity) -> Any:
 
 
 def to_csv(grid: Sweep, path: PathLike, /, **means: Quantity) -> None:
-    """Write the table of `to_pandas` as CSV, with all digits. It needs no pandas."""
+    """Write the table of `to_pandas` as CSV, with all digits. It needs no pandas.
+
+    Text that begins with =, +, - or @ gets an apostrophe before it, so that a spreadsheet does not
+    run it as a formula.
+    """
     columns = _columns(grid, means)
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*columns.values(), strict=True))
+        write_csv(file, columns)
 
 
 def _columns(grid: Sweep, means: dict[str, Quantity]) -> dict[str, list[Any]]:

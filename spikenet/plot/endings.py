@@ -43,7 +43,10 @@ def before_extinction(path: BeforeExtinction, ax: Axes | None = None, **fields: 
 
 
 def race(result: Race, ax: Axes | None = None) -> Axes:
-    """Draw the probability that each goal comes first, with two standard errors."""
+    """Draw the probability that each goal comes first, with two standard errors.
+
+    The part of a bar that the goal won in a tie, by being named first, is hatched.
+    """
     style.require("result", result, Race, "a result of first_passage")
     ax, shares = style.axes(ax), result.probabilities
     shares = shares | ({"undecided": result.undecided} if result.undecided else {})
@@ -51,5 +54,19 @@ def race(result: Race, ax: Axes | None = None) -> Axes:
     colours = [style.FACILITATED if name in result.goals else style.GUIDE for name in shares]
     bars = ax.bar([*map(style.literal, shares)], [*shares.values()], yerr=errors, color=colours)
     ax.bar_label(bars, [style.number(share) for share in shares.values()], padding=2)
+    if result.tie > 0:
+        ties = np.array([result.ties.get(name, 0.0) for name in shares])
+        tied = np.flatnonzero(ties)
+        ax.bar(
+            tied,
+            ties[tied],
+            bottom=np.array([*shares.values()])[tied] - ties[tied],
+            color=style.FACILITATED_BELOW,
+            edgecolor=style.FACILITATED,
+            hatch="//",
+            label=f"won in a tie, by the order of the goals: {style.number(result.tie)}",
+            gid="tie",
+        )
+        style.legend(ax)
     ax.set(xlabel="what comes first", ylabel="probability", ylim=(0, 1.1))
     return ax

@@ -1,6 +1,7 @@
 """Plots of a sweep: its lifetimes as curves, or as a map."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from matplotlib.lines import Line2D
 from spikenet.plot import style
 from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.support.array_types import Floats
+from spikenet.support.tables import distinct_texts
 
 # Values are spaced on a logarithmic axis if they span this factor.
 _WIDE = 50
 # Up to so many values, each has its own tick.
 _MOST_TICKS = 10
+# Values are written with so many digits, unless it takes more to tell them apart.
+_DIGITS = 4
 _MARKS = {"not converged": "x", "extinct from the start": "v", "never dies": "^", "failed": "s"}
 
 
@@ -40,7 +44,8 @@ def lifetimes(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -> A
     )
     ax, axis = style.axes(ax), _names(grid).index(x)
     places = _axis(ax.xaxis, x, grid.parameters[x])
-    order, others = np.argsort(places), {n: v for n, v in grid.parameters.items() if n != x}
+    order = np.argsort(places)
+    others = {n: distinct_texts(v, _DIGITS) for n, v in grid.parameters.items() if n != x}
     values, errors, kinds = (
         np.moveaxis(array, axis, -1).reshape(-1, len(places))[:, order]
         for array in (grid.lifetime, grid.lifetime_stderr, _kinds(grid))
@@ -48,10 +53,9 @@ def lifetimes(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -> A
     colours: Any = style.SERIES
     if len(values) > len(colours):
         colours = colormaps["viridis"](np.linspace(0, 0.9, len(values)))
-    for k, own in enumerate(itertools.product(*others.values())):
-        words = [
-            f"{n} = {_text(v)}" for n, v in zip(others, own, strict=True) if len(others[n]) > 1
-        ]
+    for k, texts in enumerate(itertools.product(*others.values())):
+        named = zip(others, texts, strict=True)
+        words = [f"{name} = {text}" for name, text in named if len(others[name]) > 1]
         shown = np.where((values[k] > 0) & (values[k] < np.inf), values[k], np.nan)
         label = style.literal(", ".join(words)) or None
         ax.errorbar(
@@ -143,7 +147,7 @@ def _keys(grid: Sweep) -> list[Line2D]:
 def _axis(axis: Any, name: str, values: tuple[Any, ...]) -> Floats:
     """Label an axis, and return where the values lie on it. Names are spaced evenly."""
     axis.set_label_text(style.literal(name))
-    numeric = all(type(value) in (int, float) for value in values)
+    numeric = all(type(value) in (int, float) and math.isfinite(value) for value in values)
     places = np.array(values if numeric else range(len(values)), dtype=float)
     if (
         numeric
@@ -152,7 +156,7 @@ def _axis(axis: Any, name: str, values: tuple[Any, ...]) -> Floats:
     ):
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     elif not numeric or len(values) <= _MOST_TICKS:
-        axis.set_ticks(places, [style.literal(_text(value)) for value in values])
+        axis.set_ticks(places, [style.literal(text) for text in distinct_texts(values, _DIGITS)])
     return places
 
 
@@ -163,7 +167,3 @@ def _edges(places: Floats, scale: str) -> Floats:
         return np.array([places[0] - 0.5, places[0] + 0.5])
     middles = (places[1:] + places[:-1]) / 2
     return np.array([2 * places[0] - middles[0], *middles, 2 * places[-1] - middles[-1]])
-
-
-def _text(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)

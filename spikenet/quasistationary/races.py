@@ -1,7 +1,9 @@
 """`first_passage`: which of several goals a network meets first, and how soon."""
 
 import contextlib
+import functools
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,25 +11,24 @@ import attrs
 import numpy as np
 
 from spikenet.analysis import Analysis
-from spikenet.ensemble.chunks import Chunks, run_all
-from spikenet.ensemble.engines.choice import choose_engine
+from spikenet.ensemble.chunks import run_all
 from spikenet.ensemble.request import Request
+from spikenet.ensemble.sums.errors import share_stderr
 from spikenet.ensemble.sums.running_totals import Totals
-from spikenet.kernels.fields.layout import compiles
-from spikenet.lumping.chain import MAX_STATES, Chain, chain_of
-from spikenet.lumping.tables.derive_table import MAX_CELLS, derive_one_cell
+from spikenet.lumping.chain import MAX_STATES, Chain
+from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
-from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.logic import Condition, Joined
 from spikenet.model.conditions.parser import read_condition
-from spikenet.model.criterion import Given, choose_criterion, meaning
-from spikenet.model.description.paper_parameters import recognise
-from spikenet.model.description.provenance import Result, describe
-from spikenet.model.network import Network, require_network
+from spikenet.model.criterion import Criterion, Given, meaning
+from spikenet.model.description.provenance import Result
+from spikenet.model.network import Network
 from spikenet.quasistationary.exact.living_states import Reached, too_large, unit_rate
 from spikenet.quasistationary.run_means import standard_error
 from spikenet.quasistationary.solver_choice import AUTO_STATES, affordable_states, small_chain
 from spikenet.quasistationary.study.ensemble_plan import events_without_table, start_rate
 from spikenet.support import validate
+from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ConvergenceError, NotLumpableError, TooLargeError
 from spikenet.support.memory import fits_in_memory
 from spikenet.support.seeds import Rng, seed_from
@@ -55,6 +56,9 @@ class Race(Result):
         The probability that none ever comes; by replicates, the share that ran to the end of time.
     mean_time, mean_time_stderr
         The mean time until the first. If any is undecided, it is infinite, or by replicates NaN.
+    ties
+        For each goal: the part of its probability in which a later goal is met at the same moment,
+        so that only their order decides. It is empty in a file from before ties were counted.
     """
 
     goals: dict[str, Condition]
@@ -65,6 +69,35 @@ class Race(Result):
     undecided: float
     mean_time: float
     mean_time_stderr: float
+    ties: dict[str, float] = attrs.field(factory=dict)
+
+    @property
+    def tie(self) -> float:
+        """The probability that several goals are met together; NaN if an old file lacks it."""
+        if not self.ties and len(self.goals) > 1:
+            return math.nan
+        return math.fsum(self.ties.values())
+
+    @property
+    def tie_stderr(self) -> float:
+        """The standard error of `tie`."""
+        if math.isnan(self.tie):
+            return math.nan
+        if len(self.goals) == 1 or not any(self.stderrs.values()):
+            return 0.0
+        return float(share_stderr(np.array(self.tie), self.replicates))
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the probabilities must know about ties, in sentences."""
+        if math.isnan(self.tie):
+            return ["Ties were not counted. A tie went to the goal that is listed first."]
+        if not self.tie:
+            return []
+        return [
+            f"The probability of a tie is {with_error(self.tie, self.tie_stderr)}. "
+            "A tie goes to the goal that is listed first."
+        ]
 
     def rows(self) -> Rows:
         """Return the table as text, with its headings first."""
@@ -73,7 +106,8 @@ class Race(Result):
             (name, with_error(share, self.stderrs[name]), str(meanings[name]))
             for name, share in self.probabilities.items()
         ]
-        rows += [("undecided", with_error(self.undecided), "")] * bool(self.undecided)
+        if self.undecided:
+            rows.append(("undecided", with_error(self.undecided), ""))
         return [("first", "probability", "meaning"), *rows]
 
     @property
@@ -84,10 +118,25 @@ class Race(Result):
         return f"Race(N={self.size}, {method}, mean time {time})"
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary, *aligned(self.rows())])
+        return "\n".join([self.summary, *aligned(self.rows()), *self.notes])
 
     def _repr_html_(self) -> str:
-        return as_html(self.summary, self.rows())
+        return as_html(self.summary, self.rows(), self.notes)
+
+
+@attrs.frozen(kw_only=True)
+class _Found:
+    """What one of the methods found."""
+
+    #: For each outcome of the `Ending`: its probability, or how many of the replicates had it.
+    weights: Floats | Ints
+    undecided: float
+    mean_time: float
+    mean_time_stderr: float = 0.0
+    replicates: int = 0
+    seed: int | None = None
+    #: Whether the weights have a sampling error. They have none if the start decides the race.
+    uncertain: bool = False
 
 
 def first_passage(
@@ -114,7 +163,8 @@ def first_passage(
         The race begins in its state.
     goals
         Conditions by name. They are tested at the start and after each event: in their order, and
-        before extinction.
+        before extinction. The result's `tie` is the probability that several are met together, so
+        that this order decides.
     method
         ``"exact"``, ``"replicate"``, or ``"auto"``, which is exact where that takes seconds.
     criterion
@@ -135,38 +185,84 @@ def first_passage(
     """
     if method not in ("auto", "exact", "replicate"):
         raise ValueError(f"method must be 'auto', 'exact' or 'replicate', not {method!r}")
-    count, seed, pool = (
-        validate.whole("replicates", replicates, 1),
-        seed_from(rng),
-        Workers(workers, executor),
-    )
+    count = validate.whole("replicates", replicates, 1)
+    seed, pool = seed_from(rng), Workers(workers, executor)
     end = None if until is None else validate.positive("until", until)
-    states, cells = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
+    states = validate.whole("max_states", max_states)
     sweeps = None if max_sweeps is None else validate.whole("max_sweeps", max_sweeps, least=1)
-    parameters, named = recognise(require_network(network)), _goals(goals, network)
-    rule = choose_criterion(criterion, parameters is not None)
-    ending, found = Ending(rule, tuple(named.values())), None
+    analysis = Analysis(network, validate.whole("max_cells", max_cells))
+    named, rule = _goals(goals, network), analysis.criterion(criterion)
+    ending = Ending(rule, _with_ties(list(named.values())))
+    found = None
     if method == "exact":
-        found = _exactly(chain_of(network, states, cells), ending, states, sweeps)
+        found = _exactly(analysis.chain(states), ending, states, sweeps)
     elif method == "auto":
         with contextlib.suppress(NotLumpableError, TooLargeError, ConvergenceError):
-            if chain := small_chain(Analysis(network, cells), states):
+            if chain := small_chain(analysis, states):
                 most = affordable_states(chain, min(AUTO_STATES, states))
                 found = _exactly(chain, ending, most, sweeps)
     if found and end:
         validate.warn("until is only for method='replicate': the exact race has no deadline")
     if found is None:
-        request = Request(np.array([end or _horizon(network, count, cells)]), seed, False, ending)
-        engine = choose_engine(network, parameters, request, count, cells)
         fits_in_memory(f"{count:,} replicates", 32 * count)
-        chunks = Chunks(engine, request, None, count, pool)
-        found = _by_replicates(run_all(chunks, network, {}, None, progress)[1], request)
-    for name in ("probabilities", "stderrs"):
-        by_outcome = found[name].tolist()
-        found[name] = dict(
-            zip([*named, "extinct"], [*by_outcome[EXTINCT + 1 :], by_outcome[EXTINCT]], strict=True)
-        )
-    return Race(model=describe(network, parameters), criterion=rule, goals=named, **found)
+        times = np.array([end or _horizon(analysis, count)])
+        request = Request(times, seed, False, ending, replicates=count)
+        found = _by_replicates(run_all(analysis, request, pool, None, progress)[1], request)
+    return _race(analysis, rule, named, found)
+
+
+class _Tie(Joined):
+    """The condition that a goal holds together with a later one."""
+
+    def _can_hold(self, span: Any) -> bool:
+        # A user's condition is refused if it can never hold, but goals may well exclude each other.
+        return True
+
+    def named(self, cells: Any) -> Condition:
+        return _Tie(self.sign, tuple(part.named(cells) for part in self.parts))
+
+
+def _with_ties(goals: list[Condition]) -> tuple[Condition, ...]:
+    """Put before each goal but the last the condition that it holds together with a later one.
+
+    Every engine reports the first condition that holds, so all of them count ties in this way.
+    """
+    conditions = []
+    for place, goal in enumerate(goals):
+        if later := goals[place + 1 :]:
+            conditions.append(_Tie("&", (goal, functools.reduce(operator.or_, later))))
+        conditions.append(goal)
+    return tuple(conditions)
+
+
+def _race(analysis: Analysis, rule: Criterion, goals: dict[str, Condition], found: _Found) -> Race:
+    """Return the result, in which each goal has its ties and its lone wins together."""
+    weights = iter(found.weights[EXTINCT + 1 :].tolist())
+    last, total = list(goals)[-1], found.replicates or 1
+    probabilities, ties = {}, {}
+    for name in goals:
+        tied = 0 if name == last else next(weights)
+        ties[name], probabilities[name] = tied / total, (tied + next(weights)) / total
+    probabilities["extinct"] = float(found.weights[EXTINCT]) / total
+    stderrs = dict.fromkeys(probabilities, 0.0)
+    if found.uncertain:
+        stderrs = {
+            name: float(share_stderr(np.array(p), total)) for name, p in probabilities.items()
+        }
+    return Race(
+        model=analysis.description,
+        criterion=rule,
+        seed=found.seed,
+        goals=goals,
+        method="replicate" if found.replicates else "exact",
+        replicates=found.replicates,
+        probabilities=probabilities,
+        stderrs=stderrs,
+        ties=ties,
+        undecided=found.undecided,
+        mean_time=found.mean_time,
+        mean_time_stderr=found.mean_time_stderr,
+    )
 
 
 def _goals(goals: Any, network: Network) -> dict[str, Condition]:
@@ -186,7 +282,7 @@ def _goals(goals: Any, network: Network) -> dict[str, Condition]:
     return found
 
 
-def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> dict[str, Any]:
+def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> _Found:
     ending, start = ending.checked(chain.table, chain.start), chain.start[:, None]
     outcome = outcomes_of(ending.rule(chain.table, chain.start, chain.parameters), start)[0]
     shares, never, time = np.eye(EXTINCT + 1 + len(ending.goals))[outcome], 0.0, 0.0
@@ -197,49 +293,38 @@ def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> dic
             raise too_large(chain, error, "method='replicate'") from None
         shares, never, time = living.chain.outcomes(int(living.places(start)[0]), living.ways)
     # This takes out what the solver's last digits left.
-    shares, never = shares / (shares.sum() + never), never / (shares.sum() + never)
-    return {
-        "seed": None,
-        "method": "exact",
-        "replicates": 0,
-        "probabilities": shares,
-        "stderrs": 0 * shares,
-        "undecided": float(never),
-        "mean_time": time / unit_rate(chain.table),
-        "mean_time_stderr": 0.0,
-    }
+    total = shares.sum() + never
+    mean_time = time / unit_rate(chain.table)
+    return _Found(weights=shares / total, undecided=float(never / total), mean_time=mean_time)
 
 
-def _by_replicates(running: Totals, request: Request) -> dict[str, Any]:
-    times, outcomes = np.concatenate(running.deaths), np.concatenate(running.outcomes)
-    count = len(times)
-    shares = np.bincount(outcomes, minlength=EXTINCT + 1 + len(request.ending.goals)) / count
-    if undecided := float(shares[ALIVE]):
+def _by_replicates(totals: Totals, request: Request) -> _Found:
+    times, count = np.concatenate(totals.deaths), request.replicates
+    outcomes = EXTINCT + 1 + len(request.ending.goals)
+    counts = np.bincount(np.concatenate(totals.outcomes), minlength=outcomes)
+    if undecided := float(counts[ALIVE] / count):
         validate.warn(
             f"{undecided:.3g} of the replicates are undecided at time {request.times[0]:.3g}, so "
             "the probabilities are lower bounds and the mean time is unknown. Raise until"
         )
-    # As for survival, an outcome that all or none had is given the error of one exception.
-    errors = np.maximum(np.sqrt(shares * (1 - shares) / count), 1 / count) * times.any()
-    return {
-        "seed": request.seed,
-        "method": "replicate",
-        "replicates": count,
-        "probabilities": shares,
-        "stderrs": errors,
-        "undecided": undecided,
-        "mean_time": math.nan if undecided else float(times.mean()),
-        "mean_time_stderr": math.nan if undecided or count < 2 else standard_error(times),
-    }
+    return _Found(
+        weights=counts,
+        undecided=undecided,
+        mean_time=math.nan if undecided else float(times.mean()),
+        mean_time_stderr=math.nan if undecided or count < 2 else standard_error(times),
+        replicates=count,
+        seed=request.seed,
+        uncertain=bool(times.any()),
+    )
 
 
-def _horizon(network: Network, replicates: int, max_cells: int) -> float:
+def _horizon(analysis: Analysis, replicates: int) -> float:
+    """Return the time at which a replicate is given up, unless the user names one."""
+    network = analysis.network
     try:
-        table = derive_one_cell(network, recognise(network), max_cells).table
-        events, rate = _EVENTS, network.size * float(table.cell_rates.max())
+        events, rate = _EVENTS, network.size * float(analysis.one_cell.table.cell_rates.max())
     except NotLumpableError:
-        events, rate = (
-            _LONGER * events_without_table(network, compiled=compiles(network)),
-            start_rate(network),
-        )
+        compiled = analysis.refusal("compiled") is None
+        events = _LONGER * events_without_table(network, compiled=compiled)
+        rate = start_rate(network)
     return max(events / replicates, _EVENTS_PER_NEURON * network.size) / (rate or 1.0)

@@ -1,9 +1,10 @@
-"""Numbers and tables as text, and as HTML for a notebook."""
+"""Numbers and tables as text, as CSV, and as HTML for a notebook."""
 
+import csv
 import html
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import IO, Any
 
 import numpy as np
 
@@ -28,6 +29,14 @@ def with_error(value: Any, error: float = math.nan) -> str:
     return f"({text})e{power:+03d}" if power else text
 
 
+def distinct_texts(values: Sequence[Any], digits: int) -> list[str]:
+    """Write values with floats to so many digits, or to more if two would otherwise read alike."""
+    floats = {value for value in values if isinstance(value, float) and math.isfinite(value)}
+    while digits < 17 and len({f"{value:.{digits}g}" for value in floats}) < len(floats):
+        digits += 1
+    return [f"{value:.{digits}g}" if isinstance(value, float) else str(value) for value in values]
+
+
 def aligned(rows: Rows) -> list[str]:
     """Return the lines of a table."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -44,3 +53,28 @@ def as_html(caption: str, rows: Rows, below: Sequence[str] = ()) -> str:
     body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows[1:])
     table = f"<table>{head}<tbody>{body}</tbody></table>"
     return f"<div>{tagged('p', [caption])}{table}{tagged('p', below)}</div>"
+
+
+def write_csv(file: IO[str], columns: Mapping[str, Iterable[Any]]) -> None:
+    """Write columns with all their digits, to a file that was opened with ``newline=""``.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it.
+    """
+    # The writer quotes only the line breaks that are in its own terminator, so that has both.
+    writer = csv.writer(_LinesEndingInNewline(file), lineterminator="\r\n")
+    writer.writerow(map(_not_a_formula, columns))
+    writer.writerows(map(_not_a_formula, row) for row in zip(*columns.values(), strict=True))
+
+
+class _LinesEndingInNewline:
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+
+    def write(self, line: str) -> None:
+        self._file.write(line.removesuffix("\r\n") + "\n")
+
+
+def _not_a_formula(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value

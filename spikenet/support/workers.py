@@ -21,6 +21,7 @@ from spikenet.support import validate
 from spikenet.support.errors import SpikenetWarning
 from spikenet.support.task_messages import Lacking, TaskMessage, carry_out
 
+Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
 
 # The seconds that a task waits before an empty cluster is reported. An adaptive one starts empty.
@@ -33,16 +34,18 @@ class WorkerLostError(BrokenProcessPool):
     """A worker process died, and its work could not be done by another."""
 
 
-@attrs.define
+@attrs.define(eq=False)
 class _Submitted:
     message: TaskMessage
     future: Any
     #: The worker's answer, in a list, once it is fetched.
     answer: list[Any] = attrs.field(factory=list)
+    #: What the caller of `as_finished` knows the task by.
+    key: Any = None
 
 
 class Workers:
-    """A context that runs tasks and hands back their outcomes in order.
+    """A context that runs tasks and hands back their outcomes, in order or as they finish.
 
     Kernels release the GIL, so they run in threads and watch one shared flag, which is raised on
     leaving the context. Python code needs `processes`, which are killed then. A user's executor is
@@ -67,7 +70,9 @@ class Workers:
         self._pool, self._stop = self._executor, np.zeros(1, dtype=np.uint8)
         self._pending: deque[_Submitted] = deque()
         self._sent: set[bytes] = set()
-        self._counted, self._restarts = time.monotonic(), 0
+        self._any_finished = threading.Event()
+        self._counted = self._last_answer = time.monotonic()
+        self._restarts = 0
         if self.remote:
             return self
         if not self.processes:
@@ -104,11 +109,38 @@ class Workers:
                 continue
             self._pending.append(self._submit((function, task, self._stop), self._sent))
             while len(self._pending) >= 2 * self.count:
-                yield self._next(waiting)
+                yield self._next(waiting, in_order=True)[1]
         while self._pending:
-            yield self._next(waiting)
+            yield self._next(waiting, in_order=True)[1]
 
-    def _submit(self, call: tuple[Any, ...], sent: set[bytes]) -> _Submitted:
+    def as_finished(
+        self,
+        function: Callable[..., Outcome],
+        tasks: Iterable[tuple[Key, Any]],
+        waiting: Callable[[], object] = lambda: None,
+    ) -> Iterator[tuple[Key, Outcome]]:
+        """Do as `map` for pairs of a key and a task, and yield each key with its outcome.
+
+        The outcomes come as they finish, so a slow task holds up only its own worker.
+        """
+        for key, task in tasks:
+            if self._pool is None:
+                yield key, function(task, self._stop)
+                continue
+            self._pending.append(self._submit((function, task, self._stop), self._sent, key))
+            while len(self._pending) >= 2 * self.count:
+                yield self._next(waiting, in_order=False)
+        while self._pending:
+            yield self._next(waiting, in_order=False)
+
+    def uncollected(self) -> list[tuple[Any, Any]]:
+        """Return the keys and outcomes that are ready, after an error has ended `as_finished`."""
+        # A cluster that is gone must not hide the error that led here.
+        with contextlib.suppress(Exception):
+            self._fetch_answers()
+        return [(t.key, t.message.outcome(*t.answer)) for t in self._pending if t.answer]
+
+    def _submit(self, call: tuple[Any, ...], sent: set[bytes], key: Any = None) -> _Submitted:
         # Dask would take equal tasks to be one and the same.
         message, options = TaskMessage(call, sent), {"pure": False} if self._dask else {}
         try:
@@ -117,34 +149,43 @@ class Workers:
             # It is raised in its turn, after the outcomes that were ready before.
             future = Future()
             future.set_exception(error)
-        return _Submitted(message, future)
+        finished = self._any_finished
+        future.add_done_callback(lambda _: finished.set())
+        return _Submitted(message, future, key=key)
 
-    def _next(self, waiting: Callable[[], object]) -> Any:
-        while not self._pending[0].answer:
-            self._await_first(waiting)
-            if error := self._pending[0].future.exception():
-                self._recover_from(error)
+    def _submit_again(self, task: _Submitted) -> _Submitted:
+        return self._submit(task.message.call, sent=set(), key=task.key)
+
+    def _next(self, waiting: Callable[[], object], *, in_order: bool) -> tuple[Any, Any]:
+        """Wait for the first task, or for any, and return its key and its outcome."""
+        while True:
+            self._any_finished.clear()
             self._fetch_answers()
+            candidates = [self._pending[0]] if in_order else list(self._pending)
+            if answered := [task for task in candidates if task.answer]:
+                break
+            ended = [task.future for task in candidates if task.future.done()]
+            if errors := [error for future in ended if (error := future.exception())]:
+                self._recover_from(errors[0])
+            elif not ended:
+                self._wait_a_moment(waiting)
+        self._last_answer = time.monotonic()
         # The workers of a cluster come and go.
         if self._elastic and time.monotonic() > self._counted + 0.5:
             self.count, self._counted = self._capacity(), time.monotonic()
-        task = self._pending.popleft()
-        return task.message.outcome(*task.answer)
+        task = answered[0]
+        self._pending.remove(task)
+        return task.key, task.message.outcome(*task.answer)
 
-    def _await_first(self, waiting: Callable[[], object]) -> None:
-        due = time.monotonic() + _PATIENCE
+    def _wait_a_moment(self, waiting: Callable[[], object]) -> None:
         # Waking now and then also lets Ctrl-C through on every platform.
-        while not self._pending[0].future.done():
-            try:
-                self._pending[0].future.exception(timeout=0.2)
-            except TimeoutError:
-                waiting()
-                self._fetch_answers()
-                if self._dask and not self._warned and time.monotonic() > due:
-                    due, self._warned = due + _PATIENCE, not self._executor.nthreads()
-                    if self._warned:
-                        notice = "the cluster has no workers; the run goes on when one joins"
-                        warnings.warn(notice, SpikenetWarning, stacklevel=2)
+        self._any_finished.wait(timeout=0.2)
+        waiting()
+        if self._dask and not self._warned and time.monotonic() > self._last_answer + _PATIENCE:
+            self._last_answer, self._warned = time.monotonic(), not self._executor.nthreads()
+            if self._warned:
+                notice = "the cluster has no workers; the run goes on when one joins"
+                warnings.warn(notice, SpikenetWarning, stacklevel=2)
 
     def _fetch_answers(self) -> None:
         """Fetch what is ready, and send again in full each task whose worker lacked an array."""
@@ -152,7 +193,7 @@ class Workers:
             if not task.answer and task.future.done() and not task.future.exception():
                 task.answer.append(task.future.result())
                 if isinstance(task.answer[0], Lacking):
-                    self._pending[place] = self._submit(task.message.call, sent=set())
+                    self._pending[place] = self._submit_again(task)
 
     def _recover_from(self, error: BaseException) -> None:
         """Replace our own processes if one has died, and raise any other error."""
@@ -162,15 +203,14 @@ class Workers:
         if self.remote or self._restarts == _RESTARTS:
             raise WorkerLostError(
                 "a worker process died, perhaps killed for lack of memory. Try fewer workers; "
-                "a run with a checkpoint goes on from its finished replicates"
+                "a run with a checkpoint goes on from what is finished"
             ) from error
         notice = "a worker process died, perhaps killed for lack of memory; its work is done again"
         warnings.warn(notice, SpikenetWarning, stacklevel=2)
         self._pool.shutdown(kill_workers=True)
         self._pool, self._restarts = _processes(self.count), self._restarts + 1
         self._pending = deque(
-            task if task.answer else self._submit(task.message.call, sent=set())
-            for task in self._pending
+            task if task.answer else self._submit_again(task) for task in self._pending
         )
 
     def _capacity(self) -> int:

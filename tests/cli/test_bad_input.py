@@ -95,3 +95,29 @@ def test_other_failures_have_their_own_status(command, monkeypatch, error, statu
 
     monkeypatch.setattr(sn, "qsd", fail)
     assert words in command("qsd", status)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sweep --lambda 6,5 7,5",
+        "sweep --lambda 6 6,5 7",
+        "sweep --lambda 0,05",
+        "sweep -N 1,000",
+        "replicate --times 0,5 1,5",
+        "sweep --network model.py:make --vary rate=0,05",
+    ],
+)
+def test_a_decimal_comma_is_refused(line, command):
+    assert "decimal comma" in command(line, status=2)
+
+
+def test_commas_between_values_are_not_taken_for_decimal_ones(command):
+    found = command("sweep -N 2,3 4 --theta 1 --lambda 0.5,1 2 --beta 5,10 --workers 1 --json")
+    assert [*found["parameters"].values()] == [[2, 3, 4], [1], [5, 10], [0.5, 1, 2]]
+
+
+def test_a_sweep_in_which_every_point_fails_gives_the_cause(command, tmp_path):
+    line = "sweep -N 4,5 --theta 1 --criterion count(facilitaed=True)<=1 --csv table.csv"
+    assert "facilitaed" in command(line, status=2)
+    assert not (tmp_path / "table.csv").exists()

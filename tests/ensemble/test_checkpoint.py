@@ -1,11 +1,12 @@
 """A run that is cut off goes on from its checkpoint, and any other run is refused."""
 
 import contextlib
+import os
 
 import attrs
 import numpy as np
 import pytest
-from helpers import paper_network
+from helpers import assert_within, paper_network
 from helpers.interruptions import (
     COUNT,
     ENGINES,
@@ -19,6 +20,7 @@ from helpers.interruptions import (
 )
 
 import spikenet as sn
+from spikenet.analysis import Analysis
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.support.errors import FileFormatError, SpikenetWarning
 from spikenet.support.npz_archive import read_archive, write_archive
@@ -111,6 +113,75 @@ def test_a_class_that_changed_under_its_name_is_refused(endless, path):
     cut_off(path, model(1.0))
     assert_refused(path, "another network;", net=model(1.001))
     assert_resumes(path, model(1.0), None)
+
+
+def fading(**declaration):
+    """Return one neuron that spikes at the rate u, where u starts at 1 and is never reset."""
+
+    @attrs.define(kw_only=True)
+    class Fading(sn.Neuron):
+        u: float = sn.decaying(1.0, **declaration)
+
+        def intensity(self):
+            return self.u
+
+        def reset(self):
+            pass
+
+    return sn.Network.complete(1, Fading(threshold=1, spike_rate=1), sn.Synapse(loss_rate=0))
+
+
+def test_an_edit_to_a_decay_is_refused_and_a_new_file_gives_the_new_model(path):
+    # The neuron is alive at time 1 if it spikes later: 1 − exp(−exp(−rate) / rate).
+    for rate, survival in ((1.0, 0.3078), (0.5, 0.7027)):
+        runs = sn.replicate(fading(rate=rate), 4000, [1], rng=1, workers=1, checkpoint=path)
+        assert_within(runs.survival[0], survival, runs.survival_stderr[0])
+        assert_refused(path, "another network;", net=fading(rate=0.7), **SAME_CALL)
+        path.unlink()
+
+
+TIME_CONSTANT = 1.0
+SAME_CALL = {"replicates": 4000, "times": [1], "keep_states": False}
+
+
+def test_the_fingerprint_covers_all_that_a_decay_is_declared_with(monkeypatch):
+    def fingerprints():
+        declarations = [
+            {"rate": 1.0},
+            {"rate": 0.5},
+            {"rate": lambda self: 1.0},
+            {"rate": lambda self: 0.5},
+            {"rate": 1.0, "toward": 0.1},
+            {"rate": 1.0, "toward": lambda self: 0.1},
+            {"rate": 1.0, "toward": lambda self: 0.2},
+            {"rate": lambda self: 1 / TIME_CONSTANT},
+            {"rate": lambda self: float(os.environ["RATE"])},
+        ]
+        return [Analysis(fading(**given)).fingerprint for given in declarations]
+
+    monkeypatch.setenv("RATE", "1")
+    first = fingerprints()
+    assert len(set(first)) == len(first)
+    monkeypatch.setitem(globals(), "TIME_CONSTANT", 2.0)
+    monkeypatch.setenv("RATE", "2")
+    assert [a == b for a, b in zip(first, fingerprints(), strict=True)] == [True] * 7 + [False] * 2
+
+
+def test_the_fingerprint_covers_rare_edits_converters_and_the_values_in_a_table():
+    def model(late=1, convert=int, level=1, endless=True):
+        @attrs.define(kw_only=True)
+        class Edited(sn.Neuron):
+            spikes: int = attrs.field(default=0, converter=convert)
+
+            def reset(self):
+                self.potential = late if self.spikes > 10**6 else 0
+                self.spikes = self.spikes + 1 if endless else level
+
+        net = sn.Network.complete(2, Edited(threshold=1, spike_rate=1), sn.Synapse(loss_rate=1))
+        return Analysis(net, max_cells=50).fingerprint
+
+    assert model() == model() not in (model(late=0), model(convert=lambda n: int(n) % 10**6))
+    assert model(endless=False) == model(endless=False, late=0) != model(endless=False, level=2)
 
 
 @pytest.mark.parametrize("engine", ["table", "scheduler"])

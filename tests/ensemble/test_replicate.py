@@ -185,3 +185,8 @@ def test_the_limit_that_the_notice_names_can_be_raised():
     with pytest.warns(UserWarning, match="max_cells"):
         assert sn.replicate(net, 2, [0.1], workers=1, max_cells=10).engine == "scheduler"
     assert sn.replicate(net, 2, [0.1], max_cells=1000).engine == "table"
+
+
+def test_the_repr_counts_the_survivors():
+    runs = sn.replicate(paper_network(5, 1, 0), 30, [2], criterion="silent", rng=1, workers=1)
+    assert repr(runs) == "Ensemble(30 replicates of N=5, 30 of them not silent at time 2)"

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import spikenet as sn
 from spikenet.io.schema import KINDS
+from spikenet.model import FileFormatError, SpikenetWarning
+from spikenet.variants import ReliableSynapse
 
 FIXTURES = ROOT / "tests" / "fixtures"
 NET, SEED, RATE, MEAN = paper_network(5, 1, 4), 2**127 + 1, 1.5197976369, 2.1250801
@@ -34,6 +36,7 @@ DIGESTS = {
     "sweep_checkpoint": "9db40e8eff841274",
     # Format 1.
     "checkpoint": "91885380789b4247",
+    "decay_checkpoint": "8e0b302abefc6324",
     "ensemble": "a8fc2a45d39113f6",
     "exact_qsd": "ef720810d86b15b9",
     "own_class_on_a_graph": "8e2d54b7de0f32f9",
@@ -200,3 +203,19 @@ def test_the_checkpoint_of_a_sweep_keeps_its_points(tmp_path):
     assert 1 / found.lifetime[0] == pytest.approx(
         [EXACT[5, 1, loss][1] for loss in grid["loss_rate"]]
     )
+
+
+def test_an_old_checkpoint_of_a_decaying_model_goes_on_with_a_warning(tmp_path):
+    path, stored = shutil.copy(FIXTURES / "decay_checkpoint.npz", tmp_path), raw("decay_checkpoint")
+
+    def run(spike_rate):
+        neuron, synapse = sn.variants.FadingNeuron(spike_rate=spike_rate), ReliableSynapse()
+        network = sn.Network.complete(3, neuron, synapse, weight=0.5)
+        return sn.replicate(network, 40, [0, 0.5, 1], workers=1, checkpoint=path)
+
+    with pytest.raises(FileFormatError, match="another network"):
+        run(6)
+    with pytest.warns(SpikenetWarning, match="did not record how FadingNeuron.potential decays"):
+        resumed = run(5)
+    assert_array_equal(resumed.extinction_times[:2], stored[1]["deaths"])
+    assert run(5) == resumed

@@ -110,7 +110,7 @@ class FromMethod(Tagged):
 
 
 @pytest.mark.parametrize("kind", [FromSeries, FromEnvironment, FromMethod])
-def test_a_sweep_notices_a_setting_that_it_changes_outside_the_fields(kind, monkeypatch):
+def test_a_sweep_follows_a_setting_that_it_changes_outside_the_fields(kind, monkeypatch):
     holder = Holder()
 
     def make(gain):
@@ -118,9 +118,9 @@ def test_a_sweep_notices_a_setting_that_it_changes_outside_the_fields(kind, monk
         monkeypatch.setenv("GAIN", str(gain))
         return complete(kind(tag=holder.read if kind is FromMethod else None))
 
-    with pytest.warns(SpikenetWarning, match="Make it a field"):
-        grid = sn.sweep(make, {"gain": [1.0, 2.0]}, workers=1)
-    assert np.isnan(grid.lifetime[0])
+    grid = sn.sweep(make, {"gain": [1.0, 2.0, 1.0]}, workers=1)
+    plain = [sn.qsd(complete(Tagged(spike_rate=rate))).lifetime for rate in (10, 20, 10)]
+    assert grid.lifetime == pytest.approx(plain)
     sim = sn.Simulation(make(1.0), rng=1).run(0.1)
     make(0.0)
     with pytest.raises(ModelError, match="not a field"):

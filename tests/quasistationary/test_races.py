@@ -3,16 +3,21 @@
 import math
 from fractions import Fraction
 
+import attrs
+import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from helpers.interruptions import Counting
+from helpers.interruptions import Counting, Listing
 from helpers.models import BACKGROUND, FLOOR, contact_process
 
 import spikenet as sn
+from spikenet.cli import main
 from spikenet.model import SpikenetWarning
-from spikenet.variants import BackgroundNeuron
+from spikenet.support.npz_archive import read_archive
+from spikenet.variants import BackgroundNeuron, HawkesNeuron
 
 ON = sn.count(facilitated=True)
+RESTLESS = sn.Neuron(threshold=0, spike_rate=1)
 
 
 def test_a_probability_far_below_rounding_keeps_its_digits():
@@ -76,3 +81,74 @@ def test_a_study_suggests_a_floor_and_takes_one():
     for estimate in found.lifetimes():
         assert_within(estimate.value, 1 / 0.6391253602, estimate.stderr + 1e-8, 6)
     assert str(FLOOR) in sn.plot.sheet(found).axes[1].get_ylabel()
+
+
+class Forgetful(sn.Synapse):
+    """It loses its facilitation once and for all."""
+
+    def transmit(self):
+        return 1
+
+
+@pytest.mark.filterwarnings("ignore:running on the scheduler")
+@pytest.mark.parametrize(
+    ("method", "neuron"),
+    [
+        ("exact", RESTLESS),
+        ("replicate", RESTLESS),
+        ("replicate", Counting(threshold=0, spike_rate=1)),
+        ("replicate", Listing(threshold=0, spike_rate=1)),
+        ("replicate", HawkesNeuron(leak_rate=10)),
+    ],
+    ids=["exact", "table", "compiled", "scheduler", "decaying"],
+)
+def test_the_probability_of_a_tie(method, neuron):
+    # Each of three synapses is as likely as another to be lost first. The middle one meets both
+    # goals. The spikes keep the network alive, and do not change the synapses.
+    network = sn.Network.from_populations(
+        [(1, neuron, Forgetful(loss_rate=1))] * 3, weights=np.ones((3, 3))
+    )
+    goals = {
+        "left": sn.count(population=[0, 1], facilitated=False) >= 1,
+        "right": sn.count(population=[1, 2], facilitated=False) >= 1,
+    }
+    options = {"replicates": 300, "rng": 1, "workers": 1, "max_cells": 100, "criterion": "silent"}
+    race = sn.first_passage(network, goals, method, **options)
+    assert_within(race.probabilities["left"], 2 / 3, race.stderrs["left"] + 1e-9)
+    assert_within(race.tie, 1 / 3, race.tie_stderr + 1e-9)
+    assert (race.ties["left"], race.ties["right"]) == (race.tie, 0)
+    assert sum(race.probabilities.values()) == pytest.approx(1)
+    assert "The probability of a tie is 0." in repr(race)
+
+
+def test_ties_go_with_a_race_into_its_file_its_report_and_its_plot(tmp_path, capsys):
+    network = sn.Network.from_populations(
+        [(1, RESTLESS, Forgetful(loss_rate=1))] * 4, weights=np.ones((4, 4))
+    )
+    lost = [sn.count(population=k, facilitated=False) >= 1 for k in range(4)]
+    goals = {"a": lost[0] | lost[1], "b": lost[0] | lost[2], "c": lost[2] | lost[3]}
+    sn.save(race := sn.first_passage(network, goals), path := tmp_path / "race.npz")
+    assert race.ties == pytest.approx({"a": 1 / 4, "b": 1 / 4, "c": 0})
+    assert (sn.load(path), read_archive(path)[0]["format_version"]) == (race, 3)
+    assert main(["show", str(path)]) == 0
+    assert "The probability of a tie is 0.5." in capsys.readouterr().out
+    bars = [bar for bar in sn.plot.sheet(race).axes[0].patches if bar.get_gid() == "tie"]
+    assert [bar.get_height() for bar in bars] == pytest.approx([1 / 4, 1 / 4])
+
+    # Goals that exclude each other never tie, and an older reader loses nothing of such a race.
+    apart = sn.first_passage(network, {"one": ON == 3, "two": ON == 2})
+    sn.save(apart, path)
+    assert (sn.load(path).tie, read_archive(path)[0]["format_version"]) == (0, 2)
+
+    uncounted = attrs.evolve(race, ties={})
+    sn.save(uncounted, path)
+    assert math.isnan(sn.load(path).tie)
+    assert "Ties were not counted" in repr(sn.load(path))
+
+
+def test_goals_that_a_decay_meets_at_one_moment_are_a_tie():
+    faint = HawkesNeuron(base_rate=1e-9, potential=1e-6), sn.Synapse(loss_rate=0)
+    network = sn.Network.from_populations([(1, *faint)] * 2, weights=np.ones((2, 2)))
+    goals = {f"half of {k}": sn.total("potential", population=k) <= 5e-7 for k in range(2)}
+    race = sn.first_passage(network, goals, replicates=20, rng=1, workers=1, until=5)
+    assert (race.tie, race.mean_time) == (1, pytest.approx(math.log(2)))

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.field_engine import FieldEngine
 from spikenet.ensemble.engines.scheduler_engine import SchedulerEngine
 from spikenet.ensemble.engines.stimulus_pieces import Piece, StimulusPlan, outside_of, run_pieces
@@ -15,14 +16,10 @@ from spikenet.kernels.choice import kernel_for, paper_kernel_for
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import batch_of
 from spikenet.kernels.sums import empty_sums
-from spikenet.lumping.tables.derive_table import derive, pooled
 from spikenet.lumping.tables.table import head_counts_of
-from spikenet.model.decay import decaying_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import name_of
-from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.description.same_model import Outline, paper_outline
-from spikenet.model.graph import Edges
 from spikenet.model.hooks.outside_reads import OutsideReads
 from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
@@ -87,16 +84,9 @@ class TableEngine:
 Engine = TableEngine | FieldEngine | SchedulerEngine
 
 
-def choose_engine(
-    network: Network,
-    parameters: Parameters | None,
-    request: Request,
-    count: int,
-    max_cells: int,
-    *,
-    compile_hooks: bool = True,
-) -> Engine:
-    """Return the fastest engine that is exact for `count` replicates of this network."""
+def choose_engine(analysis: Analysis, request: Request, *, compile_hooks: bool = True) -> Engine:
+    """Return the fastest engine that is exact for these replicates."""
+    network = analysis.network
     functions = [what for _, what in request.stimuli if not isinstance(what, Assignment | Drive)]
     for function in functions:
         _require_no_chance(function)
@@ -110,7 +100,7 @@ def choose_engine(
         reason = "a stimulus switches sites of the contact process, which changes their neighbours"
         return on_scheduler(request, network, reason)
     try:
-        return _from_table(network, parameters, request, count, max_cells)
+        return _from_table(analysis, request)
     except NotLumpableError as error:
         reason = str(error)
     if not compile_hooks or request.ending.criterion == "doomed":
@@ -118,8 +108,7 @@ def choose_engine(
     try:
         return FieldEngine.of(request, network)
     except UntraceableError as error:
-        both = str(error) if decaying_field(network) else f"{reason}; and {error}"
-        return on_scheduler(request, network, both)
+        return on_scheduler(request, network, analysis.why_no_kernel(reason, error))
 
 
 def _require_no_chance(action: Any) -> None:
@@ -139,9 +128,8 @@ def on_scheduler(request: Request, network: Network, reason: str) -> SchedulerEn
     return engine
 
 
-def _from_table(
-    network: Network, parameters: Parameters | None, request: Request, count: int, max_cells: int
-) -> TableEngine:
+def _from_table(analysis: Analysis, request: Request) -> TableEngine:
+    network, parameters, count = analysis.network, analysis.parameters, request.replicates
     ending, stimuli, graph = request.ending, request.stimuli, network.graph
     doomed = parameters is not None and parameters.spike_rate > 0 and ending.criterion == "doomed"
 
@@ -164,9 +152,10 @@ def _from_table(
     if parameters and only_doom and (kernel := paper_kernel_for(parameters)):
         outline = paper_outline(network, parameters)
         return engine(outline, pieces=[Piece(kernel)], start=network.head_counts.ravel())
-    derived = derive(network, parameters, max_cells, outside_of(stimuli))
-    if parameters and only_doom:
-        derived = pooled(derived, network, parameters)
+    if only_doom:
+        derived = analysis.derived_for("doomed")
+    else:
+        derived = analysis.derived_under(outside_of(stimuli))
     outline, ending = (
         derived.outline(network, parameters),
         ending.checked(derived.table, derived.counts),
@@ -174,7 +163,7 @@ def _from_table(
     if not stimuli:
         rule = ending.rule(derived.table, derived.counts, parameters)
         kernel = kernel_for(derived.table, graph, derived.counts, rule)
-        start = derived.start if isinstance(graph, Edges) else derived.counts
+        start = derived.start if graph.has_edge_list else derived.counts
         return engine(outline, pieces=[Piece(kernel)], start=start)
     plan = StimulusPlan(derived, stimuli)
     own = plan.derived
@@ -183,7 +172,7 @@ def _from_table(
     return engine(
         outline,
         pieces=plan.pieces(lambda table, counts: kernel_for(table, graph, counts, rule)),
-        start=own.start if isinstance(graph, Edges) else own.counts,
+        start=own.start if graph.has_edge_list else own.counts,
         columns=plan.columns,
         groups=plan.groups,
         placement=derived.start,

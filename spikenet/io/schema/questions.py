@@ -8,10 +8,12 @@ from spikenet.io.entry_types import (
     NUMBER,
     SEED,
     TEXT,
+    Added,
     Array,
     Maybe,
     Named,
     Object,
+    Place,
     Scalar,
     Several,
     choice,
@@ -26,6 +28,7 @@ from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.run_means import RunMeans
 from spikenet.quasistationary.study.memoryless import Memorylessness
 from spikenet.quasistationary.study.result import Estimate, Study
+from spikenet.quasistationary.sweep.grid import with_infinities
 from spikenet.quasistationary.sweep.result import Point, Sweep
 
 ESTIMATE = Object(Estimate, {"value": NUMBER, "stderr": NUMBER, "method": TEXT})
@@ -75,10 +78,24 @@ BEFORE_EXTINCTION = Object(
 )
 
 
+class TiesEntry:
+    """The ties of a race. A reader of format 2 would hide them, so any tie needs format 3."""
+
+    def write(self, value: Any, place: Place) -> Any:
+        if any(value.values()):
+            place.formats.add(3)
+        return Named(NUMBER).write(value, place)
+
+    def read(self, stored: Any, place: Place) -> Any:
+        return Named(NUMBER).read(stored, place)
+
+
 def _race(**entries: Any) -> Race:
     race = Race(**entries)
     if not [*race.goals, "extinct"] == list(race.probabilities) == list(race.stderrs):
         raise ValueError("the probabilities do not fit the goals")
+    if race.ties and list(race.ties) != list(race.goals):
+        raise ValueError("the ties do not fit the goals")
     return race
 
 
@@ -92,12 +109,14 @@ RACE = Object(
         "probabilities": Named(NUMBER),
         "stderrs": Named(NUMBER),
         **dict.fromkeys(["undecided", "mean_time", "mean_time_stderr"], NUMBER),
+        "ties": Added(TiesEntry(), 2),
     },
 )
 
 
 def _sweep(**entries: Any) -> Sweep:
-    grid = Sweep(**entries)
+    axes = {name: with_infinities(labels) for name, labels in entries["parameters"].items()}
+    grid = Sweep(**entries | {"parameters": axes})
     if not grid.parameters or math.prod(grid.shape) != len(grid.points):
         raise ValueError("the points do not fill the grid")
     return grid

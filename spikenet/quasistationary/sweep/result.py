@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.provenance import Record
 from spikenet.quasistationary.run_means import RunMeans
+from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats
-from spikenet.support.tables import Rows, aligned, as_html, with_error
+from spikenet.support.tables import Rows, aligned, as_html, distinct_texts, with_error
 from spikenet.support.version import __version__
 
 # A table that is shown has at most so many rows.
 _MOST_SHOWN = 200
+# The columns that say how a point was solved.
+_STATUS = "method", "criterion", "converged", "problem"
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -41,7 +44,8 @@ class Sweep(Record):
     Attributes
     ----------
     parameters
-        The values of each parameter, in the order of the axes. A class or function is its name.
+        The values of each parameter, in the order of the axes. A class or function is given by
+        its name, and any other object by a short text. Distinct values never share a label.
     seed
         Pass it as `rng` to get the same sweep again.
     """
@@ -93,13 +97,13 @@ class Sweep(Record):
 
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the mean of a quantity or of a count; NaN where there is no distribution."""
-        own = asked(quantity, fields)
-        return self._each(lambda point: point.means.mean(own) if point.means else math.nan)
+        wanted = asked(quantity, fields)
+        return self._each(lambda point: point.means.mean(wanted) if point.means else math.nan)
 
     def stderr(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the standard error of `mean`."""
-        own = asked(quantity, fields)
-        return self._each(lambda point: point.means.stderr(own) if point.means else math.nan)
+        wanted = asked(quantity, fields)
+        return self._each(lambda point: point.means.stderr(wanted) if point.means else math.nan)
 
     def arrays(self, **means: Quantity) -> dict[str, NDArray[Any]]:
         """Return what the exports hold, with the mean and the error of each named quantity."""
@@ -107,15 +111,18 @@ class Sweep(Record):
             name: getattr(self, name) for name in ("lifetime", "lifetime_stderr", "firing_rate")
         }
         for name, quantity in means.items():
-            if {name, f"{name}_stderr"} & {*found, *_WORDS, *self.parameters}:
+            if {name, f"{name}_stderr"} & {*found, *_STATUS, *self.parameters}:
                 raise ValueError(f"the table has a column {name} already; choose another name")
             found |= {name: self.mean(quantity), f"{name}_stderr": self.stderr(quantity)}
-        return found | {name: getattr(self, name) for name in _WORDS}
+        return found | {name: getattr(self, name) for name in _STATUS}
 
     def axes(self) -> dict[str, tuple[Any, ...]]:
         """Return `parameters`, with a prefix for one that is named like a column of results."""
         taken = self.arrays().keys()
-        return {f"{'parameter_' * (n in taken)}{n}": v for n, v in self.parameters.items()}
+        return {
+            f"parameter_{name}" if name in taken else name: values
+            for name, values in self.parameters.items()
+        }
 
     def columns(self, **means: Quantity) -> dict[str, list[Any]]:
         """Return a table with one row for each point: its parameters, and then `arrays`."""
@@ -126,16 +133,15 @@ class Sweep(Record):
 
     def rows(self) -> Rows:
         """Return the main columns as text, with their headings first."""
+        texts = [distinct_texts(values, 6) for values in self.parameters.values()]
         rows = [
             (
-                *(f"{value:g}" if isinstance(value, float) else str(value) for value in values),
+                *labels,
                 with_error(point.lifetime, point.lifetime_stderr),
                 point.method,
                 point.problem,
             )
-            for values, point in zip(
-                itertools.product(*self.parameters.values()), self.points, strict=True
-            )
+            for labels, point in zip(itertools.product(*texts), self.points, strict=True)
         ]
         rows.insert(0, (*self.parameters, "lifetime", "method", "problem"))
         return [row[:-1] for row in rows] if self.converged.all() else rows
@@ -147,11 +153,15 @@ class Sweep(Record):
         return as_html(self._caption(), self.rows()[: _MOST_SHOWN + 1])
 
     def _caption(self) -> str:
-        cut = f", the first {_MOST_SHOWN} shown" * (len(self.points) > _MOST_SHOWN)
+        cut = f", the first {_MOST_SHOWN} shown" if len(self.points) > _MOST_SHOWN else ""
         return f"Sweep({' × '.join(map(str, self.shape))} points{cut})"
+
+    def _warn_of_problems(self) -> None:
+        if problems := [point.problem for point in self.points if point.problem]:
+            validate.warn(
+                f"{len(problems)} of {len(self.points)} points failed or have not converged, and "
+                f"`problem` says why. The first: {problems[0]}"
+            )
 
     def _each(self, read: Callable[[Point], Any]) -> NDArray[Any]:
         return np.reshape([read(point) for point in self.points], self.shape)
-
-
-_WORDS = "method", "criterion", "converged", "problem"

@@ -1,8 +1,14 @@
 """Sweeps: their values, their failures, their checkpoints and their exports."""
 
 import csv
-from concurrent.futures import ProcessPoolExecutor
+import gc
+import itertools
+import weakref
+from concurrent.futures import Future, ProcessPoolExecutor
+from fractions import Fraction
 
+import attrs
+import networkx as nx
 import numpy as np
 import pytest
 import xarray
@@ -11,11 +17,13 @@ from helpers.interruptions import Inline
 from helpers.references import EXACT
 
 import spikenet as sn
-from spikenet.model import FileFormatError, SpikenetWarning
+from spikenet.model import FileFormatError, SpikenetWarning, TooLargeError
+from spikenet.quasistationary.sweep.grid import read_axes
 
 GRID = {"size": [1, 5], "loss_rate": np.array([3.0, 4.0, 8.0])}
 RATES, MEANS = np.transpose([EXACT[5, 1, loss][1:] for loss in (3, 4, 8)])
 READY = sn.count(potential=1, facilitated=True)
+SYNAPSE = sn.Synapse(loss_rate=4)
 ROUGH = {"method": "particles", "effort": 0.003, "precision": 0.5, "runs": 4}
 
 
@@ -101,3 +109,141 @@ def test_the_exports(tmp_path):
 def test_a_bad_grid_is_refused_before_any_work(grid, complaint):
     with pytest.raises((TypeError, ValueError), match=complaint):
         sn.sweep(make, grid)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"size": range(10**12), "loss_rate": [4]},
+        {"size": range(2000), "loss_rate": range(2000)},
+        {"size": itertools.count(), "loss_rate": [4]},
+    ],
+)
+def test_a_huge_grid_is_refused_before_any_network_is_made(grid, monkeypatch):
+    monkeypatch.setitem(read_axes.__globals__, "MAX_POINTS", 10_000)
+    with pytest.raises(TooLargeError, match="at most 10,000 points"):
+        sn.sweep(lambda size, loss_rate: pytest.fail("a network was made"), grid)
+
+
+def test_only_the_networks_in_progress_are_held():
+    edges, most = [], 0
+
+    def ring(k):
+        nonlocal most
+        network = sn.Network.lattice(3, sn.Neuron(threshold=1, spike_rate=k), SYNAPSE)
+        edges.append(weakref.ref(network.graph.targets))
+        if k % 6 == 0:
+            gc.collect()
+            most = max(most, sum(reference() is not None for reference in edges))
+        return network
+
+    assert sn.sweep(ring, {"k": range(1, 13)}, workers=1).converged.all()
+    assert 1 <= most <= 4
+
+
+class FirstNeverFinishes(Inline):
+    """An executor whose first task stays pending, and at whose fifth the user presses Ctrl-C."""
+
+    submitted = 0
+
+    def submit(self, function, *arguments):
+        self.submitted += 1
+        if self.submitted == 5:
+            raise KeyboardInterrupt
+        return Future() if self.submitted == 1 else super().submit(function, *arguments)
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_slow_point_holds_up_no_other_and_an_interrupt_loses_none(workers, tmp_path):
+    options = {"checkpoint": tmp_path / "sweep.npz", "workers": workers}
+    with pytest.raises(KeyboardInterrupt):
+        sn.sweep(make, GRID, executor=FirstNeverFinishes(), **options)
+    rest = Inline(6)
+    resumed = sn.sweep(make, GRID, executor=rest, **options)
+    assert rest.left == 3
+    assert resumed.lifetime == pytest.approx(np.array([[0, 0, 0], 1 / RATES]))
+
+
+def test_a_sweep_over_graphs_goes_on_from_its_checkpoint(tmp_path):
+    def run(executor, last=nx.star_graph):
+        graphs = [nx.path_graph(4), nx.cycle_graph(4), last(3)]
+        return sn.sweep(
+            lambda graph: sn.Network.from_graph(
+                graph, sn.Neuron(threshold=1, spike_rate=9), SYNAPSE
+            ),
+            {"graph": graphs},
+            executor=executor,
+            workers=1,
+            checkpoint=tmp_path / "sweep.npz",
+        )
+
+    first = run(Inline(3))
+    assert first.parameters["graph"] == (
+        "Graph with 4 nodes and 3 edges (0)",
+        "Graph with 4 nodes and 4 edges",
+        "Graph with 4 nodes and 3 edges (2)",
+    )
+    assert run(Inline(0)) == first
+    with pytest.raises(FileFormatError, match="another set of networks"):
+        run(Inline(0), last=lambda _: nx.path_graph(4))
+
+
+def test_an_edit_to_a_decay_is_refused(tmp_path):
+    def run(rate):
+        @attrs.define(kw_only=True)
+        class Fading(sn.Neuron):
+            u: float = sn.decaying(1.0, rate=rate)
+
+        network = sn.Network.complete(2, Fading(threshold=1, spike_rate=0), SYNAPSE)
+        return sn.sweep(lambda k: network, {"k": [0]}, checkpoint=tmp_path / "sweep.npz", workers=1)
+
+    assert run(1.0) == run(1.0)
+    with pytest.raises(FileFormatError, match="another set of networks"):
+        run(0.5)
+
+
+def over(values):
+    return sn.sweep(lambda x: make(2, 4), {"x": values}, workers=1)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [object(), object()],
+        [np.array([1.0]), np.array([1 + 1e-12])],
+        [Fraction(1, 3), 1 / 3],
+        [1, "1", "1 (0)"],
+        [None, ""],
+        [np.inf, "inf"],
+        [(1, object()), (1, object())],
+        [4.00000001, 4.00000002],
+    ],
+)
+def test_distinct_values_never_share_a_label(values):
+    grid = over(values)
+    printed = [row[0] for row in grid.rows()[1:]]
+    assert len(set(printed)) == len(set(sn.io.to_xarray(grid).x.values)) == len(values)
+    assert "0x" not in repr(grid)
+
+
+def test_an_axis_with_infinity_stays_numeric(tmp_path):
+    sn.save(grid := over([np.inf, 1.0, 1.0]), tmp_path / "grid.npz")
+    assert sn.load(tmp_path / "grid.npz").parameters == grid.parameters == {"x": (np.inf, 1, 1)}
+    assert sn.io.to_pandas(grid).x.dtype == float
+    ticks = sn.plot.sheet(grid).axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["inf", "1", "1"]
+
+
+def test_an_axis_from_xarray():
+    rates = xarray.DataArray([3.0, 4.0, 8.0], dims="rate")
+    for axis in (rates, list(rates)):
+        grid = sn.sweep(make, {"size": [5], "loss_rate": axis}, workers=1)
+        assert grid.parameters["loss_rate"] == (3, 4, 8)
+        assert grid.lifetime[0] == pytest.approx(1 / RATES)
+
+
+def test_labels_stay_text_in_a_csv(tmp_path):
+    sn.io.to_csv(over(["a\rb", "=1+1", "@x", "+1", "-a", -1.5]), tmp_path / "grid.csv")
+    with open(tmp_path / "grid.csv", newline="") as file:
+        labels = [row["x"] for row in csv.DictReader(file)]
+    assert labels == ["a\rb", "'=1+1", "'@x", "'+1", "'-a", "-1.5"]
