@@ -70,7 +70,6 @@ class Workers:
         self._pool, self._stop = self._executor, np.zeros(1, dtype=np.uint8)
         self._pending: deque[_Submitted] = deque()
         self._sent: set[bytes] = set()
-        self._any_finished = threading.Event()
         self._counted = self._last_answer = time.monotonic()
         self._restarts = 0
         if self.remote:
@@ -149,8 +148,6 @@ class Workers:
             # It is raised in its turn, after the outcomes that were ready before.
             future = Future()
             future.set_exception(error)
-        finished = self._any_finished
-        future.add_done_callback(lambda _: finished.set())
         return _Submitted(message, future, key=key)
 
     def _submit_again(self, task: _Submitted) -> _Submitted:
@@ -159,7 +156,6 @@ class Workers:
     def _next(self, waiting: Callable[[], object], *, in_order: bool) -> tuple[Any, Any]:
         """Wait for the first task, or for any, and return its key and its outcome."""
         while True:
-            self._any_finished.clear()
             self._fetch_answers()
             candidates = [self._pending[0]] if in_order else list(self._pending)
             if answered := [task for task in candidates if task.answer]:
@@ -168,7 +164,9 @@ class Workers:
             if errors := [error for future in ended if (error := future.exception())]:
                 self._recover_from(errors[0])
             elif not ended:
-                self._wait_a_moment(waiting)
+                # Only the first task ends a wait early, so the others are looked at more often.
+                self._wait_for_first(0.2 if in_order else 0.01)
+                waiting()
         self._last_answer = time.monotonic()
         # The workers of a cluster come and go.
         if self._elastic and time.monotonic() > self._counted + 0.5:
@@ -177,10 +175,10 @@ class Workers:
         self._pending.remove(task)
         return task.key, task.message.outcome(*task.answer)
 
-    def _wait_a_moment(self, waiting: Callable[[], object]) -> None:
+    def _wait_for_first(self, seconds: float) -> None:
         # Waking now and then also lets Ctrl-C through on every platform.
-        self._any_finished.wait(timeout=0.2)
-        waiting()
+        with contextlib.suppress(TimeoutError):
+            self._pending[0].future.exception(timeout=seconds)
         if self._dask and not self._warned and time.monotonic() > self._last_answer + _PATIENCE:
             self._last_answer, self._warned = time.monotonic(), not self._executor.nthreads()
             if self._warned:
