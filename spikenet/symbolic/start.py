@@ -1,16 +1,22 @@
-"""What can be said of a life before any run, where fields decay."""
+"""Checks of a network whose fields decay, which are made before it is run."""
 
 import math
 from collections.abc import Iterator, Sequence
 from typing import cast
 
+import numpy as np
+
 from spikenet.model.conditions.evaluation import ConditionTest
+from spikenet.model.conditions.linear_tests import exact, linear_tests
 from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.criterion import Criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.network import Cell, Network
 from spikenet.symbolic.agents import HooksByClass, hooks_for_a_run
 from spikenet.symbolic.crossing import decaying_columns
+
+# Two sides count as equal if they differ by this share of the size of their terms.
+_ROUNDING = 1e-12
 
 
 def is_surely_extinct(network: Network, criterion: Criterion) -> bool:
@@ -41,14 +47,19 @@ def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> N
 
 
 def _sides_are_equal(comparison: Comparison, network: Network) -> bool:
-    left, right = comparison.left, comparison.right
-    if math.isclose(network.count(left), network.count(right), rel_tol=1e-12):
-        return True
-    # No relative tolerance finds that 0.1 + 0.2 − 0.3 is 0.
-    return ConditionTest(left == right, network).holds(network)
+    """Say whether two sides differ only by rounding, also where terms cancel to a limit of 0."""
+    (test,), (cells, which) = linear_tests([comparison]), network.described_cells()
+    parts = [-test.limit]
+    places = np.column_stack([which, network.populations])
+    distinct, head_counts = np.unique(places, axis=0, return_counts=True)
+    for (cell, population), heads in zip(distinct.tolist(), head_counts.tolist(), strict=True):
+        row = {"population": population, **cells[cell]}
+        parts += [heads * factor * exact(term.value(row)) for factor, term in test.terms]
+    return math.fabs(sum(parts)) <= _ROUNDING * sum(map(math.fabs, parts))
 
 
 def _met_at_equality(condition: Condition, negated: bool = False) -> Iterator[Comparison]:
+    """Yield the comparisons that help a condition to hold when their two sides are equal."""
     if isinstance(condition, Negated):
         yield from _met_at_equality(condition.part, not negated)
     elif isinstance(condition, Joined):

@@ -30,7 +30,7 @@ _DOUBLINGS, _RUNAWAY = 8, 1e4
 
 
 class Scales(NamedTuple):
-    """The time scales of a model. Without decay, all are 0 and `usual_rate` is infinite."""
+    """The time scales of a model, from which thinning chooses its windows."""
 
     #: The shortest and the longest time constant.
     fast: float
@@ -42,6 +42,7 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(cls, decay_rates: Iterable[float], start_rate: float) -> "Scales":
+        """Take them from `Flow.rates`; or from the rate of events, if no field moves."""
         if not (rates := [rate for rate in decay_rates if rate > 0]):
             rates = [start_rate or 1.0]
         slowest, fastest = min(rates), max(rates)
@@ -71,6 +72,7 @@ def explodes(pace: float, doublings: float, scales: Scales) -> bool:
 
 
 def explosion(time: float) -> ModelError:
+    """Return the error for rates that grow without limit."""
     return ModelError(
         f"the rates explode near time {time:.6g}: they grow without limit, so the run is stopped. "
         "Cap the intensity, or weaken the coupling. If a rate is 0 / 0 at some point, cancel the "
@@ -79,6 +81,7 @@ def explosion(time: float) -> ModelError:
 
 
 def above_bound(what: str, rate: float, bound: float) -> ModelError:
+    """Return the error for a rate that was seen above its bound."""
     return ModelError(
         f"{what} is {rate:.6g}, above the bound {bound:.6g} that was found for it, so the run "
         "would be biased. Write it with arithmetic, comparisons and the functions of math"
@@ -86,6 +89,7 @@ def above_bound(what: str, rate: float, bound: float) -> ModelError:
 
 
 def undecided() -> ModelError:
+    """Return the error for a run of which nobody can tell whether it will spike again."""
     return ModelError(
         "the agents' transitions go on without a spike, and it cannot be shown that none will "
         "follow. Give a rate of 0 to the transitions of a neuron that is at rest"

@@ -29,7 +29,7 @@ def _with_pole(u: float) -> float:
     return min(x / (1 - math.exp(-x)), 4) if u > 0.2 else 0.0
 
 
-_SHAPES: dict[str, Callable[[float], float]] = {
+_SHAPES: dict[str, Callable[[float], Any]] = {
     "capped": lambda u: min(max(2 * u, 0), 4),
     "sigmoid": lambda u: 4 / (1 + math.exp(4 - 4 * u)) if u > 0.2 else 0,
     "bump": lambda u: 4 * np.exp(-8 * (u - 0.7) ** 2) * np.clip(4 * u, 0, 1),
@@ -64,7 +64,7 @@ class Drifting(Neuron):
     )
     adaptation: float = decaying(0.0, rate=0.7)
 
-    def intensity(self) -> float:
+    def intensity(self) -> Any:
         return 0.0 if self.refractory else _SHAPES[self.shape](self.potential - self.adaptation)
 
     def receive(self, amount: float) -> None:

@@ -147,4 +147,7 @@ def test_compiled_hooks_give_a_finite_model_its_exact_law(network, seed):
     with mock.patch.object(derive_table, "derive_one_cell", side_effect=NotLumpableError("none")):
         runs = sn.replicate(network, 3000, [0.1, 0.5], rng=seed, criterion="silent", workers=1)
     assert runs.engine == "compiled"
-    Exact.lumped(network, [0.1, 0.5], "silent").assert_ensemble(runs, {"facilitated": True})
+    exact = Exact.lumped(network, [0.1, 0.5], "silent")
+    # A network that is silent from the start has no mean given survival.
+    selections = [{"facilitated": True}] if exact.survival.all() else []
+    exact.assert_ensemble(runs, *selections)
