@@ -12,13 +12,13 @@ from spikenet.kernels.lanes.lanes_kernel import STEP_OVERHEAD, LanesKernel
 from spikenet.kernels.lanes.step_table import bits_for, step_length
 from spikenet.kernels.paper.paper_kernel import PaperKernel
 from spikenet.kernels.paper.paper_walkers import PaperWalkers
-from spikenet.kernels.table import graph_kernel
+from spikenet.kernels.table import graph_kernel, graph_steps
 from spikenet.kernels.table.graph_kernel import GraphKernel
 from spikenet.kernels.table.table_kernel import TableKernel
 from spikenet.lumping.tables.end_rule import EndRule
 from spikenet.lumping.tables.table import Table
 from spikenet.model.description.paper_parameters import Parameters
-from spikenet.model.graph import Edges, Graph
+from spikenet.model.graph import Graph
 from spikenet.support.array_types import Floats, Ints
 
 # By the length of a step in lanes: beyond the first the paper's kernel is faster, and beyond the
@@ -55,8 +55,8 @@ def paper_walkers_for(parameters: Parameters, table: Table) -> WalkerKernel | No
 def kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> Kernel:
     """Return the fastest kernel for replicates that start with about these head counts."""
     # Only the table kernel lets each target of a spike draw for itself.
-    if isinstance(graph, Edges) and not table.chances.any() and _is_busy(table, counts):
-        return GraphKernel.of(table, graph, rule)
+    if graph.has_edge_list and not table.chances.any() and _is_busy(table, counts):
+        return GraphKernel.of(table, graph.edge_list, rule)
     return walker_kernel_for(table, graph, counts, rule)
 
 
@@ -64,7 +64,7 @@ def walker_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -
     """Return the fastest kernel for walkers."""
     size = int(counts.sum())
     _check_total(size, float(table.cell_rates.max()))
-    if not isinstance(graph, Edges) and not table.chances.any() and _suits_lanes(table, counts):
+    if not graph.has_edge_list and not table.chances.any() and _suits_lanes(table, counts):
         return LanesKernel.of(table, size, rule)
     return TableKernel.of(table, graph, rule)
 
@@ -82,9 +82,7 @@ def _is_busy(table: Table, counts: Ints) -> bool:
     size, rates = int(counts.sum()), table.cell_rates
     fits = size >= _SMALLEST_GRAPH and len(table) <= graph_kernel.MOST_CELLS
     return (
-        fits
-        and _can_time(size, rates)
-        and rates @ counts >= graph_kernel.QUIET * size * rates.max()
+        fits and _can_time(size, rates) and rates @ counts >= graph_steps.QUIET * size * rates.max()
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from spikenet.kernels.compiling.decorators import inlined
 from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.sums import Sums
-from spikenet.lumping.tables.end_rule import EndRule
+from spikenet.lumping.tables.rule_arrays import EndRule
 from spikenet.support.array_types import Bools, Floats, Ints
 
 

@@ -25,7 +25,7 @@ _GUIDE = np.searchsorted(_POISSON, np.arange(1024) / 1024)
 _PLACE, _BITS = 2, 3
 
 
-class Place(NamedTuple):
+class ClockPosition(NamedTuple):
     """How far the slots have been added up: the next one, and the steps before it."""
 
     slot: int
@@ -58,7 +58,9 @@ def _in_first_half(key: Any, steps: int) -> int:
 
 
 @inner
-def steps_until(clock: Any, place: Place, position: float, most: int) -> tuple[Place, int, bool]:
+def steps_until(
+    clock: Any, place: ClockPosition, position: float, most: int
+) -> tuple[ClockPosition, int, bool]:
     """Count the steps up to a time, given in slots, but add up no more than `most` new slots.
 
     Return the new place, the count, and whether it is that of the time and not of the place.
@@ -66,7 +68,7 @@ def steps_until(clock: Any, place: Place, position: float, most: int) -> tuple[P
     slot, before = place
     while slot + 1 <= position:
         if slot >= place.slot + most:
-            return Place(slot, before), before, False
+            return ClockPosition(slot, before), before, False
         before += _steps_in(hashed(clock, slot))
         slot += 1
     key, part, count = hashed(clock, slot), position - slot, before
@@ -77,11 +79,11 @@ def steps_until(clock: Any, place: Place, position: float, most: int) -> tuple[P
         steps = steps - early if later else early
         key, part = hashed(key, later), 2 * part - later
     count += steps * (fraction(hashed(key, _PLACE)) <= part)
-    return Place(slot, before), count, True
+    return ClockPosition(slot, before), count, True
 
 
 @inner
-def position_of(clock: Any, place: Place, step: int) -> float:
+def position_of(clock: Any, place: ClockPosition, step: int) -> float:
     """Return the time in slots of a step, counted from 1, that is not past `place.slot`."""
     slot, before = place
     while before >= step:

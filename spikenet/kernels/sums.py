@@ -16,7 +16,8 @@ class Sums(NamedTuple):
     squares: Ints
     #: Head counts by replicate and time; it has no rows unless they are kept.
     states: Ints
-    spare: Ints
+    #: Room for the head count of each part.
+    by_part: Ints
     #: The cell of the sums that each of the kernel's cells counts for, and room for those counts.
     columns: Ints
     heads: Ints
@@ -31,28 +32,37 @@ def _add_products(sums: Sums, products: Ints) -> None:
     """Fill the lower triangle."""
     values, features, heads = sums.feature_values, sums.features, sums.heads
     for k in range(len(values)):
-        value = 0 if len(features) else heads[k]
-        for cell in range(len(heads) if len(features) else 0):
-            value += features[k, cell] * heads[cell]
+        if len(features):
+            value = 0
+            for cell in range(len(heads)):
+                value += features[k, cell] * heads[cell]
+        else:
+            value = heads[k]
         values[k] = value
-        for other in range(k + 1 if value else 0):
-            products[k, other] += value * values[other]
+        if value:
+            for other in range(k + 1):
+                products[k, other] += value * values[other]
 
 
 @inner
 def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
     """Add the head counts of one replicate at one time."""
-    totals, squares, spare, heads = sums.totals[time], sums.squares[time], sums.spare, sums.heads
+    totals, squares, by_part, heads = (
+        sums.totals[time],
+        sums.squares[time],
+        sums.by_part,
+        sums.heads,
+    )
     for cell in range(len(counts)):
         heads[np.uint64(sums.columns[cell])] += counts[cell]
     for cell in range(len(heads)):
         totals[cell] += heads[cell]
     for split in sums.parts:
         for cell in range(len(heads)):
-            spare[np.uint64(split[cell])] += heads[cell]
-    for part in range(len(spare)):
-        squares[part] += spare[part] * spare[part]
-        spare[part] = 0
+            by_part[np.uint64(split[cell])] += heads[cell]
+    for part in range(len(by_part)):
+        squares[part] += by_part[part] * by_part[part]
+        by_part[part] = 0
     _add_products(sums, sums.products[time])
     for cell in range(len(heads)):
         if len(sums.states):
@@ -76,25 +86,26 @@ def add_living(sums: Sums, alive: Bools, cells: Ints, counts: Ints) -> None:
     seen = 0
     for row in range(alive.shape[0]):
         for time in range(alive.shape[1]):
-            if alive[row, time] and len(cells):
+            if not alive[row, time]:
+                continue
+            if len(cells):
                 for cell in range(len(counts)):
                     counts[cell] = 0
                 for cell in cells[seen]:
                     counts[cell] += 1
                 seen += 1
-            if alive[row, time]:
-                add_to_sums(sums, row, time, counts)
+            add_to_sums(sums, row, time, counts)
 
 
 @kernel
 def add_in_order(values: Floats, sums: Floats, products: Floats) -> None:
     """Add real values, by replicate, time and kind, one replicate after another."""
-    for own in values:
+    for replicate in values:
         for time in range(len(sums)):
             for k in range(sums.shape[1]):
-                sums[time, k] += own[time, k]
+                sums[time, k] += replicate[time, k]
                 for other in range(k + 1):
-                    products[time, k, other] += own[time, k] * own[time, other]
+                    products[time, k, other] += replicate[time, k] * replicate[time, other]
 
 
 def empty_sums(
@@ -103,16 +114,16 @@ def empty_sums(
     """Return sums of nothing, with room for the states of `kept` replicates."""
     cells, width = parts.shape[1], int(parts.max()) + 1
     features = np.zeros((0, cells), dtype=np.int64) if features is None else features
-    alone = np.array_equal(features, np.eye(len(features))) and len(features) == cells
+    is_identity = len(features) == cells and np.array_equal(features, np.eye(cells))
     return Sums(
         parts=parts,
         totals=np.zeros((times, cells), dtype=np.int64),
         squares=np.zeros((times, width), dtype=np.int64),
         states=np.zeros((kept, times, cells), dtype=np.int32),
-        spare=np.zeros(width, dtype=np.int64),
+        by_part=np.zeros(width, dtype=np.int64),
         columns=np.array(np.arange(cells) if columns is None else columns, dtype=np.int64),
         heads=np.zeros(cells, dtype=np.int64),
-        features=np.array(features[: 0 if alone else None], dtype=np.int64, order="C"),
+        features=np.array(features[:0] if is_identity else features, dtype=np.int64, order="C"),
         products=np.zeros((times, len(features), len(features)), dtype=np.int64),
         feature_values=np.zeros(len(features), dtype=np.int64),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from spikenet.kernels.compiling.machine_code import MachineCode, compile_module
 from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.fields.llvm_code import write_module
+from spikenet.kernels.fields.llvm_code import FunctionSpec, write_module
 from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
 from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Program, Programs, input_of
 from spikenet.model.conditions.logic import Condition
@@ -165,13 +165,13 @@ def _modes_and_steady_tests(
 def _source(functions: dict[Function, Program], layout: Layout, arrays: ModelArrays) -> str:
     """Return the LLVM module of one group."""
     draws = max(arrays.candidate_draws, arrays.receive_draws)
-    columns = [BOUND, *map(input_of, layout.columns), *map(draw_name, range(draws))]
-    constants = [*map(input_of, layout.constants), NEGLIGIBLE]
-    named = {
-        function.name: (program, arrays.shares_clock and function not in _ON_ONE_CELL)
+    columns = (BOUND, *map(input_of, layout.columns), *map(draw_name, range(draws)))
+    constants = (*map(input_of, layout.constants), NEGLIGIBLE)
+    specs = tuple(
+        FunctionSpec(function.name, program, arrays.shares_clock and function not in _ON_ONE_CELL)
         for function, program in functions.items()
-    }
-    return write_module(named, columns, constants)
+    )
+    return write_module(specs, columns, constants)
 
 
 def _scales(layout: Layout) -> thinning.Scales:

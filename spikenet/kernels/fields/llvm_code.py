@@ -1,212 +1,185 @@
-"""Write programs in LLVM's language. No flag allows reordering, so they round as Python does."""
+"""Write the programs of a group of cells as LLVM code.
 
-import struct
-from collections.abc import Sequence
+No flag lets LLVM reorder arithmetic, so the code rounds as Python does. Each function is
+``f(arguments, columns, constants, answers, first cell, last cell + 1, length of a column)``.
+"""
 
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from llvmlite import ir
+
+from spikenet.kernels.compiling.llvm_builder import WORD, Builder, Loop, Value
 from spikenet.kernels.fields.programs import ARGUMENTS, Program
 from spikenet.symbolic.flow import FADED
-from spikenet.symbolic.tracing.expressions import (
-    OTHER_FUNCTIONS,
-    RISING,
-    RISING_FROM,
-    TRUTHS,
-    Node,
-    in_order,
-)
+from spikenet.symbolic.tracing.expressions import Node, in_order
 
-#: Cells in a vector. LLVM splits one that is too wide for the processor.
+#: Cells in a vector. LLVM splits a vector that is too wide for the processor.
 WIDTH = 4
 
-_PLAIN = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "and": "and", "or": "or"}
-_PLAIN |= {"lt": "fcmp olt", "le": "fcmp ole", "eq": "fcmp oeq"}
-# These have instructions for vectors; other functions are called for one number at a time.
-_BUILT_IN = {
+_DOUBLE, _TRUTH = ir.DoubleType(), ir.IntType(1)
+# The operations that are one instruction, with the builder's method for it.
+_INSTRUCTIONS = {
+    "add": "fadd",
+    "sub": "fsub",
+    "mul": "fmul",
+    "div": "fdiv",
+    "neg": "fneg",
+    "and": "and_",
+    "or": "or_",
+    "not": "not_",
+    "where": "select",
+}
+_COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
+# LLVM has these for whole vectors. Any other function is that of C, called for each lane.
+_INTRINSICS = {
     "abs": "fabs",
     "sqrt": "sqrt",
     "floor": "floor",
     "rint": "rint",
     "copysign": "copysign",
 }
-_CALLED = {*RISING, *RISING_FROM, *OTHER_FUNCTIONS, "pow", "fmod"} - _BUILT_IN.keys()
-_VECTOR = f"<{WIDTH} x double>"
 
 
-def _literal(value: float) -> str:
-    return f"0x{struct.pack('>d', value).hex()}"
+class FunctionSpec(NamedTuple):
+    """A function to write, and whether it is called on enough cells to be worth vector code."""
+
+    name: str
+    program: Program
+    in_vectors: bool
 
 
-def _declaration(name: str, kind: str) -> str:
-    count = 2 if any(op in name for op in ("copysign", "pow", "fmod")) else 1
-    return f"declare {kind} @{name}({', '.join([kind] * count)})"
-
-
-_PREAMBLE = "\n".join(
-    [
-        *(_declaration(name, "double") for name in sorted(_CALLED)),
-        *(_declaration(f"llvm.{name}.f64", "double") for name in _BUILT_IN.values()),
-        *(_declaration(f"llvm.{name}.v{WIDTH}f64", _VECTOR) for name in _BUILT_IN.values()),
-        f"""define internal double @fade(double %x) {{
-  %some = fcmp ogt double %x, 0.0
-  %near = fcmp olt double %x, {_literal(FADED)}
-  %between = and i1 %some, %near
-  br i1 %between, label %compute, label %known
-known:
-  %end = select i1 %near, double 1.0, double 0.0
-  ret double %end
-compute:
-  %minus = fneg double %x
-  %share = call double @exp(double %minus)
-  ret double %share
-}}""",
-    ]
-)
-
-
+@functools.lru_cache(maxsize=64)
 def write_module(
-    functions: dict[str, tuple[Program, bool]], columns: Sequence[str], shared: Sequence[str]
+    functions: tuple[FunctionSpec, ...], columns: tuple[str, ...], constants: tuple[str, ...]
 ) -> str:
-    """Return functions of (state, shared, first cell, last cell + 1, stride, answers).
-
-    Each is given by its program, and by whether it is worth doing in vectors.
-    """
-    written = (
-        _Function(*function, columns, shared).text(name) for name, function in functions.items()
-    )
-    return "\n".join([_PREAMBLE, *written])
+    """Return the source of some functions, given the names of the columns and the constants."""
+    module = ir.Module()
+    _write_fade(module)
+    for function in functions:
+        _Writer(module, function, columns, constants).write()
+    return str(module)
 
 
-class _Function:
+def _write_fade(module: Value) -> None:
+    """Write `flow.fade`."""
+    function = ir.Function(module, ir.FunctionType(_DOUBLE, [_DOUBLE]), "fade")
+    function.linkage = "internal"
+    code, (x,) = Builder(function.append_basic_block()), function.args
+    not_faded = code.fcmp_ordered("<", x, _DOUBLE(FADED))
+    with code.if_then(code.and_(code.fcmp_ordered(">", x, _DOUBLE(0.0)), not_faded)):
+        code.ret(_call(code, "exp", [code.fneg(x)]))
+    code.ret(code.select(not_faded, _DOUBLE(1.0), _DOUBLE(0.0)))
+
+
+class _Writer:
     """What is the same for all cells comes first; then a loop on vectors, and one on the rest."""
 
     def __init__(
-        self, program: Program, wide: bool, columns: Sequence[str], shared: Sequence[str]
+        self, module: Value, spec: FunctionSpec, columns: Sequence[str], constants: Sequence[str]
     ) -> None:
-        self._program, self._wide, self._columns, self._shared = program, wide, columns, shared
-        self._lines: list[str] = []
-        self._parts = in_order([*program.stores.values(), *program.sums])
+        self._spec, self._column_names, self._constant_names = spec, columns, constants
+        kinds = [_DOUBLE.as_pointer()] * 4 + [WORD] * 3
+        self._code = Builder.of_function(module, spec.name, kinds)
+        arguments = self._code.function.args
+        self._arguments, self._columns, self._constants, self._answers = arguments[:4]
+        self._first, self._end, self._stride = arguments[4:]
+        parts = in_order(spec.program.results)
+        self._fixed_parts = [part for part in parts if part.inputs.isdisjoint(columns)]
+        self._varying_parts = [part for part in parts if not part.inputs.isdisjoint(columns)]
 
-    def text(self, name: str) -> str:
-        fixed: dict[Node, str] = {}
-        for part in self._parts:
-            if part.inputs.isdisjoint(self._columns):
-                fixed[part] = self._fixed(part, fixed)
-        first, sums, before = "%low", ["0.0"] * len(self._program.sums), "entry"
-        if self._wide:
-            used = {arg for part in self._parts if part not in fixed for arg in part.args}
-            used |= {*self._program.stores.values(), *self._program.sums}
-            spread = {part: self._spread(part, own) for part, own in fixed.items() if part in used}
-            zeros = ["zeroinitializer"] * len(sums)
-            first, vectors = self._loop("vectors", before, first, zeros, spread, WIDTH)
-            sums, before = [self._reduced(vector) for vector in vectors], "vectors.done"
-        for k, total in enumerate(self._loop("cells", before, first, sums, fixed, 1)[1]):
-            self._lines.append(f"store double {total}, double* {self._place('%answers', k)}")
-        head = "double* %arguments, double* %columns, double* %shared, double* %answers, "
-        head += "i64 %low, i64 %high, i64 %stride"
-        return "\n".join(
-            [f"define i64 @{name}({head}) {{", "entry:", *self._lines, "ret i64 0", "}"]
-        )
+    def write(self) -> None:
+        code, program = self._code, self._spec.program
+        fixed = self._computed(self._fixed_parts, {}, self._fixed_input)
+        first, sums = self._first, [_DOUBLE(0.0)] * len(program.sums)
+        if self._spec.in_vectors:
+            used = {*program.results, *(arg for part in self._varying_parts for arg in part.args)}
+            vectors = {part: code.broadcast(fixed[part], WIDTH) for part in fixed if part in used}
+            zeros = [ir.VectorType(_DOUBLE, WIDTH)(None)] * len(sums)
+            first, *vector_sums = self._loop(first, zeros, vectors, WIDTH)
+            sums = [functools.reduce(code.fadd, _lanes(code, v), _DOUBLE(0.0)) for v in vector_sums]
+        _, *sums = self._loop(first, sums, fixed, 1)
+        for k, total in enumerate(sums):
+            code.store(total, code.item(self._answers, k))
+        code.ret(WORD(0))
 
     def _loop(
-        self,
-        name: str,
-        before: str,
-        first: str,
-        sums: list[str],
-        known: dict[Node, str],
-        width: int,
-    ) -> tuple[str, list[str]]:
-        """Write a loop; return the cell at which it stops, and the sums."""
-        kind, values, lines = _type("number", width), dict(known), self._lines
-        cell, running = f"%{name}.cell", [f"%{name}.sum{k}" for k in range(len(sums))]
-        lines += [f"br label %{name}", f"{name}:"]
-        lines.append(f"{cell} = phi i64 [{first}, %{before}], [{cell}.next, %{name}.body]")
-        for own, start in zip(running, sums, strict=True):
-            lines.append(f"{own} = phi {kind} [{start}, %{before}], [{own}.next, %{name}.body]")
-        lines.append(f"{cell}.next = add i64 {cell}, {width}")
-        fits = self._new(f"icmp sle i64 {cell}.next, %high")
-        lines += [f"br i1 {fits}, label %{name}.body, label %{name}.done", f"{name}.body:"]
-        for part in self._parts:
-            if part.inputs.isdisjoint(self._columns):
-                continue
+        self, first: Value, sums: list[Value], fixed: dict[Node, Value], width: int
+    ) -> list[Value]:
+        """Take `width` cells at a time while enough are left. Return the next cell and the sums."""
+        code, program, loop = self._code, self._spec.program, Loop(self._code, [first, *sums])
+        cell, *sums = loop.values
+        next_cell = code.add(cell, WORD(width))
+        loop.leave_unless(code.icmp_signed("<=", next_cell, self._end))
+
+        def address(column: str) -> Value:
+            start = code.mul(self._stride, WORD(self._column_names.index(column)))
+            kind = _DOUBLE if width == 1 else ir.VectorType(_DOUBLE, width)
+            return code.bitcast(code.item(code.item(self._columns, start), cell), kind.as_pointer())
+
+        values = self._computed(
+            self._varying_parts, fixed, lambda column: code.load(address(column), align=8)
+        )
+        for column, part in program.stores:
+            code.store(values[part], address(column), align=8)
+        sums = [code.fadd(s, values[part]) for s, part in zip(sums, program.sums, strict=True)]
+        loop.repeat([next_cell, *sums])
+        return loop.values
+
+    def _fixed_input(self, name: str) -> Value:
+        if name in ARGUMENTS:
+            return self._code.load(self._code.item(self._arguments, ARGUMENTS.index(name)))
+        return self._code.load(self._code.item(self._constants, self._constant_names.index(name)))
+
+    def _computed(
+        self, parts: list[Node], known: dict[Node, Value], read_input: Callable[[str], Value]
+    ) -> dict[Node, Value]:
+        """Write the code of some parts. Return their values, with those that were known."""
+        values = dict(known)
+        for part in parts:
             if part.op == "input":
-                place = self._in_column(part.value, cell, kind)
-                values[part] = self._new(f"load {kind}, {kind}* {place}, align 8")
+                values[part] = read_input(part.value)
+            elif part.op == "number":
+                values[part] = _DOUBLE(part.value)
+            elif part.op == "truth":
+                values[part] = _TRUTH(bool(part.value))
             else:
-                values[part] = self._operation(part, [values[arg] for arg in part.args], width)
-        for column, part in self._program.stores.items():
-            place = self._in_column(column, cell, kind)
-            lines.append(f"store {kind} {values[part]}, {kind}* {place}, align 8")
-        for own, part in zip(running, self._program.sums, strict=True):
-            lines.append(f"{own}.next = fadd {kind} {own}, {values[part]}")
-        lines += [f"br label %{name}", f"{name}.done:"]
-        return cell, running
-
-    def _fixed(self, part: Node, known: dict[Node, str]) -> str:
-        if part.op in ("number", "truth"):
-            return _literal(part.value) if part.op == "number" else str(part.value).lower()
-        if part.op != "input":
-            return self._operation(part, [known[arg] for arg in part.args], 1)
-        array, names = (
-            ("%arguments", ARGUMENTS) if part.value in ARGUMENTS else ("%shared", self._shared)
-        )
-        return self._new(f"load double, double* {self._place(array, names.index(part.value))}")
-
-    def _operation(self, part: Node, args: list[str], width: int) -> str:
-        op, kind, truth = part.op, _type(part.args[-1].op, width), _type("truth", width)
-        if op in _PLAIN:
-            return self._new(f"{_PLAIN[op]} {kind} {', '.join(args)}")
-        if op == "single":
-            narrow = kind.replace("double", "float")
-            rounded = self._new(f"fptrunc {kind} {args[0]} to {narrow}")
-            return self._new(f"fpext {narrow} {rounded} to {kind}")
-        if op == "neg":
-            return self._new(f"fneg {kind} {args[0]}")
-        if op == "not":
-            true = "true" if width == 1 else f"<{', '.join(['i1 true'] * width)}>"
-            return self._new(f"xor {kind} {args[0]}, {true}")
-        if op in ("min", "max"):
-            test = self._new(f"fcmp {'olt' if op == 'min' else 'ogt'} {kind} {args[1]}, {args[0]}")
-            args = [test, args[1], args[0]]
-        if op in ("min", "max", "where"):
-            return self._new(f"select {truth} {args[0]}, {kind} {args[1]}, {kind} {args[2]}")
-        if op in _BUILT_IN:
-            op = f"llvm.{_BUILT_IN[op]}.{f'v{width}' * (width > 1)}f64"
-        elif width > 1:
-            result = "undef"
-            for lane in range(width):
-                own = [self._new(f"extractelement {kind} {arg}, i32 {lane}") for arg in args]
-                value = self._operation(part, own, 1)
-                result = self._new(f"insertelement {kind} {result}, double {value}, i32 {lane}")
-            return result
-        return self._new(f"call {kind} @{op}({', '.join(f'{kind} {arg}' for arg in args)})")
-
-    def _spread(self, part: Node, value: str) -> str:
-        one, kind = _type(part.op, 1), _type(part.op, WIDTH)
-        first = self._new(f"insertelement {kind} undef, {one} {value}, i32 0")
-        return self._new(
-            f"shufflevector {kind} {first}, {kind} undef, <{WIDTH} x i32> zeroinitializer"
-        )
-
-    def _reduced(self, vector: str) -> str:
-        total = "0.0"
-        for lane in range(WIDTH):
-            own = self._new(f"extractelement {_VECTOR} {vector}, i32 {lane}")
-            total = self._new(f"fadd double {total}, {own}")
-        return total
-
-    def _in_column(self, column: str, cell: str, kind: str) -> str:
-        start = self._new(f"mul i64 %stride, {self._columns.index(column)}")
-        place = self._place(self._place("%columns", start), cell)
-        return self._new(f"bitcast double* {place} to {kind}*")
-
-    def _place(self, array: str, index: int | str) -> str:
-        return self._new(f"getelementptr double, double* {array}, i64 {index}")
-
-    def _new(self, instruction: str) -> str:
-        self._lines.append(f"%v{len(self._lines)} = {instruction}")
-        return f"%v{len(self._lines) - 1}"
+                values[part] = _operation(self._code, part.op, [values[arg] for arg in part.args])
+        return values
 
 
-def _type(op: str, width: int) -> str:
-    one = "i1" if op in TRUTHS else "double"
-    return one if width == 1 else f"<{width} x {one}>"
+def _operation(code: Builder, op: str, args: list[Value]) -> Value:
+    """Write one operation, on numbers or on vectors."""
+    kind = args[0].type
+    is_vector = isinstance(kind, ir.VectorType)
+    if op in _INSTRUCTIONS:
+        return getattr(code, _INSTRUCTIONS[op])(*args)
+    if op in _COMPARISONS:
+        return code.fcmp_ordered(_COMPARISONS[op], *args)
+    if op in ("min", "max"):  # As in Python, the first is kept unless the second is beyond it.
+        is_beyond = code.fcmp_ordered("<" if op == "min" else ">", args[1], args[0])
+        return code.select(is_beyond, args[1], args[0])
+    if op == "single":
+        narrow = ir.VectorType(ir.FloatType(), WIDTH) if is_vector else ir.FloatType()
+        return code.fpext(code.fptrunc(args[0], narrow), kind)
+    if op in _INTRINSICS:
+        suffix = f"v{WIDTH}f64" if is_vector else "f64"
+        return _call(code, f"llvm.{_INTRINSICS[op]}.{suffix}", args)
+    if not is_vector:
+        return _call(code, op, args)
+    result = kind(None)
+    for lane, numbers in enumerate(zip(*(_lanes(code, arg) for arg in args), strict=True)):
+        result = code.insert_element(result, _call(code, op, numbers), WORD(lane))
+    return result
+
+
+def _call(code: Builder, name: str, args: Sequence[Value]) -> Value:
+    """Call a function whose arguments and result are all of one type, and declare it if need be."""
+    if name not in code.module.globals:
+        ir.Function(code.module, ir.FunctionType(args[0].type, [arg.type for arg in args]), name)
+    return code.call(code.module.globals[name], args)
+
+
+def _lanes(code: Builder, vector: Value) -> list[Value]:
+    return [code.extract_element(vector, WORD(lane)) for lane in range(WIDTH)]

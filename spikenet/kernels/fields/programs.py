@@ -43,8 +43,12 @@ _COST = 150
 class Program(NamedTuple):
     """The columns that a function stores for each cell, and what it adds up over the cells."""
 
-    stores: dict[str, Node]
-    sums: list[Node]
+    stores: tuple[tuple[str, Node], ...]
+    sums: tuple[Node, ...]
+
+    @property
+    def results(self) -> list[Node]:
+        return [*(value for _, value in self.stores), *self.sums]
 
 
 def input_of(field: Field) -> str:
@@ -125,7 +129,7 @@ class Programs:
 
     def sum_fields(self, names: tuple[str, ...]) -> Program:
         """Add up some fields, and then the intensity."""
-        return Program({}, [*map(self._value, names), self._intensity()])
+        return Program((), (*map(self._value, names), self._intensity()))
 
     def count_active(self) -> Program:
         """Count the neurons that can spike now, and those that ever can without more input."""
@@ -134,12 +138,12 @@ class Programs:
             node("lt", 0, self._intensity()),
             node("not", node("le", highest, named(NEGLIGIBLE))),
         )
-        return Program({}, [node("where", test, 1, 0) for test in tests])
+        return Program((), tuple(node("where", test, 1, 0) for test in tests))
 
     def operations(self) -> int:
         """Count what `receive` does for each cell. A costly function counts for many."""
         columns = set(map(input_of, self._layout.columns))
-        parts = [p for p in in_order(self.receive().stores.values()) if p.inputs & columns]
+        parts = [p for p in in_order(self.receive().results) if p.inputs & columns]
         return sum(_COST if part.op in _COSTLY else 1 for part in parts)
 
     def curve(self, term: Term) -> dict[Mode, Node]:
@@ -179,7 +183,7 @@ class Programs:
                         magnitude = node("add", magnitude, node("abs", added))
                         fractions = node("add", fractions, node("where", is_whole, 0, 1))
             sums += [*sizes.values(), magnitude, fractions]
-        return Program({}, sums)
+        return Program((), tuple(sums))
 
     def _value(self, column: str) -> Node:
         if (field := self._fields.get(column)) in self._now:
@@ -244,6 +248,5 @@ class Programs:
         stores = {input_of(f): values[f] for f in changed if f in self._layout.columns}
         # A sweep compiles anew only where one of its parameters changes the way through a hook.
         bound, *parts = decided([bound, *stores.values(), *sums], self._constants)
-        return Program(
-            dict(zip(stores, parts, strict=False)) | {BOUND: bound}, parts[len(stores) :]
-        )
+        stored = zip(stores, parts, strict=False)
+        return Program((*stored, (BOUND, bound)), tuple(parts[len(stores) :]))

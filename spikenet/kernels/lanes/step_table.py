@@ -1,6 +1,6 @@
-"""A transition table as one uniformised step, in whole numbers.
+"""A transition table as one step of the uniformised chain, in whole numbers.
 
-A step picks a neuron and one of `POINTS` points. Each move of the neuron's cell owns a stretch of
+A step picks a neuron and one of `POINTS` points. Each move of the neuron's cell has a stretch of
 the points, in proportion to its rate and rounded down; on any other point nothing happens. What
 rounding took away is given back on the last few points, the *rare* ones, where a 53-bit number
 chooses among the remainders. So every rate keeps its law, however small it is.
@@ -11,14 +11,13 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from spikenet.kernels.lanes.lanes_steps import StepTable
 from spikenet.kernels.uniformised import SLACK
-from spikenet.lumping.tables.end_rule import ALIVE, EndRule
+from spikenet.lumping.tables.rule_arrays import ALIVE, EndRule
 from spikenet.lumping.tables.table import INPUT, Table
-from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.array_types import Ints
 
 POINTS = 2**16
-#: The numbers that a step needs come first among the constants; then stretches, then limits.
-SIZE, UNFAIR, FIRST_RARE = range(3)
 
 Terms = tuple[tuple[int, int], ...]
 
@@ -33,7 +32,7 @@ class Move(NamedTuple):
     revives: bool
 
 
-class Test(NamedTuple):
+class EndTest(NamedTuple):
     """A test of the end rule: a sum of (cell, weight) terms, on top of the last if it `adds`."""
 
     terms: Terms
@@ -43,7 +42,7 @@ class Test(NamedTuple):
 
 
 @attrs.frozen(cache_hash=True)
-class Shape:
+class StepShape:
     """All that the code of a step depends on. Rates and N are data, so a sweep compiles once."""
 
     cells: int
@@ -53,22 +52,7 @@ class Shape:
     sum_bits: int
     moves: tuple[Move, ...]
     received: tuple[tuple[int, ...], ...]
-    tests: tuple[Test, ...]
-
-
-class StepTable(NamedTuple):
-    """The numbers of a step."""
-
-    constants: Ints
-    steps_per_time: float
-    rule: EndRule
-    #: The moves of each cell, with the sums of their probabilities on a rare point.
-    move_starts: Ints
-    rare_sums: Floats
-    targets: Ints
-    sends: Ints
-    revives: Bools
-    received: Ints
+    tests: tuple[EndTest, ...]
 
 
 def bits_for(largest: int) -> int:
@@ -91,7 +75,7 @@ def lanes_for(size: int) -> int:
     return 32 if bits_for(size) == 8 else 16
 
 
-def uniformise(table: Table, size: int, rule: EndRule) -> tuple[Shape, StepTable]:
+def uniformise(table: Table, size: int, rule: EndRule) -> tuple[StepShape, StepTable]:
     """Return the step of a network of `size` neurons."""
     count_bits = bits_for(size)
     move_starts = np.searchsorted(table.sources, np.arange(len(table) + 1))
@@ -109,7 +93,7 @@ def uniformise(table: Table, size: int, rule: EndRule) -> tuple[Shape, StepTable
     moves = _moves(table, move_starts, lengths, constants)
     tests, largest = _tests(rule, size, constants)
     received = table.received[:, 0]
-    shape = Shape(
+    shape = StepShape(
         cells=len(table),
         lanes=lanes_for(size),
         count_bits=count_bits,
@@ -133,12 +117,14 @@ def uniformise(table: Table, size: int, rule: EndRule) -> tuple[Shape, StepTable
 
 def _moves(table: Table, starts: Ints, lengths: Ints, constants: list[int]) -> tuple[Move, ...]:
     """Give each move its stretch. The commonest kinds go first, so that many cells share theirs."""
-    _, kind, often = np.unique(table.kinds, return_inverse=True, return_counts=True)
+    _, kind, frequency = np.unique(table.kinds, return_inverse=True, return_counts=True)
     stretches: dict[tuple[int, int], int] = {}
     moves = []
     for cell in range(len(table)):
         low = 0
-        for m in sorted(range(*starts[cell : cell + 2]), key=lambda m: (-often[kind[m]], kind[m])):
+        for m in sorted(
+            range(*starts[cell : cell + 2]), key=lambda m: (-frequency[kind[m]], kind[m])
+        ):
             stretch = low, int(lengths[m])
             low += stretch[1]
             if stretch not in stretches:
@@ -149,20 +135,21 @@ def _moves(table: Table, starts: Ints, lengths: Ints, constants: list[int]) -> t
     return tuple(moves)
 
 
-def _tests(rule: EndRule, size: int, constants: list[int]) -> tuple[tuple[Test, ...], int]:
+def _tests(rule: EndRule, size: int, constants: list[int]) -> tuple[tuple[EndTest, ...], int]:
     """Write each sum with few terms. Return the tests, and the largest size that a sum can have."""
     tests, largest, last = [], 0, np.zeros_like(rule.weights[0])
     for weights, limit, following in zip(*rule[:3], strict=True):
         # The counts add up to N, so the commonest weight can be taken from all.
-        values, often = np.unique(np.append(weights, [0, 0]), return_counts=True)
-        usual = int(values[often.argmax()])
-        weights = weights - usual
+        values, frequency = np.unique(np.append(weights, [0, 0]), return_counts=True)
+        commonest = int(values[frequency.argmax()])
+        weights = weights - commonest
         bound = int(np.abs(weights).max()) * size
         adds = np.count_nonzero(weights - last) < np.count_nonzero(weights)
-        terms = tuple((k, w) for k, w in enumerate((weights - adds * last).tolist()) if w)
+        added = weights - last if adds else weights
+        terms = tuple((k, w) for k, w in enumerate(added.tolist()) if w)
         # The step only tells ends from life; which end it is can wait.
         no, yes = (max(int(to), ~ALIVE - 1) for to in following)
-        tests.append(Test(terms, bool(adds), len(constants), (no, yes)))
-        constants.append(min(max(int(limit) - usual * size, -bound - 1), bound))
+        tests.append(EndTest(terms, bool(adds), len(constants), (no, yes)))
+        constants.append(min(max(int(limit) - commonest * size, -bound - 1), bound))
         largest, last = max(largest, bound), weights
     return tuple(tests), largest

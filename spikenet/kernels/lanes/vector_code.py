@@ -13,59 +13,47 @@ for a network that has ended, or −1 for a lane that is not in use.
 import functools
 from collections import defaultdict
 from functools import cache, reduce
-from typing import Any
 
 from llvmlite import ir
 
-from spikenet.kernels.lanes.step_table import (
-    FIRST_RARE,
-    SIZE,
-    UNFAIR,
-    Shape,
-    Terms,
-    neuron_bits,
-)
-from spikenet.lumping.tables.end_rule import ALIVE
+from spikenet.kernels.compiling.llvm_builder import WORD, Builder, Loop, Value
+from spikenet.kernels.lanes.lanes_steps import CHANGED, FIRST_RARE, RARE, SIZE, UNFAIR
+from spikenet.kernels.lanes.step_table import StepShape, Terms, neuron_bits
+from spikenet.lumping.tables.rule_arrays import ALIVE
 
 NAME = "steps"
-RARE, CHANGED = 1, 2
 STREAM_WORDS = 4
-
-Value = Any
-_I64 = ir.IntType(64)
 
 
 @functools.lru_cache(maxsize=64)
-def write_steps(shape: Shape) -> str:
+def write_steps(shape: StepShape) -> str:
     """Return the source of the function."""
     return str(_Writer(shape).module)
 
 
 class _Writer:
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: StepShape) -> None:
         self.shape, self.module = shape, ir.Module()
         arrays = [self.vector(bits) for bits in (shape.count_bits, 32, 8, 8)]
-        arguments = [*(kind.as_pointer() for kind in (*arrays, _I64)), _I64]
-        self.function = ir.Function(self.module, ir.FunctionType(_I64, arguments), NAME)
-        entry, loop, end = (self.function.append_basic_block() for _ in range(3))
-        #: Code that runs once, before the loop, and code in and after it.
-        self.before, self.code = ir.IRBuilder(entry), ir.IRBuilder(loop)
+        arguments = [*(kind.as_pointer() for kind in (*arrays, WORD)), WORD]
+        #: Code that runs once, before the loop; and code in and after the loop.
+        self.before = Builder.of_function(self.module, NAME, arguments)
+        self.code = Builder(self.before.append_basic_block())
         self.constant = cache(self._constant)
-        self.write_loop(entry, loop, end)
+        self.write_loop()
 
-    def write_loop(self, entry: Any, loop: Any, end: Any) -> None:
-        before, code, cells = self.before, self.code, self.shape.cells
-        counts_at, streams_at, alive_at, attend_at, _, most = self.function.args
-        places = [before.gep(counts_at, [_I64(k)]) for k in range(cells)]
-        places += [before.gep(streams_at, [_I64(k)]) for k in range(STREAM_WORDS)]
-        first = [_I64(0), *(before.load(place, align=1) for place in places)]
+    def write_loop(self) -> None:
+        before, code, cells, start = self.before, self.code, self.shape.cells, self.code.block
+        counts_at, streams_at, alive_at, attend_at, _, most = code.function.args
+        places = [before.item(counts_at, k) for k in range(cells)]
+        places += [before.item(streams_at, k) for k in range(STREAM_WORDS)]
         alive = before.load(alive_at, align=1)
         in_use, was_alive = (before.icmp_signed(">", alive, self.all(8, k)) for k in (-1, 0))
 
-        now = [code.phi(value.type) for value in first]
-        stream = now[1 + cells :]
+        loop = Loop(code, [WORD(0), *(before.load(place, align=1) for place in places)])
+        taken, counts, stream = loop.values[0], loop.values[1 : 1 + cells], loop.values[1 + cells :]
         neuron, point = self.pick(stream)
-        counts, revives = self.step(now[1 : 1 + cells], neuron, point)
+        counts, revives = self.step(counts, neuron, point)
         ends = self.ends(counts)
         changed = code.and_(ends, was_alive)
         if revives is not None:
@@ -73,21 +61,18 @@ class _Writer:
             changed = code.or_(changed, code.and_(code.and_(revives, had_ended), code.not_(ends)))
         rare = code.and_(code.icmp_unsigned(">=", point, self.constant(FIRST_RARE, 16)), in_use)
 
-        after = [code.add(now[0], _I64(1)), *counts, *stream]
-        for phi, start, later in zip(now, first, after, strict=True):
-            phi.add_incoming(start, entry)
-            phi.add_incoming(later, loop)
-        marks = code.bitcast(code.or_(rare, changed), ir.IntType(self.shape.lanes))
-        calm = code.icmp_unsigned("==", marks, marks.type(0))
-        code.cbranch(code.and_(calm, code.icmp_signed("<", after[0], most)), loop, end)
-        before.branch(loop)
+        taken = code.add(taken, WORD(1))
+        marked = code.bitcast(code.or_(rare, changed), ir.IntType(self.shape.lanes))
+        none_marked = code.icmp_unsigned("==", marked, marked.type(0))
+        loop.leave_unless(code.and_(none_marked, code.icmp_signed("<", taken, most)))
+        loop.repeat([taken, *counts, *stream])
+        before.branch(start)
 
-        code.position_at_end(end)
-        for value, place in zip(after[1:], places, strict=True):
+        for value, place in zip([*counts, *stream], places, strict=True):
             code.store(value, place, align=1)
         marks = code.select(changed, self.all(8, CHANGED), self.all(8, 0))
         code.store(code.select(rare, self.all(8, RARE), marks), attend_at, align=1)
-        code.ret(after[0])
+        code.ret(taken)
 
     def draw(self, stream: list[Value]) -> Value:
         """Return 32 bits of Blackman and Vigna's xoshiro128++, and advance the stream."""
@@ -188,7 +173,7 @@ class _Writer:
     def any_of(self, masks: list[Value]) -> Value:
         return self.code.icmp_signed("<", reduce(self.code.or_, masks), masks[0].type(None))
 
-    def vector(self, bits: int) -> Any:
+    def vector(self, bits: int) -> Value:
         return ir.VectorType(ir.IntType(bits), self.shape.lanes)
 
     def all(self, bits: int, number: int) -> Value:
@@ -200,7 +185,6 @@ class _Writer:
 
     def _constant(self, index: int, bits: int) -> Value:
         """Return one of the constants in all lanes."""
-        before, kind = self.before, self.vector(bits)
-        number = before.load(before.gep(self.function.args[4], [_I64(index)]))
-        one = before.insert_element(kind(None), before.trunc(number, kind.element), _I64(0))
-        return before.shuffle_vector(one, one, self.vector(32)(None))
+        before = self.before
+        number = before.load(before.item(before.function.args[4], index))
+        return before.broadcast(before.trunc(number, ir.IntType(bits)), self.shape.lanes)

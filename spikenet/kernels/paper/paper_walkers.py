@@ -1,6 +1,6 @@
 """Walkers of the paper's model at a large θ, on head counts, with steps that do not depend on θ.
 
-The steps are those of `paper_kernel`. The levels below threshold lie in a longer array, and an
+The steps are those of `paper_steps`. The levels below threshold lie in a longer array, and an
 efficient spike moves their base down by one level instead of moving them all up. A is closed, so it
 is tested only at the end of an interval.
 """
@@ -14,7 +14,8 @@ import numpy as np
 from spikenet.kernels.compiling.decorators import inlined, kernel
 from spikenet.kernels.compiling.random_bits import I64, U64, Words, below, draw, start_stream
 from spikenet.kernels.interface import Interval, Mover
-from spikenet.kernels.paper.paper_kernel import PaperKernel, PaperModel, is_doomed
+from spikenet.kernels.paper.paper_kernel import PaperKernel
+from spikenet.kernels.paper.paper_steps import PaperModel, is_doomed
 from spikenet.kernels.uniformised import extinction_rates, steps_in
 from spikenet.support.array_types import Floats, Ints
 
@@ -71,9 +72,9 @@ def _take_steps(
     for _ in range(steps):
         bits, rng = draw(rng)
         i, rest = I64(below(bits, U64(size))), bits * U64(size)
-        if model.fine:
+        if model.needs_second_draw:
             rest, rng = draw(rng)
-        loss = I64(rest < model.cut)
+        loss = I64(rest < model.loss_cutoff)
         if loss & (ready <= i) & (i < ready + rising):
             place, rng = _facilitated_place(levels, base, U64(model.threshold), most, rng)
             levels[place] -= 1

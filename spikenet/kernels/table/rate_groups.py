@@ -5,64 +5,16 @@ rates. A kernel counts the neurons in each group and proposes events at the grou
 the excess is a move that does nothing. The counts are integers, so no rounding builds up.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from spikenet.lumping.tables.end_rule import EndRule, is_plain
+from spikenet.kernels.table.table_steps import RateGroups, TableState
+from spikenet.lumping.tables.end_rule import is_plain
+from spikenet.lumping.tables.rule_arrays import EndRule
 from spikenet.lumping.tables.table import INPUT, Table
-from spikenet.model.graph import Edges, Graph
-from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.model.graph import Graph
+from spikenet.support.array_types import Ints
 
 _FEW_RATES = 12
-
-
-class RateGroups(NamedTuple):
-    """A table whose cells are renumbered as *slots*, so that each group is contiguous."""
-
-    cell_of: Ints
-    slot_of: Ints
-    group_of: Ints
-    group_starts: Ints
-    bounds: Floats
-    #: If the end rule is `plain`, it ends a run when these groups are empty.
-    vital: Bools
-    #: The moves of a slot, each with the sum of the rates up to and including its own.
-    move_starts: Ints
-    move_sums: Floats
-    move_targets: Ints
-    move_sends: Ints
-    #: On the complete graph, an amount shifts stretches of slots: (from, to, length, group).
-    shift_starts: Ints
-    shifts: Ints
-    on_graph: bool
-    received: Ints
-    edge_starts: Ints
-    edge_targets: Ints
-    edge_weights: Ints
-    #: The end rule, by slot.
-    rule: EndRule
-    plain: bool
-    move_revives: Bools
-    #: The other outcomes of an input and their probabilities, by slot, as in the table.
-    alternatives: Ints
-    chances: Floats
-
-
-class Work(NamedTuple):
-    """One thread's working memory."""
-
-    #: Head counts by slot on the complete graph, and each neuron's slot on another.
-    state: Ints
-    #: Head counts by slot; on the complete graph, the same array as `state`.
-    by_slot: Ints
-    spare: Ints
-    heads: Ints
-    #: On a graph: the neurons of each group, and each neuron's place in its list.
-    members: Ints
-    places: Ints
-    #: Head counts by cell.
-    counts: Ints
 
 
 def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
@@ -86,12 +38,10 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         move_sums[at] += move_sums[at - 1]
 
     received = np.ascontiguousarray(slot_of[table.received[:, :, cell_of]], dtype=np.int32)
-    if not isinstance(graph, Edges):
+    edges, shifts = graph.edge_list, []
+    if not graph.has_edge_list:
         shifts = [_shifts(targets[0], group_of) for targets in received]
-        edges = np.zeros((3, 0), dtype=np.int64)
-    else:
-        shifts = []
-        edges = graph.starts, graph.targets, np.searchsorted(table.weights, graph.weights)  # type: ignore[assignment]
+    weights = np.searchsorted(table.weights, edges.weights)
     return RateGroups(
         cell_of=cell_of,
         slot_of=slot_of,
@@ -110,25 +60,25 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         chances=np.ascontiguousarray(table.chances[..., cell_of]),
         shift_starts=np.cumsum([0, *map(len, shifts)]),
         shifts=np.vstack([np.zeros((0, 4), dtype=np.int64), *shifts]).astype(np.uint64),
-        on_graph=isinstance(graph, Edges),
+        on_graph=graph.has_edge_list,
         received=received,
-        edge_starts=edges[0].astype(np.uint32 if len(edges[1]) < 2**32 else np.int64),
-        edge_targets=edges[1].astype(np.uint32),
-        edge_weights=edges[2].astype(np.uint16 if len(table.weights) < 2**16 else np.uint32),
+        edge_starts=edges.starts.astype(np.uint32 if len(edges.targets) < 2**32 else np.int64),
+        edge_targets=edges.targets.astype(np.uint32),
+        edge_weights=weights.astype(np.uint16 if len(table.weights) < 2**16 else np.uint32),
     )
 
 
-def work_for(groups: RateGroups) -> Work:
-    """Return working memory for one thread."""
+def empty_state(groups: RateGroups) -> TableState:
+    """Return memory for one network."""
     cells, count = len(groups.cell_of), len(groups.bounds)
     size = len(groups.edge_starts) - 1 if groups.on_graph else 0
     # The margins keep the small arrays of two threads off one cache line.
-    state = np.zeros((size or cells) + 32, dtype=np.int32)[16:-16]
-    return Work(
-        state=state,
-        by_slot=np.zeros(cells + 32, dtype=np.int32)[16:-16] if size else state,
-        spare=np.zeros(cells + 32, dtype=np.int32)[16:-16],
-        heads=np.zeros(count + 16, dtype=np.int64)[8:-8],
+    slots = np.zeros((size or cells) + 32, dtype=np.int32)[16:-16]
+    return TableState(
+        slots=slots,
+        by_slot=np.zeros(cells + 32, dtype=np.int32)[16:-16] if size else slots,
+        before_spike=np.zeros(cells + 32, dtype=np.int32)[16:-16],
+        group_sizes=np.zeros(count + 16, dtype=np.int64)[8:-8],
         members=np.zeros((count, size), dtype=np.int32),
         places=np.zeros(size, dtype=np.int32),
         counts=np.zeros(cells + 32, dtype=np.int32)[16:-16],
