@@ -16,23 +16,13 @@ from spikenet.model.decay import decays_of
 from spikenet.model.hooks.agent_state import State, field_names, replace, restore
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
-
-#: A field comes no nearer than this to a resting value of 0. So it keeps its sign, as it does in
-#: exact arithmetic, and stays clear of the slow numbers just above underflow.
-NEAREST = 1e-250
-#: After so many time constants nothing is left of a distance.
-FADED = 700.0
+from spikenet.symbolic.fading import NEAREST, fade
 
 #: A *mode* names a function of time of which the fields are sums. Other code only compares modes
 #: and passes them on. Here the mode r stands for exp(−r·t).
 Mode = float
 #: The mode that is 1 at all times.
 STEADY: Mode = 0.0
-
-
-def fade(exponent: float) -> float:
-    """Return the share of a distance that is left after so many time constants."""
-    return math.exp(-exponent) if exponent < FADED else 0.0
 
 
 class Curve(NamedTuple):

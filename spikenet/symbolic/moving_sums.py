@@ -1,7 +1,7 @@
 """The sums that conditions test, while the fields in them move between events.
 
 Each test has one number for the steady part of its sum, and then one for each mode of `flow`.
-Kernels keep these numbers in one flat array, test after test, and compile the functions here.
+Kernels keep these numbers in one flat array, test after test, and use `sum_arrays.py` on it.
 """
 
 import math
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.crossing import first_crossing
 from spikenet.symbolic.flow import STEADY, Curve, Mode
+from spikenet.symbolic.sum_arrays import first_crossing
 
 
 class MovingSums:
@@ -47,23 +47,3 @@ class MovingSums:
         room = np.zeros(self._tests, dtype=int)
         wait, which = first_crossing(table, limits, sums, modes, span, room)
         return wait, int(which)
-
-
-def age_sums(sums: Floats, modes: Floats, tests: int, age: float) -> None:
-    """Change the numbers of some tests to what they are after a time without an event."""
-    width = len(modes) + 1
-    for m in range(len(modes)):
-        share = math.exp(-modes[m] * age)
-        for test in range(tests):
-            size = sums[width * test + 1 + m]
-            # A size that would underflow to 0 keeps its sign, as the fields do.
-            sums[width * test + 1 + m] = size * share or size * 2.0**-1000
-
-
-def excess_after(sums: Floats, modes: Floats, test: int, limit: float, age: float) -> float:
-    """Return by how much the sum of a test is above its limit after a time without an event."""
-    first = (len(modes) + 1) * test
-    excess: float = sums[first] - limit
-    for m in range(len(modes)):
-        excess += sums[first + 1 + m] * math.exp(-modes[m] * age)
-    return excess

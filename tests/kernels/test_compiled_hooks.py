@@ -16,7 +16,7 @@ import spikenet as sn
 from spikenet.ensemble.engines.field_engine import FieldEngine
 from spikenet.ensemble.request import Request
 from spikenet.kernels.compiling import machine_code
-from spikenet.kernels.fields import llvm_code
+from spikenet.kernels.fields import compiled_model, llvm_code
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.simulation import drive
@@ -110,7 +110,8 @@ def test_what_people_write_compiles_and_leaves_their_names_alone(formula):
 
 def test_check_model_holds_the_machine_code_to_the_hooks(monkeypatch):
     assert "compiled hooks" in check_model(calcium(4), examples=2).passed
-    monkeypatch.setitem(llvm_code._PLAIN, "sub", "fadd")
+    monkeypatch.setitem(llvm_code._INSTRUCTIONS, "sub", "fadd")
+    monkeypatch.setattr(compiled_model, "write_module", llvm_code.write_module.__wrapped__)
     with pytest.raises(CheckError, match="compiled hooks"):
         check_model(calcium(4), examples=2)
 

@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from spikenet.kernels.compiling.llvm_builder import WORD, Builder, Loop, Value
 from spikenet.kernels.fields.programs import ARGUMENTS, Program
-from spikenet.symbolic.flow import FADED
+from spikenet.symbolic.fading import FADED
 from spikenet.symbolic.tracing.expressions import Node, in_order
 
 #: Cells in a vector. LLVM splits a vector that is too wide for the processor.
@@ -63,7 +63,7 @@ def write_module(
 
 
 def _write_fade(module: Value) -> None:
-    """Write `flow.fade`."""
+    """Write `fading.fade`."""
     function = ir.Function(module, ir.FunctionType(_DOUBLE, [_DOUBLE]), "fade")
     function.linkage = "internal"
     code, (x,) = Builder(function.append_basic_block()), function.args

@@ -10,7 +10,9 @@ from fractions import Fraction
 import attrs
 import numpy as np
 
-from spikenet.lumping.tables.rule_arrays import ALIVE as ALIVE, EXTINCT as EXTINCT, EndRule as EndRule
+from spikenet.lumping.tables.rule_arrays import ALIVE as ALIVE
+from spikenet.lumping.tables.rule_arrays import EXTINCT as EXTINCT
+from spikenet.lumping.tables.rule_arrays import EndRule as EndRule
 from spikenet.lumping.tables.table import Table
 from spikenet.model.conditions.linear_tests import (
     NONE_HOLDS,

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.symbolic.flow import fade
+from spikenet.symbolic.fading import fade
 
 #: Functions of one number, by their names in C and in `math`.
 RISING = ("exp", "expm1", "sinh", "tanh", "atan", "erf", "floor", "rint")
 #: These rise too, from the least number that they take.
 RISING_FROM = {"sqrt": 0.0, "log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": -1.0}
 OTHER_FUNCTIONS = ("erfc", "cosh", "sin", "cos")
-#: Besides those there are "fade", as in `flow`, and "single", which rounds to a 32-bit float.
+#: Besides those there are "fade", as in `fading`, and "single", which rounds to a 32-bit float.
 #: Operations whose value is true or false.
 TRUTHS = ("lt", "le", "eq", "and", "or", "not", "truth")
 

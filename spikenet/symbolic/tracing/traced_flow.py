@@ -9,7 +9,8 @@ from collections.abc import Container, Mapping
 import attrs
 
 from spikenet.model.decay import decays_of
-from spikenet.symbolic.flow import NEAREST, STEADY, Mode, unsolvable
+from spikenet.symbolic.fading import NEAREST
+from spikenet.symbolic.flow import STEADY, Mode, unsolvable
 from spikenet.symbolic.tracing.expressions import (
     ONE,
     ZERO,

@@ -15,10 +15,10 @@ from spikenet.kernels.fields.stepping.hook_calls import (
     one_cell,
     span_from,
 )
-from spikenet.symbolic import crossing, moving_sums
+from spikenet.symbolic import sum_arrays
 
-_first_crossing = inner(crossing.first_crossing)
-_age_sums, _excess_after = inlined(moving_sums.age_sums), inlined(moving_sums.excess_after)
+_first_crossing = inner(sum_arrays.first_crossing)
+_age_sums, _excess_after = inlined(sum_arrays.age_sums), inlined(sum_arrays.excess_after)
 
 
 @inlined
