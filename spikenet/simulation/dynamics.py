@@ -11,7 +11,7 @@ import attrs
 
 from spikenet.model.agent_list import AgentList
 from spikenet.model.criterion import Criterion
-from spikenet.model.network import Network
+from spikenet.model.network import Network, contact_sites, require_network
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.support.interrupts import HeldInterrupt
 
@@ -62,6 +62,7 @@ class Dynamics(abc.ABC):
         self.queue = queue
         self.time = 0.0
         self.agent_lists: tuple[AgentList[Any], ...] = network.neurons, network.synapses
+        self._has_contact_sites = contact_sites(network) is not None
 
     def next_candidate(self) -> float:
         """Return the time of the next candidate, or infinity if no clock runs."""
@@ -116,6 +117,8 @@ class Dynamics(abc.ABC):
         """Go on from the agents as the user has changed them, and say whether any had changed."""
         if not self.has_edits():
             return False
+        if self._has_contact_sites:
+            require_network(self.network)  # An edit may have broken their counts of neighbours.
         self._apply_edits()
         for agents in self.agent_lists:
             agents.edits.clear()

@@ -8,7 +8,9 @@ from helpers import paper_network
 from helpers.models import fading
 
 import spikenet as sn
+from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder
+from spikenet.variants import ContactNeuron, ContactSynapse
 
 POTENTIAL = sn.total("potential")
 both_dynamics = pytest.mark.parametrize(
@@ -62,3 +64,13 @@ def test_a_recorder_is_told_before_each_event_and_loses_none_if_it_raises(networ
     assert np.array_equal(sim.run(2).spikes.times, spike_times(network))
     del recorder.held[3]
     assert recorder.held == [*recorder.happened, math.nextafter(2, 3)]
+
+
+def test_an_edit_that_breaks_the_counts_of_a_contact_process_is_refused_until_undone():
+    network = sn.Network.lattice(6, ContactNeuron(threshold=2, spike_rate=1), ContactSynapse())
+    sim = sn.Simulation(network, rng=1)
+    sim.network.neurons[2].potential = 1
+    with pytest.raises(ModelError, match=r"site 2 .* neighbours that are on is 2"):
+        sim.run(2)
+    sim.network.neurons[2].potential = 2
+    assert np.array_equal(sim.run(2).spikes.times, spike_times(network))
