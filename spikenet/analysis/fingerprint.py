@@ -27,6 +27,9 @@ from spikenet.support import validate
 if TYPE_CHECKING:
     from spikenet.lumping.tables.table import Table
 
+#: The plain data in some variables, by the class that reads each and its name.
+Variables = dict[tuple[str, str], Any]
+
 
 def digest(*parts: Any) -> str:
     """Return a hash of arrays, numbers and values in the types of JSON."""
@@ -61,7 +64,7 @@ def definitions(network: Network) -> list[Any]:
     return [*found, sorted(settings)]
 
 
-def outside_variables(network: Network) -> dict[tuple[str, str], Any]:
+def outside_variables(network: Network) -> Variables:
     """Return, by class and name, the plain data that a model reads besides its fields.
 
     These are the `Network.settings`, and what the functions that were given to `decaying` read.
@@ -75,6 +78,14 @@ def outside_variables(network: Network) -> dict[tuple[str, str], Any]:
         for name, data in reads.settings().items():
             found[f"the fields of {cls.__name__}", name] = data
     return found
+
+
+def changed_variable(network: Network, earlier: Variables) -> str | None:
+    """Return the name of one of the `outside_variables` that no longer has its earlier value."""
+    for (cls, name), data in outside_variables(network).items():
+        if earlier.get((cls, name), data) != data:
+            return name
+    return None
 
 
 def _classes_and_functions(network: Network) -> class_names.Names:

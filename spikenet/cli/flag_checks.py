@@ -44,8 +44,8 @@ def check(flags: Namespace) -> None:
     for name, convert in _CHECKS.items():
         value = getattr(flags, name, None)
         if value is not None and flags.command == "sweep" and name in NETWORK:
-            value = [convert(flag_of(name), one) for one in value]
-            value = value or convert(flag_of(name), "")
+            # An empty list is checked as an empty text, which is refused.
+            value = [convert(flag_of(name), one) for one in value or [""]]
         elif value is not None:
             value = convert(flag_of(name), value)
         setattr(flags, name, value)

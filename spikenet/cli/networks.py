@@ -19,7 +19,7 @@ def network_of(flags: Namespace) -> Network:
     """Return the user's own network, or the paper's with the given parameters."""
     given = _given(flags)
     if flags.network is None:
-        return _papers(**given)
+        return _paper_network(**given)
     if not isinstance(found := _from_file(flags.network, call=True), Network):
         name = flags.network.rpartition(":")[2]
         raise TypeError(f"--network: {name} must be or return a Network, not {found!r}")
@@ -30,7 +30,7 @@ def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[An
     """Return the function that makes the network of a point, and the values of its parameters."""
     given = _given(flags)
     if flags.network is None and not flags.vary:
-        return _papers, {name: [usual] for name, usual in NETWORK.items()} | given
+        return _paper_network, {name: [usual] for name, usual in NETWORK.items()} | given
     if flags.network is None or not flags.vary:
         raise ValueError("--network FILE.py:FUNCTION and --vary NAME=1,2,3 go together in a sweep")
     for text in flags.vary:
@@ -53,12 +53,13 @@ def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[An
 
 def _given(flags: Namespace) -> dict[str, Any]:
     given = {name: value for name in NETWORK if (value := getattr(flags, name)) is not None}
-    for name in given if flags.network is not None else ():
-        raise ValueError(f"{flag_of(name)} cannot change a network that comes from --network")
+    if given and flags.network is not None:
+        flag = flag_of(next(iter(given)))
+        raise ValueError(f"{flag} cannot change a network that comes from --network")
     return given
 
 
-def _papers(**given: Any) -> Network:
+def _paper_network(**given: Any) -> Network:
     chosen: dict[str, Any] = NETWORK | given
     neuron = Neuron(threshold=chosen["threshold"], spike_rate=chosen["spike_rate"])
     return Network.complete(chosen["neurons"], neuron, Synapse(loss_rate=chosen["loss_rate"]))

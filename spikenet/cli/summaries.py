@@ -58,9 +58,8 @@ def _trajectory(run: Trajectory) -> Report:
     if (spikes := run.spikes) is not None:
         efficient = int(spikes.efficient.sum())
         data |= {"spikes": len(spikes), "efficient_spikes": efficient}
-        lines.append(
-            f"It made {_some(len(spikes), 'spike')} by time {run.time:g}, {efficient:,} efficient."
-        )
+        made = _plural(len(spikes), "spike")
+        lines.append(f"It made {made} by time {run.time:g}, {efficient:,} efficient.")
         columns = {
             "time": spikes.times,
             "neuron": spikes.neurons,
@@ -73,9 +72,8 @@ def _trajectory(run: Trajectory) -> Report:
 def _ensemble(runs: "Ensemble") -> Report:
     data, lines = _opening("ensemble", runs, runs.seed)
     data |= {"replicates": runs.replicates, "engine": runs.engine}
-    lines.append(
-        f"{_some(runs.replicates, 'replicate')}. Head counts are means over those alive. {_ERRORS}"
-    )
+    replicates = _plural(runs.replicates, "replicate")
+    lines.append(f"{replicates}. Head counts are means over those alive. {_ERRORS}")
     if runs.stimuli:
         data["stimuli"] = runs.stimuli
         lines += [f"Stimulus {words}." for words in runs.stimuli]
@@ -105,7 +103,7 @@ def _qsd(law: "QSD", relaxation: bool) -> Report:
     if isinstance(law, ExactQSD):
         data |= {"states": len(law.probabilities), "residual": law.residual}
         facts["method"] = (
-            f"exact, on {_some(len(law.probabilities), 'state')}; residual {law.residual:.1e}"
+            f"exact, on {_plural(len(law.probabilities), 'state')}; residual {law.residual:.1e}"
         )
     elif isinstance(law, ParticleQSD):
         facts["method"] = f"particles, {len(law.run_rates)} runs of {law.walkers:,}. {_ERRORS}"
@@ -180,7 +178,7 @@ def _study(found: "Study") -> Report:
     if found.mean_field and not found.mean_field.exists:
         fold = found.mean_field.critical_ratio
         notes.append(f"The mean field has no root, since λ/β is past its fold at {fold:.4g}.")
-    test = f"Of {_some(runs.replicates, 'replicate')} run to time {runs.times[-1]:g}, "
+    test = f"Of {_plural(runs.replicates, 'replicate')} run to time {runs.times[-1]:g}, "
     test += f"{tail.deaths:,} died after time {tail.after:.3g}"
     test += (
         "." if math.isnan(tail.p_value) else f"; test of exponentiality: p = {tail.p_value:.2g}."
@@ -212,7 +210,9 @@ def _sweep(grid: "Sweep") -> Report:
         "version": grid.version,
     }
     data["converged"] = bool(grid.converged.all())
-    return Report(data, [f"{_some(len(grid.points), 'point')}; seed {grid.seed}. {_ERRORS}"], table)
+    return Report(
+        data, [f"{_plural(len(grid.points), 'point')}; seed {grid.seed}. {_ERRORS}"], table
+    )
 
 
 def _race(race: "Race") -> Report:
@@ -238,7 +238,7 @@ def _race(race: "Race") -> Report:
 
 def _before_extinction(path: "BeforeExtinction") -> Report:
     data, lines = _opening("before_extinction", path, None)
-    table = [Column(name, title, path.mean(own)) for name, title, own in _counts(path)]
+    table = [Column(name, title, path.mean(what)) for name, title, what in _counts(path)]
     lines.append("Mean head counts at each lag before the end of a long life.")
     return Report(data, lines, [Column("lag", "lag", path.lags), *table])
 
@@ -272,13 +272,15 @@ def _counts(result: Any) -> list[Count]:
     flags = [n for n, values in cells.columns.items() if any(v is True for v in values)]
     chosen += [(name, name, {name: True}) for name in flags if whole or name in cells.varying]
     counts = [
-        (name, title, count(**own)) for name, title, own in chosen if cells.select(**own).any()
+        (name, title, count(**fields))
+        for name, title, fields in chosen
+        if cells.select(**fields).any()
     ]
     return counts + [(f"total_{name}", f"total {name}", total(name)) for name in real]
 
 
-def _some(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def _plural(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def _aligned(facts: dict[str, str]) -> list[str]:

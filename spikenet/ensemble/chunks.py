@@ -4,95 +4,23 @@ import time
 from collections.abc import Iterator
 
 import attrs
-import numpy as np
 
 from spikenet.analysis import Analysis
 from spikenet.ensemble.checkpoints.identity import resume
 from spikenet.ensemble.checkpoints.replicates import Checkpoint
-from spikenet.ensemble.engines.choice import Engine, TableEngine, choose_engine, on_scheduler
-from spikenet.ensemble.engines.field_engine import FieldEngine
-from spikenet.ensemble.engines.scheduler_engine import SchedulerEngine
+from spikenet.ensemble.engines.choice import choose_engine, on_scheduler
+from spikenet.ensemble.engines.interface import Engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.kernels.fields.compiled_model import KernelError
 from spikenet.support.array_types import Ints
 from spikenet.support.interrupts import HeldInterrupt
-from spikenet.support.memory import fits_in_memory
-from spikenet.support.seeds import stream
 from spikenet.support.workers import Workers, progress_bar
 
-
-@attrs.frozen(eq=False)
-class _Chunk:
-    engine: Engine
-    first: int
-    count: int
-    starts: Ints | None
-
-
-def _run(chunk: _Chunk, stop: Ints) -> tuple[Totals, float]:
-    began = time.perf_counter()
-    running = chunk.engine.run(chunk.first, chunk.count, chunk.starts, stop)
-    return running, time.perf_counter() - began
-
-
-class Chunks:
-    """Cuts the replicates into chunks of a fraction of a second. The cuts change no result."""
-
-    def __init__(self, engine: Engine, request: Request, pool: Workers) -> None:
-        law, count = request.start, request.replicates
-        self.engine, self._law, self.count, self.pool = engine, law, count, pool
-        pool.processes = isinstance(engine, SchedulerEngine)
-        self._least, self._most = 1, 2**20
-        self._replicates = self._seconds = 0.0
-        if isinstance(engine, TableEngine):
-            self._least = max(piece.kernel.width for piece in engine.pieces)
-            times, size = len(request.times), engine.outline.size
-            each = len(engine.cells) + int(engine.parts.max()) + len(engine.features) ** 2
-            sums = 8 * times * each + 16 * size
-            fits_in_memory(f"the sums at {times:,} times", (2 * pool.count + 1) * sums)
-            kept = 8 * count * times * len(engine.cells) * request.keep_states
-            fits_in_memory("keep_states=True", kept)
-            if law or request.stimuli:  # Then a chunk holds a state for each replicate.
-                numbers = max(len(engine.start), size * bool(law and request.stimuli))
-                self._most = max(2**22 // numbers, 1)
-        elif isinstance(engine, FieldEngine):
-            fits_in_memory(f"a replicate at {len(request.times):,} times", 64 * engine.numbers)
-            self._most = max(2**21 // max(engine.numbers, 1), 1)
-        self._size = self._least
-
-    def after(self, done: int) -> Iterator[_Chunk]:
-        while done < self.count:
-            # Towards the end the chunks shrink, so that the workers finish together.
-            share = max((self.count - done) // (2 * self.pool.count), self._size // 16, self._least)
-            size = min(self._size, share, self.count - done)
-            yield _Chunk(self.engine, done, size, self._starts(done, size))
-            done += size
-
-    def learn(self, size: int, seconds: float) -> None:
-        aim = 0.4 if self.pool.remote or isinstance(self.engine, SchedulerEngine) else 0.1
-        # Old chunks fade, as the first ones include compiling. Growth is capped, because the few
-        # replicates seen so far may all have died early.
-        self._replicates, self._seconds = self._replicates / 2 + size, self._seconds / 2 + seconds
-        growth = min(aim / max(self._seconds, 1e-6), 16)
-        self._size = max(min(int(self._replicates * growth), self._most), self._least)
-
-    def first_starts(self) -> Ints | None:
-        return self._starts(0, min(self.count, self._most, 256))
-
-    def _starts(self, first: int, size: int) -> Ints | None:
-        engine = self.engine
-        if self._law is None:
-            return None
-        if not isinstance(engine, TableEngine):
-            raise ValueError("start= needs a model with a finite table, and stimuli that compile")
-        # Stimuli tell the neurons apart, so with them each neuron needs a number of its own.
-        each = 1 if engine.placement is None else 1 + len(engine.placement)
-        bits = np.random.PCG64(stream(engine.seed, 1)).advance(first * each)
-        uniforms = np.random.Generator(bits).random((size, each))
-        if engine.placement is None:
-            return self._law.starts(engine.outline, uniforms[:, 0])
-        return engine.states_of(self._law.placements(engine.outline, engine.placement, uniforms))
+# The seconds that a chunk should take in a thread, and where it is sent to another process.
+_IN_A_THREAD, _IN_A_PROCESS = 0.1, 0.4
+# A checkpoint compares the starting states of so many replicates.
+_COMPARED_STARTS = 256
 
 
 def run_all(
@@ -105,7 +33,8 @@ def run_all(
     """Run the replicates that a checkpoint lacks; return the engine that did, and the totals."""
 
     def run_on(engine: Engine) -> tuple[Engine, Totals]:
-        chunks, done = Chunks(engine, request, pool), None
+        pool.processes = engine.needs_processes
+        chunks, done = _Chunks(engine, request, pool), None
         if store:
             done = resume(store, analysis, request, engine, chunks.first_starts())
         return engine, _gather(chunks, done, store, progress)
@@ -120,30 +49,84 @@ def run_all(
         return run_on(on_scheduler(request, analysis.network, str(error)))
 
 
+@attrs.frozen(eq=False)
+class _Chunk:
+    engine: Engine
+    first: int
+    count: int
+    starts: Ints | None
+
+
+def _run(chunk: _Chunk, stop: Ints) -> tuple[Totals, float]:
+    """Run a chunk, in a worker; return its totals and the seconds that it took."""
+    began = time.perf_counter()
+    totals = chunk.engine.run(chunk.first, chunk.count, chunk.starts, stop)
+    return totals, time.perf_counter() - began
+
+
+class _Chunks:
+    """Cuts the replicates into chunks of a fraction of a second. The cuts change no result."""
+
+    def __init__(self, engine: Engine, request: Request, pool: Workers) -> None:
+        self.count, self.pool = request.replicates, pool
+        self._engine, self._law = engine, request.start
+        self._fewest, self._most = engine.chunk_limits(pool.count)
+        self._size = self._fewest
+        self._recent_replicates = self._recent_seconds = 0.0
+
+    def after(self, done: int) -> Iterator[_Chunk]:
+        """Yield the chunks that follow the first `done` replicates."""
+        while done < self.count:
+            left = self.count - done
+            # Towards the end the chunks shrink, so that the workers finish together.
+            share = max(left // (2 * self.pool.count), self._size // 16, self._fewest)
+            size = min(self._size, share, left)
+            yield _Chunk(self._engine, done, size, self._starts(done, size))
+            done += size
+
+    def adjust_size(self, replicates: int, seconds: float) -> None:
+        """Choose the size of the next chunks, given how long one has taken."""
+        aim = _IN_A_PROCESS if self.pool.remote or self.pool.processes else _IN_A_THREAD
+        # Earlier chunks count less and less, as the first ones include compiling.
+        self._recent_replicates = self._recent_replicates / 2 + replicates
+        self._recent_seconds = self._recent_seconds / 2 + seconds
+        # Growth is capped, because the few replicates seen so far may all have died early.
+        growth = min(aim / max(self._recent_seconds, 1e-6), 16)
+        self._size = max(min(int(self._recent_replicates * growth), self._most), self._fewest)
+
+    def first_starts(self) -> Ints | None:
+        """Return the starting states that a checkpoint compares, if they are drawn from a law."""
+        return self._starts(0, min(self.count, self._most, _COMPARED_STARTS))
+
+    def _starts(self, first: int, count: int) -> Ints | None:
+        return None if self._law is None else self._engine.draw_starts(self._law, first, count)
+
+
 def _gather(
-    chunks: Chunks, running: Totals | None, store: Checkpoint | None, progress: bool | None
+    chunks: _Chunks, done: Totals | None, store: Checkpoint | None, progress: bool | None
 ) -> Totals:
     """Add the replicates that are still to do, and keep them on disk however the run ends."""
-    done, whole = len(running.deaths[0]) if running else 0, True
+    first, half_added = done.count if done else 0, False
 
-    def keep(*, if_due: bool = True) -> None:
-        if store and whole:
-            store.save(running, if_due=if_due)
+    def save(*, if_due: bool = True) -> None:
+        if store and not half_added:
+            store.save(done, if_due=if_due)
 
     try:
-        with chunks.pool, progress_bar(progress, chunks.count, "replicates", done) as bar:
-            for piece, seconds in chunks.pool.map(_run, chunks.after(done), waiting=keep):
-                size = len(piece.deaths[0])
-                # A second Ctrl-C, or lack of memory, can still leave a piece half added.
+        with chunks.pool, progress_bar(progress, chunks.count, "replicates", first) as bar:
+            for totals, seconds in chunks.pool.map(_run, chunks.after(first), waiting=save):
+                # A second Ctrl-C, or lack of memory, can still leave a chunk half added.
                 with HeldInterrupt():
-                    whole = False
-                    if running:
-                        running.add(piece)
-                    running, whole = running or piece, True
-                chunks.learn(size, seconds)
-                bar.update(size)
-                keep()
+                    half_added = True
+                    if done is None:
+                        done = totals
+                    else:
+                        done.add(totals)
+                    half_added = False
+                chunks.adjust_size(totals.count, seconds)
+                bar.update(totals.count)
+                save()
     finally:
-        keep(if_due=False)
-    assert running is not None
-    return running
+        save(if_due=False)
+    assert done is not None
+    return done

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.analysis import Analysis
 from spikenet.ensemble.checkpoints.replicates import Checkpoint
 from spikenet.ensemble.chunks import run_all
-from spikenet.ensemble.engines.choice import Engine
+from spikenet.ensemble.engines.interface import Engine
 from spikenet.ensemble.request import Request, StartLaw
 from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.sums.running_totals import Totals
@@ -142,25 +141,25 @@ def replicate_analysed(
     return _result(description, request, engine, totals)
 
 
-def _result(model: dict[str, Any], request: Request, engine: Engine, running: Totals) -> Ensemble:
+def _result(model: dict[str, Any], request: Request, engine: Engine, done: Totals) -> Ensemble:
     ends = [what.stop if isinstance(what, Drive) else time for time, what in request.stimuli]
     return Ensemble(
         model=model,
         criterion=request.ending.criterion,
         seed=request.seed,
         times=request.times,
-        extinction_times=np.concatenate(running.deaths),
-        cells=engine.labelled(running.cells),
-        states=np.concatenate(running.states) if request.keep_states else None,
+        extinction_times=done.joined("deaths"),
+        cells=engine.labelled(done.cells),
+        states=done.joined("states") if request.keep_states else None,
         engine=engine.name,
         start="network" if request.start is None else "qsd",
         stimuli=tuple(in_words(stimulus, model["size"]) for stimulus in request.stimuli),
         stimulated_until=max(ends, default=0.0),
-        parts=running.parts,
-        totals=running.totals,
-        squares=running.squares,
-        moments=running.moments,
-        field_totals=running.field_totals,
+        parts=done.parts,
+        totals=done.totals,
+        squares=done.squares,
+        moments=done.moments,
+        field_totals=done.field_totals,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.ensemble.sums.errors import share_stderr, spread_of
 from spikenet.ensemble.sums.field_totals import FieldTotals
 from spikenet.ensemble.sums.moments import Moments
 from spikenet.model.conditions.quantities import Quantity, Term, asked, smallest_step
@@ -82,12 +83,12 @@ class Ensemble(Result):
         Where all are alive or none is, it is 1/`replicates`, about what one exception would give.
         It is 0 only from the network's own start: at time 0, or if it is extinct from then.
         """
-        error = np.sqrt(self.survival * (1 - self.survival) / self.replicates)
         certain = (self.times == 0) | (not self.extinction_times.any() and not self.stimuli)
         certain &= self.start == "network"
         # Where a field decays, chance decides even whether a first spike comes.
         certain &= not any(set(values) == {BETWEEN} for values in self.cells.columns.values())
-        return np.where((error > 0) | certain, error, 1 / self.replicates)
+        certain &= (self.alive == 0) | (self.alive == self.replicates)
+        return np.where(certain, 0.0, share_stderr(self.survival, self.replicates))
 
     @property
     def means(self) -> Floats:
@@ -137,9 +138,11 @@ class Ensemble(Result):
             size = np.abs(self.mean(quantity) - quantity.constant)
             step: Any = np.where(variance > _ROUNDING * size**2, 0, size / self.size)
         else:
+            weights = quantity.weights(self.cells)
             # Without a table only the cells that were met are listed, so there may be others.
-            unseen = not self.has_table and any(t.selection or t.field for _, t in quantity.terms)
-            step = smallest_step(np.append(quantity.weights(self.cells), [0, 1] * unseen))
+            if not self.has_table and any(t.selection or t.field for _, t in quantity.terms):
+                weights = np.append(weights, [0, 1])
+            step = smallest_step(weights)
         return self._errors(variance, step)
 
     def law(self, time: float) -> tuple[Ints, Floats]:
@@ -170,40 +173,60 @@ class Ensemble(Result):
         return term.field in self.cells.real
 
     def _sum_of(self, term: Term) -> Floats:
-        kept = (
-            self._field_totals.sum_of(term) if self._field_totals and self._is_real(term) else None
-        )
-        return self._totals @ term.values(self.cells) if kept is None else kept
+        if self._field_totals is not None and self._is_real(term):
+            kept = self._field_totals.sum_of(term)
+            if kept is not None:
+                return kept
+        return self._totals @ term.values(self.cells)
 
-    def _spread(self, quantity: Quantity) -> Any:
-        """Return n·Σ x² − (Σ x)² over those alive, from the first of the sums that holds it."""
-        real = self._field_totals and self._field_totals.spread(quantity, self.alive * 1.0)
-        if real is not None and any(self._is_real(term) for _, term in quantity.terms):
-            return real
+    def _spread(self, quantity: Quantity) -> Floats:
+        """Return n·Σ x² − (Σ x)² over the n that are alive, where x is a quantity's value.
+
+        No one kind of sum gives this for every quantity, so each kind is tried in turn.
+        """
+        from_fields = None
+        if self._field_totals is not None:
+            from_fields = self._field_totals.spread(quantity, self.alive)
+        # Head counts lump the values of a real field together, so for that the totals come first.
+        if from_fields is not None and any(self._is_real(term) for _, term in quantity.terms):
+            return from_fields
         weights = quantity.weights(self.cells)
-        for chosen in (weights == weights.max(), weights == weights.min()):
-            if len(set(weights)) <= 2 and (squares := self._squared(chosen)) is not None:
-                # Python's integers make the difference exact, however small the variance.
-                totals = self._totals[:, chosen].sum(axis=1).astype(object)
-                spread = self.alive.astype(object) * squares.astype(object) - totals**2
-                return spread * np.ptp(weights) ** 2
-        spread = self._moments and self._moments.spread(weights, self._totals, self.alive)
-        if spread is not None or real is not None:
-            return real if spread is None else spread
+        spread = self._spread_from_squares(weights)
+        if spread is None and self._moments is not None:
+            spread = self._moments.spread(weights, self._totals, self.alive)
+        if spread is None:
+            spread = from_fields
+        if spread is None:
+            spread = self._spread_from_states(quantity, weights)
+        return spread
+
+    def _spread_from_squares(self, weights: Floats) -> Floats | None:
+        """Serve a quantity that only counts some cells, or all cells but some."""
+        if len(set(weights)) > 2:
+            return None
+        for counted in (weights == weights.max(), weights == weights.min()):
+            if (squares := self._squares_of(counted)) is not None:
+                sums = self._totals[:, counted].sum(axis=1, keepdims=True)
+                spread = spread_of(np.ones(1), self.alive, sums, squares[:, None, None])
+                return np.asarray(spread * np.ptp(weights) ** 2)
+        return None
+
+    def _squares_of(self, counted: Bools) -> Ints | None:
+        """Return by time the summed squares of the number of neurons in some cells, if kept."""
+        for split in self._parts:
+            part = split[counted.argmax()]
+            if np.array_equal(split == part, counted) and self._squares[:, part].min() >= 0:
+                return self._squares[:, part]
+        return None
+
+    def _spread_from_states(self, quantity: Quantity, weights: Floats) -> Floats:
         if self.states is None:
             raise ValueError(
                 f"there are too many cells to keep every variance, and that of {quantity} was "
                 "not; call replicate with keep_states=True"
             )
-        centred = (self.states @ weights - self.mean(quantity - quantity.constant)) ** 2
-        return self.alive * centred.sum(axis=0, where=self.states.any(axis=2))
-
-    def _squared(self, chosen: Bools) -> Ints | None:
-        for split in self._parts:
-            part = split[chosen.argmax()]
-            if np.array_equal(split == part, chosen) and self._squares[:, part].min() >= 0:
-                return self._squares[:, part]
-        return None
+        deviations = self.states @ weights - self.mean(quantity - quantity.constant)
+        return np.asarray(self.alive * (deviations**2).sum(axis=0, where=self.states.any(axis=2)))
 
 
 def _ratio(top: Any, bottom: Any) -> Floats:

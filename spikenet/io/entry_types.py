@@ -202,18 +202,20 @@ class Object:
         stored = {}
         for name, entry in self.entries.items():
             part = self.sources[name](value) if name in self.sources else getattr(value, name)
-            if not isinstance(entry, Added) or (
-                np.size(part) if isinstance(part, np.ndarray) else part
-            ):
+            if not (isinstance(entry, Added) and _is_empty(part)):
                 stored[name] = entry.write(part, place.at(name))
         return stored
 
     def read(self, stored: Any, place: Place) -> Any:
         place.require(type(stored) is dict, "is not an object")
-        own, values = attrs.evolve(place, lengths={}), {}
+        inside, values = attrs.evolve(place, lengths={}), {}
         for name, entry in self.entries.items():
             if name not in stored and isinstance(entry, Added):
                 continue
-            own.at(name).require(name in stored, "is missing")
-            values[name] = entry.read(stored[name], own.at(name))
+            inside.at(name).require(name in stored, "is missing")
+            values[name] = entry.read(stored[name], inside.at(name))
         return self.build(**values)
+
+
+def _is_empty(value: Any) -> bool:
+    return value.size == 0 if isinstance(value, np.ndarray) else not value

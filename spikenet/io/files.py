@@ -38,8 +38,10 @@ def save(result: Saved, path: PathLike) -> None:
             return write_archive(path, metadata, place.arrays, max(place.formats))
     if isinstance(result, Simulation):
         advice = "; save its trajectory"
+    elif isinstance(result, str | os.PathLike):
+        advice = "; the order is save(result, path)"
     else:
-        advice = "; the order is save(result, path)" * isinstance(result, str | os.PathLike)
+        advice = ""
     raise TypeError(
         "result must be a trajectory, an ensemble, a QSD, a study, a race or a sweep, "
         f"not a {type(result).__name__}{advice}"

@@ -45,15 +45,15 @@ def to_neo(run: Simulation | Trajectory, unit: Any) -> list[Any]:
     ends = np.cumsum(np.bincount(spikes.neurons, minlength=run.size))
     return [
         neo.SpikeTrain(
-            spikes.times[own] * scale,
+            spikes.times[of_neuron] * scale,
             units=units,
             t_stop=run.time * scale * units,
             name=f"neuron {neuron}",
-            array_annotations={"efficient": spikes.efficient[own]},
+            array_annotations={"efficient": spikes.efficient[of_neuron]},
             neuron=neuron,
             **facts,
         )
-        for neuron, own in enumerate(np.split(order, ends[:-1]))
+        for neuron, of_neuron in enumerate(np.split(order, ends[:-1]))
     ]
 
 

@@ -55,11 +55,13 @@ def _states(chain: Chain, criterion: Criterion) -> Iterator[str]:
         block.sort_indices()
         bounds, targets, rates = block.indptr.tolist(), block.indices.tolist(), block.data.tolist()
         for row, heads in enumerate(np.transpose(counts).tolist()):
-            state, own = piece.start + row, slice(bounds[row], bounds[row + 1])
+            state, entries = piece.start + row, slice(bounds[row], bounds[row + 1])
             # Storm wants a move out of every state; one that leads back changes nothing.
             moves = [
-                move for move in zip(targets[own], rates[own], strict=True) if move[1] > 0
+                move for move in zip(targets[entries], rates[entries], strict=True) if move[1] > 0
             ] or [(state, 1.0)]
-            labels = " init" * (state == first) + " extinct" * bool(extinct[state])
+            labels = " init" if state == first else ""
+            if extinct[state]:
+                labels += " extinct"
             yield f"state {state} !{sum(rate for _, rate in moves)!r} {heads}{labels}\n\taction 0\n"
             yield from (f"\t\t{target} : {rate!r}\n" for target, rate in moves)

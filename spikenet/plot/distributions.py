@@ -31,12 +31,12 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
     """
     style.require("law", law, QSD | None, "a result of qsd")
     style.require("mean_field", mean_field, MeanField | None, "a result of mean_field")
-    own = result.parameters
-    if law and (law.size != result.size or (own and law.parameters not in (own, None))):
+    paper = result.parameters
+    if law and (law.size != result.size or (paper and law.parameters not in (paper, None))):
         raise ValueError(f"law is for {style.caption(law)}, not for {style.caption(result)}")
     if law and law.criterion != result.criterion:
         raise ValueError(f"law has the criterion {law.criterion!r}, not {result.criterion!r}")
-    if mean_field and ((p := mean_field.parameters).size != result.size or own not in (p, None)):
+    if mean_field and ((p := mean_field.parameters).size != result.size or paper not in (p, None)):
         raise ValueError(f"mean_field is for {style.symbols(p)}, not for {style.caption(result)}")
     # Without a table, two results list only the cells that each has met.
     if (
@@ -45,7 +45,7 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
         and (difference := first_difference(law.outline, _outline(result), "the ensemble"))
     ):
         _warn(f"law does not describe what it is drawn with, as {difference}")
-    if mean_field and own is None:
+    if mean_field and paper is None:
         _warn(f"mean_field is for the paper's model, not for {style.caption(result)}")
 
 

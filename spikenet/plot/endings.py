@@ -32,7 +32,7 @@ def before_extinction(path: BeforeExtinction, ax: Axes | None = None, **fields: 
         heads = path.states[:, group.of(path.cells)].sum(axis=1).astype(float)
         mean = path.probabilities @ heads
         spread = np.sqrt(np.maximum(path.probabilities @ heads**2 - mean**2, 0))
-        look: dict[str, Any] = {"marker": "o" * (len(path.lags) <= _MOST_MARKERS), "ms": 3}
+        look: dict[str, Any] = {"marker": "o" if len(path.lags) <= _MOST_MARKERS else "", "ms": 3}
         ax.plot(-path.lags, mean, color=group.colour, label=group.label, gid="mean", **look)
         low, high = np.clip([mean - spread, mean + spread], 0, path.size)
         ax.fill_between(-path.lags, low, high, color=group.colour, alpha=0.15, lw=0, gid="band")

@@ -31,12 +31,12 @@ def mean_field_roots(
     style.require("solution", solution, MeanField, "a result of mean_field")
     ax = style.axes(ax)
     p, fold = solution.parameters, solution.critical_ratio
-    own = p.loss_rate / p.spike_rate if p.spike_rate else math.nan
+    its_ratio = p.loss_rate / p.spike_rate if p.spike_rate else math.nan
     color = color or style.next_colour(ax, "upper")
     label = label or f"N = {p.size}, θ = {p.threshold}"
     if fold:
         # The branches meet as a square root does, so the points crowd towards the fold.
-        end = fold if fold < math.inf else float(np.fmax(2, 1.5 * own))
+        end = fold if fold < math.inf else float(np.fmax(2, 1.5 * its_ratio))
         ratios = end * np.sin(np.linspace(0, np.pi / 2, 120)) ** 2
         ratios[-1] *= 1 - 1e-12
         roots = [roots_at(p.size, p.threshold, ratio) for ratio in ratios.tolist()]
@@ -45,7 +45,8 @@ def mean_field_roots(
             lower = [0.0, *(pair[0] for pair in roots[1:])]
             ax.plot(ratios, lower, color=color, ls="--", gid="lower")
             ax.plot(fold, roots[-1][0], "D", color=color, mfc="white", ms=5, gid="fold")
-        ax.plot([own] * len(solution.roots), solution.roots, "o", color=color, ms=4, gid="own")
+        at_roots = np.full(len(solution.roots), its_ratio)
+        ax.plot(at_roots, solution.roots, "o", color=color, ms=4, gid="own")
     else:
         style.note(ax, "no root at any λ/β")
     ax.set(xlabel="λ/β", ylabel="μ: facilitated neurons at threshold")

@@ -85,7 +85,7 @@ def lifetime_map(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -
     if len(varied) != 2:
         raise ValueError(f"a map needs two parameters that vary, not {varied}; see plot.lifetimes")
     x = _parameter(grid, "x", x, varied[1], varied)
-    y, ax = varied[varied[0] == x], style.axes(ax)
+    y, ax = varied[1] if varied[0] == x else varied[0], style.axes(ax)
     across, up = _axis(ax.xaxis, x, grid.parameters[x]), _axis(ax.yaxis, y, grid.parameters[y])
     shape = [len(grid.parameters[name]) for name in varied]
     values, kinds = (

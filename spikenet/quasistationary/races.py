@@ -13,7 +13,7 @@ import numpy as np
 from spikenet.analysis import Analysis
 from spikenet.ensemble.chunks import run_all
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.sums.errors import share_stderr
+from spikenet.ensemble.sums.errors import share_stderr, standard_error
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.lumping.chain import MAX_STATES, Chain
 from spikenet.lumping.tables.derive_table import MAX_CELLS
@@ -24,7 +24,6 @@ from spikenet.model.criterion import Criterion, Given, meaning
 from spikenet.model.description.provenance import Result
 from spikenet.model.network import Network
 from spikenet.quasistationary.exact.living_states import Reached, too_large, unit_rate
-from spikenet.quasistationary.run_means import standard_error
 from spikenet.quasistationary.solver_choice import AUTO_STATES, affordable_states, small_chain
 from spikenet.quasistationary.study.ensemble_plan import events_without_table, start_rate
 from spikenet.support import validate
@@ -299,9 +298,9 @@ def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> _Fo
 
 
 def _by_replicates(totals: Totals, request: Request) -> _Found:
-    times, count = np.concatenate(totals.deaths), request.replicates
+    times, count = totals.joined("deaths"), request.replicates
     outcomes = EXTINCT + 1 + len(request.ending.goals)
-    counts = np.bincount(np.concatenate(totals.outcomes), minlength=outcomes)
+    counts = np.bincount(totals.joined("outcomes"), minlength=outcomes)
     if undecided := float(counts[ALIVE] / count):
         validate.warn(
             f"{undecided:.3g} of the replicates are undecided at time {request.times[0]:.3g}, so "

@@ -1,10 +1,9 @@
 """The means of a quasi-stationary distribution, with errors from independent runs."""
 
-import math
-
 import attrs
 import numpy as np
 
+from spikenet.ensemble.sums.errors import standard_error
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.model.conditions.quantities import Quantity, smallest_step
 from spikenet.model.description.cells import Cells
@@ -13,12 +12,6 @@ from spikenet.support.array_types import Floats
 
 # Runs whose means differ by less than this share agree but for rounding.
 _ROUNDING = 1e-12
-
-
-def standard_error(values: Floats) -> float:
-    """Return the standard error of the mean of independent values."""
-    scale = float(np.abs(values).max()) or 1.0  # The square of a rate of 1e-200 would underflow.
-    return float(np.std(values / scale, ddof=1)) * scale / math.sqrt(len(values))
 
 
 def weighted_sum(totals: Floats, factors: Floats) -> Floats:
@@ -32,16 +25,6 @@ class RealMeans(Record):
 
     fields: Fields
     totals: Floats
-
-    def split(self, quantity: Quantity) -> tuple[Floats, Quantity]:
-        """Return the factor of each total in a quantity, and the rest, which head counts give."""
-        factors, rest = np.zeros(len(self.fields)), []
-        for factor, term in quantity.terms:
-            if (of_term := self.fields.factors(term)) is None:
-                rest.append((factor, term))
-            else:
-                factors += factor * of_term
-        return factors, Quantity(tuple(rest), quantity.constant)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -71,7 +54,7 @@ class RunMeans(Record):
         """Return for each run the part of a quantity that real totals give, and the rest of it."""
         if self.real is None:
             return np.zeros(len(self.values)), quantity
-        factors, rest = self.real.split(quantity)
+        factors, rest = self.real.fields.split(quantity)
         return weighted_sum(self.real.totals, factors), rest
 
     def _error(self, values: Floats, step: float) -> float:

@@ -1,1 +1,1 @@
-"""What knows no neuron: argument checks, errors, seeds, memory limits, workers and files."""
+"""General tools: argument checks, errors, seeds, memory limits, workers and files."""

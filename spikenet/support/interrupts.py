@@ -1,4 +1,4 @@
-"""Hold Ctrl-C back until the event in hand is complete."""
+"""Delay Ctrl-C until the step that is under way is complete."""
 
 import signal
 import threading

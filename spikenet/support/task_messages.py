@@ -26,7 +26,7 @@ _kept: Buffers = {}
 
 
 @attrs.frozen
-class _Sealed:
+class _Packed:
     """A pickle, the hashes of its large arrays, and the bytes of those that travel with it."""
 
     pickled: bytes
@@ -35,7 +35,7 @@ class _Sealed:
 
     @classmethod
     def of(cls, value: Any, without: Container[bytes]) -> tuple[Self, Buffers]:
-        """Return a value sealed `without` some arrays, and all of its large arrays."""
+        """Return a value packed `without` some arrays, and all of its large arrays."""
         import cloudpickle
 
         hashes, arrays = [], {}
@@ -56,12 +56,12 @@ class _Sealed:
         return pickle.loads(self.pickled, buffers=[bytearray(arrays[h]) for h in self.hashes])
 
 
-class Lacking:
+class ArrayMissing:
     """What a worker answers when it does not have an array that was left out."""
 
 
 class TaskMessage:
-    """A call that is sealed only if it leaves the process, and which only the worker opens.
+    """A call that is packed only if it leaves the process, and which only the worker opens.
 
     So a class from a script or a notebook reaches any executor, and Dask's scheduler need not know
     it. Opening it there would also overwrite the class itself, if that is in the user's process.
@@ -70,26 +70,26 @@ class TaskMessage:
 
     def __init__(self, call: tuple[Any, ...], sent: set[bytes]) -> None:
         self.call, self._sent = call, sent
-        self._sealed: _Sealed | None = None
+        self._packed: _Packed | None = None
         self._arrays: Buffers = {}
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         # An executor may pickle its arguments more than once.
-        if self._sealed is None:
-            self._sealed, self._arrays = _Sealed.of(self.call, without=self._sent)
+        if self._packed is None:
+            self._packed, self._arrays = _Packed.of(self.call, without=self._sent)
             self._sent.clear()
             self._sent.update(self._arrays)
-        return _Arrived, (version.__version__, self._sealed)
+        return _Arrived, (version.__version__, self._packed)
 
     def outcome(self, answer: Any) -> Any:
         """Return the outcome that `carry_out` answered with."""
-        return answer.open(self._arrays) if isinstance(answer, _Sealed) else answer
+        return answer.open(self._arrays) if isinstance(answer, _Packed) else answer
 
 
 @attrs.frozen
 class _Arrived:
     version: str
-    sealed: _Sealed
+    packed: _Packed
 
 
 def carry_out(message: TaskMessage | _Arrived) -> Any:
@@ -103,18 +103,18 @@ def carry_out(message: TaskMessage | _Arrived) -> Any:
             f"a worker has spikenet {version.__version__} and the caller has {message.version}, "
             "so their results may differ. Install one version everywhere"
         )
-    at_hand = {**_kept, **message.sealed.enclosed}
-    if not at_hand.keys() >= set(message.sealed.hashes):
-        return Lacking()
-    _kept = arrays = {name: at_hand[name] for name in message.sealed.hashes}
+    at_hand = {**_kept, **message.packed.enclosed}
+    if not at_hand.keys() >= set(message.packed.hashes):
+        return ArrayMissing()
+    _kept = arrays = {name: at_hand[name] for name in message.packed.hashes}
     try:
-        function, *arguments = message.sealed.open(arrays)
+        function, *arguments = message.packed.open(arrays)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
             f"a worker cannot import {error.name!r}, which the model uses. Install it there, or "
             f"first call cloudpickle.register_pickle_by_value({error.name})"
         ) from error
-    return _Sealed.of(function(*arguments), without=arrays)[0]
+    return _Packed.of(function(*arguments), without=arrays)[0]
 
 
 def by_value(build: Callable[..., Any], *parts: Any) -> tuple[Any, ...]:

@@ -19,7 +19,7 @@ import numpy as np
 
 from spikenet.support import validate
 from spikenet.support.errors import SpikenetWarning
-from spikenet.support.task_messages import Lacking, TaskMessage, carry_out
+from spikenet.support.task_messages import ArrayMissing, TaskMessage, carry_out
 
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
@@ -190,7 +190,7 @@ class Workers:
         for place, task in enumerate(list(self._pending)):
             if not task.answer and task.future.done() and not task.future.exception():
                 task.answer.append(task.future.result())
-                if isinstance(task.answer[0], Lacking):
+                if isinstance(task.answer[0], ArrayMissing):
                     self._pending[place] = self._submit_again(task)
 
     def _recover_from(self, error: BaseException) -> None:

@@ -1,6 +1,7 @@
 """Every executor gives the local result bit for bit, a real Dask cluster included."""
 
 import contextlib
+import gc
 import importlib
 import itertools
 import multiprocessing
@@ -251,6 +252,7 @@ def test_tasks_in_flight_are_bounded_and_none_is_left(client):
     deadline = time.monotonic() + 120
     while watched.keys & set(client.futures):
         assert time.monotonic() < deadline
+        gc.collect()  # A wait that times out leaves its future in a reference cycle of Dask's.
         time.sleep(0.05)
 
 

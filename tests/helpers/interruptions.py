@@ -64,7 +64,7 @@ class Inline:
         self.before()
         future, outcome = Future(), function(*arguments)
         self.left -= 1
-        self.replicates += len(outcome[0].deaths[0]) if isinstance(outcome, tuple) else 0
+        self.replicates += outcome[0].count if isinstance(outcome, tuple) else 0
         future.set_result(outcome)
         return future
 

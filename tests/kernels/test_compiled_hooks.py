@@ -13,6 +13,7 @@ from helpers.oracles import Exact, assert_fraction
 from scipy import special
 
 import spikenet as sn
+from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.field_engine import FieldEngine
 from spikenet.ensemble.request import Request
 from spikenet.kernels.compiling import machine_code
@@ -27,7 +28,9 @@ POTENTIAL = sn.total("potential")
 
 
 def observed(network, count, until):
-    engine = FieldEngine.of(Request(np.array([until]), 1, False, Ending("silent")), network)
+    engine = FieldEngine.of(
+        Request(np.array([until]), 1, False, Ending("silent")), Analysis(network)
+    )
     return engine.observe(0, count, np.zeros(1, dtype=np.uint8))
 
 

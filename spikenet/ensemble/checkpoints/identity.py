@@ -7,7 +7,7 @@ from spikenet.analysis.fingerprint import definitions, digest
 from spikenet.ensemble.checkpoints import old_formats
 from spikenet.ensemble.checkpoints.file import Identity
 from spikenet.ensemble.checkpoints.replicates import Checkpoint
-from spikenet.ensemble.engines.choice import Engine
+from spikenet.ensemble.engines.interface import Engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.model.description.class_names import fingerprint

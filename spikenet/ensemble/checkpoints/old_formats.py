@@ -8,7 +8,8 @@ from typing import Any
 
 from spikenet.analysis import Analysis
 from spikenet.analysis.fingerprint import digest
-from spikenet.ensemble.engines.choice import Engine, TableEngine
+from spikenet.ensemble.engines.interface import Engine
+from spikenet.ensemble.engines.table_engine import TableEngine
 from spikenet.kernels.table.rate_groups import arrange
 from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.lumping.tables.end_rule import silence_rule

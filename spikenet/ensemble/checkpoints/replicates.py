@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from spikenet.ensemble.checkpoints.file import CheckpointFile
 from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
 from spikenet.ensemble.sums.moments import Moments
@@ -25,15 +23,13 @@ class Checkpoint(CheckpointFile[Totals]):
         return str(self._stored.identity.get("engine") or "scheduler")
 
     def _size(self, done: Totals) -> int:
-        return sum(map(len, done.deaths))
+        return done.count
 
     def _packed(self, done: Totals) -> tuple[dict[str, Any], Arrays]:
         entries: dict[str, Any] = {"cells": done.cells.columns}
         arrays = {"parts": done.parts, "totals": done.totals, "squares": done.squares}
-        arrays |= {
-            "deaths": np.concatenate(done.deaths),
-            "states": np.concatenate(done.states),
-        }
+        arrays |= {name: done.joined(name) for name in done.records}
+        entries["records"] = list(done.records)
         if moments := done.moments:
             arrays |= {"features": moments.features, "products": moments.products}
         if real := done.field_totals:
@@ -58,7 +54,8 @@ def _totals(metadata: dict[str, Any], arrays: Arrays) -> Totals:
     )
     if not fits:
         raise ValueError("its parts do not fit together")
-    found = Totals(cells, parts, totals, squares, [deaths], [states])
+    records = {name: [arrays[name]] for name in metadata.get("records", ["deaths", "states"])}
+    found = Totals(cells, parts, totals, squares, len(deaths), records)
     if "products" in arrays:
         found.moments = Moments(arrays["features"], arrays["products"])
     if "fields" in metadata:

@@ -1,4 +1,7 @@
-"""Head counts for a model with no finite table: values that may be endless are counted as one."""
+"""Head counts for a model with no finite table: values that may be endless are counted as one.
+
+A *bin* is a cell in which such values are replaced by `BETWEEN`.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -35,7 +38,7 @@ class Binning:
     given: dict[str, set[Any]]
     #: By the names of a cell's two classes.
     decaying: dict[tuple[str, str], set[str]]
-    tagged: bool
+    has_populations: bool
 
     @classmethod
     def of(cls, network: Network) -> "Binning":
@@ -62,7 +65,7 @@ class Binning:
 
     def labelled(self, cells: Cells) -> Cells:
         """Return cells with what a checkpoint or a worker does not keep."""
-        tags = [*cells.columns.values()][-1] if self.tagged else (0,) * len(cells)
+        tags = [*cells.columns.values()][-1] if self.has_populations else (0,) * len(cells)
         return Cells(cells.columns, self.start.names, tags)
 
 
@@ -72,7 +75,7 @@ def _is_new_fraction(value: Any, known: set[Any]) -> bool:
 
 @attrs.frozen(eq=False)
 class ColumnBinning:
-    """Does as a `Binning` on the columns of the kernel."""
+    """Finds the bins of a `Binning` from the columns of values that the fields kernel returns."""
 
     binning: Binning
     #: The bins at the start as `cells`, and the one at each place of the kernel.
@@ -80,14 +83,14 @@ class ColumnBinning:
     places: Ints
     #: The kernel's columns that change, and are not decaying everywhere.
     columns: Ints
-    #: For each of `cells`: by place among those columns, the name that its own field has.
+    #: For each of `cells`: by place among those columns, the name of the cell's field.
     names: list[dict[int, str]]
 
     @classmethod
     def of(cls, network: Network, layout: Layout) -> "ColumnBinning":
         binning = Binning.of(network)
         cells, place = binning.catalogue(bins := binning.start_bins())
-        places = np.array([place[own] for own in bins])[binning.which[layout.order]]
+        places = np.array([place[found] for found in bins])[binning.which[layout.order]]
         jumping = [
             {
                 layout.columns.index(field): name
@@ -98,8 +101,8 @@ class ColumnBinning:
             }
             for group in layout.groups
         ]
-        columns = sorted({column for own in jumping for column in own})
-        names = [{columns.index(column): name for column, name in own.items()} for own in jumping]
+        columns = sorted({column for of_group in jumping for column in of_group})
+        names = [{columns.index(k): name for k, name in of_group.items()} for of_group in jumping]
         firsts = np.unique(places, return_index=True)[1]
         groups = np.searchsorted(layout.firsts, firsts, "right") - 1
         return cls(binning, cells, places, np.array(columns, np.int64), [names[g] for g in groups])
@@ -108,16 +111,17 @@ class ColumnBinning:
         """Given `columns` by network, column and place, return cells and the one at each place."""
         codes = np.broadcast_to(self.places, (len(values), len(self.places))).ravel()
         flat = values.transpose(1, 0, 2).reshape(len(self.columns), len(codes))
-        for k, own in enumerate(flat):
+        for k, column in enumerate(flat):
             given = (self.binning.given[name] for name in {n[k] for n in self.names if k in n})
             known = [value for some in given for value in some if isinstance(value, float)]
-            kept = np.where((own == np.floor(own)) | np.isin(own, known), own, np.inf)
-            codes = _renumbered(codes * len(own) + _renumbered(kept))
+            kept = np.where((column == np.floor(column)) | np.isin(column, known), column, np.inf)
+            # Places that agree in all columns so far have the same code.
+            codes = _renumbered(codes * len(column) + _renumbered(kept))
         _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)
         bins = [self._bin(self.places[k % len(self.places)], flat[:, k]) for k in firsts.tolist()]
         start = zip(*self.cells.columns.values(), strict=True)
         cells, place = self.binning.catalogue([*start, *bins])
-        which = np.array([place[own] for own in bins], dtype=np.int32)[codes]
+        which = np.array([place[found] for found in bins], dtype=np.int32)[codes]
         return cells, which.reshape(len(values), len(self.places))
 
     def _bin(self, start: int, values: Floats) -> Bin:

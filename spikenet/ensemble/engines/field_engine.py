@@ -8,8 +8,9 @@ import numpy as np
 
 from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.binning import ColumnBinning
+from spikenet.ensemble.engines.interface import Engine
 from spikenet.ensemble.request import Request
-from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
+from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.compiled_model import CompiledModel
@@ -22,6 +23,7 @@ from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
 from spikenet.simulation.stimuli import Assignment, Drive, Timed
 from spikenet.support.array_types import Floats, Ints
+from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic.start import refuse_level_at_rest
 
 
@@ -29,7 +31,7 @@ def compile_network(
     network: Network, layout: Layout, ending: Ending, fields: Fields
 ) -> CompiledModel:
     """Return the code that moves a network to its end, and adds up some fields."""
-    conditions = [ConditionTest(own, network).condition for own in ending.conditions]
+    conditions = [ConditionTest(given, network).condition for given in ending.conditions]
     refuse_level_at_rest(conditions, network)
     cells, which = network.described_cells()
     kinds: Any = fields.places(cells.taken(which[layout.order[layout.firsts[:-1]]]))
@@ -37,8 +39,8 @@ def compile_network(
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class FieldEngine:
-    """It holds arrays and text only, so it travels without the model's classes."""
+class FieldEngine(Engine):
+    """Runs compiled hooks. It holds arrays and text only, so a worker needs none of the classes."""
 
     model: CompiledModel
     stimuli: StimulusArrays
@@ -51,10 +53,11 @@ class FieldEngine:
     name = "compiled"
 
     @classmethod
-    def of(cls, request: Request, network: Network) -> "FieldEngine":
+    def of(cls, request: Request, analysis: Analysis) -> "FieldEngine":
         """Compile the hooks, or raise `UntraceableError`."""
         assignments = [what for _, what in request.stimuli if isinstance(what, Assignment)]
-        layout, fields = Layout.of(Analysis(network), assignments), Fields.of(network)
+        network = analysis.network
+        layout, fields = Layout.of(analysis, assignments), Fields.of(network)
         return cls(
             model=compile_network(network, layout, request.ending, fields),
             stimuli=_stimulus_arrays(request.stimuli, layout),
@@ -66,12 +69,11 @@ class FieldEngine:
             goals=len(request.ending.goals),
         )
 
-    @property
-    def numbers(self) -> int:
-        """How many numbers a chunk holds for each replicate."""
-        return len(self.times) * (
-            len(self.fields) + self.model.arrays.size * len(self.bins.columns)
-        )
+    def chunk_limits(self, workers: int) -> tuple[int, int]:
+        per_time = len(self.fields) + self.model.arrays.size * len(self.bins.columns)
+        per_replicate = len(self.times) * per_time
+        fits_in_memory(f"a replicate at {len(self.times):,} times", 64 * per_replicate)
+        return 1, max(2**21 // max(per_replicate, 1), 1)
 
     def observe(self, first: int, count: int, stop: Ints) -> Observations:
         """Run `count` replicates, and return all that the kernel saw of them."""
@@ -95,22 +97,18 @@ class FieldEngine:
         return seen
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
-        """Run `count` replicates from the network's start."""
         seen = self.observe(first, count, stop)
         cells, which = self.bins.cells, np.zeros((0, 0), dtype=np.int32)
         if len(self.bins.columns):
             cells, which = self.bins.placed(seen.values[seen.alive])
-        sums = empty_sums(splits(cells), len(self.times), count * self.keep_states)
+        sums = empty_sums(splits(cells), len(self.times), count if self.keep_states else 0)
         add_living(sums, seen.alive, which, np.bincount(self.bins.places, minlength=len(cells)))
-        outcomes = EXTINCT + np.where(seen.ended_by < self.goals, 1 + seen.ended_by, 0)
-        return Totals.of(
-            cells,
-            sums,
-            seen.end_times,
-            field_totals=FieldTotals.empty(self.fields, len(self.times)).plus(seen.totals),
-            values=seen.totals,
-            outcomes=[np.where(seen.end_times < math.inf, outcomes, ALIVE)] * bool(self.goals),
-        )
+        totals = Totals.of(cells, sums, seen.end_times)
+        totals.set_field_values(self.fields, seen.totals)
+        if self.goals:
+            outcomes = np.where(seen.ended_by < self.goals, EXTINCT + 1 + seen.ended_by, EXTINCT)
+            totals.record("outcomes", np.where(seen.end_times < math.inf, outcomes, ALIVE))
+        return totals
 
     def labelled(self, cells: Cells) -> Cells:
         return self.bins.binning.labelled(cells)

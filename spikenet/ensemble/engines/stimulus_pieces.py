@@ -39,6 +39,15 @@ class Piece:
     revivable: bool = False
 
 
+@attrs.frozen
+class _Cut:
+    """A time at which a stimulus acts or a drive begins, or else at which a drive stops."""
+
+    time: float
+    stimulus: int
+    begins: bool
+
+
 def outside_of(stimuli: list[Timed]) -> Outside:
     """Return what assignments and drives can do to a cell."""
     changes = [what.changed for _, what in stimuli if isinstance(what, Assignment)]
@@ -46,7 +55,7 @@ def outside_of(stimuli: list[Timed]) -> Outside:
     return Outside(tuple(changes), tuple(amounts))
 
 
-class StimulusPlan:
+class StimulatedTable:
     """The table with cells for each group of neurons, and what each stimulus does to those."""
 
     def __init__(self, derived: Derived, stimuli: list[Timed]) -> None:
@@ -58,38 +67,44 @@ class StimulusPlan:
         self.groups = groups.ravel()
         self.derived, self._group_of = derived.in_groups(self.groups)
         #: The cell of the plain table that each cell counts for.
-        self.columns = np.asarray(self.derived.copied_from)
+        self.plain_cells = np.asarray(self.derived.copied_from)
         self._chosen: Bools = patterns[self._group_of].T
         keys = zip(self.derived.table.populations.tolist(), self.derived.cells, strict=True)
         self._places = {key: k for k, key in enumerate(keys)}
 
-    def tagged(self) -> Ints:
-        """Return, by group and plain cell, the group's own cell."""
-        places = np.zeros((self.groups.max() + 1, self.columns.max() + 1), dtype=np.int32)
-        places[self._group_of, self.columns] = np.arange(len(self.columns))
+    def cells_of_groups(self) -> Ints:
+        """Return, by group and cell of the plain table, the group's copy of that cell."""
+        places = np.zeros((self.groups.max() + 1, self.plain_cells.max() + 1), dtype=np.int32)
+        places[self._group_of, self.plain_cells] = np.arange(len(self.plain_cells))
         return places
 
     def pieces(self, kernel_for: Callable[[Table, Ints], Kernel]) -> list[Piece]:
         """Cut time at each stimulus, and where a drive stops."""
-        marks = [(time, k) for k, (time, _) in enumerate(self._stimuli)]
-        marks += [(w.stop, ~k) for k, (_, w) in enumerate(self._stimuli) if isinstance(w, Drive)]
-        marks = sorted((mark for mark in marks if mark[0] < math.inf), key=lambda mark: mark[0])
+        cuts = [_Cut(time, k, begins=True) for k, (time, _) in enumerate(self._stimuli)]
+        for k, (_, what) in enumerate(self._stimuli):
+            if isinstance(what, Drive) and what.stop < math.inf:
+                cuts.append(_Cut(what.stop, k, begins=False))
+        cuts.sort(key=lambda cut: cut.time)
+        ends = [*(cut.time for cut in cuts[1:]), math.inf]
         table_with, counts = functools.cache(self._table_with), self.derived.counts
-        pieces = [Piece(kernel_for(table_with(()), counts), end=marks[0][0], revivable=True)]
+        pieces = [Piece(kernel_for(table_with(()), counts), end=cuts[0].time, revivable=True)]
         drives: tuple[int, ...] = ()
-        for place, (time, k) in enumerate(marks):
-            change = None
-            if k >= 0 and isinstance(what := self._stimuli[k][1], Assignment):
-                counts = shifted(counts, change := self._change(k, what))
+        for cut, end in zip(cuts, ends, strict=True):
+            what, change = self._stimuli[cut.stimulus][1], None
+            if isinstance(what, Assignment):
+                change = self._change(cut.stimulus, what)
+                counts = shifted(counts, change)
+            elif cut.begins:
+                drives = (*drives, cut.stimulus)
             else:
-                drives = (*drives, k) if k >= 0 else tuple(d for d in drives if d != ~k)
-            end = marks[place + 1][0] if place + 1 < len(marks) else math.inf
+                drives = tuple(drive for drive in drives if drive != cut.stimulus)
             kernel = kernel_for(table_with(drives), counts)
-            pieces.append(Piece(kernel, time, end, change, k >= 0, bool(drives) or end < math.inf))
+            revivable = bool(drives) or end < math.inf
+            pieces.append(Piece(kernel, cut.time, end, change, cut.begins, revivable))
         return pieces
 
     def _change(self, number: int, assignment: Assignment) -> Ints:
-        targets = np.arange(len(self.columns))
+        targets = np.arange(len(self.plain_cells))
         for (population, cell), k in self._places.items():
             if self._chosen[number, k]:
                 targets[k] = self._places[population, assignment.changed(cell)]
@@ -101,10 +116,9 @@ class StimulusPlan:
             drive = self._stimuli[number][1]
             assert isinstance(drive, Drive)
             for (population, (neuron, synapse)), k in self._places.items():
-                ways = cache.receive(cache.number(neuron), drive.amount) * int(
-                    self._chosen[number, k]
-                )
-                for probability, after in ways:
+                if not self._chosen[number, k]:
+                    continue
+                for probability, after in cache.receive(cache.number(neuron), drive.amount):
                     target = self._places[population, (cache.states[after], synapse)]
                     moves.append((k, target, drive.rate * probability, INPUT, -1))
         names = "sources", "targets", "rates", "kinds", "sends"
@@ -124,22 +138,24 @@ def run_pieces(
         if piece.change is not None:
             states = piece.change[states] if on_graph else shifted(states.T, piece.change).T
         seen = slice(*np.searchsorted(times, [piece.begin, piece.end]))
-        own = np.append(times[seen], [piece.end] * int(piece.end <= times[-1])) - piece.begin
+        # The kernel runs to its last time, so the end of the piece is added if another follows.
+        stops = np.append(times[seen], piece.end) if piece.end <= times[-1] else times[seen]
+        piece_times = stops - piece.begin
         sums = empty_sums(
-            whole.sums.parts, len(own), len(whole.sums.states), features, whole.sums.columns
+            whole.sums.parts, len(piece_times), len(whole.sums.states), features, whole.sums.columns
         )
         key = key_of(seed, 0, number)
-        batch = batch_of(key, whole.first, len(ends), states, own, sums, piece.revivable)
+        batch = batch_of(key, whole.first, len(ends), states, piece_times, sums, piece.revivable)
         if not piece.stimulated:
             batch.end_times[ends < math.inf] = _EARLIER
         piece.kernel.run(batch, stop)
         still_over = (batch.end_times <= 0) & (ends < math.inf)
-        ends[:] = np.where(still_over, ends, _on_the_clock(batch.end_times, piece, times[-1]))
+        ends[:] = np.where(still_over, ends, _as_absolute_times(batch.end_times, piece, times[-1]))
         _copy_times(sums, whole.sums, seen)
         states = batch.finals
 
 
-def _on_the_clock(since: Floats, piece: Piece, last: float) -> Floats:
+def _as_absolute_times(since: Floats, piece: Piece, last: float) -> Floats:
     return np.where(since < math.inf, np.minimum(piece.begin + since, min(piece.end, last)), since)
 
 

@@ -41,8 +41,10 @@ def spread_of(factors: Floats, count: Ints, sums: Any, products: Any) -> Floats:
     used = np.flatnonzero(factors)
     factors, sums, lower = factors[used], sums[:, used], products[:, used][:, :, used]
     products = lower + np.tril(lower, -1).swapaxes(1, 2)
-    if sums.dtype.kind == "i":
-        # Python's integers make the difference exact, however small the variance.
-        count, sums, products = count.astype(object), sums.astype(object), products.astype(object)
+    if sums.dtype.kind == "f":
+        spread = count * (products @ factors @ factors) - (sums @ factors) ** 2
+        return np.asarray(np.maximum(spread, 0))
+    # Python's integers make the difference exact, however small the variance.
+    count, sums, products = count.astype(object), sums.astype(object), products.astype(object)
     pairs = count[:, None, None] * products - sums[:, :, None] * sums[:, None]
     return np.asarray(np.maximum(pairs.astype(float) @ factors @ factors, 0))

@@ -7,7 +7,7 @@ order of the replicates, so that no chunk or worker can change a digit.
 import attrs
 import numpy as np
 
-from spikenet.ensemble.sums.moments import symmetric
+from spikenet.ensemble.sums.errors import spread_of
 from spikenet.kernels.sums import add_in_order
 from spikenet.model.conditions.quantities import Quantity, Term
 from spikenet.model.description.cells import Cells
@@ -54,11 +54,11 @@ class Fields(Record):
         """Return the kind of each of some cells, or None for one that a stimulus brought in."""
         if "synapse" not in self.kinds.columns:
             return [0] * len(cells)
-        known, own = (
+        known, given = (
             list(zip(*(some.column(name).tolist() for name in self.kinds.columns), strict=True))
             for some in (self.kinds, cells)
         )
-        return [known.index(kind) if kind in known else None for kind in own]
+        return [known.index(kind) if kind in known else None for kind in given]
 
     def totals(self, cells: Cells, heads: Floats | Ints) -> Floats:
         """Return the totals of some head counts. One that is not a number is NaN."""
@@ -78,6 +78,16 @@ class Fields(Record):
             return None
         chosen = self.kinds.select(**term.selection)
         return np.outer(chosen, [name == term.field for name in self.names]).ravel().astype(float)
+
+    def split(self, quantity: Quantity) -> tuple[Floats, Quantity]:
+        """Return the factor of each total in a quantity, and the rest, which head counts give."""
+        factors, rest = np.zeros(len(self)), []
+        for factor, term in quantity.terms:
+            if (of_term := self.factors(term)) is None:
+                rest.append((factor, term))
+            else:
+                factors += factor * of_term
+        return factors, Quantity(tuple(rest), quantity.constant)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -105,14 +115,7 @@ class FieldTotals(Record):
         factors = self.fields.factors(term)
         return None if factors is None else self.sums[:, factors != 0].sum(axis=1)
 
-    def spread(self, quantity: Quantity, alive: Floats) -> Floats | None:
+    def spread(self, quantity: Quantity, alive: Ints) -> Floats | None:
         """Return n·Σ x² − (Σ x)² for a quantity x, if all its terms were kept."""
-        factors = np.zeros(len(self.fields))
-        for factor, term in quantity.terms:
-            if (own := self.fields.factors(term)) is None:
-                return None
-            factors += factor * own
-        used = np.flatnonzero(factors)
-        squares = symmetric(self.products[:, used][:, :, used]) @ factors[used] @ factors[used]
-        spread = alive * squares - (self.sums[:, used] @ factors[used]) ** 2
-        return np.asarray(np.maximum(spread, 0))
+        factors, rest = self.fields.split(quantity)
+        return None if rest.terms else spread_of(factors, alive, self.sums, self.products)

@@ -1,19 +1,19 @@
 """Products of head counts, summed over the replicates, which give the error of any quantity."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
 
+from spikenet.ensemble.sums.errors import spread_of
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
 from spikenet.support.array_types import Floats, Ints
 
-# The products of all pairs of cells are kept for the first number of cells, and for the second if
-# there are so few products in all.
+# The products of all pairs of cells are kept for up to `_FEW_CELLS` cells, and for up to
+# `_MOST_CELLS` if that makes no more than `_FEW_PRODUCTS` products over all times.
 _FEW_CELLS, _MOST_CELLS, _FEW_PRODUCTS = 32, 128, 2**18
-# Beyond that, those of so many totals of fields are.
+# With more cells, the products are those of at most so many totals of fields.
 _MOST_FEATURES = 24
 
 
@@ -33,17 +33,8 @@ class Moments(Record):
             factors = np.linalg.lstsq(basis, weights, rcond=None)[0]
             if np.abs(basis @ factors - weights).max() > 1e-9 * np.abs(weights).max():
                 return None
-        used = np.flatnonzero(factors[: len(self.features)])
-        # Python's integers make the difference exact, however small the variance.
-        sums = (totals @ self.features[used].T).astype(object)
-        products = symmetric(self.products[:, used][:, :, used]).astype(object)
-        pairs = alive.astype(object)[:, None, None] * products - sums[:, :, None] * sums[:, None]
-        return np.asarray(np.maximum(pairs.astype(float) @ factors[used] @ factors[used], 0))
-
-
-def symmetric(lower: Any) -> Any:
-    """Fill in the upper triangles of a stack of matrices."""
-    return lower + np.tril(lower, -1).swapaxes(1, 2)
+        factors = factors[: len(self.features)]
+        return spread_of(factors, alive, totals @ self.features.T, self.products)
 
 
 def features_for(cells: Cells, populations: Ints, times: int, largest_square: int) -> Ints:

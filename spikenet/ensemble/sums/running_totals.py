@@ -9,8 +9,9 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from spikenet.ensemble.sums.field_totals import FieldTotals
+from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
 from spikenet.ensemble.sums.moments import Moments
 from spikenet.kernels.sums import Sums, empty_sums
 from spikenet.model.description.cells import Cells, sort_key
@@ -45,24 +46,43 @@ def _canonical(labels: Ints) -> Ints:
 
 @attrs.define(eq=False)
 class Totals:
-    """The outcome of consecutive replicates."""
+    """What some consecutive replicates gave: sums over them, and records of each one."""
 
     cells: Cells
+    #: See `splits`.
     parts: Ints
+    #: By time: the sums of the head counts, and of the squared head count of each part.
     totals: Ints
     squares: Ints
-    deaths: list[Floats]
-    states: list[Ints]
+    #: How many replicates there are.
+    count: int
+    #: Arrays by name, in blocks that are joined along their first axis. `add` appends them and a
+    #: checkpoint keeps them, whatever their names. There are always "deaths", the extinction times,
+    #: and "states", which has no rows unless they are kept. A race has "outcomes".
+    records: dict[str, list[NDArray[Any]]]
     moments: Moments | None = None
     field_totals: FieldTotals | None = None
-    #: The totals of fields by replicate and time, from which `field_totals` of the next goes on.
-    values: Floats | None = None
-    #: In a race, what the end rule said of each replicate.
-    outcomes: list[Ints] = attrs.field(factory=list)
+    #: The totals of the fields by replicate and time. Only a chunk has them.
+    field_values: Floats | None = None
 
     @classmethod
-    def of(cls, cells: Cells, sums: Sums, deaths: Floats, **more: Any) -> "Totals":
-        return cls(cells, sums.parts, sums.totals, sums.squares, [deaths], [sums.states], **more)
+    def of(cls, cells: Cells, sums: Sums, deaths: Floats) -> "Totals":
+        """Return the totals of one chunk, from what a kernel has summed."""
+        records: dict[str, list[NDArray[Any]]] = {"deaths": [deaths], "states": [sums.states]}
+        return cls(cells, sums.parts, sums.totals, sums.squares, len(deaths), records)
+
+    def record(self, name: str, block: NDArray[Any]) -> None:
+        """Keep an array that is not summed, such as one with a row for each replicate."""
+        self.records.setdefault(name, []).append(block)
+
+    def joined(self, name: str) -> NDArray[Any]:
+        """Return a record for all the replicates, in their order."""
+        return np.concatenate(self.records[name])
+
+    def set_field_values(self, fields: Fields, values: Floats) -> None:
+        """Give a chunk the totals of its fields, by replicate and time; zeros where extinct."""
+        self.field_totals = FieldTotals.empty(fields, len(self.totals)).plus(values)
+        self.field_values = values
 
     def add(self, other: "Totals") -> None:
         """Append the replicates that follow."""
@@ -77,17 +97,18 @@ class Totals:
             other._widen(cells)
         self.totals += other.totals
         self.squares += other.squares
-        self.deaths += other.deaths
-        self.states += other.states
-        self.outcomes += other.outcomes
+        self.count += other.count
+        for name, blocks in other.records.items():
+            self.records[name] += blocks
         # A checkpoint may lack these two.
         if self.moments and other.moments:
             products = self.moments.products + other.moments.products
             self.moments = Moments(self.moments.features, products)
-        if self.field_totals and other.values is not None:
-            self.field_totals = self.field_totals.plus(other.values)
+        if self.field_totals and other.field_values is not None:
+            self.field_totals = self.field_totals.plus(other.field_values)
 
     def _widen(self, cells: Cells) -> None:
+        """Move the sums to a longer list of cells."""
         if cells == self.cells:
             return
         places, parts = cells.places_of(self.cells), splits(cells)
@@ -98,15 +119,12 @@ class Totals:
             old = known.get(_canonical(split[places]).tobytes())
             # A sum that is far below zero marks a split that was not counted from the start.
             wider.squares[:, split[places]] = -(2**50) if old is None else self.squares[:, old]
-        for k, block in enumerate(self.states):
-            self.states[k] = np.zeros((*block.shape[:2], len(cells)), dtype=np.int32)
-            self.states[k][:, :, places] = block
-        self.cells, self.parts, self.totals, self.squares = (
-            cells,
-            parts,
-            wider.totals,
-            wider.squares,
-        )
+        states = self.records["states"]
+        for k, block in enumerate(states):
+            states[k] = np.zeros((*block.shape[:2], len(cells)), dtype=np.int32)
+            states[k][:, :, places] = block
+        self.cells, self.parts = cells, parts
+        self.totals, self.squares = wider.totals, wider.squares
 
 
 def sorted_cells(fields: list[str], rows: set[tuple[object, ...]], names: Names) -> Cells:

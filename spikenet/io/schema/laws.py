@@ -75,8 +75,9 @@ def _exact(
         if (states.sum(axis=1, where=table.populations == population) != heads).any():
             raise ValueError("the states are not head counts of the model")
     kind = entries["model"]["graph"]["kind"]
-    wiring = len(entries.get("groups", ())), len(entries.get("columns", ()))
-    if wiring != (entries["model"]["size"] * (kind != "complete"), len(table) * (kind == "graph")):
+    groups = 0 if kind == "complete" else entries["model"]["size"]
+    columns = len(table) if kind == "graph" else 0
+    if (len(entries.get("groups", ())), len(entries.get("columns", ()))) != (groups, columns):
         raise ValueError("the groups of neurons do not fit the graph")
     entries.pop("unranked", None)
     support = support_of(space, states.T)

@@ -120,7 +120,8 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
                 entries.col + 1, entries.row + 1, color=colour, gid=kind, rasterized=True, **dots
             )
         name = style.literal(kind.replace("_", " "))
-        keys += [Patch(color=colour, label=name)] * bool(entries.nnz)
+        if entries.nnz:
+            keys.append(Patch(color=colour, label=name))
     diagonal = np.arange(1, size + 1)
     look: dict[str, Any] = {"ls": "", "marker": ".", "ms": 4} if numbered else {"lw": 0.5}
     keys += ax.plot(diagonal, diagonal, color=style.GUIDE, label="diagonal", **look)

@@ -5,9 +5,9 @@ import math
 import attrs
 import numpy as np
 
+from spikenet.ensemble.sums.errors import standard_error
 from spikenet.quasistationary.particles.rounds import Run
 from spikenet.quasistationary.particles.walkers.interface import Follower
-from spikenet.quasistationary.run_means import standard_error
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.workers import Workers
 

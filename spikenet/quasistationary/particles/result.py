@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 import attrs
 from scipy import special
 
+from spikenet.ensemble.sums.errors import standard_error
 from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.run_means import RealMeans, RunMeans, standard_error, weighted_sum
+from spikenet.quasistationary.run_means import RealMeans, RunMeans, weighted_sum
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 
@@ -129,7 +130,7 @@ class ParticleQSD(QSD):
     def values(self, quantity: Quantity | None = None, /, **fields: Any) -> Any:
         if self._real is None or self._sample_totals is None:
             return asked(quantity, fields).of(self.states, self.cells)
-        factors, rest = self._real.split(asked(quantity, fields))
+        factors, rest = self._real.fields.split(asked(quantity, fields))
         values = rest.of(self.states, self.cells)
         return values + weighted_sum(self._sample_totals, factors) if factors.any() else values
 

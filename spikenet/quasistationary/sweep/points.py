@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from spikenet.analysis import Analysis
-from spikenet.analysis.fingerprint import outside_variables
+from spikenet.analysis.fingerprint import Variables, changed_variable, outside_variables
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion, Given, choose_criterion
 from spikenet.model.network import Network
@@ -19,8 +19,6 @@ from spikenet.support.errors import ConvergenceError, ExtinctError
 from spikenet.support.seeds import seed_from, stream
 from spikenet.support.task_messages import by_value
 from spikenet.support.workers import InPlace
-
-Variables = dict[tuple[str, str], Any]
 
 
 @attrs.frozen(eq=False, getstate_setstate=False)
@@ -42,11 +40,6 @@ def _arrived(
     network: Network, criterion: Criterion, options: Options, variables: Variables
 ) -> Task:
     return Task(Analysis(network, options.max_cells), criterion, options, variables)
-
-
-def reads_other_values(network: Network, variables: Variables) -> bool:
-    """Say whether an outside variable that a model reads has changed since these were noted."""
-    return any(variables.get(key, now) != now for key, now in outside_variables(network).items())
 
 
 class TaskMaker:
@@ -106,10 +99,10 @@ def solve_point(task: Task, stop: Ints) -> Point:
     """Solve a point, in a worker. An error becomes its `problem`."""
     point = Point(criterion=str(task.criterion))
     try:
-        if reads_other_values(task.analysis.network, task.variables):
+        if name := changed_variable(task.analysis.network, task.variables):
             raise ValueError(
-                "a hook reads a variable that has another value than when this network was made. "
-                "Make it a field"
+                f"the model reads {name!r}, which has another value than when this network was "
+                "made. Make it a field"
             )
         point = attrs.evolve(point, model=task.analysis.description)
         law = solve(task.analysis, task.criterion, task.options, InPlace(stop), progress=False)

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from spikenet.analysis.fingerprint import Variables, changed_variable
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.model.criterion import Given
@@ -15,9 +16,7 @@ from spikenet.quasistationary.sweep.grid import labels_of, read_axes
 from spikenet.quasistationary.sweep.points import (
     Task,
     TaskMaker,
-    Variables,
     failed,
-    reads_other_values,
     solve_point,
 )
 from spikenet.quasistationary.sweep.result import Point, Sweep
@@ -106,7 +105,7 @@ class _InProgress:
     disturbed: bool = False
 
     def check(self) -> None:
-        if self.variables and reads_other_values(self.network, self.variables):
+        if self.variables and changed_variable(self.network, self.variables):
             self.disturbed = True
 
 
