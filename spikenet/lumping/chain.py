@@ -118,7 +118,9 @@ class Chain:
         if isinstance(z, Network):
             z = np.bincount(self._cell_of_each(require_network(z)), minlength=len(self.table))
         counts = head_count_array(z)
-        shapes = [(len(self.table),), *[(len(self.table) // 2, 2)] * self.outline.is_plain_paper]
+        shapes: list[tuple[int, ...]] = [(len(self.table),)]
+        if self.outline.is_plain_paper:
+            shapes.append((len(self.table) // 2, 2))
         if counts.shape not in shapes:
             raise ValueError(f"head counts must have shape {shapes[-1]}, not {counts.shape}")
         counts = counts.ravel()
@@ -130,18 +132,20 @@ class Chain:
 
     def _cell_of_each(self, network: Network) -> Ints:
         """Return the cell of each neuron of a network, which must be of this chain's model."""
-        own, graph = self.outline, network.graph.describe()
-        require_same_wiring(own.size, own.graph, network.size, graph, "the network")
+        outline, graph = self.outline, network.graph.describe()
+        require_same_wiring(outline.size, outline.graph, network.size, graph, "the network")
         cells, which = network.cells()
         place = {cell: k for k, cell in enumerate(self._agents[1])} if self._agents else {}
         if self.groups is None and all(cell in place for cell in cells):
             start = np.array([place[cell] for cell in cells])[which]
             heads = np.bincount(start, minlength=len(self.table))
-            return require_same(own, attrs.evolve(own, heads=heads), "the network").take(start)
+            return require_same(outline, attrs.evolve(outline, heads=heads), "the network").take(
+                start
+            )
         parameters = recognise(network)
         derived = derive(network, parameters, MAX_CELLS + len(self.table))
         derived = _on_head_counts(derived, network, self.groups)
-        places = require_same(own, derived.outline(network, parameters), "the network")
+        places = require_same(outline, derived.outline(network, parameters), "the network")
         same_paper = parameters is not None and parameters == self.parameters
         if not same_paper and not self.table.agrees_with(derived.table, places):
             raise ModelError("the network is of another model: its hooks give other moves")
@@ -172,8 +176,10 @@ class Chain:
         if states is None or len(states.recorded) != size:
             raise ValueError("the run must have a StateRecorder() of all its neurons")
         if isinstance(run, Trajectory):
-            own = self.outline
-            require_same_wiring(own.size, own.graph, run.size, run.model["graph"], "the run")
+            outline = self.outline
+            require_same_wiring(
+                outline.size, outline.graph, run.size, run.model["graph"], "the run"
+            )
         path = paths.project(self.table, states, self.groups)
         self.state(path.counts[0])
         return path
@@ -181,8 +187,8 @@ class Chain:
     def moves(self, z: Network | ArrayLike) -> list[Move]:
         """Return every move out of z, without enumerating anything."""
         table, rates = self.table, collections.defaultdict[Any, float](float)
-        for move, _, own, after in successors(table, self.state(z)[:, None]):
-            for rate, target in zip(own.tolist(), after.T.tolist(), strict=True):
+        for move, _, move_rates, after in successors(table, self.state(z)[:, None]):
+            for rate, target in zip(move_rates.tolist(), after.T.tolist(), strict=True):
                 rates[move, tuple(target)] += rate
         return [
             Move(
@@ -213,9 +219,9 @@ class Chain:
         def extinct(z: Ints) -> bool:
             if ending.conditions:
                 return bool(outcomes_of(tests, z[:, None])[0])
-            return (
-                parameters.margin(z) <= 0 if parameters and rule == "doomed" else not z[able].any()
-            )
+            if parameters and rule == "doomed":
+                return parameters.margin(z) <= 0
+            return not z[able].any()
 
         def endless(z: Ints) -> bool:
             if ending.conditions:

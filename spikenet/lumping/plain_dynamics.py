@@ -72,8 +72,8 @@ def ring(clock: Clock, cells: list[Cell], graph: Graph) -> list[tuple[float, lis
         getattr(synapse if clock.side else neuron, hook)()
         return (capture(neuron), capture(synapse)), amount
 
-    for probability, (own, amount) in outcomes_of(clock.kind, act):
-        after = [[(1.0, cell)] for cell in (*cells[:i], own, *cells[i + 1 :])]
+    for probability, (changed, amount) in outcomes_of(clock.kind, act):
+        after = [[(1.0, cell)] for cell in (*cells[:i], changed, *cells[i + 1 :])]
         for j, weight in graph.edges_from(i, len(cells)) if amount else ():
             # The engines hand a whole amount over as an int, whatever type the synapse gave it.
             hear = functools.partial(_hear, after[j][0][1], as_amount(amount * weight))

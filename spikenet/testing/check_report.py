@@ -3,7 +3,6 @@
 import attrs
 
 from spikenet.lumping.plain_dynamics import cells_of
-from spikenet.model.graph import Complete
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network
 from spikenet.support.errors import ModelError
@@ -33,12 +32,12 @@ class CheckError(ModelError, AssertionError):
         lines = [f"the check {self.check!r} failed: {self.problem}", "Counterexample:"]
         for i, cell in enumerate(cells[:_MOST_SHOWN]):
             lines.append(f"  {i}: {show(cell)}")
-            if not isinstance(graph, Complete):
+            if not graph.is_complete:
                 lines[-1] += f", to {dict(graph.edges_from(i, len(cells)))}"
         if len(cells) > _MOST_SHOWN:
             lines.append(f"  and {len(cells) - _MOST_SHOWN} more")
-        if isinstance(graph, Complete) and len(cells) > 1:
-            lines.append(f"  on the complete graph with weight {graph.weight}")
+        if graph.is_complete and len(cells) > 1:
+            lines.append(f"  on the complete graph with weight {graph.block_weights.item()}")
         return "\n".join(lines)
 
 
@@ -76,5 +75,5 @@ def require(holds: object, problem: str) -> None:
 
 def explain(error: Exception) -> str:
     """Describe a claim that failed, or an exception that a hook raised."""
-    own = isinstance(error, AssertionError | ModelError) and str(error)
-    return own or f"{type(error).__name__}: {error}"
+    message = isinstance(error, AssertionError | ModelError) and str(error)
+    return message or f"{type(error).__name__}: {error}"

@@ -47,7 +47,11 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
         ways = [way for c in rung for _, way in plain_dynamics.ring(c, cells, network.graph)]
         cells = plain_dynamics.cells_of(sim.network)
         wrong = [
-            [i for i, own in enumerate(way) if not any(same(cells[i], cell) for _, cell in own)]
+            [
+                i
+                for i, outcomes in enumerate(way)
+                if not any(same(cells[i], cell) for _, cell in outcomes)
+            ]
             for way in ways
         ]
         if all(wrong):

@@ -8,17 +8,14 @@ from typing import Any
 import attrs
 
 from spikenet.analysis import Analysis
-from spikenet.kernels.fields.layout import Layout
 from spikenet.lumping.chain import lump
 from spikenet.model.decay import decaying_field
-from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Network
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
 from spikenet.support.errors import TooLargeError
 from spikenet.support.seeds import Rng, seed_from
-from spikenet.symbolic.tracing.trace import UntraceableError
 from spikenet.testing import exact_checks, field_checks, statistical_checks, strategies
 from spikenet.testing.check_report import CheckError, Report, explain
 from spikenet.testing.reached_cells import MOST_CELLS, Invariant, ReachedCells
@@ -137,13 +134,11 @@ class _Checker:
     def compiled_hooks(self) -> str:
         if self.reached.finite:
             raise _Skip("the model runs from its table")
-        cells = [cell for own in self.reached.populations for cell in own[:: 1 + len(own) // 60]]
+        cells = [cell for part in self.reached.populations for cell in part[:: 1 + len(part) // 60]]
         sample = Network(*([restore(cell[side]) for cell in cells] for side in (0, 1)))
         trials = max(10 * self.examples, len(cells))
-        try:
-            Layout.of(Analysis(sample))
-        except UntraceableError as error:
-            raise _Skip(str(error)) from None
+        if reason := Analysis(sample).refusal("compiled"):
+            raise _Skip(reason)
         with self._blaming(sample):
             field_checks.compiled_hooks_agree(sample, self.reached.inputs or [1], self.seed, trials)
         return f"{trials:,} calls of each hook, in {len(cells):,} states"
@@ -166,7 +161,7 @@ class _Checker:
         raise _Skip(f"even 2 neurons have more than {_MOST_STATES:,} states")
 
     def closed_forms(self) -> str:
-        if not (parameters := recognise(self.network)):
+        if not (parameters := Analysis(self.network).parameters):
             raise _Skip("the model is not the paper's")
         self._need_table()
         size, threshold = min(parameters.size, 2 * MOST_CELLS), parameters.threshold

@@ -54,8 +54,10 @@ class Kind:
 
     def agent(self, state: Values) -> Any:
         """Make an agent in one of `states`."""
-        own = attrs.fields_dict(self.cls)
-        given = {name: value for name, value in zip(self.fields, state, strict=True) if name in own}
+        known = attrs.fields_dict(self.cls)
+        given = {
+            name: value for name, value in zip(self.fields, state, strict=True) if name in known
+        }
         return self.cls(**self.parameters, **given)
 
 

@@ -128,20 +128,19 @@ def _blueprints(
     cells[0] = first.agent(first.states[0]), cells[0][1]
     neurons, synapses = zip(*draw(st.permutations(cells)), strict=True)
     graph = draw(st.sampled_from(_GRAPHS[1:])) if graph == "any" else graph
-    own = graph != "complete" and draw(st.sampled_from((False, False, False, True)))
+    self_edges = graph != "complete" and draw(st.sampled_from((False, False, False, True)))
     if graph not in ("blocks", "twins"):
-        return Blueprint(neurons, synapses, draw(_weights(size, graph, own)))
+        return Blueprint(neurons, synapses, draw(_weights(size, graph, self_edges)))
     first_size = draw(st.integers(1, size - 1))
     blocks = [0] * first_size + [1] * (size - first_size)
     blocks = blocks if graph == "blocks" else draw(st.permutations(blocks))
     between = [[draw(st.sampled_from((1, *_OTHER_WEIGHTS, 0))) for _ in range(2)] for _ in range(2)]
     weights = tuple(
-        tuple(between[a][b] * (own or i != j) for j, b in enumerate(blocks))
+        tuple(between[a][b] if self_edges or i != j else 0 for j, b in enumerate(blocks))
         for i, a in enumerate(blocks)
     )
-    return Blueprint(
-        neurons, synapses, weights, (first_size, size - first_size) * (graph == "blocks")
-    )
+    sizes = (first_size, size - first_size) if graph == "blocks" else ()
+    return Blueprint(neurons, synapses, weights, sizes)
 
 
 @st.composite
@@ -151,7 +150,7 @@ def _cell_kinds(draw: st.DrawFn, max_states: int, paper: bool, chance: bool) -> 
 
 
 @st.composite
-def _weights(draw: st.DrawFn, size: int, graph: str, own: bool) -> Weights:
+def _weights(draw: st.DrawFn, size: int, graph: str, self_edges: bool) -> Weights:
     edges = list(itertools.permutations(range(size), 2))
     if graph == "irregular":
         choices = (1, 0, *_OTHER_WEIGHTS)
@@ -160,9 +159,8 @@ def _weights(draw: st.DrawFn, size: int, graph: str, own: bool) -> Weights:
     else:
         weights = [1 if graph == "complete" else draw(st.sampled_from(_OTHER_WEIGHTS))] * len(edges)
     weight_of = dict(zip(edges, weights, strict=True))
-    return tuple(
-        tuple(weight_of.get((i, j), own * weights[i]) for j in range(size)) for i in range(size)
-    )
+    weight_of |= {(i, i): weights[i] if self_edges else 0 for i in range(size)}
+    return tuple(tuple(weight_of[i, j] for j in range(size)) for i in range(size))
 
 
 def _whole_root(number: int, degree: int) -> int:

@@ -1,20 +1,15 @@
-"""Try the hooks of a model in the states that its cells can reach, and make small networks of them.
-
-The walk is breadth-first, so the history that leads to a fault is a shortest one.
-"""
+"""Try a model's hooks in the states that its cells can reach, and make small networks of them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.lumping.plain_dynamics import aged
+from spikenet.lumping.tables.cell_walk import CellWalk, Pair
 from spikenet.model.decay import decaying_field, decays_of
-from spikenet.model.graph import Complete, own_weights
 from spikenet.model.hooks.agent_state import restore
-from spikenet.model.hooks.hook_cache import HookCache, surely
 from spikenet.model.network import Cell, Network, require_network
 from spikenet.testing.check_report import CheckError, explain, require, show
 
@@ -43,29 +38,28 @@ class ReachedCells:
 
     def __init__(self, network: Network, invariant: Invariant | None = None) -> None:
         graph = require_network(network).graph
-        self.complete = isinstance(graph, Complete)
+        self.complete = graph.is_complete
         self.weights: list[float] = _spaced(graph.distinct_weights(), _MOST_WEIGHTS)
         # The small networks keep the self-edges of a complete graph, and the largest of another.
-        self._own = max(own_weights(graph, network.size).tolist(), key=abs)
-        self._between = [graph.weight] if isinstance(graph, Complete) else None
+        self._self_weight = max(graph.self_weights(network.size).tolist(), key=abs)
+        self._between = [graph.block_weights.item()] if graph.is_complete else None
         self.finite = True
         self.populations: list[list[Cell]] = []
-        self._cache, self._invariant = HookCache(), invariant
-        self._amounts: list[float] = []
+        self._walk, self._invariant = CellWalk(_ageing), invariant
         present = network.cells()[0]
         firsts = {(cell[0][0], cell[1][0]): cell for cell in reversed(present)}
         starts = [*reversed(firsts.values()), *_spaced(present, 64)]
-        # A new amount may lead anywhere from the cells already seen, so the walk starts over.
-        known = -1
-        while known < len(self._amounts) and (self.finite or known <= 0):
-            known, self.populations, self.finite = len(self._amounts), [], True
-            seen: set[Cell] = set()
+        most_populations = max(_MOST_POPULATIONS, len(firsts))
+        seen: set[Cell] = set()
+        for amounts in self._walk.rounds():
+            self.populations, self.finite, seen = [], True, set()
             for start in starts:
-                if start not in seen and len(self.populations) < max(
-                    _MOST_POPULATIONS, len(firsts)
-                ):
-                    self.populations.append(self._walk(start))
+                if start not in seen and len(self.populations) < most_populations:
+                    self.populations.append(self._reached_from(start))
                     seen.update(self.populations[-1])
+            # Where the cells have no end, one round with inputs has to do.
+            if amounts and not self.finite:
+                break
         self.left_out = len(set(present) - seen)
         self.finite &= not decaying_field(network)
 
@@ -77,11 +71,12 @@ class ReachedCells:
     @property
     def inputs(self) -> list[float]:
         """The amounts that a neuron was given."""
-        return list(dict.fromkeys(a * weight for a in self._amounts for weight in self.weights))
+        amounts = list(self._walk.amounts)[:_MOST_AMOUNTS]
+        return list(dict.fromkeys(a * weight for a in amounts for weight in self.weights))
 
     def active(self, population: list[Cell]) -> list[Cell]:
         """Return the cells of a population that can spike at once, or all if none can."""
-        cache = self._cache
+        cache = self._walk.cache
         return [cell for cell in population if cache.rates(cache.number(cell[0]))[0]] or population
 
     def network(self, cells: Sequence[Cell], weights: ArrayLike | None = None) -> Network:
@@ -92,7 +87,7 @@ class ReachedCells:
             weights = np.take(
                 choices, np.add.outer(range(0, 2 * size, 2), range(size)), mode="wrap"
             )
-        matrix = np.where(np.eye(size), self._own, np.reshape(weights, (size, size)))
+        matrix = np.where(np.eye(size), self._self_weight, np.reshape(weights, (size, size)))
         neurons, synapses = ([restore(cell[side]) for cell in cells] for side in (0, 1))
         return Network(neurons, synapses, matrix, self_edges="keep")
 
@@ -101,64 +96,37 @@ class ReachedCells:
         starts = [self.active(population)[0] for population in self.populations]
         return self.network([starts[i % len(starts)] for i in range(size)])
 
-    def _walk(self, start: Cell) -> list[Cell]:
-        limit = MOST_CELLS if self.finite else MOST_CELLS // 8
-        found = [start]
-        came_from: dict[Cell, tuple[Cell, str] | None] = {start: None}
-        for cell in found:
-            try:
+    def _reached_from(self, start: Cell) -> list[Cell]:
+        """Return the cells that one cell reaches, or raise at the first in which a hook fails."""
+        walk, limit = self._walk, MOST_CELLS if self.finite else MOST_CELLS // 8
+        # A population lists all of its cells, also those that another one has reached.
+        walk.forget()
+        here = walk.pair(start)
+        try:
+            for here in walk.visit(walk.pair(start), self.inputs, limit):
                 if self._invariant:
-                    require(self._invariant(*map(restore, cell)), "the invariant does not hold")
-                steps = list(self._steps(cell))
-            except Exception as error:
-                problem = f"{explain(error)}\n{_history(cell, came_from)}"
-                raise CheckError("hooks", problem, self.network([start])) from error
-            for step, after in steps:
-                if after not in came_from and len(found) < limit:
-                    came_from[after] = cell, step
-                    found.append(after)
-        self.finite &= len(found) < limit
-        return found
-
-    def _steps(self, cell: Cell) -> Iterator[tuple[str, Cell]]:
-        cache = self._cache
-        neuron, synapse = map(cache.number, cell)
-        for side, agent in enumerate((neuron, synapse)):
-            for clock in np.flatnonzero(cache.rates(agent)).tolist():
-                kind = cache.kinds(agent)[clock]
-                sent = cache.transmit(synapse) if kind == "spike" else surely((0, synapse))
-                for (_, own), (_, (amount, other)) in product(cache.after(agent, clock), sent):
-                    self._note(amount)
-                    after = (neuron, own) if side else (own, other)
-                    yield kind, (cache.states[after[0]], cache.states[after[1]])
-        if any(decays_of(state[0]) for state in cell):
-            agents = [restore(state) for state in cell]
-            rates = [
-                own.rate(agent) for agent in agents for own in decays_of(agent.__class__).values()
-            ]
-            for time in sorted({1 / rate for rate in rates if rate > 0}):
-                yield f"a time of {time:.3g}", aged(cell, time)
-        for given in self.inputs:
-            for _, heard in cache.receive(neuron, given):
-                yield f"receive({given})", (cache.states[heard], cell[1])
-
-    def _note(self, amount: float) -> None:
-        if amount and amount not in self._amounts:
-            if len(self._amounts) < _MOST_AMOUNTS:
-                self._amounts.append(amount)
-            else:
-                self.finite = False
+                    agents = map(restore, walk.cell(here))
+                    require(self._invariant(*agents), "the invariant does not hold")
+        except Exception as error:
+            problem = f"{explain(error)}\n{_history(walk, here)}"
+            raise CheckError("hooks", problem, self.network([start])) from error
+        self.finite &= len(walk.found) < limit and len(walk.amounts) <= _MOST_AMOUNTS
+        return [walk.cell(pair) for pair in walk.found]
 
 
-def _history(cell: Cell, came_from: dict[Cell, tuple[Cell, str] | None]) -> str:
-    steps, here = [], cell
-    while link := came_from[here]:
-        here = link[0]
-        steps.append(link[1])
-    steps.reverse()
+def _ageing(cell: Cell) -> Iterator[tuple[str, Cell]]:
+    """Yield what a cell becomes in one time constant of each of its decaying fields."""
+    decays = [(state, decay) for state in cell for decay in decays_of(state[0]).values()]
+    rates = [decay.rate(restore(state)) for state, decay in decays]
+    for time in sorted({1 / rate for rate in rates if rate > 0}):
+        yield f"a time of {time:.3g}", aged(cell, time)
+
+
+def _history(walk: CellWalk, cell: Pair) -> str:
+    steps = walk.history(cell)
     if len(steps) > 20:
         steps[10:-10] = [f"{len(steps) - 20} more"]
-    return f"After {', '.join(steps)}: {show(cell)}" if steps else "At the start."
+    return f"After {', '.join(steps)}: {show(walk.cell(cell))}" if steps else "At the start."
 
 
 def _spaced(items: list[Any], most: int) -> list[Any]:

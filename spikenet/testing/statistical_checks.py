@@ -10,15 +10,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
+from spikenet.analysis import Analysis
 from spikenet.ensemble.replicates import replicate
 from spikenet.lumping import plain_dynamics
 from spikenet.lumping.chain import lump
 from spikenet.lumping.states.communicating_classes import communicating_classes, doomed_states
 from spikenet.lumping.states.rate_matrix import with_diagonal
-from spikenet.lumping.tables.derive_table import derive
 from spikenet.model.criterion import Criterion
-from spikenet.model.description.paper_parameters import recognise
-from spikenet.model.graph import Complete
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Bools, Floats, Ints
@@ -77,7 +75,7 @@ def exact_law(
 
     The default horizon allows a few events for each neuron.
     """
-    cells = derive(network, recognise(network)).cells
+    cells = Analysis(network).derived.cells
     counts, rates, spikes = _reachable(network, cells, max_states)
     total = rates.sum(axis=1)
     if horizon is None:
@@ -148,12 +146,12 @@ def clocks_keep_time(network: Network, seed: int, events: int) -> int:
         for clocks, event in follow(network, seed_from(stream(seed, run)), most):
             total, key = sum(clock.rate for clock in clocks), (event.kind, event.neuron)
             below = sum(clock.rate for clock in clocks if clock[:2] < key)
-            own = sum(clock.rate for clock in clocks if clock[:2] == key)
+            rate = sum(clock.rate for clock in clocks if clock[:2] == key)
             # Long after a slow event, floats no longer resolve the wait for a fast one.
             if time * total > 1e9:
                 break
             waits.append(-np.expm1((time - event.time) * total))
-            choices.append((below + rng.random() * own) / total)
+            choices.append((below + rng.random() * rate) / total)
             time = event.time
         if len(waits) in (0, events):
             break
@@ -197,7 +195,7 @@ def _reachable(network: Network, cells: list[Cell], max_states: int) -> tuple[In
 
     def row_of(state: list[Cell]) -> int:
         places = [place[cell] for cell in state]
-        key = tuple(sorted(places) if isinstance(network.graph, Complete) else places)
+        key = tuple(sorted(places) if network.graph.is_complete else places)
         if rows.setdefault(key, len(states)) == len(states):
             states.append(key)
         return rows[key]

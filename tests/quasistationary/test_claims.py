@@ -8,6 +8,7 @@ import pytest
 from helpers import assert_within, paper_network
 
 import spikenet as sn
+from spikenet.analysis import Analysis
 from spikenet.model import NotLumpableError, SpikenetWarning, TooLargeError
 from spikenet.quasistationary.study import ensemble_plan
 from spikenet.support import memory
@@ -143,11 +144,10 @@ def test_a_study_plans_for_the_rate_of_the_network_once_awake(kind):
     network = at_rest(30, 4, 0.01, kind)
     limits = {"max_states": 0, "max_cells": 100}
     found = sn.study(network, **QUICK, **limits, replicates=1, until=1, workers=1)
-    table = sn.lump(network).table if kind is Restless else None
-    open_wishes = ensemble_plan.Wishes.checked(None, None, None)
-    plan = ensemble_plan.plan_ensemble(network, table, found, open_wishes, 1)
+    nothing_given = ensemble_plan.EnsembleOptions.checked(None, None, None)
+    plan = ensemble_plan.plan_ensemble(Analysis(network, 100), found, nothing_given, 1)
     # Awake, its 29 active neurons spike at rate 10; some seconds are about 1e8 events.
-    assert 290 * plan.times[-1] * plan.replicates < (3e8 if table else 1e8)
+    assert 290 * plan.times[-1] * plan.replicates < (3e8 if kind is Restless else 1e8)
 
 
 def test_a_study_does_not_decide_between_two_long_lived_states():

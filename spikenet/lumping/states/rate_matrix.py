@@ -47,8 +47,8 @@ def rate_matrix(
     moves = np.flatnonzero(table.spikes | (not spikes))
 
     def rows_of(piece: slice, counts: Ints) -> tuple[slice, Ints, Ints, Floats]:
-        own = np.arange(piece.start, piece.stop)
-        column = _target_ranks(table, space, moves, counts, own if ranks is None else ranks[piece])
+        rows = np.arange(piece.start, piece.stop)
+        column = _target_ranks(table, space, moves, counts, rows if ranks is None else ranks[piece])
         rate = counts[table.sources[moves]] * table.rates[moves, None]
         kept = rate > 0
         if places is not None:
@@ -57,9 +57,9 @@ def rate_matrix(
             leaving[piece] = rate.sum(axis=0, where=outside)
             kept &= ~outside
         if not spikes:
-            kept &= column != own
+            kept &= column != rows
         states, chosen = np.divmod(np.flatnonzero(kept.T), max(len(moves), 1))
-        at = chosen * len(own) + states
+        at = chosen * len(rows) + states
         return piece, np.cumsum(kept.sum(axis=0)), column.take(at), rate.take(at)
 
     for piece, ends, column, rate in space.map(rows_of, ranks):

@@ -1,9 +1,9 @@
-"""Find a cell's transition table, by calling the hooks until no new state appears."""
+"""Derive the transition table of a network's cells from their hooks."""
 
 import collections
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
-from typing import Any, NoReturn
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from spikenet.lumping.tables.cell_walk import CellWalk, Pair
 from spikenet.lumping.tables.table import Table
 from spikenet.lumping.tables.wiring import copied_for, with_wiring
 from spikenet.model.decay import decaying_field
@@ -19,7 +20,6 @@ from spikenet.model.description.paper_parameters import Parameters, all_cells, d
 from spikenet.model.description.same_model import Outline
 from spikenet.model.graph import as_weights
 from spikenet.model.hooks.agent_state import fields_of
-from spikenet.model.hooks.hook_cache import HookCache, surely
 from spikenet.model.network import Cell, Network
 from spikenet.support.array_types import Ints
 from spikenet.support.errors import NotLumpableError
@@ -29,8 +29,6 @@ from spikenet.support.memory import fits_in_memory
 MAX_CELLS = 20_000
 # Synapses count as endless when they deliver this many more amounts than there are starting cells.
 _MAX_AMOUNTS = 256
-
-Pair = tuple[int, int]
 
 
 @attrs.frozen(eq=False)
@@ -73,86 +71,54 @@ class Outside:
     changes: tuple[Callable[[Cell], Cell], ...] = ()
     amounts: tuple[float, ...] = ()
 
+    def steps(self, cell: Cell) -> Iterator[tuple[str, Cell]]:
+        """Yield what each of the `changes` makes of a cell."""
+        for change in self.changes:
+            try:
+                yield "a stimulus", change(cell)
+            except ValueError as error:
+                raise NotLumpableError(f"a stimulus does not suit every state: {error}") from error
 
-class _Explorer:
-    """Walks over cells, each a pair of numbers in a cache."""
 
-    def __init__(self, weights: list[float], limit: int, outside: Outside) -> None:
-        self.cache, self.weights, self.limit, self.outside = HookCache(), weights, limit, outside
-        self.amounts: set[float] = set()
-        self.moves: dict[Pair, list[tuple[str, float, Pair, float]]] = {}
-        self.following: dict[Pair, list[Pair]] = {}
+def _explore(
+    walk: CellWalk, starts: list[Pair], weights: list[float], limit: int, outside: Outside
+) -> None:
+    """Visit all cells that the starts can reach, or raise if they seem to have no end."""
+    most_amounts = max(_MAX_AMOUNTS, limit // 100) + len(starts)
+    for amounts in walk.rounds():
+        inputs = {amount * weight for amount in amounts for weight in weights}
+        all_inputs = list(inputs.union(outside.amounts))
+        # Each start has its own limit, so it must not count the other starts as found.
+        walk.forget(starts)
+        for start in starts:
+            threshold = fields_of(walk.cell(start)[0])["threshold"]
+            most_cells = limit + 64 * min(threshold, 10**5)
+            for _ in walk.visit(start, all_inputs):
+                if len(walk.found) > most_cells or len(walk.amounts) > most_amounts:
+                    raise _endless(walk)
+            if len(walk.amounts) > most_amounts:
+                raise _endless(walk)
+            cells, sent = len(walk.came_from), len(walk.amounts)
+            if sent > _MAX_AMOUNTS and cells * sent * len(weights) > 100 * limit:
+                raise NotLumpableError(
+                    f"the table is too large: over {cells:,} cells can each receive "
+                    f"{sent:,} amounts. Raise max_cells to allow it"
+                )
 
-    def explore(self, starts: list[Pair]) -> None:
-        # A new amount may lead anywhere from the cells already seen, so the walk starts over.
-        known, most = -1, max(_MAX_AMOUNTS, self.limit // 100) + len(starts)
-        while known < len(self.amounts):
-            known = len(self.amounts)
-            inputs = {amount * weight for amount in self.amounts for weight in self.weights}
-            inputs, seen = inputs.union(self.outside.amounts), set(starts)
-            for start in starts:
-                self._walk(start, inputs, seen, most)
-                if len(self.amounts) > _MAX_AMOUNTS and (
-                    len(seen) * len(self.amounts) * len(self.weights) > 100 * self.limit
-                ):
-                    raise NotLumpableError(
-                        f"the table is too large: over {len(seen):,} cells can each receive "
-                        f"{len(self.amounts):,} amounts. Raise max_cells to allow it"
-                    )
 
-    def _walk(self, start: Pair, inputs: set[float], seen: set[Pair], amounts: int) -> None:
-        threshold = fields_of(self.cache.states[start[0]])["threshold"]
-        limit = self.limit + 64 * min(threshold, 10**5)
-        found = [start]
-        for cell in found:
-            if cell not in self.moves:
-                self.moves[cell] = self._moves(*cell)
-            following = [move[2] for move in self.moves[cell]]
-            for amount in inputs:
-                following += [(to, cell[1]) for _, to in self.cache.receive(cell[0], amount)]
-            following += [self._changed(change, cell) for change in self.outside.changes]
-            self.following[cell] = following
-            for other in following:
-                if other not in seen:
-                    seen.add(other)
-                    found.append(other)
-            if len(found) > limit or len(self.amounts) > amounts:
-                self._give_up(found)
-
-    def _moves(self, neuron: int, synapse: int) -> list[tuple[str, float, Pair, float]]:
-        cache, moves = self.cache, []
-        for side, agent in enumerate((neuron, synapse)):
-            for clock, (kind, rate) in enumerate(
-                zip(cache.kinds(agent), cache.rates(agent), strict=True)
-            ):
-                if not rate:
-                    continue
-                sent = cache.transmit(synapse) if kind == "spike" else surely((0, synapse))
-                for (p, after), (q, (amount, other)) in product(cache.after(agent, clock), sent):
-                    target = (neuron, after) if side else (after, other)
-                    moves += [(kind, rate * p * q, target, amount)] * (rate * p * q > 0)
-        self.amounts.update(move[3] for move in moves if move[3])
-        return moves
-
-    def _changed(self, change: Callable[[Cell], Cell], cell: Pair) -> Pair:
-        try:
-            neuron, synapse = change((self.cache.states[cell[0]], self.cache.states[cell[1]]))
-        except ValueError as error:
-            raise NotLumpableError(f"a stimulus does not suit every state: {error}") from error
-        return self.cache.number(neuron), self.cache.number(synapse)
-
-    def _give_up(self, found: list[Pair]) -> NoReturn:
-        values: dict[str, set[Any]] = collections.defaultdict(set)
-        for number in {number for cell in found for number in cell}:
-            state = self.cache.states[number]
-            for name, value in fields_of(state).items():
-                values[f"{state[0].__name__}.{name}"].add(value)
-        field = max(values, key=lambda name: len(values[name]))
-        raise NotLumpableError(
-            f"the model has no finite table: {field} takes {len(values[field]):,} values with no "
-            "end in sight, so it grows without bound or is real-valued. If it does have an end, "
-            "raise max_cells"
-        )
+def _endless(walk: CellWalk) -> NotLumpableError:
+    """Return the error that names the field with the most values."""
+    values: dict[str, set[Any]] = collections.defaultdict(set)
+    for number in {number for cell in walk.found for number in cell}:
+        state = walk.cache.states[number]
+        for name, value in fields_of(state).items():
+            values[f"{state[0].__name__}.{name}"].add(value)
+    field = max(values, key=lambda name: len(values[name]))
+    return NotLumpableError(
+        f"the model has no finite table: {field} takes {len(values[field]):,} values with no "
+        "end in sight, so it grows without bound or is real-valued. If it does have an end, "
+        "raise max_cells"
+    )
 
 
 def derive(
@@ -200,43 +166,57 @@ def derive_one_cell(
     max_cells: int = MAX_CELLS,
     outside: Outside = Outside(),
 ) -> Derived:
-    """Return the table of all cells that the network's own can reach; all of Φ for the paper's."""
+    """Return the table of all cells that the network's cells can reach.
+
+    The paper's model gets all of its cells, the set Φ, whether or not they can be reached.
+    """
     if field := decaying_field(network):
         raise NotLumpableError(
             f"{field} decays, so the model has no finite table and no exact solution. Use "
             "Simulation, replicate, qsd(method='particles') or first_passage(method='replicate')"
         )
-    limit = max_cells + (2 * parameters.threshold + 2 if parameters else 0)
-    explorer = _Explorer(network.graph.distinct_weights(), limit, outside)
-    cache = explorer.cache
+    walk, weights = CellWalk(outside.steps), network.graph.distinct_weights()
     present, which = network.cells()
-    starts = [(cache.number(neuron), cache.number(synapse)) for neuron, synapse in present]
+    starts = [walk.pair(cell) for cell in present]
     paper_cells: list[Pair] = []
+    cells_in_phi = 0
     if parameters:
         fits_in_memory(f"threshold {parameters.threshold}", 4000 * parameters.threshold)
-        paper_cells = [
-            (cache.number(n), cache.number(s)) for n, s in all_cells(network, parameters)
-        ]
-    explorer.explore(starts + paper_cells)
+        paper_cells = [walk.pair(cell) for cell in all_cells(network, parameters)]
+        cells_in_phi = 2 * parameters.threshold + 2
+    _explore(walk, starts + paper_cells, weights, max_cells + cells_in_phi, outside)
 
     # A stimulus may lead out of Φ, or from one kind's Φ to another's.
-    if parameters and (not outside.changes or len(explorer.moves) == 2 * parameters.threshold + 2):
+    if parameters and (not outside.changes or len(walk.moves) == cells_in_phi):
         pairs = paper_cells
-        populations = np.arange(len(pairs), dtype=np.int64) // (2 * parameters.threshold + 2)
+        populations = np.arange(len(pairs), dtype=np.int64) // cells_in_phi
     else:
-        keys = [(s[0].__name__, [sort_key(as_data(v)) for v in s[1]]) for s in cache.states]
-        pairs = sorted(explorer.moves, key=lambda pair: (keys[pair[0]], keys[pair[1]]))
-        place = {pair: k for k, pair in enumerate(pairs)}
-        start = np.array([place[pair] for pair in starts])[which]
-        links = [(k, place[to]) for k, pair in enumerate(pairs) for to in explorer.following[pair]]
-        populations = _populations(links, len(pairs), start)
-        order = np.argsort(populations, kind="stable")
-        pairs, populations = [pairs[k] for k in order], populations[order]
+        pairs, populations = _sorted_by_population(walk, starts, which)
     place = {pair: k for k, pair in enumerate(pairs)}
     start = np.array([place[pair] for pair in starts])[which]
-    cells = [(cache.states[neuron], cache.states[synapse]) for neuron, synapse in pairs]
+    cells = [walk.cell(pair) for pair in pairs]
     described = Cells.of(cells).placed(populations, start, network.populations)
-    return Derived(_tabulate(explorer, pairs, described, populations), cells, start)
+    return Derived(_tabulate(walk, weights, pairs, described, populations), cells, start)
+
+
+def _sorted_by_population(
+    walk: CellWalk, starts: list[Pair], which: Ints
+) -> tuple[list[Pair], Ints]:
+    """Sort the visited cells by population and then by their fields; return the populations too.
+
+    Neuron i starts as the cell ``starts[which[i]]``.
+    """
+    keys = [
+        (cls.__name__, [sort_key(as_data(value)) for value in values])
+        for cls, values in walk.cache.states
+    ]
+    pairs = sorted(walk.moves, key=lambda pair: (keys[pair[0]], keys[pair[1]]))
+    place = {pair: k for k, pair in enumerate(pairs)}
+    start = np.array([place[pair] for pair in starts])[which]
+    links = [(k, place[after]) for k, pair in enumerate(pairs) for after in walk.following[pair]]
+    populations = _populations(links, len(pairs), start)
+    order = np.argsort(populations, kind="stable")
+    return [pairs[k] for k in order], populations[order]
 
 
 def pooled(derived: Derived, network: Network, parameters: Parameters) -> Derived:
@@ -249,10 +229,14 @@ def pooled(derived: Derived, network: Network, parameters: Parameters) -> Derive
     return attrs.evolve(alike, table=table)
 
 
-def _tabulate(explorer: _Explorer, pairs: list[Pair], cells: Cells, populations: Ints) -> Table:
-    cache, amounts, weights = explorer.cache, sorted(explorer.amounts), explorer.weights
+def _tabulate(
+    walk: CellWalk, weights: list[float], pairs: list[Pair], cells: Cells, populations: Ints
+) -> Table:
+    cache, amounts = walk.cache, sorted(walk.amounts)
     place = {pair: k for k, pair in enumerate(pairs)}
-    moves = [(k, *move) for k, pair in enumerate(pairs) for move in explorer.moves[pair]]
+    sources = [k for k, pair in enumerate(pairs) for _ in walk.moves[pair]]
+    moves = [move for pair in pairs for move in walk.moves[pair]]
+    sends = [amounts.index(move.amount) if move.amount else -1 for move in moves]
     inputs = [
         [
             (chance, place[after, synapse])
@@ -260,6 +244,7 @@ def _tabulate(explorer: _Explorer, pairs: list[Pair], cells: Cells, populations:
         ]
         for amount, weight, (neuron, synapse) in product(amounts, weights, pairs)
     ]
+    # Each input gets as many outcomes as the one with the most; the added ones have chance 0.
     most, shape = max(map(len, inputs), default=1), (len(amounts), len(weights), len(pairs))
     padded = np.reshape(
         [ways + [(0, ways[0][1])] * (most - len(ways)) for ways in inputs], (-1, most, 2)
@@ -268,11 +253,11 @@ def _tabulate(explorer: _Explorer, pairs: list[Pair], cells: Cells, populations:
     return Table(
         cells=cells,
         populations=populations,
-        sources=np.array([move[0] for move in moves], dtype=np.int64),
-        kinds=np.array([move[1] for move in moves], dtype=np.str_),
-        rates=np.array([move[2] for move in moves], dtype=float),
-        targets=np.array([place[move[3]] for move in moves], dtype=np.int64),
-        sends=np.array([amounts.index(m[4]) if m[4] else -1 for m in moves], dtype=np.int64),
+        sources=np.array(sources, dtype=np.int64),
+        kinds=np.array([move.kind for move in moves], dtype=np.str_),
+        rates=np.array([move.rate for move in moves], dtype=float),
+        targets=np.array([place[move.target] for move in moves], dtype=np.int64),
+        sends=np.array(sends, dtype=np.int64),
         amounts=np.array(amounts, dtype=float),
         weights=as_weights(weights),
         received=outcomes[0].astype(np.int64, order="C"),

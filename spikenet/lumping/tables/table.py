@@ -97,8 +97,8 @@ class Table(Record):
 
     def with_inputs(self, outcomes: Ints, chances: Floats, **changes: Any) -> "Table":
         """Return the table with other `inputs`, and any other changes."""
-        own = {"received": outcomes[0], "alternatives": outcomes[1:], "chances": chances[1:]}
-        return attrs.evolve(self, **own | changes)
+        inputs = {"received": outcomes[0], "alternatives": outcomes[1:], "chances": chances[1:]}
+        return attrs.evolve(self, **inputs | changes)
 
     def with_moves(self, moves: Ints, **changes: Any) -> "Table":
         """Return the table with a list of its own moves, in which some arrays are replaced."""
@@ -110,23 +110,23 @@ class Table(Record):
 
     def agrees_with(self, other: "Table", places: Ints) -> bool:
         """Say whether another table's cells, which are at `places` here, do what they do here."""
-        own, theirs = self._moves(np.arange(len(self)), places), other._moves(places, None)
-        return own == theirs
+        mine, theirs = self._moves(np.arange(len(self)), places), other._moves(places, None)
+        return mine == theirs
 
     def _moves(self, places: Ints, among: Ints | None) -> list[tuple[Any, ...]]:
         """List the moves of some cells, each with all that it does to those cells."""
         among = np.arange(len(self)) if among is None else among
         outcomes, chances = self.inputs()
         outcomes, chances = outcomes[..., among], chances[..., among]
-        effects = [
-            hash((amount, places[outcomes[:, k]][chances[:, k] > 0].tobytes(), shares.tobytes()))
-            for k, amount in enumerate(self.amounts.tolist())
-            for shares in [chances[:, k][chances[:, k] > 0]]
-        ]
+        effects = []
+        for k, amount in enumerate(self.amounts.tolist()):
+            possible = chances[:, k] > 0
+            targets, shares = places[outcomes[:, k]][possible], chances[:, k][possible]
+            effects.append(hash((amount, targets.tobytes(), shares.tobytes())))
         sent = np.array([*effects, 0])[self.sends]
         parts = places[self.sources], places[self.targets], self.rates, sent, self.spikes
-        own = np.isin(self.sources, among)
-        return sorted(zip(*(part[own].tolist() for part in parts), strict=True))
+        chosen = np.isin(self.sources, among)
+        return sorted(zip(*(part[chosen].tolist() for part in parts), strict=True))
 
     def apply(self, move: int, counts: Ints) -> Ints:
         """Return head counts after a move on the complete graph. Cells are on the first axis."""

@@ -42,12 +42,12 @@ def copied_for(table: Table, start: Ints, groups: Ints) -> tuple[Table, Ints, In
     return copied, start + shift[copy_of], old, group[copy]
 
 
-def with_wiring(table: Table, groups: Ints, weights: Any, own: Any) -> Table:
+def with_wiring(table: Table, groups: Ints, weights: Any, self_weights: Any) -> Table:
     """Return the table with one weight, given each cell's group and its weight to itself.
 
     ``weights[a, b]`` is the weight from group a to group b.
     """
-    table, cells = _with_self_edges(table, own), np.arange(len(table))
+    table, cells = _with_self_edges(table, self_weights), np.arange(len(table))
     sending, count = table.sends >= 0, max(len(table.amounts), 1)
     sent = groups[table.sources[sending]] * count + table.sends[sending]
     signals, signal_of = np.unique(sent, return_inverse=True)
@@ -68,12 +68,12 @@ def with_wiring(table: Table, groups: Ints, weights: Any, own: Any) -> Table:
     )
 
 
-def _with_self_edges(table: Table, own: Any) -> Table:
+def _with_self_edges(table: Table, self_weights: Any) -> Table:
     """Let each efficient spike end with the neuron's own input."""
-    hearing = np.flatnonzero((table.sends >= 0) & (own[table.sources] != 0))
+    hearing = np.flatnonzero((table.sends >= 0) & (self_weights[table.sources] != 0))
     if not len(hearing):
         return table
-    weight = np.searchsorted(table.weights, own[table.sources[hearing]])
+    weight = np.searchsorted(table.weights, self_weights[table.sources[hearing]])
     at = slice(None), table.sends[hearing], weight, table.targets[hearing]
     outcomes, chances = (part[at] for part in table.inputs())
     others = np.setdiff1d(np.arange(len(table.rates)), hearing)

@@ -51,10 +51,10 @@ def row_of(neuron: State, synapse: State, names: Names) -> Row:
     """Describe one cell. A field that both agents have gets the prefix of its owner."""
     row: Row = {"neuron": as_data(neuron[0], names), "synapse": as_data(synapse[0], names)}
     first, second = fields_of(neuron), fields_of(synapse)
-    for owner, own, other in (("neuron", first, second), ("synapse", second, first)):
-        for name, value in own.items():
+    for owner, fields, other in (("neuron", first, second), ("synapse", second, first)):
+        for name, value in fields.items():
             column = name
-            while column in row or column in other or (column != name and column in own):
+            while column in row or column in other or (column != name and column in fields):
                 column = f"{owner}_{column}"
             row[column] = as_data(value, names)
     return row
@@ -115,8 +115,8 @@ class Cells:
         """Return the cells at some places, which may repeat."""
         listed = list(places)
         columns = {name: [values[k] for k in listed] for name, values in self.columns.items()}
-        own = self.populations and tuple(self.populations[k] for k in listed)
-        return Cells(columns, self.names, own)
+        populations = self.populations and tuple(self.populations[k] for k in listed)
+        return Cells(columns, self.names, populations)
 
     def tagged(self, name: str, tags: Iterable[int]) -> "Cells":
         """Return the cells with a last column that tells groups of neurons apart."""
@@ -251,13 +251,13 @@ class Cells:
         if other == self and all(old == new for old, new in renamed.items()):
             return np.arange(len(self))
         columns = list(self.columns | other.columns)
-        own, rows = self._rows(columns), other._rows(columns)
+        known, rows = self._rows(columns), other._rows(columns)
         rows = [tuple(renamed.get(value, value) for value in row) for row in rows]
-        if not set(own).issuperset(rows) and not any(map(_has_mark, rows)):
+        if not set(known).issuperset(rows) and not any(map(_has_mark, rows)):
             # A file may have its namesakes without marks, and yet tell them apart by their fields.
-            own = [tuple(map(unmarked, row)) for row in own]
-        place = {row: k for k, row in enumerate(own)}
-        if len(place) < len(own) or len(set(rows)) < len(rows):
+            known = [tuple(map(unmarked, row)) for row in known]
+        place = {row: k for k, row in enumerate(known)}
+        if len(place) < len(known) or len(set(rows)) < len(rows):
             raise ValueError("two cells differ only in classes or functions of one name")
         for k, row in enumerate(rows):
             if row not in place:

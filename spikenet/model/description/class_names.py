@@ -140,8 +140,10 @@ def _parts(value: Any) -> Iterable[Any] | None:
     if isinstance(value, property):
         return [value.fget]
     if isinstance(value, type):
-        own = [base for base in value.__mro__ if not is_installed(base.__module__)]
-        members = [m for base in own for m in sorted(vars(base).items()) if m[0][:2] != "__"]
+        user_classes = [base for base in value.__mro__ if not is_installed(base.__module__)]
+        members = [
+            m for base in user_classes for m in sorted(vars(base).items()) if m[0][:2] != "__"
+        ]
         return [*(base.__name__ for base in value.__mro__), *members]
     if callable(value) and hasattr(value, "__dict__"):
         return name_of(value), type(value).__call__, vars(value)

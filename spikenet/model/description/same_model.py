@@ -53,38 +53,38 @@ def paper_outline(network: Network, parameters: Parameters) -> Outline:
     return Outline(size=network.size, graph=graph, parameters=parameters, cells=cells)
 
 
-def require_same(own: Outline, other: Outline, what: str) -> NDArray[np.intp]:
-    """Return the place of each of the other's cells among the own, if the model is the same.
+def require_same(known: Outline, other: Outline, what: str) -> NDArray[np.intp]:
+    """Return the place of each of the other's cells among those of `known`, if the model is the same.
 
     Otherwise raise a `ModelError` that says how `what`, the other, differs.
     """
-    require_same_wiring(own.size, own.graph, other.size, other.graph, what)
-    if own.is_plain_paper and own.parameters == other.parameters:
+    require_same_wiring(known.size, known.graph, other.size, other.graph, what)
+    if known.is_plain_paper and known.parameters == other.parameters:
         # The paper's model is known by its behaviour, whatever the classes.
         potential, facilitated = map(other.cells.column, ("potential", "facilitated"))
         return np.asarray(2 * potential + facilitated, dtype=np.intp)
     try:
-        places = own.cells.places_of(other.cells)
+        places = known.cells.places_of(other.cells)
     except ValueError as error:
         raise ModelError(f"{what} is of another model: {error}") from None
-    _require_same_populations(own, other, places, what)
+    _require_same_populations(known, other, places, what)
     return places
 
 
-def first_difference(own: Outline, other: Outline, what: str) -> str | None:
+def first_difference(known: Outline, other: Outline, what: str) -> str | None:
     """Say how the model of one result differs from that of another, if it is seen to."""
-    if own.parameters is not None and own.parameters == other.parameters:
+    if known.parameters is not None and known.parameters == other.parameters:
         return None
     try:
         # From different starts, either may have reached cells that the other has not.
-        if len(other.cells) > len(own.cells):
-            own, other, what = other, own, "it"
-        require_same(own, other, what)
+        if len(other.cells) > len(known.cells):
+            known, other, what = other, known, "it"
+        require_same(known, other, what)
     except ModelError as error:
         return str(error)
-    if (own.parameters is None) != (other.parameters is None):
+    if (known.parameters is None) != (other.parameters is None):
         return "only one of them is of the paper's model"
-    names = own.cells.names
+    names = known.cells.names
     for thing, name in other.cells.names.items():
         if names and not names.find(thing, names.values()):
             return f"they have different definitions of {name}"
@@ -105,20 +105,20 @@ def require_same_wiring(
         raise ModelError(f"{what} is on another graph: {contrast}")
 
 
-def _require_same_populations(own: Outline, other: Outline, places: Ints, what: str) -> None:
-    populations = own.populations
+def _require_same_populations(known: Outline, other: Outline, places: Ints, what: str) -> None:
+    populations = known.populations
     if populations is None:
-        populations = own.cells.groups(["neuron", "synapse"])
-    if own.heads is not None and other.heads is not None:
-        mine = np.bincount(populations, own.heads).round().astype(int)
+        populations = known.cells.groups(["neuron", "synapse"])
+    if known.heads is not None and other.heads is not None:
+        mine = np.bincount(populations, known.heads).round().astype(int)
         theirs = np.bincount(populations[places], other.heads, len(mine)).round().astype(int)
         if not np.array_equal(mine, theirs):
             raise ModelError(
                 f"{what} has other populations: their head counts add up to {theirs.tolist()}, "
                 f"not {mine.tolist()}"
             )
-    if own.placement is not None and other.placement is not None:
-        moved = populations[own.placement] != populations[places[other.placement]]
+    if known.placement is not None and other.placement is not None:
+        moved = populations[known.placement] != populations[places[other.placement]]
         if moved.any():
             raise ModelError(
                 f"{what} has its populations at other places on the graph, first at neuron "

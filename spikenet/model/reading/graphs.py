@@ -212,9 +212,11 @@ def _frame_values(frame: Any) -> NDArray[Any]:
 
 def _are_not_names(axis: Any, order: Nodes | None) -> bool:
     """Whether an axis has labels that repeat, as cell types do, or numbers that `order` names."""
-    own = node_labels.labels_from(axis)
-    renamed = order is not None and node_labels.is_row_numbers(axis) and set(own).isdisjoint(order)
-    return renamed or bool(node_labels.repeated(own))
+    labels = node_labels.labels_from(axis)
+    renamed = (
+        order is not None and node_labels.is_row_numbers(axis) and set(labels).isdisjoint(order)
+    )
+    return renamed or bool(node_labels.repeated(labels))
 
 
 def _frame_by_position(frame: Any, values: NDArray[Any], order: Nodes | None) -> _Links:
@@ -234,26 +236,26 @@ def _frame_by_position(frame: Any, values: NDArray[Any], order: Nodes | None) ->
             "row i and column i are taken for one neuron; graph.to_numpy() confirms that. To "
             f"match them, give both the same labels, of one type. {by_label}"
         )
-    own = next((axis for axis in axes if not node_labels.repeated(axis)), None)
-    if own is None or order is None or set(own).isdisjoint(order):
-        return _from_matrix(values, own if order is None else order)
-    links, place = _from_matrix(values, own), node_labels.places(own, _ordered(own, order))
+    labels = next((axis for axis in axes if not node_labels.repeated(axis)), None)
+    if labels is None or order is None or set(labels).isdisjoint(order):
+        return _from_matrix(values, labels if order is None else order)
+    links, place = _from_matrix(values, labels), node_labels.places(labels, _ordered(labels, order))
     return _Links(order, place[links.sources], place[links.targets], links.weights)
 
 
-def _ordered(own: Nodes, order: Nodes | None) -> Nodes:
+def _ordered(labels: Nodes, order: Nodes | None) -> Nodes:
     """Return the user's order of a graph's labels, which may add nodes without edges."""
-    if order is not None and (missing := node_labels.absent(own, order)):
+    if order is not None and (missing := node_labels.absent(labels, order)):
         raise ValueError(f"nodes must list every node of graph, but it lacks {shown(missing)}")
-    return own if order is None else order
+    return labels if order is None else order
 
 
 def _from_networkx(
     graph: Any, weight: Weight, order: Nodes | None, self_edges: SelfEdges
 ) -> _Links:
-    own = node_labels.labels_from(graph.nodes())
-    nodes = _ordered(own, order)
-    place = dict(zip(graph.nodes(), node_labels.places(own, nodes).tolist(), strict=True))
+    labels = node_labels.labels_from(graph.nodes())
+    nodes = _ordered(labels, order)
+    place = dict(zip(graph.nodes(), node_labels.places(labels, nodes).tolist(), strict=True))
     # networkx leaves the defaults of a GraphML or GEXF file here, and not on the edges.
     defaults = graph.graph.get("edge_default", {})
     attribute = _weight_attribute(weight, [defaults, *(e[2] for e in graph.edges(data=True))])

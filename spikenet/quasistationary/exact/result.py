@@ -187,13 +187,13 @@ class ExactQSD(QSD):
         Distances below 2e-8 are not resolved.
         """
         grid, (living, index) = validate.time_grid("times", times), self._alive(start)
-        own, laws = self._limit_in(living).law, self._laws(living, index, grid, start)
-        return np.array([transient.distance(law, own) for _, law in laws])
+        limit, laws = self._limit_in(living).law, self._laws(living, index, grid, start)
+        return np.array([transient.distance(law, limit) for _, law in laws])
 
     def transient(self, times: ArrayLike, start: Start = None) -> Transient:
         """Return the whole law given survival at each time."""
         grid, (living, index) = validate.time_grid("times", times), self._alive(start)
-        own, size = self._limit_in(living).law, len(living.chain)
+        limit, size = self._limit_in(living).law, len(living.chain)
         fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
         survival, laws = np.empty(len(grid)), np.empty((len(grid), size))
         for t, outcome in enumerate(self._laws(living, index, grid, start)):
@@ -204,7 +204,7 @@ class ExactQSD(QSD):
             cells=self.cells,
             states=self._shown(living.counts(np.arange(size))),
             probabilities=laws,
-            distance=np.array([transient.distance(law, own) for law in laws]),
+            distance=np.array([transient.distance(law, limit) for law in laws]),
         )
 
     def before_extinction(self, lags: ArrayLike) -> BeforeExtinction:
@@ -227,8 +227,10 @@ class ExactQSD(QSD):
 
     def table_counts(self, rows: slice | Ints) -> Ints:
         """Return some of the states as columns of head counts over the cells of `table`."""
-        own = self._support[rows]
-        return unranked(self.chain.space, own) if own.ndim == 1 else own.T.astype(np.int32)
+        support = self._support[rows]
+        return (
+            unranked(self.chain.space, support) if support.ndim == 1 else support.T.astype(np.int32)
+        )
 
     def __repr__(self) -> str:
         rate = "below 1e-260" if self.underflow else f"{self._rate:.8g}"
@@ -291,8 +293,8 @@ class ExactQSD(QSD):
     def _shown(self, counts: Any) -> Any:
         """Turn columns over the table's cells into read-only rows over `cells`."""
         if self._columns is not None:
-            own, counts = counts, np.zeros((len(self.cells), counts.shape[1]), counts.dtype)
-            for column, heads in zip(self._columns, own, strict=True):
+            by_group, counts = counts, np.zeros((len(self.cells), counts.shape[1]), counts.dtype)
+            for column, heads in zip(self._columns, by_group, strict=True):
                 counts[column] += heads
         counts.flags.writeable = False
         return counts.T

@@ -1,4 +1,4 @@
-"""How long and how many: the ensemble and the simulation that a study can afford."""
+"""Choose the size and the length of a study's ensemble and simulation, to fit its time."""
 
 import math
 from typing import Self
@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spikenet.analysis import Analysis
 from spikenet.lumping.tables.table import Table
 from spikenet.model.decay import decaying_field
-from spikenet.model.graph import Edges
 from spikenet.model.network import Network
 from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.simulation import Simulation
@@ -46,7 +46,7 @@ _LUCK = 2
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Wishes:
+class EnsembleOptions:
     """What the user has fixed about the ensemble."""
 
     until: float | None
@@ -55,7 +55,7 @@ class Wishes:
 
     @classmethod
     def checked(cls, until: float | None, times: ArrayLike | None, replicates: int | None) -> Self:
-        """Return the wishes, or refuse them."""
+        """Return the options, or raise if they are not valid."""
         if until is not None and times is not None:
             raise ValueError("give until or times, not both")
         return cls(
@@ -66,46 +66,48 @@ class Wishes:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Plan:
+class EnsemblePlan:
     """The ensemble's times and size, and the end of the one simulation."""
 
     times: Floats
     replicates: int
-    raster: float
+    raster_end: float
 
 
 def plan_ensemble(
-    network: Network, table: Table | None, found: Study, wishes: Wishes, rng: Rng
-) -> Plan:
+    analysis: Analysis, found: Study, given: EnsembleOptions, rng: Rng
+) -> EnsemblePlan:
     """Fill in what the user left open, from what the solvers have `found`."""
+    network = analysis.network
+    table = None if analysis.refusal("table") else analysis.derived.table
     rate = max(start_rate(network), _later_rate(network, table, found, rng))
     if table is None:
         events = events_without_table(network, compiled=found.particles is not None)
     else:
         events = _EVENTS["paper" if found.trajectory.criterion == "doomed" else "table"]
     lifetime, relaxation = found.lifetime.value, found.relaxation_time.value
-    times = wishes.times
+    times = given.times
     if times is None:
         known = 0 < relaxation < math.inf
         rough = _EARLY_EVENTS * (network.size / rate)
         # A way that takes many steps in a row is longer than its relaxation time suggests.
         early = max(_EARLY_RELAXATIONS * relaxation, rough / _EARLY_RELAXATIONS) if known else rough
-        until = wishes.until or _end(lifetime, relaxation, early, rough, events / rate)
+        until = given.until or _end(lifetime, relaxation, early, rough, events / rate)
         times = _times(early, until)
     life = float(np.fmin(times[-1], lifetime + _SETTLING * relaxation))
     each = rate * life + len(times) * (network.size / _NEURONS_PER_EVENT + _OBSERVATION_EVENTS)
     affordable = np.clip(events / each, _FEWEST_REPLICATES, _MOST_REPLICATES)
-    return Plan(
+    return EnsemblePlan(
         times=times,
-        replicates=wishes.replicates or int(float(f"{affordable:.1g}")),
-        raster=min(float(times[-1]), _RASTER_EVENTS / _scheduler_cost(network) / rate),
+        replicates=given.replicates or int(float(f"{affordable:.1g}")),
+        raster_end=min(float(times[-1]), _RASTER_EVENTS / _scheduler_cost(network) / rate),
     )
 
 
 def start_rate(network: Network) -> float:
     """Return the rate of events in the network's own state."""
-    total, own = 0.0, network.copy()
-    for agents in (own.neurons, own.synapses):
+    total, copy = 0.0, network.copy()
+    for agents in (copy.neurons, copy.synapses):
         present = np.bincount(agents.numbers)
         total += sum(sum(agents.cache.rates(k)) * int(present[k]) for k in range(len(present)))
     return total
@@ -115,7 +117,7 @@ def events_without_table(network: Network, *, compiled: bool) -> float:
     """Return how many events take some seconds, with compiled hooks or on the scheduler."""
     if not compiled:
         return _EVENTS["scheduler"] / _scheduler_cost(network)
-    doubling = _ON_A_GRAPH if isinstance(network.graph, Edges) else _IN_A_BLOCK
+    doubling = _ON_A_GRAPH if network.graph.has_edge_list else _IN_A_BLOCK
     return _EVENTS["compiled"] / (1 + _targets(network) / doubling)
 
 
@@ -125,8 +127,7 @@ def _scheduler_cost(network: Network) -> float:
 
 
 def _targets(network: Network) -> float:
-    graph = network.graph
-    return len(graph.targets) / network.size if isinstance(graph, Edges) else network.size
+    return network.graph.neurons_per_spike(network.size)
 
 
 def _later_rate(network: Network, table: Table | None, found: Study, rng: Rng) -> float:

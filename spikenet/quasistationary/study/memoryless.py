@@ -161,9 +161,10 @@ def _main_means(runs: Ensemble) -> tuple[Floats, Floats]:
     variances = runs.variances.sum(axis=1) * bool(groups.any())
     for quantity in map(total, decaying):
         # Each total counts in units of its own spread.
-        unit = np.nanmax(np.append(own := runs.variance(quantity), 0)) or 1.0
+        variance = runs.variance(quantity)
+        unit = np.nanmax(np.append(variance, 0)) or 1.0
         means.append(runs.mean(quantity)[:, None] / math.sqrt(unit))
-        variances = variances + own / unit
+        variances = variances + variance / unit
     return np.hstack(means), variances
 
 

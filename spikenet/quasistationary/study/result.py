@@ -109,14 +109,14 @@ class Study(Record):
 
     def means(self, quantity: Quantity | None = None, /, **fields: Any) -> list[Estimate]:
         """Return the quasi-stationary mean of a quantity or of a count, by each method."""
-        own = asked(quantity, fields)
+        quantity = asked(quantity, fields)
         laws = [law for law in (self.exact, self.particles) if law]
-        found = [Estimate(law.mean(own), law.stderr(own), law.method) for law in laws]
+        found = [Estimate(law.mean(quantity), law.stderr(quantity), law.method) for law in laws]
         if self.ensemble and (t := self.plateau) is not None:
-            mean, error = self.ensemble.mean(own)[t], self.ensemble.stderr(own)[t]
+            mean, error = self.ensemble.mean(quantity)[t], self.ensemble.stderr(quantity)[t]
             found.append(Estimate(float(mean), float(error), "ensemble"))
         if self.mean_field and self.mean_field.exists and self.ensemble:
-            found.append(Estimate(self.mean_field.mean(own), math.nan, "mean field"))
+            found.append(Estimate(self.mean_field.mean(quantity), math.nan, "mean field"))
         return found
 
     @property
@@ -160,7 +160,7 @@ class Study(Record):
         return f"Study({self.verdict})"
 
     def _repr_html_(self) -> str:
-        bound = "at least " * self.relaxation_is_bound
+        bound = "at least " if self.relaxation_is_bound else ""
         rows = [("lifetime", e.method, with_error(e.value, e.stderr)) for e in self.lifetimes()]
         if not math.isnan((settling := self.relaxation_time).value):
             rows.append(("relaxation time", settling.method, f"{bound}{settling.value:.3g}"))

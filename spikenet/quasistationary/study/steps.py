@@ -2,26 +2,22 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import attrs
 from numpy.typing import ArrayLike
 
 from spikenet.analysis import Analysis
-from spikenet.ensemble.replicates import replicate
+from spikenet.ensemble.replicates import replicate_analysed
 from spikenet.ensemble.result import Ensemble
 from spikenet.kernels.fields.compiled_model import KernelError
-from spikenet.lumping.tables.derive_table import MAX_CELLS, derive
-from spikenet.lumping.tables.table import Table
-from spikenet.model.criterion import Criterion, Given, choose_criterion
-from spikenet.model.decay import decaying_field
-from spikenet.model.description.paper_parameters import recognise
-from spikenet.model.network import Network, require_network
-from spikenet.quasistationary.exact.result import ExactQSD
+from spikenet.lumping.tables.derive_table import MAX_CELLS
+from spikenet.model.criterion import Criterion, Given
+from spikenet.model.network import Network
 from spikenet.quasistationary.mean_field_equation import mean_field
 from spikenet.quasistationary.particles.result import ParticleQSD
-from spikenet.quasistationary.solver_choice import exact_if_small, qsd
-from spikenet.quasistationary.study.ensemble_plan import Wishes, plan_ensemble
+from spikenet.quasistationary.solver_choice import Options, exact_if_small, solve
+from spikenet.quasistationary.study.ensemble_plan import EnsembleOptions, plan_ensemble
 from spikenet.quasistationary.study.memoryless import memorylessness
 from spikenet.quasistationary.study.result import (
     Estimate,
@@ -33,7 +29,6 @@ from spikenet.quasistationary.study.result import (
 )
 from spikenet.simulation.empty_selections import require_matching_cells
 from spikenet.simulation.simulation import Simulation
-from spikenet.support import validate
 from spikenet.support.errors import (
     ConvergenceError,
     NotLumpableError,
@@ -41,23 +36,19 @@ from spikenet.support.errors import (
     TooLargeError,
 )
 from spikenet.support.seeds import Rng, seed_from, stream
+from spikenet.support.workers import Workers
 from spikenet.symbolic.start import is_surely_extinct
 
 # Up to here the exact solver takes a few seconds, the relaxation rate included.
 _EXACT_STATES = 60_000
 # The particles get about half of the study's minute.
 _EFFORT = 0.3
+# They make as many independent runs as `qsd` does by default.
+_RUNS = 8
 # The tail starts no sooner than so many relaxation times, if that is within this share of the run.
 _TAIL_RELAXATIONS, _LATEST_TAIL = 6, 0.75
 # Each part has its own random numbers.
 _SIMULATION, _PARTICLES, _ENSEMBLE, _PILOT = range(4)
-
-
-@attrs.frozen(kw_only=True)
-class _Limits:
-    states: int
-    sweeps: int | None
-    cells: int
 
 
 def study(
@@ -96,58 +87,71 @@ def study(
     """
     for name in running.keys() - {"workers", "executor", "progress"}:
         raise TypeError(f"study() got an unexpected keyword argument {name!r}")
-    wishes, accuracy = Wishes.checked(until, times, replicates), _accuracy(precision, effort)
-    limits = _limits(max_states, max_sweeps, max_cells)
-    seed, parameters = seed_from(rng), recognise(require_network(network))
-    rule = choose_criterion(criterion, parameters is not None)
-    options: dict[str, Any] = running | {"criterion": rule, "max_cells": limits.cells}
+    given, seed = EnsembleOptions.checked(until, times, replicates), seed_from(rng)
+    options = Options.checked(
+        method="particles",
+        seed=seed_from(stream(seed, _PARTICLES)),
+        precision=precision,
+        effort=_EFFORT if effort is None and precision is None else effort,
+        runs=_RUNS,
+        limits=(
+            _EXACT_STATES if max_states is None else max_states,
+            max_sweeps,
+            MAX_CELLS if max_cells is None else max_cells,
+        ),
+    )
+    analysis = Analysis(network, options.max_cells)
+    rule = analysis.criterion(criterion)
     require_matching_cells(network, rule, [])
     sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
-    field = mean_field(network) if parameters else None
+    field = mean_field(network) if analysis.parameters else None
     found = Study(mean_field=field, trajectory=sim.trajectory, seed=seed)
-    if is_surely_extinct(network, rule) if decaying_field(network) else sim.extinct:
+    if is_surely_extinct(network, rule) if analysis.decaying_field else sim.extinct:
         return attrs.evolve(found, lifetime=Estimate(0.0, 0.0, "exact"))
 
-    found, table = _with_solvers(found, network, limits, options | accuracy)
-    plan = plan_ensemble(network, table, found, wishes, stream(seed, _PILOT))
+    found = _with_solvers(found, analysis, rule, options, running)
+    plan = plan_ensemble(analysis, found, given, stream(seed, _PILOT))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
-        runs = replicate(
-            network, plan.replicates, plan.times, rng=stream(seed, _ENSEMBLE), **options
+        runs = replicate_analysed(
+            analysis,
+            plan.replicates,
+            plan.times,
+            rng=stream(seed, _ENSEMBLE),
+            criterion=rule,
+            **running,
         )
-    return attrs.evolve(_with_ensemble(found, runs), trajectory=sim.run(plan.raster).trajectory)
-
-
-def _accuracy(precision: float | None, effort: float | None) -> dict[str, float]:
-    """Return the keywords that tell the particle solver when to stop."""
-    given = {"precision": precision, "effort": effort}
-    default = {"effort": _EFFORT} if precision is None else {}
-    return default | {
-        name: validate.positive(name, v) for name, v in given.items() if v is not None
-    }
-
-
-def _limits(states: int | None, sweeps: int | None, cells: int | None) -> _Limits:
-    return _Limits(
-        states=_EXACT_STATES if states is None else validate.whole("max_states", states),
-        sweeps=None if sweeps is None else validate.whole("max_sweeps", sweeps, least=1),
-        cells=MAX_CELLS if cells is None else validate.whole("max_cells", cells),
-    )
+    return attrs.evolve(_with_ensemble(found, runs), trajectory=sim.run(plan.raster_end).trajectory)
 
 
 def _with_solvers(
-    found: Study, network: Network, limits: _Limits, options: dict[str, Any]
-) -> tuple[Study, Table | None]:
-    """Add what the two solvers give, and return the model's table too if it has one."""
-    try:
-        table = derive(network, recognise(network), limits.cells).table
-    except NotLumpableError:
-        table = None
+    found: Study,
+    analysis: Analysis,
+    criterion: Criterion,
+    options: Options,
+    running: dict[str, Any],
+) -> Study:
+    """Add what the two solvers give, and a note on each that fails."""
     notes: list[str] = []
-    exact = None if table is None else _exact(network, options["criterion"], limits, notes)
-    particles = _particles(network, options | {"rng": stream(found.seed, _PARTICLES)}, notes)
+    exact = particles = None
+    try:
+        exact = exact_if_small(analysis, criterion, options.max_states, options.max_sweeps)
+    except ConvergenceError as error:
+        notes.append(f"There is no exact result: {error}.")
+    pool = Workers(running.get("workers"), running.get("executor"))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
+            law = solve(analysis, criterion, options, pool, running.get("progress"))
+    except (TooLargeError, NotLumpableError, KernelError) as error:
+        notes.append(f"There is no result by particles: {error}.")
+    else:
+        particles = cast(ParticleQSD, law)
+        if not particles.converged:
+            problem, advice = particles.problem, particles.advice
+            notes.append(f"The particle solver has not converged: {problem}. {advice}.")
     relaxation = relaxation_time(exact, particles, notes)
-    solved = attrs.evolve(
+    return attrs.evolve(
         found,
         exact=exact,
         particles=particles,
@@ -155,32 +159,6 @@ def _with_solvers(
         relaxation_time=relaxation,
         notes=tuple(notes),
     )
-    return solved, table
-
-
-def _exact(
-    network: Network, criterion: Criterion, limits: _Limits, notes: list[str]
-) -> ExactQSD | None:
-    try:
-        return exact_if_small(
-            Analysis(network, limits.cells), criterion, limits.states, limits.sweeps
-        )
-    except ConvergenceError as error:
-        notes.append(f"There is no exact result: {error}.")
-        return None
-
-
-def _particles(network: Network, options: dict[str, Any], notes: list[str]) -> ParticleQSD | None:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SpikenetWarning)  # The notes have the reason.
-            law = qsd(network, "particles", **options)
-    except (TooLargeError, NotLumpableError, KernelError) as error:
-        notes.append(f"There is no result by particles: {error}.")
-        return None
-    if not law.converged:
-        notes.append(f"The particle solver has not converged: {law.problem}. {law.advice}.")
-    return law
 
 
 def _with_ensemble(found: Study, runs: Ensemble) -> Study:

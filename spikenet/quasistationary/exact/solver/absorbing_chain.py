@@ -17,11 +17,11 @@ from scipy import sparse
 from spikenet.kernels.compiling.decorators import kernel
 from spikenet.quasistationary.exact.solver.class_order import Classes
 from spikenet.quasistationary.exact.solver.gauss_seidel import TINY, Block
-from spikenet.quasistationary.exact.solver.one_class import Decay, Solver
+from spikenet.quasistationary.exact.solver.one_class import ClassLaw, ClassSolver
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.support.errors import ConvergenceError
 
-#: Decay rates that differ by less than this share count as equal.
+#: ClassLaw rates that differ by less than this share count as equal.
 _TIE = 1e-8
 
 
@@ -71,7 +71,7 @@ class AbsorbingChain:
         self._exits = sparse.coo_array(np.asarray(exits, dtype=float))
         self._labels = np.atleast_2d(np.zeros(len(exits), np.uint8) if labels is None else labels)
         self._trusted, self._max_sweeps = trusted, max_sweeps
-        self._decays: dict[int, Decay] = {}
+        self._decays: dict[int, ClassLaw] = {}
 
     def __len__(self) -> int:
         return len(self.classes.of)
@@ -157,14 +157,14 @@ class AbsorbingChain:
         law[start] = 1
         return law
 
-    def solver(self, label: int) -> Solver:
+    def solver(self, label: int) -> ClassSolver:
         """Return the solver of one class."""
         block = self.classes.block(label)
         labels = self._labels.take(block.members, axis=1)
         # Only a class with most of the states is worth solving in place, to save its copy.
         if 2 * len(block.members) < len(self):
             block = Block.whole(block.matrix(), block.leak)
-        return Solver(block, labels, self._trusted, self._max_sweeps)
+        return ClassSolver(block, labels, self._trusted, self._max_sweeps)
 
     def _flow(
         self, inflow: Floats, rate: float, critical: Bools, weigh: bool

@@ -53,7 +53,7 @@ Run = Iterator[Floats | None]
 
 
 @attrs.frozen(eq=False)
-class Decay:
+class ClassLaw:
     """The quasi-stationary law of one class on its own, and the rate at which it is left."""
 
     law: Floats
@@ -65,7 +65,7 @@ class Decay:
 
 
 @attrs.frozen(eq=False)
-class Solver:
+class ClassSolver:
     """The solver of one class, whose members have these `labels`.
 
     A `trusted` class is known to have no wells that its labels miss, and needs no second start.
@@ -76,7 +76,7 @@ class Solver:
     trusted: bool
     max_sweeps: int | None
 
-    def decay(self) -> Decay:
+    def decay(self) -> ClassLaw:
         """Find the leading left eigenvector."""
         law, other = self._solve(Balance(self.block))
         rate, leaky = float(law @ self.block.leak), self.block.leak > 0
@@ -85,7 +85,7 @@ class Solver:
             raise _two_answers()
         underflow = bool(leaky.any() and (law[leaky].sum() < 1e12 * FLOOR or rate < TINY))
         law[law < FLOOR * 1e-10] = 0.0
-        return Decay(law, 0.0 if underflow else rate, underflow, resolved)
+        return ClassLaw(law, 0.0 if underflow else rate, underflow, resolved)
 
     def occupation(self, entering: Floats, shift: float) -> Floats:
         """Return entering·(−T − shift)⁻¹: with shift 0, the mean time in each state."""
