@@ -65,7 +65,7 @@ def test_a_study_derives_its_table_once(network, walks):
 
 def test_a_study_without_a_table_searches_once_and_traces_once(walks, monkeypatch):
     traces = calls_of(monkeypatch, expressions, "trace_cells")
-    options = {"effort": 0.001, "replicates": 20, "until": 1, "workers": 1, "max_cells": 50}
+    options = {"effort": 0.004, "replicates": 20, "until": 1, "workers": 1, "max_cells": 50}
     found = sn.study(complete(Counting), rng=1, **options)
     assert found.particles
     assert found.ensemble.engine == "compiled"
