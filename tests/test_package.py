@@ -1,6 +1,8 @@
 """The package as a whole: its names, its layers, and what an import loads."""
 
 import ast
+import collections
+import functools
 import graphlib
 import subprocess
 import sys
@@ -33,16 +35,34 @@ LAYERS = {
     "spikenet.ensemble": [{"sums"}, {"engines"}, {"checkpoints"}],
     "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
 }
+SIMULATE = (
+    "import spikenet as sn; agents = sn.Neuron(threshold=1, spike_rate=9), sn.Synapse(loss_rate=4);"
+    "sn.Simulation(sn.Network.complete(5, *agents), rng=1).run()"
+)
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("spikenet/*/**/*.py")
 }
 
 
+@functools.cache
+def nodes_of(module):
+    return list(ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))))
+
+
+def lines_of(node):
+    return node.end_lineno - node.lineno + 1
+
+
+def calls_in(module, function):
+    calls = [node for node in nodes_of(module) if isinstance(node, ast.Call)]
+    return [call for call in calls if getattr(call.func, "id", None) == function]
+
+
 def imports_of(module):
     """Return the modules of the package that one imports, also inside its functions."""
     names = set()
-    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+    for node in nodes_of(module):
         if isinstance(node, ast.ImportFrom):
             full = (f"{node.module}.{alias.name}" for alias in node.names)
             names |= {name if name in MODULES else node.module for name in full}
@@ -57,9 +77,9 @@ def test_imports_point_only_downward(folder):
     found = ROOT.glob(f"{folder.replace('.', '/')}/*/__init__.py")
     assert {f"{folder}.{path.parent.name}." for path in found} == height.keys()
     layer = {name: top for name in MODULES for top in height if f"{name}.".startswith(top)}
-    for module, own in layer.items():
-        used = {layer[name] for name in imports_of(module) & layer.keys()} - {own}
-        assert all(height[other] < height[own] for other in used), module
+    for module, home in layer.items():
+        used = {layer[name] for name in imports_of(module) & layer.keys()} - {home}
+        assert all(height[other] < height[home] for other in used), module
 
 
 def test_no_imports_go_in_a_circle():
@@ -67,10 +87,43 @@ def test_no_imports_go_in_a_circle():
     assert set(order.static_order()) == MODULES.keys()
 
 
+def test_a_folder_has_at_most_13_modules():
+    folders = collections.Counter(p.parent for p in MODULES.values() if p.name != "__init__.py")
+    assert not [folder for folder, modules in folders.items() if modules > 13]
+
+
+def test_a_function_has_at_most_55_lines_besides_its_docstring():
+    too_long = {}
+    for module in MODULES:
+        for node in nodes_of(module):
+            if isinstance(node, ast.FunctionDef):
+                lines = lines_of(node) - (lines_of(node.body[0]) if ast.get_docstring(node) else 0)
+                if lines > 55:
+                    too_long[f"{module}.{node.name}"] = lines
+    assert not too_long
+
+
+def test_only_the_analysis_and_the_layer_below_it_recognise_the_papers_model():
+    callers = {module for module in MODULES if calls_in(module, "recognise")}
+    below = {"spikenet.lumping.chain", "spikenet.lumping.neuron_chain"}
+    assert callers == {"spikenet.analysis.analysis", *below}
+
+
+def test_no_caller_tests_the_class_of_a_graph():
+    tested = {
+        (module, node.id)
+        for module in MODULES.keys() - {"spikenet.model.graph"}
+        for call in calls_in(module, "isinstance")
+        for node in ast.walk(call.args[1])
+        if isinstance(node, ast.Name) and node.id in ("Complete", "BlockGraph", "Edges")
+    }
+    assert not tested
+
+
 @pytest.mark.parametrize(
     ("code", "heavy"),
     [
-        ("import spikenet as sn; sn.Network, sn.Simulation", {"numba", "matplotlib", "scipy"}),
+        (SIMULATE, {"numba", "matplotlib", "scipy"}),
         ("from spikenet.cli.flags import parser; parser().format_help()", {"numpy"}),
     ],
 )

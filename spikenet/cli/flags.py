@@ -1,6 +1,7 @@
 """The commands and their flags. Values are only read here; `flag_checks` checks them."""
 
 import argparse
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -93,15 +94,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> Any:
-        subparser = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
-        if name != "show":
-            _network(subparser.add_argument_group("network"), several=name == "sweep")
-        work = subparser.add_argument_group("work")
-        _outputs(subparser.add_argument_group("output"))
-        if name != "show":
-            work.add_argument("--seed", type=number, help="by default a new one, which is printed")
-        return work
+    command = functools.partial(_command, commands)
 
     work = command("study", "find a network's lifetime, and say whether it is metastable")
     _ensemble(work, "chosen from the lifetime", "chosen to take some seconds")
@@ -141,6 +134,18 @@ def parser() -> argparse.ArgumentParser:
     work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
     _relaxation(work)
     return top
+
+
+def _command(commands: Any, name: str, purpose: str) -> Any:
+    """Add a command with the flags that all share, and return its group of flags for the work."""
+    subparser = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
+    if name != "show":
+        _network(subparser.add_argument_group("network"), several=name == "sweep")
+    work = subparser.add_argument_group("work")
+    _outputs(subparser.add_argument_group("output"))
+    if name != "show":
+        work.add_argument("--seed", type=number, help="by default a new one, which is printed")
+    return work
 
 
 def _network(group: Any, several: bool) -> None:

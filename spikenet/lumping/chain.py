@@ -358,13 +358,8 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
             "neurons with the same wiring, and this graph has no two such. Use Simulation, "
             "replicate or qsd, which is exact on a small graph"
         )
-    return chain_of(network, states, cells)
-
-
-def chain_of(network: Network, max_states: int, max_cells: int) -> Chain:
-    """Do as `lump` on any graph, with a neuron whose wiring is unique as a group of its own."""
     parameters = recognise(network)
-    return chain_from(derive(network, parameters, max_cells), network, parameters, max_states)
+    return chain_from(derive(network, parameters, cells), network, parameters, states)
 
 
 def chain_from(

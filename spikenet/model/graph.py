@@ -216,11 +216,6 @@ class Edges(Graph):
 _NO_EDGES = Edges(*np.zeros((3, 0), dtype=np.int64))
 
 
-def own_weights(graph: Graph, size: int) -> NDArray[Any]:
-    """Do as `Graph.self_weights`."""
-    return graph.self_weights(size)
-
-
 def graph_of(matrix: Any) -> Graph:
     """Return the graph of a square CSR array, which is tidied in place."""
     matrix.sum_duplicates()

@@ -13,10 +13,11 @@ import attrs
 import numpy as np
 from scipy.optimize import brentq
 
+from spikenet.analysis import Analysis
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.paper_parameters import Parameters, describe_cells, recognise
-from spikenet.model.network import Network, require_network
+from spikenet.model.description.paper_parameters import Parameters, describe_cells
+from spikenet.model.network import Network
 from spikenet.support import validate
 from spikenet.support.array_types import Floats
 from spikenet.support.errors import ModelError
@@ -110,7 +111,7 @@ def mean_field(network: Network) -> MeanField:
     >>> round(sn.mean_field(net).mean(potential=1, facilitated=True), 6)
     1.968197
     """
-    parameters = recognise(require_network(network))
+    parameters = Analysis(network).parameters
     if parameters is None:
         raise ModelError(
             "the mean field holds only for the paper's model: alike neurons and synapses that "

@@ -164,8 +164,3 @@ def _as_arrays(
         np.repeat([columns.index(setting.field) for setting in settings], counts).astype(np.int64),
         np.repeat([setting.value for setting in settings], counts).astype(float),
     )
-
-
-def compiles(network: Network) -> bool:
-    """Say whether the hooks of a network can be compiled."""
-    return not Analysis(network).refusal("compiled")

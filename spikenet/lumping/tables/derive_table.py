@@ -121,14 +121,9 @@ def _endless(walk: CellWalk) -> NotLumpableError:
     )
 
 
-def derive(
-    network: Network,
-    parameters: Parameters | None,
-    max_cells: int = MAX_CELLS,
-    outside: Outside = Outside(),
-) -> Derived:
-    """Return the table that the engines run on."""
-    return with_graph(derive_one_cell(network, parameters, max_cells, outside), network)
+def derive(network: Network, parameters: Parameters | None, max_cells: int = MAX_CELLS) -> Derived:
+    """Return the table that the engines run on. The layers above get it from an `Analysis`."""
+    return with_graph(derive_one_cell(network, parameters, max_cells), network)
 
 
 def with_graph(derived: Derived, network: Network) -> Derived:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
-from spikenet.model.graph import Edges, Graph
+from spikenet.model.graph import Graph, as_weights
 from spikenet.model.hooks.agent_state import assigned
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
@@ -84,20 +84,21 @@ def with_values(agents: AgentList[Agent], name: str, values: NDArray[Any]) -> Ag
 
 def require_whole_weights(graph: Graph, neurons: AgentList[Neuron], nodes: Nodes) -> None:
     """Refuse a fractional weight to a neuron that counts its inputs, as `Neuron` itself does."""
-    if isinstance(graph, Edges) and graph.weights.dtype.kind == "i":
-        return
-    if not isinstance(graph, Edges) and not any(w % 1 for w in graph.distinct_weights()):
+    listed, size = graph.edge_list, len(nodes)
+    weights = listed.weights if graph.has_edge_list else as_weights(graph.distinct_weights())
+    if weights.dtype.kind == "i":
         return
     states, which = neurons.distinct()
     counts = np.array([state[0].receive is Neuron.receive for state in states])[which]  # type: ignore[attr-defined]
-    if isinstance(graph, Edges):
-        sources, targets, weights = graph.sources, graph.targets, graph.weights
-        wrong = np.flatnonzero(counts[targets] & (weights % 1 != 0))[:1]
-        edges = [(sources[k], targets[k], weights[k].item()) for k in wrong]
+    if not counts.any():
+        return
+    if graph.has_edge_list:
+        wrong = counts[listed.targets] & (listed.weights % 1 != 0)
+        sources = listed.sources[wrong][:1]
     else:
-        sizes = np.array(getattr(graph, "sizes", [len(nodes)]))
-        firsts = (np.cumsum(sizes) - sizes)[sizes > 0].tolist() if counts.any() else []
-        edges = [(i, j, w) for i in firsts for j, w in graph.edges_from(i, len(nodes))]
+        # All neurons of a block have the same edges, so the first one stands for the others.
+        sources = np.unique(graph.blocks(size), return_index=True)[1]
+    edges = [(i, j, weight) for i in sources.tolist() for j, weight in graph.edges_from(i, size)]
     for source, target, weight in edges:
         if weight % 1 and counts[target]:
             raise ValueError(

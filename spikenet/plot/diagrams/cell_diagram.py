@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from spikenet.analysis import Analysis
 from spikenet.lumping.chain import Chain
-from spikenet.lumping.tables.derive_table import derive_one_cell
 from spikenet.lumping.tables.table import Table
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.paper_parameters import recognise
 from spikenet.model.network import Network
 from spikenet.plot import style
 from spikenet.plot.count_selection import facilitation, numbers
@@ -37,7 +36,7 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
     """
     style.require("model", model, Network | Chain | Table, "a Network, a Chain or a Table")
     if isinstance(model, Network):
-        model = derive_one_cell(model, recognise(model)).table
+        model = Analysis(model).one_cell.table
     table = model if isinstance(model, Table) else model.table
     if len(table) > _MOST_CELLS:
         raise TooLargeError(f"a diagram has room for {_MOST_CELLS} cells, not {len(table):,}")
