@@ -5,7 +5,7 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
-from spikenet.analysis import Analysis
+from spikenet.analysis import Analysis, expressions
 from spikenet.lumping.tables import derive_table
 from spikenet.model import NotLumpableError
 from spikenet.variants import LeakyNeuron
@@ -63,12 +63,13 @@ def test_a_study_derives_its_table_once(network, walks):
     assert len(walks) == 1
 
 
-def test_a_study_without_a_table_searches_for_one_once(walks):
+def test_a_study_without_a_table_searches_once_and_traces_once(walks, monkeypatch):
+    traces = calls_of(monkeypatch, expressions, "trace_cells")
     options = {"effort": 0.004, "replicates": 20, "until": 1, "workers": 1, "max_cells": 50}
     found = sn.study(complete(Counting), rng=1, **options)
     assert found.particles
     assert found.ensemble.engine == "compiled"
-    assert len(walks) == 1
+    assert (len(walks), len(traces)) == (1, 1)
 
 
 def test_a_simulation_derives_no_table(walks):

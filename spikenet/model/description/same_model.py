@@ -54,7 +54,7 @@ def paper_outline(network: Network, parameters: Parameters) -> Outline:
 
 
 def require_same(known: Outline, other: Outline, what: str) -> NDArray[np.intp]:
-    """Return the place of each of the other's cells among those of `known`, if the model is the same.
+    """Return the place of each cell of `other` among those of `known`, if the model is the same.
 
     Otherwise raise a `ModelError` that says how `what`, the other, differs.
     """
