@@ -119,6 +119,43 @@ def test_a_traced_rate_is_the_hooks_and_stays_below_its_bound(name):
                 assert float(shape(u * math.exp(-age))) <= bound * (1 + 1e-12), (u, age)
 
 
+#: The pieces of random hooks. Each {} is filled with a further piece.
+LEAVES = ["u", "u", "(u - 0.3)", "0.5", "2", "np.float64(0.4)", "np.float32(0.75)", "np.int64(3)"]
+PIECES = [
+    *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "<", ">=", "!=")),
+    *(f"{name}({{}}, {{}})" for name in ("min", "max", "np.minimum", "np.fmax")),
+    *(f"{name}({{}})" for name in ("abs", "float", "np.abs", "np.sign", "np.sqrt", "math.sqrt")),
+    "(({} > 0.2) + ({} < 0.6))",
+    "(~({} > 0.2))",
+    "({} if {} else {})",
+    "np.where({} > 0.3, {}, {})",
+    "catching((ValueError, ZeroDivisionError), lambda u: {})(u)",
+]
+
+
+def random_source(rng, depth):
+    if not depth or rng.random() < 0.15:
+        return rng.choice(LEAVES)
+    piece = rng.choice(PIECES)
+    return piece.format(*(random_source(rng, depth - 1) for _ in range(piece.count("{}"))))
+
+
+def test_random_mixtures_of_python_and_numpy_are_traced_rightly_or_refused():
+    rng, compared = np.random.default_rng(1), 0
+    for source in (random_source(rng, 3) for _ in range(200)):
+        shape = eval(f"lambda u: {source}")
+        with np.errstate(all="ignore"), contextlib.suppress(UntraceableError):
+            function = traced(shape)
+            for u in POTENTIALS:
+                # A hook that raises or gives NaN is no valid model.
+                rate = catching((ValueError, ArithmeticError, TypeError), shape, math.nan)(u)
+                if math.isfinite(rate):
+                    assert function(u, 0.0)[:2] == (pytest.approx(float(rate)), False), (source, u)
+                    assert not function(2 * u, 1.0)[2] < float(rate) - 1e-6, (source, u)
+                    compared += 1
+    assert compared > 1500
+
+
 def test_an_error_that_is_not_caught_stays_an_error_and_an_overflow_stays_infinite():
     assert traced(catching(KeyError, lambda u: math.sqrt(u)))(-1.0, 1.0)[1]
     sigmoid = catching(ValueError, lambda u: 1 - 1 / (1 + math.exp(900 * u)))

@@ -34,9 +34,11 @@ def _overflowing(name: str, x: StandIn) -> StandIn:
 
 def _with_domain(name: str, x: StandIn) -> StandIn:
     outside = node("lt" if name == "sqrt" else "le", x.node, RISING_FROM[name])
-    x.way.may_raise(node("and", node("not", x.is_nan), outside), ValueError)
+    is_number = node("not", x.is_nan)  # NaN passes through without an error.
+    x.way.may_raise(node("and", is_number, outside), ValueError)
     result = _always_valid(name, x)
-    x.way.fails_if(node("not", node("lt", node("abs", result.node), math.inf)))
+    is_finite = node("lt", node("abs", result.node), math.inf)
+    x.way.fails_if(node("and", is_number, node("not", is_finite)))
     return result
 
 

@@ -188,7 +188,8 @@ def extreme(op: str, first: Any, second: Any) -> "StandIn":
 def _as_stand_in(value: Any, way: Way) -> "StandIn":
     if type(value) is StandIn:
         return value
-    return StandIn(as_node(value) or FALSE, way, TRUE if _is_numpy_scalar(value) else FALSE)
+    is_numpy = TRUE if _is_numpy_scalar(value) else FALSE
+    return StandIn(number(value), way, is_numpy, is_nan=TRUE if math.isnan(value) else FALSE)
 
 
 def _operator_pair(function: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
