@@ -20,7 +20,7 @@ from spikenet.support.errors import NotLumpableError
 if TYPE_CHECKING:
     from spikenet.analysis.expressions import TracedCell
     from spikenet.lumping.chain import Chain
-    from spikenet.lumping.tables.derive_table import Derived, Outside
+    from spikenet.lumping.tables.derive_table import NetworkTable, StimulusEffects
 
 Answer = TypeVar("Answer")
 
@@ -75,12 +75,12 @@ class Analysis:
         return choose_criterion(given, self.parameters is not None, graph=exact)
 
     @property
-    def one_cell(self) -> "Derived":
+    def one_cell(self) -> "NetworkTable":
         """The table of one cell, without the graph. Raises `NotLumpableError` if it is endless."""
         return self._once("one cell", self._derive)
 
     @property
-    def derived(self) -> "Derived":
+    def derived(self) -> "NetworkTable":
         """The table that the engines run on, and the cell in which each neuron starts.
 
         Unless the graph has a list of edges, its weights are worked into this table.
@@ -89,7 +89,7 @@ class Analysis:
 
         return self._once("table", lambda: with_graph(self.one_cell, self.network))
 
-    def derived_under(self, outside: "Outside") -> "Derived":
+    def derived_under(self, outside: "StimulusEffects") -> "NetworkTable":
         """Return `derived`, with the further cells to which some stimuli can lead."""
         from spikenet.lumping.tables.derive_table import with_graph
 
@@ -97,7 +97,7 @@ class Analysis:
             return self.derived
         return with_graph(self._derive(outside), self.network)
 
-    def derived_for(self, criterion: Criterion) -> "Derived":
+    def derived_for(self, criterion: Criterion) -> "NetworkTable":
         """Return `derived` in the form that a kernel needs to test a criterion.
 
         The test for doom needs the paper's cells and no others, so classes that behave alike are
@@ -138,11 +138,13 @@ class Analysis:
         """
         return str(not_compiled) if self.decaying_field else f"{no_table}; and {not_compiled}"
 
-    def _derive(self, outside: "Outside | None" = None) -> "Derived":
-        from spikenet.lumping.tables.derive_table import MAX_CELLS, Outside, derive_one_cell
+    def _derive(self, outside: "StimulusEffects | None" = None) -> "NetworkTable":
+        from spikenet.lumping.tables.derive_table import MAX_CELLS, StimulusEffects, derive_one_cell
 
         max_cells = MAX_CELLS if self._max_cells is None else self._max_cells
-        return derive_one_cell(self.network, self.parameters, max_cells, outside or Outside())
+        return derive_one_cell(
+            self.network, self.parameters, max_cells, outside or StimulusEffects()
+        )
 
     def _once(self, question: str, work_out: Callable[[], Answer]) -> Answer:
         """Remember an answer, and a refusal too: finding that a table has no end takes seconds."""

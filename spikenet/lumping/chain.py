@@ -16,7 +16,7 @@ from spikenet.lumping.states.communicating_classes import communicating_classes,
 from spikenet.lumping.states.rate_matrix import rate_matrix, with_diagonal
 from spikenet.lumping.states.state_ranks import Space
 from spikenet.lumping.states.successors import successors
-from spikenet.lumping.tables.derive_table import MAX_CELLS, Derived, derive, wired
+from spikenet.lumping.tables.derive_table import MAX_CELLS, NetworkTable, derive, wired
 from spikenet.lumping.tables.end_rule import Ending, outcomes_of
 from spikenet.lumping.tables.table import Move, Table
 from spikenet.lumping.tables.wiring import require_room
@@ -363,7 +363,7 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
 
 
 def chain_from(
-    derived: Derived, network: Network, parameters: Parameters | None, max_states: int
+    derived: NetworkTable, network: Network, parameters: Parameters | None, max_states: int
 ) -> Chain:
     """Return the chain of a network on any graph, given its table.
 
@@ -389,7 +389,7 @@ def chain_from(
     )
 
 
-def _on_head_counts(derived: Derived, network: Network, groups: Ints | None) -> Derived:
+def _on_head_counts(derived: NetworkTable, network: Network, groups: Ints | None) -> NetworkTable:
     """Work a list of edges into the table, with cells of its own for each group of neurons."""
     if network.graph.has_edge_list and groups is not None:
         require_room((int(groups.max()) + 1) ** 2)

@@ -23,7 +23,7 @@ from spikenet.model.conditions.parser import read_condition
 from spikenet.model.criterion import Criterion, Given, meaning
 from spikenet.model.description.provenance import Result
 from spikenet.model.network import Network
-from spikenet.quasistationary.exact.living_states import Reached, too_large, unit_rate
+from spikenet.quasistationary.exact.living_states import ReachedLivingStates, too_large, unit_rate
 from spikenet.quasistationary.solver_choice import AUTO_STATES, affordable_states, small_chain
 from spikenet.quasistationary.study.ensemble_plan import events_without_table, start_rate
 from spikenet.support import validate
@@ -287,7 +287,7 @@ def _exactly(chain: Chain, ending: Ending, most: int, sweeps: int | None) -> _Fo
     shares, never, time = np.eye(EXTINCT + 1 + len(ending.goals))[outcome], 0.0, 0.0
     if outcome == ALIVE:
         try:
-            living = Reached(chain, ending, start, most, sweeps)
+            living = ReachedLivingStates(chain, ending, start, most, sweeps)
         except TooLargeError as error:
             raise too_large(chain, error, "method='replicate'") from None
         shares, never, time = living.chain.outcomes(int(living.places(start)[0]), living.ways)

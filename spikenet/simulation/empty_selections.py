@@ -29,11 +29,11 @@ def require_matching_cells(network: Network, criterion: Criterion, stimuli: list
         return  # A user's function may set any value.
 
     # These load scipy, which a `Simulation` does not need otherwise.
-    from spikenet.lumping.tables.derive_table import Outside
+    from spikenet.lumping.tables.derive_table import StimulusEffects
     from spikenet.lumping.tables.end_rule import Ending
 
     try:
-        derived = Analysis(network, _MOST_CELLS).derived_under(Outside(changes, amounts))
+        derived = Analysis(network, _MOST_CELLS).derived_under(StimulusEffects(changes, amounts))
     except NotLumpableError:
         return
     Ending(criterion).checked(derived.table, derived.counts)

@@ -14,7 +14,7 @@ import numpy as np
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import Batch, Kernel, batch_of
 from spikenet.kernels.sums import Sums, empty_sums
-from spikenet.lumping.tables.derive_table import Derived, Outside
+from spikenet.lumping.tables.derive_table import NetworkTable, StimulusEffects
 from spikenet.lumping.tables.table import INPUT, Table, shifted
 from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.simulation.stimuli import Assignment, Drive, Timed
@@ -48,17 +48,17 @@ class _Cut:
     begins: bool
 
 
-def outside_of(stimuli: list[Timed]) -> Outside:
+def outside_of(stimuli: list[Timed]) -> StimulusEffects:
     """Return what assignments and drives can do to a cell."""
     changes = [what.changed for _, what in stimuli if isinstance(what, Assignment)]
     amounts = [what.amount for _, what in stimuli if isinstance(what, Drive)]
-    return Outside(tuple(changes), tuple(amounts))
+    return StimulusEffects(tuple(changes), tuple(amounts))
 
 
 class StimulatedTable:
     """The table with cells for each group of neurons, and what each stimulus does to those."""
 
-    def __init__(self, derived: Derived, stimuli: list[Timed]) -> None:
+    def __init__(self, derived: NetworkTable, stimuli: list[Timed]) -> None:
         size, self._stimuli = len(derived.start), stimuli
         chosen = np.zeros((size, len(stimuli)), dtype=bool)
         for k, (_, what) in enumerate(stimuli):

@@ -32,7 +32,7 @@ _MAX_AMOUNTS = 256
 
 
 @attrs.frozen(eq=False)
-class Derived:
+class NetworkTable:
     """A table, the agents' states behind its cells, and the cell of each neuron of the network."""
 
     table: Table
@@ -58,14 +58,14 @@ class Derived:
             placement=self.start if network.graph.has_edge_list else None,
         )
 
-    def in_groups(self, groups: Ints) -> tuple["Derived", Ints]:
+    def in_groups(self, groups: Ints) -> tuple["NetworkTable", Ints]:
         """Give each group of neurons its own cells; also return the group of each cell."""
         table, start, old, of_cell = copied_for(self.table, self.start, groups)
-        return Derived(table, [self.cells[k] for k in old.tolist()], start, old), of_cell
+        return NetworkTable(table, [self.cells[k] for k in old.tolist()], start, old), of_cell
 
 
 @attrs.frozen
-class Outside:
+class StimulusEffects:
     """What stimuli can do to a cell besides the network's own moves."""
 
     changes: tuple[Callable[[Cell], Cell], ...] = ()
@@ -81,7 +81,7 @@ class Outside:
 
 
 def _explore(
-    walk: CellWalk, starts: list[Pair], weights: list[float], limit: int, outside: Outside
+    walk: CellWalk, starts: list[Pair], weights: list[float], limit: int, outside: StimulusEffects
 ) -> None:
     """Visit all cells that the starts can reach, or raise if they seem to have no end."""
     most_amounts = max(_MAX_AMOUNTS, limit // 100) + len(starts)
@@ -121,12 +121,14 @@ def _endless(walk: CellWalk) -> NotLumpableError:
     )
 
 
-def derive(network: Network, parameters: Parameters | None, max_cells: int = MAX_CELLS) -> Derived:
+def derive(
+    network: Network, parameters: Parameters | None, max_cells: int = MAX_CELLS
+) -> NetworkTable:
     """Return the table that the engines run on. The layers above get it from an `Analysis`."""
     return with_graph(derive_one_cell(network, parameters, max_cells), network)
 
 
-def with_graph(derived: Derived, network: Network) -> Derived:
+def with_graph(derived: NetworkTable, network: Network) -> NetworkTable:
     """Turn the table of one cell into the table that the engines run on.
 
     Unless the graph is given by its edges, the wiring is worked into the table, which is then run
@@ -144,7 +146,9 @@ def with_graph(derived: Derived, network: Network) -> Derived:
     return derived
 
 
-def wired(derived: Derived, network: Network, groups: Ints, weights: Any, tag: str) -> Derived:
+def wired(
+    derived: NetworkTable, network: Network, groups: Ints, weights: Any, tag: str
+) -> NetworkTable:
     """Return the table of head counts, given groups of neurons and the weights between them."""
     grouped, of_cell = derived.in_groups(groups)
     self_weights = np.zeros(len(weights))
@@ -159,8 +163,8 @@ def derive_one_cell(
     network: Network,
     parameters: Parameters | None,
     max_cells: int = MAX_CELLS,
-    outside: Outside = Outside(),
-) -> Derived:
+    outside: StimulusEffects = StimulusEffects(),
+) -> NetworkTable:
     """Return the table of all cells that the network's cells can reach.
 
     The paper's model gets all of its cells, the set Φ, whether or not they can be reached.
@@ -191,7 +195,7 @@ def derive_one_cell(
     start = np.array([place[pair] for pair in starts])[which]
     cells = [walk.cell(pair) for pair in pairs]
     described = Cells.of(cells).placed(populations, start, network.populations)
-    return Derived(_tabulate(walk, weights, pairs, described, populations), cells, start)
+    return NetworkTable(_tabulate(walk, weights, pairs, described, populations), cells, start)
 
 
 def _sorted_by_population(
@@ -214,7 +218,7 @@ def _sorted_by_population(
     return [pairs[k] for k in order], populations[order]
 
 
-def pooled(derived: Derived, network: Network, parameters: Parameters) -> Derived:
+def pooled(derived: NetworkTable, network: Network, parameters: Parameters) -> NetworkTable:
     """Return one Φ for all kinds of agent, as the kernels that test for doom need it."""
     size = 2 * parameters.threshold + 2
     if len(derived.table) == size:

@@ -43,7 +43,7 @@ class LivingStates(abc.ABC):
         """Return some of the states, as columns."""
 
 
-class Ranked(LivingStates):
+class AllLivingStates(LivingStates):
     """All living head counts, in the order of their `ranks`."""
 
     complete = True
@@ -69,7 +69,7 @@ class Ranked(LivingStates):
         return unranked(self._space, self.ranks[places])
 
 
-class Reached(LivingStates):
+class ReachedLivingStates(LivingStates):
     """The head counts that some starts reach alive; `ways` has the rates to each outcome."""
 
     complete = False
@@ -113,23 +113,25 @@ def living_states(
     """List all of R if that is cheaper, and else what some starts reach, up to `most` states."""
     listable, paper = chain.size <= most and not chain.table.chances.any(), chain.parameters
     if listable and (paper or chain.size <= _CHEAP):
-        return Ranked(chain, criterion, max_sweeps)
+        return AllLivingStates(chain, criterion, max_sweeps)
     try:
         if isinstance(criterion, str) and _surely_reaches(chain, most):
             raise TooLargeError(f"the start reaches more than {most:,} states")
         searched = chain.size // _SEARCHED_SHARE if listable else most
-        return Reached(chain, Ending(criterion), starts, searched, max_sweeps)
+        return ReachedLivingStates(chain, Ending(criterion), starts, searched, max_sweeps)
     except TooLargeError as error:
         if listable:
-            return Ranked(chain, criterion, max_sweeps)
+            return AllLivingStates(chain, criterion, max_sweeps)
         raise too_large(chain, error, "replicate, qsd(method='particles')") from None
 
 
 def too_large(chain: Chain, cause: TooLargeError, instead: str) -> TooLargeError:
     """Return the refusal of a chain, with what to use."""
+    if chain.parameters:
+        instead += " or mean_field"
     return TooLargeError(
         f"the chain has {large(chain.size)} states, and {cause}, too many for max_states="
-        f"{chain.max_states:,}. Use {instead}{' or mean_field' * bool(chain.parameters)}; or raise "
+        f"{chain.max_states:,}. Use {instead}; or raise "
         "max_states"
     )
 

@@ -20,8 +20,8 @@ from spikenet.model.network import Network
 from spikenet.quasistationary.exact import transient
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction, Transient
 from spikenet.quasistationary.exact.living_states import (
+    AllLivingStates,
     LivingStates,
-    Ranked,
     living_states,
     unit_rate,
     unranked,
@@ -266,7 +266,7 @@ class ExactQSD(QSD):
         return living, index
 
     def _places_in(self, living: LivingStates) -> Ints:
-        if isinstance(living, Ranked):
+        if isinstance(living, AllLivingStates):
             return living.places_of_ranks(self._support)
         return living.places(self.table_counts(slice(None)))
 
@@ -333,7 +333,7 @@ def solve_exactly(
         )
     chosen, rate = limit.law > 0, limit.rate * unit_rate(chain.table)
     underflow = limit.underflow or (limit.rate > 0 and rate < sys.float_info.min)
-    if isinstance(living, Ranked):
+    if isinstance(living, AllLivingStates):
         support = living.ranks[chosen].astype(np.int64)
     else:
         support = support_of(chain.space, living.counts(np.flatnonzero(chosen)))

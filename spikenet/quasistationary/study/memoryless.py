@@ -158,7 +158,8 @@ def _main_means(runs: Ensemble) -> tuple[Floats, Floats]:
     decaying = [n for n in runs.real_fields if set(runs.cells.columns[n]) <= {BETWEEN, None}]
     groups = runs.cells.groups({"potential", "facilitated"} & runs.cells.columns.keys())
     means = [np.array([np.bincount(groups, row) for row in runs.means])]
-    variances = runs.variances.sum(axis=1) * bool(groups.any())
+    # With one group, its head count is always N and does not vary.
+    variances = runs.variances.sum(axis=1) if groups.any() else np.zeros(len(runs.times))
     for quantity in map(total, decaying):
         # Each total counts in units of its own spread.
         variance = runs.variance(quantity)

@@ -141,7 +141,9 @@ class Study(Record):
             return "Not metastable: only one state survives, so there is nothing to settle into."
         if math.isnan(ratio):
             return "Undecided: the network dies, but its relaxation time could not be measured."
-        times = f"{'up to ' * self.relaxation_is_bound}{float(f'{ratio:.2g}'):g} times"
+        times = f"{float(f'{ratio:.2g}'):g} times"
+        if self.relaxation_is_bound:
+            times = f"up to {times}"
         lives = f"lives {times} as long as it takes to settle"
         if ratio >= WEAKLY and (lost := self._early_deaths()):
             return (

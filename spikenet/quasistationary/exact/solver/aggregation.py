@@ -33,7 +33,7 @@ _FEW_GROUPS = 200
 _REDUCTION = 0.01
 
 
-class Eliminated:
+class FewGroups:
     """Groups that are few enough to find their weights by elimination."""
 
     def __init__(self, block: Block, groups: Ints, sweeps: int) -> None:
@@ -58,7 +58,7 @@ class Eliminated:
             _rescale(x, self._groups, weights, better)
 
 
-class Nested:
+class NestedGroups:
     """Small groups, whose chain is in turn improved by two cycles on groups of groups."""
 
     sweeps = FLOW_SWEEPS
@@ -87,14 +87,14 @@ class Nested:
         return Block.whole(rates, _added(self._groups, shares * block.leak))
 
 
-def by_labels(block: Block, labels: Ints) -> Eliminated:
+def by_labels(block: Block, labels: Ints) -> FewGroups:
     """Group by labels, as finely as keeps the elimination at about the cost of a sweep."""
     moves = len(block.rates) * len(block.members) // block.span
     most = min(max(math.isqrt(moves) // 2, _FEW_GROUPS), _MOST_GROUPS)
-    return Eliminated(block, grouping.by_labels(labels, most), LABEL_SWEEPS)
+    return FewGroups(block, grouping.by_labels(labels, most), LABEL_SWEEPS)
 
 
-def by_flows(block: Block, x: Floats) -> Eliminated | Nested:
+def by_flows(block: Block, x: Floats) -> FewGroups | NestedGroups:
     """Group by the flows under x, level upon level. The block must be a whole matrix."""
     matrix = block.matrix()
     groups = grouping.by_flows(matrix, x)
@@ -103,8 +103,8 @@ def by_flows(block: Block, x: Floats) -> Eliminated | Nested:
         flows = _Pattern(matrix, groups).added(np.repeat(x, np.diff(block.starts)) * block.rates)
         groups = grouping.by_flows(flows, np.ones(count))[groups]
     if count <= _FEW_GROUPS:
-        return Eliminated(block, groups, FLOW_SWEEPS)
-    return Nested(block, groups, x)
+        return FewGroups(block, groups, FLOW_SWEEPS)
+    return NestedGroups(block, groups, x)
 
 
 class _Pattern:

@@ -118,7 +118,7 @@ class ClassSolver:
             return found * 2
         return found + _side_by_side(list(runs), size)
 
-    def _label_cycles(self, level: aggregation.Eliminated, balance: Balance, x: Floats) -> Run:
+    def _label_cycles(self, level: aggregation.FewGroups, balance: Balance, x: Floats) -> Run:
         changes: list[float] = []
         anderson = Anderson()
         while len(changes) <= _PATIENCE or changes[-1] < max(changes[-_PATIENCE - 1 :][:2]) / 2:
@@ -154,7 +154,7 @@ class ClassSolver:
 
 
 def _cycle(
-    level: aggregation.Eliminated | aggregation.Nested, balance: Balance, x: Floats
+    level: aggregation.FewGroups | aggregation.NestedGroups, balance: Balance, x: Floats
 ) -> float:
     """Make one cycle, and return the largest relative change."""
     before = x.copy()
