@@ -5,13 +5,53 @@ Kernels keep these numbers in one flat array, test after test, and use `sum_arra
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
+from spikenet.model.conditions.linear_tests import linear_tests
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.quantities import Term
 from spikenet.support.array_types import Floats, Ints
+from spikenet.symbolic.columns import decaying_columns
 from spikenet.symbolic.flow import STEADY, Curve, Mode
-from spikenet.symbolic.sum_arrays import first_crossing
+from spikenet.symbolic.sum_arrays import crossing_search
+
+_first_crossing = crossing_search()
+
+
+@attrs.frozen(eq=False)
+class Tests:
+    """The `linear_tests` of some conditions in floats. Test k asks if Σ `terms[k]` ≤ `limits[k]`.
+
+    Row k of `table` has the test's `if_false`, `if_true` and `strict`.
+    """
+
+    terms: list[list[tuple[float, Term]]]
+    limits: Floats
+    table: Ints
+
+    @classmethod
+    def of(cls, conditions: Sequence[Condition]) -> "Tests":
+        tests = linear_tests(conditions)
+        rows = [(test.if_false, test.if_true, test.strict) for test in tests]
+        return cls(
+            terms=[[(float(factor), term) for factor, term in test.terms] for test in tests],
+            limits=np.array([float(test.limit) for test in tests]),
+            table=np.array(rows, dtype=np.int64).reshape(-1, 3),
+        )
+
+    def require_steady_selection(self, neuron: type, synapse: type) -> None:
+        """Refuse to count cells by a decaying field."""
+        decaying = decaying_columns(neuron, synapse)
+        for term in (term for terms in self.terms for _, term in terms):
+            for name in decaying.keys() & term.selection.keys():
+                raise ValueError(
+                    f"{term} selects by {name}, which decays and so has no value for any length "
+                    f"of time. Select by other fields, or use total({name!r})"
+                )
 
 
 class MovingSums:
@@ -44,6 +84,6 @@ class MovingSums:
         """Return how soon within `span` a condition holds, and which; or infinity and −1."""
         sums: Any = [size for test in zip(*self._sizes.values(), strict=True) for size in test]
         modes: Any = list(self._sizes)[1:]
-        room = np.zeros(self._tests, dtype=int)
-        wait, which = first_crossing(table, limits, sums, modes, span, room)
+        verdicts = np.zeros(self._tests, dtype=int)
+        wait, which = _first_crossing(table, limits, sums, modes, span, verdicts)
         return wait, int(which)

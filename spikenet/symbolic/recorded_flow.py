@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Cell
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.crossing import decaying_columns
+from spikenet.symbolic.columns import decaying_columns
 from spikenet.symbolic.flow import Flow
 
 

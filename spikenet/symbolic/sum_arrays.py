@@ -6,6 +6,8 @@ functions, and are compiled anew when anything imported here changes, so little 
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from spikenet.support.array_types import Floats, Ints
 from spikenet.symbolic.fading import FADED, NEAREST
@@ -38,57 +40,96 @@ def excess_after(sums: Floats, modes: Floats, test: int, limit: float, age: floa
     return excess
 
 
-def first_crossing(
-    table: Ints, limits: Floats, sums: Floats, rates: Floats, span: float, room: Ints
-) -> tuple[float, int]:
-    """Return how soon within `span` a condition holds, and which; or infinity and −1.
+def _rates_of_change(modes: Floats) -> tuple[float, float]:
+    """Return the rates of the slowest and of the fastest mode."""
+    slowest, fastest = math.inf, 0.0
+    for rate in modes:
+        slowest, fastest = min(slowest, rate), max(fastest, rate)
+    return slowest, fastest
 
-    With R rates, test k has the sum ``sums[(R+1)·k] + Σ sums[(R+1)·k + 1 + r]·exp(−rates[r]·t)``.
-    `room` has a place for each test. Kernels compile this function.
+
+def _excess_range(
+    sums: Floats, modes: Floats, test: int, limit: float, start: float, length: float
+) -> tuple[float, float]:
+    """Return the least and the most of `excess_after` for ages from `start` to `start + length`."""
+    first = (len(modes) + 1) * test
+    steady = sums[first] - limit
+    if abs(steady) <= _ROUNDING * abs(limit):
+        steady = 0.0
+    low = high = at_start = steady
+    least_slope = most_slope = 0.0
+    for m in range(len(modes)):
+        size = sums[first + 1 + m]
+        floor = min(abs(size), NEAREST)
+        early = abs(size) * math.exp(-modes[m] * start) if start else abs(size)
+        late = math.copysign(max(early * math.exp(-modes[m] * length), floor), size)
+        early = math.copysign(max(early, floor), size)
+        low += min(early, late)
+        high += max(early, late)
+        at_start += early
+        least_slope -= modes[m] * max(early, late)
+        most_slope -= modes[m] * min(early, late)
+    if not length and abs(at_start) <= _ROUNDING * abs(limit):
+        return 0.0, 0.0
+    if len(modes) > 1:  # Where terms nearly cancel, the slopes give the tighter bounds.
+        low = max(low, at_start + min(least_slope, 0.0) * length)
+        high = min(high, at_start + max(most_slope, 0.0) * length)
+    return low, high
+
+
+def _first_possible(table: Ints, verdicts: Ints, test: int, low: float, high: float) -> int:
+    """Return the first condition to which a test may lead while its excess is within a range.
+
+    `verdicts` holds the same for the later tests. `table` is as in `moving_sums.Tests`.
     """
-    fastest, slowest, count = 0.0, math.inf, len(rates)
-    for rate in rates:
-        fastest, slowest = max(fastest, rate), min(slowest, rate)
-    span = min(span, FADED / slowest)
-    start, step, present = 0.0, span, False
-    while True:
-        # The whole span is tried first. If that fails, the present moment is, and then parts.
-        length = 0.0 if present else min(step, span - start)
-        for k in range(len(limits) - 1, -1, -1):  # A test leads only to later ones.
-            steady = sums[(count + 1) * k] - limits[k]
-            steady = 0.0 if abs(steady) <= _ROUNDING * abs(limits[k]) else steady
-            low = high = first = steady
-            least_slope = most_slope = 0.0
-            for r in range(count):
-                size = sums[(count + 1) * k + 1 + r]
-                floor = min(abs(size), NEAREST)
-                early = abs(size) * math.exp(-rates[r] * start) if start else abs(size)
-                late = math.copysign(max(early * math.exp(-rates[r] * length), floor), size)
-                early = math.copysign(max(early, floor), size)
-                low, high, first = low + min(early, late), high + max(early, late), first + early
-                least_slope -= rates[r] * max(early, late)
-                most_slope -= rates[r] * min(early, late)
-            if count > 1:  # Where terms nearly cancel, the slopes give the tighter bounds.
-                low = max(low, first + min(least_slope, 0.0) * length)
-                high = min(high, first + max(most_slope, 0.0) * length)
-            if not length and abs(first) <= _ROUNDING * abs(limits[k]):
-                low = high = 0.0
-            may_pass, may_fail = (low < 0, high >= 0) if table[k, 2] else (low <= 0, high > 0)
-            room[k] = _NONE
-            for answer in range(2):
-                if may_pass if answer else may_fail:
-                    after = table[k, answer]
-                    held = room[after] if after >= 0 else _NONE if after == -1 else -2 - after
-                    room[k] = min(room[k], held)
-        held = room[0]
-        if held == _NONE:
-            start += length
-            if start >= span:
-                return math.inf, -1
-            step, present = (step / 2 if present else 2 * step), False
-        elif not length or length * fastest <= _RESOLUTION * max(start * fastest, 1.0):
-            return start + length, held
-        elif step == span and not start:
-            present = True
-        else:
-            step = length / 2
+    if table[test, 2]:  # The test is strict.
+        may_fail, may_pass = high >= 0, low < 0
+    else:
+        may_fail, may_pass = high > 0, low <= 0
+    first = _NONE
+    for answer in range(2):
+        is_possible, following = may_pass if answer else may_fail, table[test, answer]
+        if is_possible and following >= 0:
+            first = min(first, verdicts[following])
+        elif is_possible and following < -1:
+            first = min(first, -2 - following)
+    return first
+
+
+def crossing_search(
+    prepare: Callable[[Any], Any] = lambda helper: helper,
+) -> Callable[..., tuple[float, int]]:
+    """Return the function `first_crossing`. A kernel passes what compiles its helpers."""
+    rates_of_change = prepare(_rates_of_change)
+    excess_range, first_possible = prepare(_excess_range), prepare(_first_possible)
+
+    def first_crossing(
+        table: Ints, limits: Floats, sums: Floats, modes: Floats, span: float, verdicts: Ints
+    ) -> tuple[float, int]:
+        """Return how soon within `span` a condition holds, and which; or infinity and −1.
+
+        The whole span is tried first. If a condition may hold in it, the present moment is tried,
+        and then ever smaller parts. `verdicts` is working space, with a place for each test.
+        """
+        slowest, fastest = rates_of_change(modes)
+        span = min(span, FADED / slowest)
+        start, step, only_present = 0.0, span, False
+        while True:
+            length = 0.0 if only_present else min(step, span - start)
+            for test in range(len(limits) - 1, -1, -1):  # A test leads only to later ones.
+                low, high = excess_range(sums, modes, test, limits[test], start, length)
+                verdicts[test] = first_possible(table, verdicts, test, low, high)
+            if verdicts[0] == _NONE:
+                start += length
+                if start >= span:
+                    return math.inf, -1
+                step = step / 2 if only_present else 2 * step
+                only_present = False
+            elif not length or length * fastest <= _RESOLUTION * max(start * fastest, 1.0):
+                return start + length, verdicts[0]
+            elif step == span and not start:
+                only_present = True
+            else:
+                step = length / 2
+
+    return first_crossing

@@ -14,8 +14,8 @@ from scipy import integrate, stats
 import spikenet as sn
 from spikenet.model import ModelError, NotLumpableError, SpikenetWarning
 from spikenet.simulation import HeadCountRecorder, SpikeRecorder, StateRecorder, assign, excite
-from spikenet.symbolic import agents
-from spikenet.symbolic.agents import sharing_hooks
+from spikenet.symbolic import python_hooks
+from spikenet.symbolic.python_hooks import sharing_hooks
 from spikenet.variants import FadingNeuron, HawkesNeuron, ReliableSynapse
 
 POTENTIAL = sn.total("potential")
@@ -162,7 +162,7 @@ class Hidden(FadingNeuron):
 
 
 def test_a_rate_above_its_bound_is_an_error(monkeypatch):
-    monkeypatch.setattr(agents, "_SAMPLES", 1)
+    monkeypatch.setattr(python_hooks, "_SAMPLES", 1)
     with (
         pytest.warns(SpikenetWarning, match="line .*rounds"),
         pytest.raises(ModelError, match="above"),

@@ -15,7 +15,7 @@ from spikenet.model.description.cells import BETWEEN, Cells, Row
 from spikenet.model.description.class_names import Names
 from spikenet.model.network import Network
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.crossing import columns_of, decaying_columns
+from spikenet.symbolic.columns import columns_of, decaying_columns
 
 Bin = tuple[Any, ...]
 

@@ -24,7 +24,7 @@ from spikenet.model.network import Network
 from spikenet.simulation.stimuli import Assignment, Drive, Timed
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.memory import fits_in_memory
-from spikenet.symbolic.start import refuse_level_at_rest
+from spikenet.symbolic.start_checks import refuse_level_at_rest
 
 
 def compile_network(

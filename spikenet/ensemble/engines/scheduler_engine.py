@@ -22,7 +22,7 @@ from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.seeds import Rng, stream
 from spikenet.support.task_messages import by_value
-from spikenet.symbolic.agents import sharing_hooks
+from spikenet.symbolic.python_hooks import sharing_hooks
 
 
 class _HeadCounts(NamedTuple):

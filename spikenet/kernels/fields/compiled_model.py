@@ -19,9 +19,9 @@ from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic import thinning
-from spikenet.symbolic.agents import HooksByClass
-from spikenet.symbolic.crossing import Tests
 from spikenet.symbolic.flow import STEADY, Mode
+from spikenet.symbolic.moving_sums import Tests
+from spikenet.symbolic.python_hooks import HooksByClass
 from spikenet.symbolic.tracing.trace import draw_name
 
 # The time scales come from at most so many of the distinct cells at the start.

@@ -7,8 +7,9 @@ from spikenet.kernels.fields.layout import CellGroup, Field, Layout
 from spikenet.kernels.fields.memory import SPIKE, TRANSITION, Function
 from spikenet.model.conditions.quantities import Term
 from spikenet.model.description.cells import matches, row_of
-from spikenet.symbolic.crossing import Tests, columns_of
+from spikenet.symbolic.columns import columns_of
 from spikenet.symbolic.flow import STEADY, Mode
+from spikenet.symbolic.moving_sums import Tests
 from spikenet.symbolic.tracing.expressions import (
     FALSE,
     INFINITY,

@@ -37,7 +37,7 @@ from spikenet.support.errors import (
 )
 from spikenet.support.seeds import Rng, seed_from, stream
 from spikenet.support.workers import Workers
-from spikenet.symbolic.start import is_surely_extinct
+from spikenet.symbolic.start_checks import is_surely_extinct
 
 # Up to here the exact solver takes a few seconds, the relaxation rate included.
 _EXACT_STATES = 60_000

@@ -14,8 +14,8 @@ from spikenet.model.network import Cell, Network
 from spikenet.simulation.dynamics import EventTuple
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.symbolic import thinning
-from spikenet.symbolic.agents import hooks_for_a_run
 from spikenet.symbolic.flow import Flow
+from spikenet.symbolic.python_hooks import hooks_for_a_run
 from spikenet.symbolic.thinning import FOREVER, Scales
 
 

@@ -15,10 +15,10 @@ from spikenet.model.description.cells import Row, as_data
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.thinning.clocks import ClockedCell, Clocks
-from spikenet.symbolic.crossing import Tests, columns_of, decaying_columns
+from spikenet.symbolic.columns import columns_of, decaying_columns
 from spikenet.symbolic.flow import Curve
-from spikenet.symbolic.moving_sums import MovingSums
-from spikenet.symbolic.start import refuse_level_at_rest
+from spikenet.symbolic.moving_sums import MovingSums, Tests
+from spikenet.symbolic.start_checks import refuse_level_at_rest
 
 
 class Crossing(NamedTuple):

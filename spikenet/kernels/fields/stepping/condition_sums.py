@@ -17,7 +17,7 @@ from spikenet.kernels.fields.stepping.hook_calls import (
 )
 from spikenet.symbolic import sum_arrays
 
-_first_crossing = inner(sum_arrays.first_crossing)
+_first_crossing = inner(sum_arrays.crossing_search(inlined))
 _age_sums, _excess_after = inlined(sum_arrays.age_sums), inlined(sum_arrays.excess_after)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from spikenet.kernels.fields.layout import Layout
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Criterion
-from spikenet.symbolic.crossing import columns_of
+from spikenet.symbolic.columns import columns_of
 from spikenet.symbolic.tracing.expressions import named
 from spikenet.symbolic.tracing.traced_agent import TracedAgent
 

@@ -39,8 +39,8 @@ from spikenet.quasistationary.particles.walkers.interface import (
 from spikenet.quasistationary.run_means import RealMeans
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Bools, Floats, Ints
-from spikenet.symbolic.crossing import columns_of
-from spikenet.symbolic.start import is_surely_extinct
+from spikenet.symbolic.columns import columns_of
+from spikenet.symbolic.start_checks import is_surely_extinct
 
 # Time is counted as if each neuron spiked at least so often in the slowest time constant.
 _LEAST_SPIKES = 0.1

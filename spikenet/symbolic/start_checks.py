@@ -12,8 +12,8 @@ from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negat
 from spikenet.model.criterion import Criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.network import Cell, Network
-from spikenet.symbolic.agents import HooksByClass, hooks_for_a_run
-from spikenet.symbolic.crossing import decaying_columns
+from spikenet.symbolic.columns import decaying_columns
+from spikenet.symbolic.python_hooks import HooksByClass, hooks_for_a_run
 
 # Two sides count as equal if they differ by this share of the size of their terms.
 _ROUNDING = 1e-12

@@ -1,0 +1,25 @@
+"""Find the field of a neuron or a synapse that a column of a result stands for."""
+
+from typing import Any
+
+from spikenet.model.decay import decays_of
+from spikenet.model.description.cells import row_of
+from spikenet.model.hooks.agent_state import field_names
+
+
+def columns_of(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
+    """Map the name by which results know each field to its side, 0 or 1, and its own name."""
+    marked: Any = [
+        (cls, tuple((side, name) for name in field_names(cls)))
+        for side, cls in enumerate((neuron, synapse))
+    ]
+    row = row_of(marked[0], marked[1], {})  # type: ignore[arg-type]
+    return {column: field for column, field in row.items() if isinstance(field, tuple)}
+
+
+def decaying_columns(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
+    """Do as `columns_of`, for the decaying fields."""
+    columns, classes = columns_of(neuron, synapse).items(), (neuron, synapse)
+    return {
+        column: (side, name) for column, (side, name) in columns if name in decays_of(classes[side])
+    }
