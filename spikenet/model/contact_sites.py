@@ -131,13 +131,13 @@ class ContactSites:
 
     def _neighbours(self, among: Bools) -> Ints:
         """Count, with the weights, how many of some neurons reach each neuron."""
-        return np.rint(self.graph.sum_over_sources(among.astype(float))).astype(np.int64)
+        return np.asarray(np.rint(self.graph.sum_over_sources(among.astype(float))), np.int64)
 
     def _on(self) -> Bools:
-        return self.is_site & _values(self.neurons, "on").astype(bool)
+        return np.asarray(np.logical_and(self.is_site, _values(self.neurons, "on")))
 
     def _facilitated(self) -> Bools:
-        return self.is_site & _values(self.synapses, "facilitated").astype(bool)
+        return np.asarray(np.logical_and(self.is_site, _values(self.synapses, "facilitated")))
 
 
 def _values(agents: AgentList[Any], name: str) -> NDArray[Any]:

@@ -48,13 +48,13 @@ def test_blocks_take_memory_by_the_neuron():
 
 
 def test_a_start_outside_the_reached_states():
-    law, network = sn.qsd(contact_process(20)), contact_process(20)
-    # With one site that is on and that nobody knows of, all is over when it turns off.
-    for i in range(20):
-        network.neurons[i].potential, network.neurons[i].on = 0, i == 0
-        network.synapses[i].facilitated = i == 0
-    assert law.mean_extinction_time(network) == pytest.approx(1)
-    assert law.survival([2], network) == pytest.approx([np.exp(-2)])
+    law = sn.qsd(contact_process(20))
+    # With one site that is on and that nobody knows of, all is over when it turns off. A network
+    # in that state is refused, so it is given as head counts.
+    on, off = (law.cells.select(potential=0, on=flag, facilitated=flag) for flag in (True, False))
+    start = 1 * on + 19 * off
+    assert law.mean_extinction_time(start) == pytest.approx(1)
+    assert law.survival([2], start) == pytest.approx([np.exp(-2)])
     assert law.mean_extinction_time() == sn.qsd(contact_process(20)).mean_extinction_time()
 
 
