@@ -226,7 +226,7 @@ def _with_ties(goals: list[Condition]) -> tuple[Condition, ...]:
 
     Every engine reports the first condition that holds, so all of them count ties in this way.
     """
-    conditions = []
+    conditions: list[Condition] = []
     for place, goal in enumerate(goals):
         if later := goals[place + 1 :]:
             conditions.append(_Tie("&", (goal, functools.reduce(operator.or_, later))))

@@ -58,7 +58,7 @@ def cgroup_limits(root: Path) -> Iterator[float]:
             _, controllers, group = line.split(":", 2)
             groups |= dict.fromkeys(controllers.split(","), group)
     for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        group = PurePosixPath(groups[controller].lstrip("/"))
-        for folder in (group, *group.parents):
+        innermost = PurePosixPath(groups[controller].lstrip("/"))
+        for folder in (innermost, *innermost.parents):
             with contextlib.suppress(OSError, ValueError):  # No limit reads "max".
                 yield float((root / "sys/fs/cgroup" / controller / folder / file).read_text())

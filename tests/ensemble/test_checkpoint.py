@@ -22,7 +22,7 @@ from helpers.interruptions import (
 import spikenet as sn
 from spikenet.analysis import Analysis
 from spikenet.ensemble.sums.running_totals import Totals
-from spikenet.support.errors import FileFormatError, SpikenetWarning
+from spikenet.support.errors import FileFormatError, ModelError, SpikenetWarning
 from spikenet.support.npz_archive import read_archive, write_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore:running on the scheduler")
@@ -165,6 +165,13 @@ def test_the_fingerprint_covers_all_that_a_decay_is_declared_with(monkeypatch):
     monkeypatch.setitem(globals(), "TIME_CONSTANT", 2.0)
     monkeypatch.setenv("RATE", "2")
     assert [a == b for a, b in zip(first, fingerprints(), strict=True)] == [True] * 7 + [False] * 2
+
+
+def test_a_worker_notices_that_a_decay_reads_another_value(monkeypatch):
+    changing = Inline(before=lambda: monkeypatch.setitem(globals(), "TIME_CONSTANT", 2.0))
+    net, in_python = fading(rate=lambda self: 1 / TIME_CONSTANT), [(0.1, lambda network: None)]
+    with pytest.raises(ModelError, match="'TIME_CONSTANT', which has another value in a worker"):
+        run(net, stimuli=in_python, executor=changing)
 
 
 def test_the_fingerprint_covers_rare_edits_converters_and_the_values_in_a_table():

@@ -114,9 +114,9 @@ RACE = Object(
 )
 
 
-def _sweep(**entries: Any) -> Sweep:
-    axes = {name: with_infinities(labels) for name, labels in entries["parameters"].items()}
-    grid = Sweep(**entries | {"parameters": axes})
+def _sweep(parameters: dict[str, Any], **entries: Any) -> Sweep:
+    axes = {name: with_infinities(labels) for name, labels in parameters.items()}
+    grid = Sweep(parameters=axes, **entries)
     if not grid.parameters or math.prod(grid.shape) != len(grid.points):
         raise ValueError("the points do not fill the grid")
     return grid

@@ -42,8 +42,8 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
         raise TooLargeError(f"a diagram has room for {_MOST_CELLS} cells, not {len(table):,}")
     cells, facilitated = table.cells, facilitation(table.cells)
     members = [np.flatnonzero(table.populations == p) for p in np.unique(table.populations)]
-    own = {name for some in members for name in cells.varying if _varies(cells, name, some)}
-    extras = [name for name in cells.varying if name in own - {"potential", "facilitated"}]
+    changing = {name for some in members for name in cells.varying if _varies(cells, name, some)}
+    extras = [name for name in cells.varying if name in changing - {"potential", "facilitated"}]
 
     places, left = np.zeros((len(table), 2)), 0.0
     for some in members:
@@ -63,7 +63,7 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
     edges = _edges(table)
     boxes_and_arrows.connect(ax, places, nodes, edges)
     if len(members) > 1:
-        _name_populations(ax, cells, members, places, own)
+        _name_populations(ax, cells, members, places, changing)
     keys = [boxes_and_arrows.key(_described(table, name), look) for _, _, name, look in edges]
     title = f"each state: {', '.join(['potential', 'facilitated', *extras])}"
     style.legend(
@@ -76,10 +76,10 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
 
 
 def _name_populations(
-    ax: Axes, cells: Cells, members: list[Ints], places: Floats, own: set[str]
+    ax: Axes, cells: Cells, members: list[Ints], places: Floats, changing: set[str]
 ) -> None:
     """Write under each diagram the fields that set its population apart."""
-    names, (bottom, top) = [name for name in cells.varying if name not in own], ax.get_ylim()
+    names, (bottom, top) = [name for name in cells.varying if name not in changing], ax.get_ylim()
     for some in members:
         row, across = cells[int(some[0])], places[some, 0]
         words = [
@@ -129,12 +129,14 @@ def _edges(table: Table) -> list[Edge]:
 
 
 def _described(table: Table, kind: str) -> str:
-    own, name = table.kinds == kind, style.literal(kind)
-    if not own.any():
+    of_kind, name = table.kinds == kind, style.literal(kind)
+    if not of_kind.any():
         return name
     # Outcomes that differ only in what they deliver share an arrow.
-    arrows = np.unique(table.sources[own] * len(table) + table.targets[own], return_inverse=True)[1]
-    return f"{name}, rate {_between(np.bincount(arrows, table.rates[own]).astype(float))}"
+    arrows = np.unique(
+        table.sources[of_kind] * len(table) + table.targets[of_kind], return_inverse=True
+    )[1]
+    return f"{name}, rate {_between(np.bincount(arrows, table.rates[of_kind]).astype(float))}"
 
 
 def _between(values: Floats) -> str:
