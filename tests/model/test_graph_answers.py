@@ -8,7 +8,7 @@ import spikenet as sn
 AGENTS = sn.Neuron(threshold=1, spike_rate=1), sn.Synapse(loss_rate=1)
 BETWEEN = np.array([[2, -1], [0, 3]])
 IN_BLOCKS = BETWEEN[np.ix_([0, 0, 1, 1, 1], [0, 0, 1, 1, 1])]
-IRREGULAR = np.arange(25).reshape(5, 5) % 4
+IRREGULAR = np.arange(25).reshape(5, 5) % 3
 
 
 def networks(self_edges):
