@@ -126,14 +126,14 @@ def test_ties_go_with_a_race_into_its_file_its_report_and_its_plot(tmp_path, cap
         [(1, RESTLESS, Forgetful(loss_rate=1))] * 4, weights=np.ones((4, 4))
     )
     lost = [sn.count(population=k, facilitated=False) >= 1 for k in range(4)]
-    goals = {"a": lost[0] | lost[1], "b": lost[0] | lost[2], "c": lost[2] | lost[3]}
+    goals = {"a": lost[0] | lost[1], "b": lost[0] | lost[2], "c": lost[1] | lost[2] | lost[3]}
     sn.save(race := sn.first_passage(network, goals), path := tmp_path / "race.npz")
-    assert race.ties == pytest.approx({"a": 1 / 4, "b": 1 / 4, "c": 0})
+    assert race.ties == pytest.approx({"a": 1 / 2, "b": 1 / 4, "c": 0})
     assert (sn.load(path), read_archive(path)[0]["format_version"]) == (race, 3)
     assert main(["show", str(path)]) == 0
-    assert "The probability of a tie is 0.5." in capsys.readouterr().out
+    assert "The probability of a tie is 0.75." in capsys.readouterr().out
     bars = [bar for bar in sn.plot.sheet(race).axes[0].patches if bar.get_gid() == "tie"]
-    assert [bar.get_height() for bar in bars] == pytest.approx([1 / 4, 1 / 4])
+    assert [bar.get_height() for bar in bars] == pytest.approx([1 / 2, 1 / 4])
 
     # Goals that exclude each other never tie, and an older reader loses nothing of such a race.
     apart = sn.first_passage(network, {"one": ON == 3, "two": ON == 2})
