@@ -4,6 +4,8 @@ import contextlib
 from unittest import mock
 
 from spikenet.kernels import choice
+from spikenet.lumping.tables import derive_table
+from spikenet.model import NotLumpableError
 
 #: For each kernel, what to replace in the rule that chooses among them.
 _RULES = {
@@ -15,7 +17,7 @@ _RULES = {
 
 
 def kernels_for(network, criterion):
-    """Return the names of the kernels that can run a network."""
+    """Return the names of the kernels that can run a network from its table."""
     if network.graph.describe()["kind"] == "graph":
         return ["table", "graph"]
     return ["table", "lanes", *["paper"] * (criterion == "doomed")]
@@ -23,6 +25,13 @@ def kernels_for(network, criterion):
 
 @contextlib.contextmanager
 def forced(kernel):
+    """Force a kernel of `kernels_for`, or "fields", which is chosen when there is no table."""
+    if kernel == "fields":
+        with mock.patch.object(
+            derive_table, "derive_one_cell", side_effect=NotLumpableError("none")
+        ):
+            yield
+        return
     rules = {name: lambda *_, answer=answer: answer for name, answer in _RULES[kernel].items()}
     least = 1 if kernel == "paper" else 10**9
     with mock.patch.multiple(choice, _PAPER_IS_FASTER=least, _PAPER_WALKS_FASTER=least, **rules):

@@ -14,6 +14,8 @@ from helpers.brute_force import Agent, Chain, after_input, replaced
 from spikenet.simulation import assign, drive, excite, silence
 
 SIGNS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq]
+# The last drive gives no input, so only its start can revive a network.
+_RATES = [2.0, 7.0, 1e-12]
 
 
 class Twofold(NamedTuple):
@@ -117,7 +119,7 @@ def stimuli(draw, size):
     start = draw(st.sampled_from([0.0, 0.1, 0.25, 0.4, 0.9]))
     if kind != "drive":
         return Stimulus(kind, neurons, start)
-    length, rate = draw(st.sampled_from([0.15, 0.5, np.inf])), draw(st.sampled_from([2.0, 7.0]))
+    length, rate = draw(st.sampled_from([0.15, 0.5, np.inf])), draw(st.sampled_from(_RATES))
     return Stimulus(kind, neurons, start, start + length, rate, draw(st.sampled_from([1, 2, -1])))
 
 

@@ -110,6 +110,36 @@ def test_a_full_disk_is_not_fatal_and_revives_no_old_code(lab, monkeypatch):
     assert start() == (14, "compiled")
 
 
+def without_the_module(patch):
+    patch.setitem(sys.modules, disk_cache.__name__, None)
+
+
+def with_another_constructor(patch):
+    patch.setattr(disk_cache.FunctionCache, "__init__", lambda self, function, more: None)
+
+
+def without_a_method(patch):
+    patch.delattr(disk_cache.IndexDataCacheFile, "_dump")
+
+
+def with_the_files_renamed(patch):
+    def renaming(self, function):
+        original(self, function)
+        self._files = vars(self).pop("_cache_file")
+
+    original = disk_cache.FunctionCache.__init__
+    patch.setattr(disk_cache.FunctionCache, "__init__", renaming)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [without_the_module, with_another_constructor, without_a_method, with_the_files_renamed],
+)
+def test_a_change_in_numbas_private_parts_costs_only_the_cache(lab, monkeypatch, change):
+    change(monkeypatch)
+    assert [start(), start()] == [(12, "compiled"), (12, "compiled")]
+
+
 def test_an_entry_of_another_signature_is_not_used(lab):
     start(10), start(0.5)
     whole, fractional = sorted(lab.rglob("*.nbc"))

@@ -9,10 +9,13 @@ from helpers.kernels import forced, kernels_for
 from helpers.questions import Protocol, conditions, stimuli
 from hypothesis import assume
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import spikenet as sn
 from spikenet.model.conditions.parser import read_condition
 from spikenet.testing import blueprints, seeds
+from spikenet.testing.random_networks import Blueprint
+from spikenet.variants import LeakyNeuron
 
 TIMES, REPLICATES = [0.1, 0.4, 1.2], 10_000
 MODELS = blueprints(max_states=300)
@@ -93,23 +96,46 @@ def test_a_race_has_the_odds_of_brute_force(blueprint, data, seed):
         agreement.assert_estimate(race.mean_time, race.mean_time_stderr, 100, life.mean_time(), 0)
 
 
-@claim(MODELS, st.data(), st.booleans(), seeds(), examples=25)
-def test_stimuli_have_the_law_of_brute_force(blueprint, data, floor, seed):
+def assert_stimuli_in_ensembles(blueprint, data, floor, seed, fields_kernel=False):
+    """Draw stimuli and check each kernel. Return the chain, its laws, and the options of a run."""
     given = data.draw(st.lists(stimuli(len(blueprint.neurons)), min_size=1, max_size=3))
     protocol, network = Protocol(blueprint, given), blueprint.network()
     chain = protocol.chain
     criterion, plain = ending_condition(data, blueprint, chain) if floor else ("silent", "silent")
     laws = protocol.laws(chain.extinct(plain), TIMES)
     options = {"criterion": criterion, "stimuli": [stimulus.own() for stimulus in given]}
-    for kernel in kernels_for(network, criterion):
+    for kernel in ["fields"] if fields_kernel else kernels_for(network, criterion):
         with forced(kernel):
             runs = sn.replicate(
                 network, REPLICATES, TIMES, rng=seed, workers=1, keep_states=True, **options
             )
-        assert runs.engine == "table"
+        assert runs.engine == ("compiled" if fields_kernel else "table")
         assert np.array_equal(np.isinf(runs.extinction_times), runs.states[:, -1].any(axis=1))
         for t, law in enumerate(laws):
             agreement.assert_sample(chain, law, runs.states[:, t] @ chain.matching(runs.cells))
+    return chain, laws, options
+
+
+@st.composite
+def models_that_compile(draw):
+    """Draw leaky neurons on a graph or on the complete graph. The hooks of `MODELS` use tables."""
+    size, rates = draw(st.integers(2, 3)), st.sampled_from([1.0, 4.0])
+    neuron = LeakyNeuron(threshold=1, spike_rate=8.0, leak_rate=draw(rates), potential=1)
+    synapse = sn.Synapse(loss_rate=draw(rates), facilitated=True)
+    weights = draw(st.just(1 - np.eye(size, dtype=int)) | arrays(bool, (size, size))).astype(int)
+    return Blueprint((neuron,) * size, (synapse,) * size, tuple(map(tuple, weights.tolist())))
+
+
+@pytest.mark.filterwarnings("error:running on the scheduler")
+@claim(models_that_compile(), st.data(), seeds(), examples=25)
+def test_stimuli_under_a_condition_in_the_fields_kernel(blueprint, data, seed):
+    assert_stimuli_in_ensembles(blueprint, data, True, seed, fields_kernel=True)
+
+
+@claim(MODELS, st.data(), st.booleans(), seeds(), examples=25)
+def test_stimuli_have_the_law_of_brute_force(blueprint, data, floor, seed):
+    chain, laws, options = assert_stimuli_in_ensembles(blueprint, data, floor, seed)
+    network = blueprint.network()
     sims = [
         sn.Simulation(network, rng=seed + k, recorders=[], **options).run(TIMES[1])
         for k in range(25)

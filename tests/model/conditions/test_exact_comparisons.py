@@ -54,6 +54,35 @@ def test_on_the_scheduler(neuron, values, condition, holds):
     assert sim.extinction_time == (0 if holds else None)
 
 
+@pytest.mark.parametrize(
+    "graph", [None, [[0, 1, 0], [0, 0, 1], [1, 0, 0]]], ids=["complete", "ring"]
+)
+@pytest.mark.parametrize(("values", "condition", "holds"), CASES)
+def test_in_the_fields_kernel(graph, values, condition, holds):
+    network = sn.Network([WithDecay(x=value) for value in values], ReliableSynapse(), graph)
+    runs = sn.replicate(network, 5, [20], criterion=condition, rng=1, workers=1)
+    assert runs.engine == "compiled"
+    assert runs.extinction_times.tolist() == [0 if holds else math.inf] * 5
+
+
+@attrs.define(kw_only=True)
+class Shrinking(WithDecay):
+    """A spike takes x almost to 0, far below the rounding error of a running sum."""
+
+    def reset(self):
+        self.x = 1e-30
+
+
+def test_a_running_sum_on_a_graph_leaves_no_rounding_behind():
+    network = sn.Network.lattice(7, Shrinking(x=0.1), ReliableSynapse())
+    above_zero = sn.replicate(network, 50, [40], criterion=X <= 0, rng=1, workers=1)
+    all_spiked = sn.replicate(network, 4000, [40], criterion=X <= 1e-29, rng=1, workers=1)
+    assert above_zero.alive[0] == 50
+    # The last of 7 first spikes is a sum of exponential times, with the rates 1 to 7.
+    mean, variance = (sum(1 / k**power for k in range(1, 8)) for power in (1, 2))
+    assert abs(all_spiked.extinction_times.mean() - mean) < 4 * math.sqrt(variance / 4000)
+
+
 def test_a_field_that_decays_at_rate_zero_is_compared_exactly():
     network = network_of(WithDecay, [0.1, 0.2, -0.3], "frozen")
     assert not sn.Simulation(network, criterion=sn.total("frozen") > 0, rng=1).run(2).extinct
