@@ -55,6 +55,11 @@ class Graph(abc.ABC):
         return _NO_EDGES
 
     @property
+    def lattice_shape(self) -> tuple[int, ...]:
+        """The shape that was given to `Network.lattice`; empty for any other graph."""
+        return ()
+
+    @property
     @abc.abstractmethod
     def block_weights(self) -> NDArray[Any]:
         """The weight from a neuron of one block to every other neuron of each: [source, target]."""
@@ -166,11 +171,17 @@ class Edges(Graph):
     starts: Ints
     targets: Ints
     weights: NDArray[Any]
+    #: The sides of the grid, if the edges are those of a lattice.
+    sides: tuple[int, ...] = ()
 
     def __attrs_post_init__(self) -> None:
         # Copies of a network share their graph.
         for array in (self.starts, self.targets, self.weights):
             array.flags.writeable = False
+
+    @property
+    def lattice_shape(self) -> tuple[int, ...]:
+        return self.sides
 
     @property
     def sources(self) -> Ints:

@@ -215,8 +215,10 @@ class Network:
         matrix = lattice_matrix(shape, validate.flag("periodic", periodic))
         names = node_labels.names_in(neuron, synapse)
         by_site = names is not None and np.size(shape) > 1 and isinstance(names[0], tuple)
-        sites = np.ndindex(*map(int, np.ravel(shape))) if by_site else None
-        return cls.from_graph(matrix, neuron, synapse, nodes=sites)
+        sides = tuple(map(int, np.ravel(shape)))
+        order, edges = read_graph(matrix, ..., np.ndindex(*sides) if by_site else None, "refuse")
+        grid = attrs.evolve(edges.edge_list, sides=sides) if edges.has_edge_list else edges
+        return cls._assemble(*_parts(neuron, synapse, grid, order))._start_sites()
 
     @classmethod
     def _assemble(cls, *fields: Any) -> Self:

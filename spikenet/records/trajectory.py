@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
-from spikenet.model.description.provenance import Record, Result
+from spikenet.model.description.provenance import Record
+from spikenet.records.run_result import RunResult
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.symbolic.recorded_flow import RecordedFlow
@@ -119,7 +120,7 @@ class HeadCounts(Record):
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Trajectory(Result):
+class Trajectory(RunResult):
     """All that was recorded in one run. A part is None if its recorder was left out.
 
     Attributes

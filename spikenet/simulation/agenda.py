@@ -2,12 +2,14 @@
 
 import heapq
 import math
+from array import array
 
 import attrs
+import numpy as np
 
 from spikenet.simulation.dynamics import Dynamics, Event
-from spikenet.simulation.stimuli import Action, Drive
-from spikenet.support.array_types import Ints
+from spikenet.simulation.stimuli import Action, Drive, span_of
+from spikenet.support.array_types import Floats, Ints
 
 
 @attrs.define
@@ -39,6 +41,7 @@ class Agenda:
         self._dynamics = dynamics
         self._heap: list[tuple[float, int, Action | _RunningDrive]] = []
         self._added = 0
+        self._spans = array("d")
         #: When the next one acts. It is infinite if there is none.
         self.next_time = math.inf
 
@@ -54,7 +57,13 @@ class Agenda:
             item = stimulus
         heapq.heappush(self._heap, (time, self._added, item))
         self._added += 1
+        self._spans.extend(span_of((time, stimulus)))
         self.next_time = self._heap[0][0]
+
+    @property
+    def spans(self) -> Floats:
+        """The start and the stop of every stimulus that was added, past or still to come."""
+        return np.array(self._spans).reshape(-1, 2)
 
     def has_endless_drive(self) -> bool:
         """Say whether some drive never stops."""

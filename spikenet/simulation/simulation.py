@@ -12,6 +12,7 @@ from spikenet.analysis import Analysis
 from spikenet.model.conditions.logic import Condition, NoMatchError
 from spikenet.model.criterion import Criterion, Given, fate
 from spikenet.model.network import Network
+from spikenet.records.run_result import NodeInfo
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation import pickling
 from spikenet.simulation.constant_rates.dynamics import ConstantRates
@@ -187,6 +188,8 @@ class Simulation:
             time=self.time,
             extinction_time=self.extinction_time,
             stimuli=self._loop.outside_changes,
+            stimulus_spans=self._loop.agenda.spans,
+            node_info=NodeInfo.of(self.network),
             spikes=self.spikes if has(SpikeRecorder) else None,
             states=self.states if has(StateRecorder) else None,
             head_counts=self.head_counts if has(HeadCountRecorder) else None,

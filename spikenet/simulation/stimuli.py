@@ -198,6 +198,12 @@ def timed(stimuli: Iterable[Stimulus] | Drive | None, network: Network) -> list[
     return sorted(found, key=lambda stimulus: stimulus[0])
 
 
+def span_of(stimulus: Timed) -> tuple[float, float]:
+    """Return the times at which a stimulus starts and stops. For an action they are the same."""
+    time, what = stimulus
+    return time, what.stop if isinstance(what, Drive) else time
+
+
 def in_words(stimulus: Timed, size: int) -> str:
     """Describe a stimulus for the record of a result."""
     time, what = stimulus

@@ -17,12 +17,14 @@ from spikenet.io.entry_types import (
     Several,
     choice,
 )
+from spikenet.io.schema.nodes import RUN_ENTRIES, RUN_SOURCES, check_run_entries
 from spikenet.io.schema.origin import CELLS, ORIGIN
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 
 
 def _trajectory(**entries: Any) -> Trajectory:
     run = Trajectory(**entries)
+    check_run_entries(run)
     for part in (run.spikes, run.states):
         if part is not None and part.neurons.max(initial=0) >= run.size:
             raise ValueError("a recorded neuron is not in the network")
@@ -71,7 +73,9 @@ TRAJECTORY = Object(
         "spikes": Maybe(SPIKES),
         "states": Maybe(STATES),
         "head_counts": Maybe(HEAD_COUNTS),
+        **RUN_ENTRIES,
     },
+    RUN_SOURCES,
 )
 
 MOMENTS = Object(
