@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spikenet.analysis import Analysis
@@ -18,7 +19,8 @@ from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.network import Network
-from spikenet.simulation.stimuli import Assignment, Drive, Stimulus, Timed, in_words, timed
+from spikenet.records.run_result import NodeInfo
+from spikenet.simulation.stimuli import Assignment, Drive, Stimulus, Timed, in_words, span_of, timed
 from spikenet.support import validate
 from spikenet.support.atomic_files import PathLike
 from spikenet.support.errors import TooLargeError
@@ -136,13 +138,13 @@ def replicate_analysed(
     seed = seed_from(store.seed if store and rng is None else rng)
 
     request = Request(grid, seed, keep_states, Ending(rule), timed_stimuli, count, start)
-    description = analysis.description
     engine, totals = run_all(analysis, request, pool, store, progress)
-    return _result(description, request, engine, totals)
+    return _result(analysis, request, engine, totals)
 
 
-def _result(model: dict[str, Any], request: Request, engine: Engine, done: Totals) -> Ensemble:
-    ends = [what.stop if isinstance(what, Drive) else time for time, what in request.stimuli]
+def _result(analysis: Analysis, request: Request, engine: Engine, done: Totals) -> Ensemble:
+    model = analysis.description
+    spans = np.array([span_of(stimulus) for stimulus in request.stimuli], float).reshape(-1, 2)
     return Ensemble(
         model=model,
         criterion=request.ending.criterion,
@@ -154,7 +156,9 @@ def _result(model: dict[str, Any], request: Request, engine: Engine, done: Total
         engine=engine.name,
         start="network" if request.start is None else "qsd",
         stimuli=tuple(in_words(stimulus, model["size"]) for stimulus in request.stimuli),
-        stimulated_until=max(ends, default=0.0),
+        stimulated_until=float(spans.max(initial=0.0)),
+        stimulus_spans=spans,
+        node_info=NodeInfo.of(analysis.network),
         parts=done.parts,
         totals=done.totals,
         squares=done.squares,

@@ -11,7 +11,7 @@ from spikenet.ensemble.sums.moments import Moments
 from spikenet.model.conditions.quantities import Quantity, Term, asked, smallest_step
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import BETWEEN, Cells
-from spikenet.model.description.provenance import Result
+from spikenet.records.run_result import RunResult
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
 
@@ -20,7 +20,7 @@ _ROUNDING = 1e-13
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Ensemble(Result):
+class Ensemble(RunResult):
     """Survival, extinction times, and the mean head counts of the replicates that are alive.
 
     Attributes

@@ -21,6 +21,9 @@ NET, SEED, RATE, MEAN = paper_network(5, 1, 4), 2**127 + 1, 1.5197976369, 2.1250
 LEAKY = sn.variants.LeakyNeuron(threshold=1, spike_rate=10)
 
 DIGESTS = {
+    # Format 3.
+    "labelled_ensemble": "fdbc69da61686dc0",
+    "labelled_trajectory": "fdb1a9ed3f476e55",
     # Format 2.
     "before_extinction": "0b0db944aaa93cd6",
     "blocks_qsd": "d7cc9114793a4bde",

@@ -39,7 +39,7 @@ NODE_INFO = Object(
 )
 RUN_ENTRIES: dict[str, Entry] = {
     "node_info": Added(NODE_INFO, 1),
-    "stimulus_spans": Added(Array("f", "stimuli", "ends", least=0), 1),
+    "stimulus_spans": Added(Array("f", "stimuli", "ends"), 1),
 }
 RUN_SOURCES: dict[str, Callable[[Any], Any]] = {
     "node_info": lambda run: None if run._node_info == NodeInfo() else run._node_info,

@@ -103,7 +103,9 @@ def _ensemble(**entries: Any) -> Ensemble:
         raise ValueError("the moments do not fit the totals")
     if real and real.sums.shape != (times, len(real.fields)):
         raise ValueError("the totals of the fields do not fit the times")
-    return Ensemble(**entries)
+    runs = Ensemble(**entries)
+    check_run_entries(runs)
+    return runs
 
 
 ENSEMBLE = Object(
@@ -123,8 +125,10 @@ ENSEMBLE = Object(
         "field_totals": Added(FIELD_TOTALS, 1),
         "stimuli": Added(Several(TEXT), 2),
         "stimulated_until": Added(NUMBER, 2),
+        **RUN_ENTRIES,
     },
-    {
+    RUN_SOURCES
+    | {
         name: attrgetter(f"_{name}")
         for name in ("totals", "squares", "parts", "moments", "field_totals")
     },

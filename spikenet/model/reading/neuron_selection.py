@@ -69,14 +69,14 @@ class Selection:
         return chosen
 
     def _order(self, size: int, nodes: Nodes | None) -> Ints:
-        """Return each neuron's place in a mask. A result, unlike a network, has no `nodes`."""
+        """Return each neuron's place in a mask. `nodes` is None for a result without labels."""
         if self.places is None:
             return np.arange(size)
         if nodes is not None:
             return np.asarray(in_node_order("neurons", self.places, nodes))
         if list(self.places.keys()) != list(range(size)):
             validate.warn(
-                "neurons is read by position, as a result does not keep the labels of the nodes. "
+                "neurons is read by position, as this result has no labels for its nodes. "
                 "Put it in the order of network.nodes, and pass it as a list"
             )
         return np.arange(size)

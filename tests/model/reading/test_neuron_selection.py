@@ -109,7 +109,7 @@ def test_a_bad_choice_is_refused(choose, neurons, message):
 
 def test_labels_that_nothing_can_match_draw_a_warning():
     assert Selection.of(pd.Series(MASK)).among(4).tolist() == [2, 3]
-    with pytest.warns(SpikenetWarning, match="does not keep the labels"):
+    with pytest.warns(SpikenetWarning, match="has no labels"):
         assert Selection.of(pd.Series(MASK, index=list("dcba"))).among(4).tolist() == [2, 3]
 
 
