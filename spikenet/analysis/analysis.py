@@ -70,9 +70,12 @@ class Analysis:
         table = self.one_cell.table if by_table else None
         return fingerprint_of(self.network, self.description, table)
 
-    def criterion(self, given: Given, *, exact: bool = False) -> Criterion:
-        """Settle what extinct means. Only the `exact` solver can find doom in every model."""
-        return choose_criterion(given, self.parameters is not None, graph=exact)
+    def criterion(self, given: Given, *, exact: bool = False, never: bool = False) -> Criterion:
+        """Settle what extinct means.
+
+        Only the `exact` solver can find doom in every model. Only tools that say so take `never`.
+        """
+        return choose_criterion(given, self.parameters is not None, graph=exact, never=never)
 
     @property
     def one_cell(self) -> "NetworkTable":
@@ -120,7 +123,10 @@ class Analysis:
     def expressions(self) -> "list[TracedCell]":
         """The hooks of each of ``network.cells()`` as expressions. Raises `UntraceableError`."""
         from spikenet.analysis.expressions import trace_cells
+        from spikenet.symbolic.tracing.trace import UntraceableError
 
+        if self.network.graph.has_delays:
+            raise UntraceableError("the compiled hooks do not take a network with delays")
         return self._once("expressions", lambda: trace_cells(self.network.cells()[0]))
 
     def refusal(self, engine: Engine) -> str | None:

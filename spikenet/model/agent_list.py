@@ -32,7 +32,8 @@ class AgentList(Sequence[Agent], Generic[Agent]):
         #: Agents that the user changed, each with the state that it had before.
         self.edits: dict[int, int] = {}
         self._objects: dict[int, Agent] = {}
-        self._synced: dict[int, int] = {}
+        #: The state that each of these objects had when it was last in step with the list.
+        self._synced: dict[int, State] = {}
 
     @classmethod
     def of(cls, base: type[Agent], agents: Iterable[Agent], which: Ints) -> "AgentList[Agent]":
@@ -51,14 +52,14 @@ class AgentList(Sequence[Agent], Generic[Agent]):
             return [self[i] for i in range(len(self))[index]]
         i = self._position(index)
         if i not in self._objects:
-            self._synced[i] = self.numbers.item(i)
-            self._objects[i] = restore(self.cache.states[self._synced[i]])
+            self._synced[i] = self.state_of(i)
+            self._objects[i] = restore(self._synced[i])
         return self._objects[i]
 
     def __setitem__(self, index: int, agent: Agent) -> None:
         i = self._position(index)
         self._objects[i] = restore(_checked(self.base, agent))
-        self._synced[i] = self.numbers.item(i)
+        self._synced[i] = self.state_of(i)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, AgentList):
@@ -71,22 +72,25 @@ class AgentList(Sequence[Agent], Generic[Agent]):
         names = sorted({state[0].__name__ for state in self.distinct()[0]})
         return f"<{len(self)} × {' or '.join(names)}>"
 
+    def state_of(self, i: int) -> State:
+        """Return the state of one agent, without any edit that has not been absorbed."""
+        state: State = self.cache.states[self.numbers.item(i)]
+        return state
+
     def absorb(self) -> None:
         """Take in what the user did to the objects that were handed out."""
         for i, agent in self._objects.items():
-            number = self.cache.number(capture(agent))
-            if number != self._synced[i]:
+            if (state := capture(agent)) != self._synced[i]:
                 _check_range(agent)
                 self.edits.setdefault(i, self.numbers.item(i))
-                self.numbers[i] = self._synced[i] = number
+                self.numbers[i], self._synced[i] = self.cache.number(state), state
 
     def refresh(self) -> None:
         """Bring the objects that were handed out up to date with `numbers`."""
         for i, agent in self._objects.items():
-            number = self.numbers.item(i)
-            if number != self._synced[i]:
-                restore(self.cache.states[number], agent)
-                self._synced[i] = number
+            if (state := self.state_of(i)) != self._synced[i]:
+                restore(state, agent)
+                self._synced[i] = state
 
     def distinct(self) -> tuple[list[State], NDArray[np.intp]]:
         """Return the states that are present, and for each agent the place of its own."""
@@ -122,7 +126,6 @@ class AgentList(Sequence[Agent], Generic[Agent]):
         fresh = self.copy()
         fresh.cache.outside = self.cache.outside
         self.cache, self.numbers = fresh.cache, fresh.numbers
-        self._synced = {i: self.numbers.item(i) for i in self._objects}
 
     def _position(self, index: int) -> int:
         if not -len(self) <= operator.index(index) < len(self):

@@ -53,6 +53,11 @@ class ContactSites:
 
     def start(self) -> None:
         """Settle a new network. `on` and `facilitated` are True by default, so a False wins."""
+        if self.graph.has_delays:
+            raise ModelError(
+                "the contact process cannot have delays, as the potential of a site counts the "
+                "neighbours that are on at this moment"
+            )
         if self.is_site.all() and min(self.graph.distinct_weights(), default=0) < 0:
             raise ValueError("the contact process needs weights of at least 0, as it counts sites")
         self._switch(self._on() & self._facilitated())

@@ -1,4 +1,4 @@
-"""What extinct means: doomed, silent, or a condition."""
+"""What extinct means: doomed, silent, or a condition. With "never", no run is ever extinct."""
 
 from typing import Literal
 
@@ -6,20 +6,33 @@ from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.parser import read_condition
 from spikenet.support.errors import ModelError
 
-Criterion = Literal["doomed", "silent"] | Condition
+Criterion = Literal["doomed", "silent", "never"] | Condition
 #: What a user may give: a criterion, a condition as text, or None for the model's default.
 Given = str | Condition | None
 
 
-def choose_criterion(criterion: Given, paper: bool, *, graph: bool = False) -> Criterion:
-    """Settle what extinct means. Only a caller that has the chain's `graph` can always doom."""
+def choose_criterion(
+    criterion: Given, paper: bool, *, graph: bool = False, never: bool = False
+) -> Criterion:
+    """Settle what extinct means.
+
+    Only a caller that has the chain's `graph` can always doom. Only one that says so takes `never`.
+    """
     if isinstance(criterion, Condition):
         return criterion
     if isinstance(criterion, str) and not criterion.strip().isalpha():
         return read_condition(criterion)
+    if isinstance(criterion, str) and criterion == "never":
+        if not never:
+            raise ValueError(
+                "criterion='never' lets no run end, so there is no lifetime and no extinction to "
+                "find. It is for Simulation and replicate; use 'silent' or a condition here"
+            )
+        return "never"
     if not isinstance(criterion, str | None) or criterion not in (None, "doomed", "silent"):
+        words = "'doomed', 'silent', 'never'" if never else "'doomed', 'silent'"
         raise ValueError(
-            "criterion must be 'doomed', 'silent' or a condition such as "
+            f"criterion must be {words} or a condition such as "
             f"count(facilitated=True) <= 3, not {criterion!r}"
         )
     if criterion == "silent" or (criterion is None and not paper):
@@ -34,12 +47,14 @@ def choose_criterion(criterion: Given, paper: bool, *, graph: bool = False) -> C
 
 def fate(criterion: Criterion) -> str:
     """Return the word for a network that is extinct, as in "doomed at time 3"."""
-    return "extinct" if isinstance(criterion, Condition) else criterion
+    return "extinct" if isinstance(criterion, Condition) or criterion == "never" else criterion
 
 
 def meaning(criterion: Criterion) -> str:
     """Say what extinct means."""
     if isinstance(criterion, Condition):
         return f"{criterion}, or silent if that comes first"
+    if criterion == "never":
+        return "nothing here: with the criterion 'never', no run ends"
     spikes = "no spike" if criterion == "silent" else "only finitely many spikes"
     return f"{criterion}: {spikes} can follow"

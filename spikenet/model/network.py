@@ -12,7 +12,7 @@ from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.contact_sites import ContactSites
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import Names
-from spikenet.model.graph import Complete, Graph, lattice_matrix
+from spikenet.model.graph import Complete, Graph, delays_in_words, lattice_matrix
 from spikenet.model.hooks.agent_state import State, field_names
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
@@ -22,6 +22,7 @@ from spikenet.model.reading.agents import (
     state_array,
     with_values,
 )
+from spikenet.model.reading.delays import Delay, with_delay
 from spikenet.model.reading.graphs import (
     BYTES_PER_NEURON,
     SelfEdges,
@@ -56,7 +57,7 @@ class Network:
         One neuron for each node.
     synapses
         One synapse for each neuron, or a single one that all of them copy.
-    graph, weight, nodes, self_edges
+    graph, weight, delay, nodes, self_edges
         As in `from_graph`. By default every neuron reaches every other with weight 1.
 
     Attributes
@@ -89,6 +90,7 @@ class Network:
         graph: Any = None,
         *,
         weight: Weight = ...,
+        delay: Delay = None,
         nodes: Iterable[Hashable] | None = None,
         self_edges: SelfEdges = "refuse",
     ) -> None:
@@ -101,7 +103,8 @@ class Network:
         size = validate.whole("the number of neurons", len(neurons), least=1)
         if graph is None and nodes is None:
             nodes = node_labels.names_in(neurons, synapses)
-        order, edges = _graph_for(size, graph, weight, nodes, self_edges)
+        order, edges = _graph_for(size, graph, weight, nodes, self_edges, delay)
+        edges = with_delay(edges, delay, order, graph)
         self.__attrs_init__(*_parts(neurons, synapses, edges, order))
         self._start_sites()
 
@@ -117,15 +120,18 @@ class Network:
         *,
         state: ArrayLike | None = None,
         weight: float = 1,
+        delay: Delay = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
         """Make the paper's network: `size` alike neurons, each of which reaches all the others.
 
         `state`, if given, is a start as in `with_state`. Every edge has this `weight`, and with
-        ``self_edges="keep"`` a neuron reaches itself too.
+        ``self_edges="keep"`` a neuron reaches itself too. `delay` is as in `from_graph`.
         """
         group = size, neuron, synapse
-        network = cls.from_populations([group], weights=[[weight]], self_edges=self_edges)
+        network = cls.from_populations(
+            [group], weights=[[weight]], delay=delay, self_edges=self_edges
+        )
         return network if state is None else network.with_state(state)
 
     @classmethod
@@ -136,13 +142,15 @@ class Network:
         *,
         weights: ArrayLike | None = None,
         weight: Weight = ...,
+        delay: Delay = None,
         nodes: Iterable[Hashable] | None = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
         """Make a network of ``(size, neuron, synapse)`` groups, numbered in the order given.
 
         ``weights[a][b]`` is the weight from each neuron of population a to each of b; by default
-        all are 1. The other arguments are as in `from_graph`.
+        all are 1. `delay` may be such a matrix too, with or without a `graph`. Its other forms, and
+        the other arguments, are as in `from_graph`.
         """
         groups = list(populations)
         if not groups or any(not isinstance(g, tuple | list) or len(g) != 3 for g in groups):
@@ -151,13 +159,14 @@ class Network:
         size = validate.whole("size", sum(sizes), least=1)
         fits_in_memory(f"a network of size {size}", BYTES_PER_NEURON * size)
         which = np.repeat(np.arange(len(groups)), sizes)
-        order, edges = _graph_for(size, graph, weight, nodes, self_edges)
+        order, edges = _graph_for(size, graph, weight, nodes, self_edges, delay)
         if weights is not None:
             if graph is not None:
                 raise TypeError("give weights between populations or a graph, not both")
             edges = read_blocks(weights, sizes, self_edges)
             if len(groups) == 1 and (only := edges.weights[0][0]):
                 edges = Complete(only, only if edges.self_edges else 0)
+        edges = with_delay(edges, delay, order, weights if graph is None else graph, sizes)
         return cls._assemble(
             AgentList.of(Neuron, [group[1] for group in groups], which),
             AgentList.of(Synapse, [group[2] for group in groups], which),
@@ -174,6 +183,7 @@ class Network:
         synapse: Synapse | Each[Synapse],
         *,
         weight: Weight = ...,
+        delay: Delay = None,
         nodes: Iterable[Hashable] | None = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
@@ -192,6 +202,10 @@ class Network:
         weight
             The edge attribute of a networkx graph that holds the weights, by default ``"weight"``.
             An edge without it has the file's default, or else 1. None gives every edge 1.
+        delay
+            The time from a spike to its arrival: one number, a matrix shaped like the weights, or
+            the name of an edge attribute. The amount is fixed at the spike, and the target's
+            `receive` is called on arrival.
         nodes
             The labels of neurons 0, 1, 2, …: every node of the graph, and any without edges. By
             default they follow ``graph.nodes()``, or a frame's rows and then its other columns.
@@ -199,7 +213,8 @@ class Network:
             ``"refuse"``, ``"drop"`` or ``"keep"`` an edge from a neuron to itself. One that is
             kept acts after the neuron's reset.
         """
-        order, edges = read_graph(graph, weight, nodes, self_edges)
+        order, edges = read_graph(graph, weight, nodes, self_edges, delay)
+        edges = with_delay(edges, delay, order, graph)
         return cls._assemble(*_parts(neuron, synapse, edges, order))._start_sites()
 
     @classmethod
@@ -210,14 +225,19 @@ class Network:
         synapse: Synapse | Each[Synapse],
         *,
         periodic: bool = False,
+        delay: Delay = None,
     ) -> Self:
-        """Make a grid of any dimension on which nearest neighbours reach each other."""
+        """Make a grid of any dimension on which nearest neighbours reach each other.
+
+        `delay` is as in `from_graph`.
+        """
         matrix = lattice_matrix(shape, validate.flag("periodic", periodic))
         names = node_labels.names_in(neuron, synapse)
         by_site = names is not None and np.size(shape) > 1 and isinstance(names[0], tuple)
         sides = tuple(map(int, np.ravel(shape)))
         order, edges = read_graph(matrix, ..., np.ndindex(*sides) if by_site else None, "refuse")
         grid = attrs.evolve(edges.edge_list, sides=sides) if edges.has_edge_list else edges
+        grid = with_delay(grid, delay, order)
         return cls._assemble(*_parts(neuron, synapse, grid, order))._start_sites()
 
     @classmethod
@@ -246,6 +266,8 @@ class Network:
         graph = self.graph
         edges = f"{len(graph.edge_list.targets)} edges"
         links = edges if graph.has_edge_list else graph.describe()["kind"]
+        if graph.has_delays:
+            links += f", {delays_in_words(graph.describe())}"
         return f"Network({self.neurons!r}, {self.synapses!r}, {links})"
 
     @property
@@ -347,10 +369,10 @@ def contact_sites(network: Network) -> ContactSites | None:
 
 
 def _graph_for(
-    size: int, graph: Any, weight: Weight, nodes: Any, self_edges: SelfEdges
+    size: int, graph: Any, weight: Weight, nodes: Any, self_edges: SelfEdges, delay: Delay
 ) -> tuple[Nodes, Graph]:
     if graph is not None:
-        order, edges = read_graph(graph, weight, nodes, self_edges)
+        order, edges = read_graph(graph, weight, nodes, self_edges, delay)
         if (side := len(order)) != size:
             raise ValueError(f"graph has shape ({side}, {side}), but there are {size} neurons")
         return order, edges

@@ -5,6 +5,7 @@ Those in `thinning` serve models whose fields also move between events.
 """
 
 import abc
+import sys
 from typing import Any, ClassVar
 
 import attrs
@@ -13,10 +14,13 @@ from spikenet.model.agent_list import AgentList
 from spikenet.model.criterion import Criterion
 from spikenet.model.network import Network, contact_sites, require_network
 from spikenet.simulation.event_queue import EventQueue
+from spikenet.simulation.in_flight import SpikesInFlight
 from spikenet.support.interrupts import HeldInterrupt
 
 #: The fields of an `Event` as a plain tuple, which is much faster to make.
 EventTuple = tuple[float, str, int, float]
+#: The kind of the event at which a spike reaches the targets that have one delay.
+ARRIVAL = "arrival"
 
 
 @attrs.frozen
@@ -28,17 +32,22 @@ class Event:
     time
         When.
     kind
-        ``"spike"``, the name of a transition such as ``"lose_facilitation"``, or ``"stimulus"``.
+        ``"spike"``, the name of a transition such as ``"lose_facilitation"``, ``"stimulus"``, or
+        the ``"arrival"`` of a spike after a delay.
     neuron
         Whose neuron or synapse it was. None for a stimulus that is not aimed at one neuron.
+        For an arrival it is the neuron that sent the spike.
     amount
         What a spike, or one input of a drive, delivered.
+    targets
+        The neurons that an arrival reached. It is empty for all other events.
     """
 
     time: float
     kind: str
     neuron: int | None
     amount: float = 0
+    targets: tuple[int, ...] = attrs.field(default=(), repr=False)
 
     @property
     def efficient(self) -> bool:
@@ -50,16 +59,18 @@ class Dynamics(abc.ABC):
     """Moves one network by its agents' events. It knows no stimulus, recorder or criterion.
 
     The clocks of the agents ring at *candidates*. With constant rates every candidate is an event.
-    With thinning some are rejected, and then nothing happens.
+    With thinning some are rejected, and then nothing happens. The arrival of a spike after a delay
+    is a candidate too, and is never rejected.
     """
 
     #: Whether the state of the network also changes between events.
     moves_between_events: ClassVar[bool]
 
-    def __init__(self, network: Network, queue: EventQueue) -> None:
+    def __init__(self, network: Network, queue: EventQueue, in_flight: SpikesInFlight) -> None:
         self.network = network
         #: The clocks, and the one stream of random numbers of the run.
         self.queue = queue
+        self.in_flight = in_flight
         self.time = 0.0
         self.agent_lists: tuple[AgentList[Any], ...] = network.neurons, network.synapses
         self._has_contact_sites = contact_sites(network) is not None
@@ -84,6 +95,14 @@ class Dynamics(abc.ABC):
 
         Each event is appended to `events` at once, so the list is complete even if a hook raises.
         """
+
+    def reached_by_arrival(self) -> tuple[int, ...]:
+        """Return the neurons that the last candidate reached, if it was an arrival."""
+        return ()
+
+    def forget_future(self) -> None:
+        """Drop what `next_event` has found by looking ahead, as a stimulus is about to act."""
+        return
 
     @abc.abstractmethod
     def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None:
@@ -157,3 +176,22 @@ class Extinction(abc.ABC):
     def never_comes(self) -> bool:
         """Say yes only if the network is known to live for ever when it is left alone."""
         return False
+
+
+class NoExtinction(Extinction):
+    """The criterion "never": the network counts as alive whatever it does."""
+
+    allowed_candidates = sys.maxsize
+
+    @property
+    def criterion(self) -> Criterion:
+        return "never"
+
+    def time(self) -> None:
+        return None
+
+    def after_candidates(self, events: int) -> None:
+        """Do nothing."""
+
+    def after_stimulus(self, neuron: int | None) -> None:
+        """Do nothing."""

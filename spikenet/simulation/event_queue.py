@@ -25,6 +25,12 @@ class EventQueue:
         self._rng = np.random.default_rng(seed)
         #: Waiting times of mean 1, drawn ahead.
         self.waits: list[float] = []
+        self._drawn_ahead = 0
+
+    @property
+    def drawn(self) -> int:
+        """How many random numbers have been used."""
+        return self._drawn_ahead - len(self.waits)
 
     def copy(self) -> "EventQueue":
         """Return an independent queue with the same clocks and the same random numbers to come."""
@@ -37,6 +43,7 @@ class EventQueue:
         """Draw a waiting time of mean 1."""
         if not self.waits:
             self.waits += self._rng.standard_exponential(512).tolist()
+            self._drawn_ahead += 512
         return self.waits.pop()
 
     def uniform(self) -> float:

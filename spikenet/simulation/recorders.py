@@ -121,24 +121,27 @@ class StateRecorder(BuiltInRecorder):
         if not len(self._chosen):
             raise ValueError("neurons must choose at least one neuron to record")
         super().start(network)
-        self._is_chosen = np.isin(np.arange(network.size), self._chosen)
-        self._seen, self._decays = np.full((2, network.size), -1), bool(decaying_field(network))
+        self._is_chosen = set(self._chosen.tolist())
+        self._decays = bool(decaying_field(network))
+        self._acts_at_once = 0 in network.graph.distinct_delays()
+        #: The numbers, in the `_caches`, of the chosen agents when they were last noted.
+        self._seen = np.full((2, len(self._chosen)), -1)
         self._caches = network.neurons.cache, network.synapses.cache
-        self._note(0.0, network, self._chosen)
+        self._note(0.0, network, self._chosen.tolist())
 
     def record(self, event: Event, network: Network) -> None:
-        i, caches = event.neuron, (network.neurons.cache, network.synapses.cache)
-        if caches != self._caches:  # The states have been numbered anew.
-            self._caches, self._seen[:] = caches, -1
-        if i is None or (event.efficient and not network.graph.has_edge_list):
-            self._note(event.time, network, self._chosen)
-        elif event.efficient:
-            edges = network.graph.edge_list
-            touched = edges.targets[edges.starts[i] : edges.starts[i + 1]]
-            touched = np.append(touched[touched != i], i)
-            self._note(event.time, network, touched[self._is_chosen[touched]])
-        elif self._is_chosen[i]:
-            self._note(event.time, network, np.array([i]))
+        i, edges = event.neuron, network.graph.edge_list
+        reaches_others = event.efficient and self._acts_at_once
+        if i is None or (reaches_others and not network.graph.has_edge_list):
+            self._note(event.time, network, self._perhaps_changed(network))
+            return
+        touched = list(event.targets) or [i]
+        if reaches_others:
+            targets = edges.targets[edges.starts[i] : edges.starts[i + 1]].tolist()
+            touched = [j for j in targets if j != i] + touched
+        if touched := [j for j in touched if j in self._is_chosen]:
+            self._note(event.time, network, touched)
+            self._seen[0, np.searchsorted(self._chosen, touched)] = -1
 
     def result(self) -> States:
         """Return the paths so far."""
@@ -150,17 +153,22 @@ class StateRecorder(BuiltInRecorder):
             **(RecordedFlow.of(list(self._cells)).arrays() if self._decays else {}),
         )
 
-    def _note(self, time: float, network: Network, touched: NDArray[Any]) -> None:
+    def _perhaps_changed(self, network: Network) -> list[int]:
+        """Return the chosen neurons, but for some that are known to be as they were last noted."""
+        if self._decays:
+            return list(self._chosen.tolist())
         neurons, synapses = network.neurons, network.synapses
-        now = np.array([neurons.numbers[touched], synapses.numbers[touched]])
-        # A field that decays can be put back to the very value that was last noted.
-        moved = (now != self._seen[:, touched]).any(axis=0) | self._decays
-        self._seen[:, touched] = now
-        for i, neuron, synapse in zip(
-            touched[moved].tolist(), *now[:, moved].tolist(), strict=True
-        ):
-            cell = neurons.cache.states[neuron], synapses.cache.states[synapse]
+        if (neurons.cache, synapses.cache) != self._caches:  # The states have been numbered anew.
+            self._caches, self._seen[:] = (neurons.cache, synapses.cache), -1
+        now = np.array([neurons.numbers[self._chosen], synapses.numbers[self._chosen]])
+        moved, self._seen = (now != self._seen).any(axis=0), now
+        return list(self._chosen[moved].tolist())
+
+    def _note(self, time: float, network: Network, touched: list[int]) -> None:
+        for i in touched:
+            cell = network.neurons.state_of(i), network.synapses.state_of(i)
             which = self._cells.setdefault(cell, len(self._cells))
+            # A field that decays can be put back to the very value that was last noted.
             if which != self._last.get(i) or self._decays:
                 self._last[i] = which
                 self._times.append(time)

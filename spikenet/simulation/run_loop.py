@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable
 
 from spikenet.simulation.agenda import Agenda
-from spikenet.simulation.dynamics import Dynamics, Event, EventTuple, Extinction
+from spikenet.simulation.dynamics import Dynamics, Event, EventTuple, Extinction, NoExtinction
 from spikenet.simulation.recorder_dispatch import RecorderDispatch
 from spikenet.simulation.recorders import Recorder
 from spikenet.support.interrupts import HeldInterrupt
@@ -39,7 +39,7 @@ class RunLoop:
 
     def step(self, interrupt: HeldInterrupt) -> Event | None:
         """Carry out the next event or stimulus, if there is one."""
-        if self.peek() == math.inf:
+        if self.agenda.next_time == math.inf and self.peek() == math.inf:
             return None
         while True:
             time = min(self.dynamics.next_candidate(), self.agenda.next_time)
@@ -47,7 +47,7 @@ class RunLoop:
             if time == self.agenda.next_time:
                 return self._stimulate(time)
             if events := self._advance(time, math.inf, 1, interrupt):
-                return Event(*events[0])
+                return Event(*events[0], self.dynamics.reached_by_arrival())
 
     def run(self, end: float, stop_at_extinction: bool, interrupt: HeldInterrupt) -> None:
         """Go on to `end`, which may be infinite, or to an extinction that no stimulus follows."""
@@ -104,13 +104,14 @@ class RunLoop:
                 recorder.extend(events)
             self.extinction.after_candidates(len(events))
         if events and dispatch.observers:
-            dispatch.record(Event(*events[0]))
+            dispatch.record(Event(*events[0], dynamics.reached_by_arrival()))
         return events
 
     def _stimulate(self, time: float) -> Event:
         if self.dispatch.next_sample < time:
             self.dispatch.sample_before(time)
         self.dispatch.hold(time)
+        self.dynamics.forget_future()
         event = self.agenda.carry_out_next()
         self.events += 1
         self._changed_from_outside(event)
@@ -126,7 +127,9 @@ class RunLoop:
         self.dynamics.time = time
 
     def _refuse_endless_run(self) -> None:
-        if self.agenda.has_endless_drive():
+        if isinstance(self.extinction, NoExtinction):
+            cause = "with criterion='never' the network is never extinct"
+        elif self.agenda.has_endless_drive():
             cause = "a drive has no stop"
         elif self.agenda.next_time == math.inf and self.extinction.never_comes():
             cause = "this network never dies"

@@ -15,9 +15,10 @@ from spikenet.model.network import Network
 from spikenet.records.run_result import NodeInfo
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation import pickling
+from spikenet.simulation.constant_rates.delayed import DelayedConstantRates
 from spikenet.simulation.constant_rates.dynamics import ConstantRates
 from spikenet.simulation.constant_rates.extinction import ExtinctionAtEvents
-from spikenet.simulation.dynamics import Event
+from spikenet.simulation.dynamics import Event, Extinction, NoExtinction
 from spikenet.simulation.empty_selections import require_matching_cells
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.run_loop import RunLoop
@@ -43,7 +44,8 @@ class Simulation:
         By default a `SpikeRecorder` alone. With none, memory stays flat however long the run.
     criterion
         What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
-        condition such as ``count(facilitated=True) <= 3``.
+        condition such as ``count(facilitated=True) <= 3``. With ``"never"`` the network is not
+        extinct even when it is silent, and `run` needs a time.
     stimuli
         Drives, and (time, action) pairs as `schedule` takes them.
 
@@ -71,7 +73,7 @@ class Simulation:
         stimuli: Iterable[Stimulus] | None = None,
     ) -> None:
         analysis = Analysis(network)
-        chosen, checked_stimuli = analysis.criterion(criterion), timed(stimuli, network)
+        chosen, checked_stimuli = analysis.criterion(criterion, never=True), timed(stimuli, network)
         self._start(analysis, rng, recorders, chosen, (), checked_stimuli)
         if self._loop.extinction.ended_by >= 0:
             try:
@@ -105,17 +107,8 @@ class Simulation:
     ) -> None:
         fits_in_memory("the event queue", 600 * analysis.network.size)
         self.seed, self._model = seed_from(rng), analysis.description
-        network = analysis.network.copy()
-        conditions = [c for c in (*goals, criterion) if isinstance(c, Condition)]
-        if analysis.decaying_field:
-            thinning = Thinning(network, self.seed)
-            self._loop = RunLoop(thinning, ExtinctionWithDecay(thinning, conditions), recorders)
-        else:
-            dynamics = ConstantRates(network, self.seed)
-            by_doom = not conditions and criterion == "doomed"
-            parameters = analysis.parameters if by_doom else None
-            extinction = ExtinctionAtEvents(dynamics, conditions, parameters)
-            self._loop = RunLoop(dynamics, extinction, recorders)
+        dynamics = _dynamics(analysis, self.seed)
+        self._loop = RunLoop(dynamics, _extinction(dynamics, analysis, criterion, goals), recorders)
         self._running = False
         for stimulus in stimuli:
             self._loop.agenda.add(*stimulus)
@@ -144,6 +137,11 @@ class Simulation:
     def time(self) -> float:
         """The present time."""
         return self._loop.dynamics.time
+
+    @property
+    def in_flight(self) -> int:
+        """How many arrivals are still to come: one for each distinct delay of each spike."""
+        return len(self._loop.dynamics.in_flight)
 
     @property
     def criterion(self) -> Criterion:
@@ -283,3 +281,29 @@ class Simulation:
         if time < self.time:
             raise ValueError(f"{name} must be at least the present time {self.time}, not {time!r}")
         return time
+
+
+def _dynamics(analysis: Analysis, seed: int) -> ConstantRates | Thinning:
+    """Return what moves a copy of the network."""
+    network = analysis.network.copy()
+    if analysis.decaying_field:
+        return Thinning(network, seed)
+    if network.graph.has_delays:
+        return DelayedConstantRates(network, seed)
+    return ConstantRates(network, seed)
+
+
+def _extinction(
+    dynamics: ConstantRates | Thinning,
+    analysis: Analysis,
+    criterion: Criterion,
+    goals: Sequence[Condition],
+) -> Extinction:
+    """Return what tells the end of a run."""
+    conditions = [c for c in (*goals, criterion) if isinstance(c, Condition)]
+    if not conditions and criterion == "never":
+        return NoExtinction()
+    if isinstance(dynamics, Thinning):
+        return ExtinctionWithDecay(dynamics, conditions)
+    by_doom = not conditions and criterion == "doomed"
+    return ExtinctionAtEvents(dynamics, conditions, analysis.parameters if by_doom else None)

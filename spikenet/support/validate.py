@@ -14,6 +14,11 @@ from spikenet.support.errors import SpikenetWarning
 
 #: Types that have no unit and hold nothing that could have one.
 SIMPLE = frozenset({int, float, bool, str, type(None)})
+_HOW_TO_CONVERT = (
+    "the model takes plain numbers. Choose one unit of time for all rates and times, and convert "
+    "to it, as in float(x.rescale('s')) with quantities, x.m_as('s') with pint, or x / second with "
+    "Brian2; for a rate use 'Hz' or hertz"
+)
 
 
 def warn(message: str) -> None:
@@ -37,13 +42,16 @@ def unitless(name: str, value: Any) -> Any:
     units: set[str] = set()
     magnitude = _stripped(value, units)
     if named := " and ".join(sorted(units - {"", "dimensionless"})):
-        warn(
-            f"{name} has the unit {named}, which is dropped, not converted: the model takes plain "
-            "numbers. Choose one unit of time for all rates and times, and convert to it, as in "
-            "float(x.rescale('s')) with quantities, x.m_as('s') with pint, or x / second with "
-            "Brian2; for a rate use 'Hz' or hertz"
-        )
+        warn(f"{name} has the unit {named}, which is dropped, not converted: {_HOW_TO_CONVERT}")
     return magnitude if units else value
+
+
+def refuse_unit(name: str, value: Any) -> None:
+    """Raise if a number, an array or a list has a unit."""
+    units: set[str] = set()
+    _stripped(value, units)
+    if named := " and ".join(sorted(units - {"", "dimensionless"})):
+        raise TypeError(f"{name} has the unit {named}, but {_HOW_TO_CONVERT}")
 
 
 def _stripped(value: Any, units: set[str]) -> Any:

@@ -60,7 +60,6 @@ class MovingSums:
     def __init__(self, tests: int) -> None:
         self._tests = tests
         self._sizes: dict[Mode, list[float]] = {STEADY: [0.0] * tests}
-        self._moving: set[int] = set()
 
     def add(self, test: int, curve: Curve, age: float) -> None:
         """Add to the sum of a test a curve that began a time `age` ago."""
@@ -68,17 +67,26 @@ class MovingSums:
             if mode not in self._sizes:
                 self._sizes[mode] = [0.0] * self._tests
             if mode != STEADY:
-                self._moving.add(test)
-                size *= math.exp(-mode * age)
+                # A size that would underflow to 0 keeps its sign, as the fields do.
+                size = size * math.exp(-mode * age) or size * 2.0**-1000
             self._sizes[mode][test] += size
 
-    def moves(self, test: int) -> bool:
-        """Say whether a curve that moves has been added to the sum of a test."""
-        return test in self._moving
+    def after(self, age: float) -> "MovingSums":
+        """Return new sums, which are these after a time without an event."""
+        later = MovingSums(self._tests)
+        for test in range(self._tests):
+            terms = tuple([(mode, sizes[test]) for mode, sizes in self._sizes.items()])
+            later.add(test, Curve(terms), age)
+        return later
+
+    def sizes(self) -> dict[tuple[int, Mode], float]:
+        """Return the size of each mode in the sum of each test."""
+        return {(k, mode): x for mode, sizes in self._sizes.items() for k, x in enumerate(sizes)}
 
     def set_steady(self, test: int, value: float) -> None:
-        """Replace the sum of a test that does not move."""
-        self._sizes[STEADY][test] = value
+        """Replace the sum of a test by one that does not move."""
+        for mode, sizes in self._sizes.items():
+            sizes[test] = value if mode == STEADY else 0.0
 
     def first_crossing(self, table: Ints, limits: Floats, span: float) -> tuple[float, int]:
         """Return how soon within `span` a condition holds, and which; or infinity and −1."""

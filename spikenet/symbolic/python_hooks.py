@@ -1,6 +1,7 @@
 """Run the hooks of agents whose fields move, and bound their rates for thinning.
 
 Such an agent is hardly ever in the same state twice, so its hooks are called anew for each event.
+Only `receive`, which is by far the most frequent, is replaced by a formula if possible.
 """
 
 import contextlib
@@ -12,12 +13,14 @@ from typing import Any, NamedTuple
 
 from spikenet.model.decay import decays_of
 from spikenet.model.draws import answering, drawing
+from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, field_names, restore
 from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.model.hooks.hook_calls import call_hook, call_rates, effect_hook, rates_of
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
 from spikenet.symbolic.flow import Flow, require_solvable
+from spikenet.symbolic.input_formula import InputFormula, input_formula
 from spikenet.symbolic.thinning import FOREVER
 from spikenet.symbolic.tracing.expressions import FALSE, Node, as_function, fold, named
 from spikenet.symbolic.tracing.trace import Subject, UntraceableError
@@ -29,6 +32,8 @@ from spikenet.symbolic.tracing.traced_agent import (
 
 # The first calls of each hook also go through a `HookCache`, which holds it to the contract.
 _AUDITS = 8
+# After the first inputs, only one in so many is also given to `receive` in Python.
+_INPUTS_BETWEEN_COMPARISONS = 512
 # A rate that cannot be traced is sampled at so many moments for each decay, and its bound is this
 # many times the highest value.
 _SAMPLES, _MARGIN = 16, 2.0
@@ -96,8 +101,11 @@ class Hooks:
         self._moving = [field_names(cls).index(name) for name in decays_of(cls)]
         self._steady = [k for k in range(len(field_names(cls))) if k not in self._moving]
         self._calls: dict[str, int] = {}
-        #: The flow and the traced rates, by the values of the fields that do not move.
-        self._known: dict[tuple[Any, ...], tuple[Flow, _TracedRates | None]] = {}
+        #: The motions, by the values of the fields that do not move.
+        self._known: dict[tuple[Any, ...], Motion] = {}
+        self._inputs = Tracer(cls, input_formula)
+        #: How many inputs the class has had, and whether its `input_formula` has proved right.
+        self._input_count, self._trusts_formula = 0, True
         self._tracer = Tracer(cls, _TracedRates.of)
         self._highest = Tracer(cls, _highest_intensity)
 
@@ -106,14 +114,27 @@ class Hooks:
 
     def flow(self, state: State) -> Flow:
         """Return how an agent's fields move until its next event."""
-        return self._look_up(state)[0] if self._moving else _NO_MOTION
+        return self.motion(state).flow
+
+    def motion(self, state: State) -> "Motion":
+        """Return what serves all agents that differ from this one only in their moving fields."""
+        values = state[1]
+        key = tuple([values[place] for place in self._steady]) if self._moving else ()
+        motion = self._known.get(key)
+        if motion is None:
+            if len(self._known) > _ROOM:
+                self._known.clear()
+            motion = self._known[key] = Motion(self, state)
+        return motion
 
     def rates(self, state: State) -> list[float]:
         """Return the rate of each kind of event.
 
         A part of a rate that overflows counts as infinite, and 0 / 0 as its limit if that is known.
         """
-        traced = self._look_up(state)[1] if self._moving else None
+        if not self.kinds:
+            return []
+        traced = self.motion(state).traced
         if traced and traced.rounds_differently and (rates := traced.at(state)):
             return rates
         try:
@@ -126,17 +147,7 @@ class Hooks:
 
     def bounds(self, state: State, window: float) -> list[float]:
         """Return the most that each rate can be within a time without an event."""
-        if not self._moving or not self.kinds:
-            return self.rates(state)
-        flow, traced = self._look_up(state)
-        if traced is None:
-            return self._sampled_bounds(state, flow, window)
-        bounds = traced.bounds.at(state, window)
-        if not all(bound > 0 for bound in bounds) or self._is_audited("bounds"):
-            self.rates(state)  # No candidate would come to show that a rate is invalid.
-        if flow.after(state, window) == state:
-            return self.rates(state)
-        return [math.inf if math.isnan(bound) else max(bound, 0.0) for bound in bounds]
+        return self.motion(state).bounds(state, window)
 
     def may_spike(self, state: State, negligible: float) -> bool:
         """Say no only if a neuron that gets no input will never spike."""
@@ -185,16 +196,13 @@ class Hooks:
         else:
             getattr(audit, kind)(number, *args)
 
-    def _look_up(self, state: State) -> tuple[Flow, _TracedRates | None]:
-        key = tuple([state[1][place] for place in self._steady])
-        known = self._known.get(key)
-        if known is None:
-            if len(self._known) > _ROOM:
-                self._known.clear()
-            flow = Flow.of(state)
-            require_solvable(state)
-            known = self._known[key] = flow, self._trace(state)
-        return known
+    def _input_formula(self, state: State) -> InputFormula | None:
+        if len(self._inputs) > _ROOM:
+            self._inputs = Tracer(self.cls, input_formula)
+        try:
+            return self._inputs.of(state)
+        except UntraceableError:
+            return None
 
     def _trace(self, state: State) -> _TracedRates | None:
         """Trace the rates; or warn, and return None, if they cannot be traced."""
@@ -219,6 +227,80 @@ class Hooks:
         ages = flow.sample_ages(window, _SAMPLES)
         samples = [self.rates(flow.after(state, age)) for age in ages]
         return [_MARGIN * float(max(rates)) for rates in zip(*samples, strict=True)]
+
+
+class Motion:
+    """The flow, the bounds and the inputs of agents that differ only in their moving fields."""
+
+    def __init__(self, hooks: Hooks, example: State) -> None:
+        self._hooks, self._example = hooks, example
+        self.flow = _NO_MOTION
+        self.traced: _TracedRates | None = None
+        if hooks._moving:
+            self.flow = Flow.of(example)
+            require_solvable(example)
+            self.traced = hooks._trace(example)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Hooks.motion, (self._hooks, self._example)
+
+    def bounds(self, state: State, window: float) -> list[float]:
+        """Return the most that each rate can be within a time without an event."""
+        hooks = self._hooks
+        if not hooks._moving or not hooks.kinds:
+            return hooks.rates(state)
+        if self.traced is None:
+            return hooks._sampled_bounds(state, self.flow, window)
+        bounds = list(self.traced.bounds.at(state, window))
+        if all(0 < bound < math.inf for bound in bounds) and not hooks._is_audited("bounds"):
+            return bounds
+        rates = hooks.rates(state)  # Perhaps no candidate would come to show that one is invalid.
+        if all(0 < bound < math.inf for bound in bounds):
+            return bounds
+        if self.flow.after(state, window) == state:
+            return rates
+        return [math.inf if math.isnan(bound) else max(bound, 0.0) for bound in bounds]
+
+    def receive(
+        self, state: State, age: float, amount: float, window: float
+    ) -> tuple[State, float]:
+        """Return a neuron after a time and an input, and a bound of its rates for a window more.
+
+        If the bound is infinite or NaN, the input is left undone, and `Hooks.call` must do it.
+        """
+        hooks, formula = self._hooks, self._formula
+        if formula is None or not hooks._trusts_formula:
+            return state, math.inf
+        found = formula(age, amount, window, *state[1])
+        after, bound = (state[0], found[:-1]), found[-1]
+        hooks._input_count = count = hooks._input_count + 1
+        is_compared = count <= _AUDITS or not count % _INPUTS_BETWEEN_COMPARISONS
+        if is_compared and bound < math.inf and not self._agrees(state, age, amount, after):
+            return state, math.inf
+        if not bound:
+            hooks.rates(after)  # No candidate would come to show that a rate is invalid.
+        return after, bound
+
+    @functools.cached_property
+    def _formula(self) -> InputFormula | None:
+        return self._hooks._input_formula(self._example) if self.traced else None
+
+    def _agrees(self, state: State, age: float, amount: float, after: State) -> bool:
+        """Compare the formula with `receive` itself, and give it up if they differ."""
+        hooks, before = self._hooks, self.flow.after(state, age)
+        expected = hooks.call(before, "receive", lambda: 0.5, as_amount(amount))[1]
+        size = abs(amount) + sum(abs(s[1][k]) for s in (state, before) for k in hooks._moving)
+        for place, (ours, theirs) in enumerate(zip(after[1], expected[1], strict=True)):
+            moves = place in hooks._moving
+            if not (math.isclose(ours, theirs, abs_tol=1e-9 * size) if moves else ours in [theirs]):
+                validate.warn(
+                    f"{hooks.cls.__name__}.receive gives {restore(expected)!r} in Python, but "
+                    f"{restore(after)!r} when it is compiled. This run goes on in Python, and "
+                    "compiled results for this model cannot be trusted"
+                )
+                hooks._trusts_formula = False
+                return False
+        return True
 
 
 class HooksByClass(dict[type, Hooks]):

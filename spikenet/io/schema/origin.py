@@ -31,6 +31,8 @@ class ModelEntry:
         graph = value["graph"]
         if graph["kind"] == "blocks" or "own" in graph or graph.get("weight", 1) % 1:
             place.formats.add(2)
+        if "delay" in graph:
+            place.formats.add(3)
         return value
 
     def read(self, stored: Any, place: Place) -> Any:
@@ -49,10 +51,12 @@ class CriterionEntry:
 
     def write(self, value: Any, place: Place) -> Any:
         place.formats.add(1 if isinstance(value, str) else 2)
+        if isinstance(value, str) and value == "never":
+            place.formats.add(3)
         return str(value)
 
     def read(self, stored: Any, place: Place) -> Any:
-        if stored in ("doomed", "silent"):
+        if stored in ("doomed", "silent", "never"):
             return stored
         place.require(
             type(stored) is str and not stored.isalpha(), f"is {stored!r:.40}, no criterion"

@@ -159,6 +159,16 @@ def wired(
     return attrs.evolve(grouped, table=attrs.evolve(table, cells=cells))
 
 
+def refuse_delays(network: Network) -> None:
+    """Raise if spikes take time to arrive. A table has no place for the spikes in flight."""
+    if network.graph.has_delays:
+        raise NotLumpableError(
+            "the network has delays, so its state includes the spikes in flight, and it has no "
+            "finite table, exact solution or mean field. Use Simulation, replicate, "
+            "qsd(method='particles') or first_passage(method='replicate')"
+        )
+
+
 def derive_one_cell(
     network: Network,
     parameters: Parameters | None,
@@ -169,6 +179,7 @@ def derive_one_cell(
 
     The paper's model gets all of its cells, the set Φ, whether or not they can be reached.
     """
+    refuse_delays(network)
     if field := decaying_field(network):
         raise NotLumpableError(
             f"{field} decays, so the model has no finite table and no exact solution. Use "

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, describe_cells
+from spikenet.model.graph import delays_in_words
 from spikenet.model.network import Network
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
@@ -127,6 +128,11 @@ def _require_same_populations(known: Outline, other: Outline, places: Ints, what
 
 
 def _in_words(graph: dict[str, Any]) -> str:
+    delays = delays_in_words(graph)
+    return _weights_in_words(graph) + (f" and {delays}" if delays else "")
+
+
+def _weights_in_words(graph: dict[str, Any]) -> str:
     if graph["kind"] == "complete":
         return f"the complete one with weight {graph.get('weight')}"
     if graph["kind"] == "blocks":

@@ -36,12 +36,21 @@ class _Links:
 
 
 def read_graph(
-    graph: Any, weight: Weight = ..., nodes: Any = None, self_edges: SelfEdges = "refuse"
+    graph: Any,
+    weight: Weight = ...,
+    nodes: Any = None,
+    self_edges: SelfEdges = "refuse",
+    delay: Any = None,
 ) -> tuple[Nodes, Graph]:
-    """Return the labels and the edges of a graph. `Network.from_graph` describes the arguments."""
+    """Return the labels and the edges of a graph. `Network.from_graph` describes the arguments.
+
+    The `delay` is not read here. It only tells which attributes of the edges go unused.
+    """
     check_self_edges(self_edges)
     order = None if nodes is None else node_labels.read_nodes(nodes)
-    if hasattr(type(graph), "is_directed") and hasattr(type(graph), "edges"):
+    if is_networkx(graph):
+        if weight is ...:
+            _warn_of_unused_attributes(graph, delay)
         links = _from_networkx(graph, weight, order, self_edges)
     elif weight is not ...:
         raise TypeError("weight= names an edge attribute, which only a networkx graph has")
@@ -58,6 +67,11 @@ def read_graph(
     return links.nodes, edges
 
 
+def is_networkx(graph: Any) -> bool:
+    """Say whether this is a graph of networkx, without importing that."""
+    return hasattr(type(graph), "is_directed") and hasattr(type(graph), "edges")
+
+
 def check_self_edges(self_edges: str) -> None:
     """Refuse an unknown treatment of self-edges."""
     if self_edges not in ("refuse", "drop", "keep"):
@@ -67,7 +81,7 @@ def check_self_edges(self_edges: str) -> None:
 def read_blocks(weights: Any, sizes: list[int], self_edges: SelfEdges) -> BlockGraph:
     """Return the graph with a weight for each ordered pair of populations."""
     if (frame := node_labels.as_pandas(weights)) is not None and frame.ndim == 2:
-        weights = _frame_values(_in_population_order(frame))
+        weights = _frame_values(in_population_order(frame))
     matrix = numbers_in("weights", _unmasked(weights))
     if matrix.shape != (len(sizes),) * 2:
         raise ValueError(
@@ -80,7 +94,7 @@ def read_blocks(weights: Any, sizes: list[int], self_edges: SelfEdges) -> BlockG
     return BlockGraph(tuple(sizes), tuple(map(tuple, rows)), self_edges == "keep")
 
 
-def _in_population_order(frame: Any) -> Any:
+def in_population_order(frame: Any, name: str = "weights") -> Any:
     """Sort an axis that holds the numbers of the populations, and match the columns to the rows."""
     rows, columns = numbered = [node_labels.numbers_places(axis) for axis in frame.axes]
     frame = frame.sort_index() if rows else frame
@@ -88,8 +102,8 @@ def _in_population_order(frame: Any) -> Any:
         return frame[list(frame.index)]
     if not any(numbered):
         validate.warn(
-            f"the rows of weights are {list(frame.index)} and its columns {list(frame.columns)}, "
-            "so they are read by position. Give both the same labels, or pass weights.to_numpy()"
+            f"the rows of {name} are {list(frame.index)} and its columns {list(frame.columns)}, "
+            "so they are read by position. Give both the same labels, or pass {name}.to_numpy()"
         )
     return frame.sort_index(axis=1) if columns else frame
 
@@ -258,7 +272,7 @@ def _from_networkx(
     place = dict(zip(graph.nodes(), node_labels.places(labels, nodes).tolist(), strict=True))
     # networkx leaves the defaults of a GraphML or GEXF file here, and not on the edges.
     defaults = graph.graph.get("edge_default", {})
-    attribute = _weight_attribute(weight, [defaults, *(e[2] for e in graph.edges(data=True))])
+    attribute = _weight_attribute(weight, _attributes(graph))
     edges = []
     for one, other, data in graph.edges(data=True):
         source, target = place[one], place[other]
@@ -274,20 +288,37 @@ def _from_networkx(
     return _Links(nodes, sources.astype(np.int64), targets.astype(np.int64), weights)
 
 
+def _attributes(graph: Any) -> list[dict[Hashable, Any]]:
+    """Return the default attributes of the edges of a networkx graph, and those of each edge."""
+    return [graph.graph.get("edge_default", {}), *(edge[2] for edge in graph.edges(data=True))]
+
+
 def _weight_attribute(weight: Weight, records: list[dict[Hashable, Any]]) -> Hashable:
     """Return the attribute that holds the weights, given those of the defaults and each edge."""
+    if weight is ...:
+        return "weight"
     present = list(dict.fromkeys(name for record in records for name in record))
-    if weight is not ...:
-        if weight is not None and weight not in present and len(records) > 1:
-            raise ValueError(f"no edge has the attribute weight={weight!r}; they have {present}")
-        return weight
-    unused = [
+    if weight is not None and weight not in present and len(records) > 1:
+        raise ValueError(f"no edge has the attribute weight={weight!r}; they have {present}")
+    return weight
+
+
+def _warn_of_unused_attributes(graph: Any, delay: Any) -> None:
+    records = _attributes(graph)
+    present = list(dict.fromkeys(name for record in records for name in record))
+    read = {"weight", *_IDENTIFIERS, delay if isinstance(delay, str) else "weight"}
+    numeric = [
         name
         for name in present
-        if name != "weight"
-        and name not in _IDENTIFIERS
-        and any(_is_number(record.get(name)) for record in records)
+        if name not in read and any(_is_number(record.get(name)) for record in records)
     ]
+    delays = [name for name in numeric if "delay" in str(name).lower()]
+    if delays and delay is None:
+        validate.warn(
+            f"the edges of graph carry numbers under {shown(delays)}, but the network has no "
+            f"delays. Pass delay={delays[0]!r} to use them, or delay=0 to leave them out"
+        )
+    unused = [name for name in numeric if name not in delays]
     if unused:
         used = "'weight' alone is read" if "weight" in present else "every edge has weight 1"
         confirm = "weight" if "weight" in present else None
@@ -295,7 +326,6 @@ def _weight_attribute(weight: Weight, records: list[dict[Hashable, Any]]) -> Has
             f"the edges of graph carry numbers under {shown(unused)}, but {used}. Pass "
             f"weight={unused[0]!r} to use them, or weight={confirm!r} to leave them out"
         )
-    return "weight"
 
 
 def _is_number(value: Any) -> bool:

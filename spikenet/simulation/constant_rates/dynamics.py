@@ -15,6 +15,7 @@ from spikenet.model.network import Network
 from spikenet.simulation.constant_rates.event_effects import Change, EventEffects, InputTable
 from spikenet.simulation.dynamics import Dynamics, EventTuple
 from spikenet.simulation.event_queue import EventQueue
+from spikenet.simulation.in_flight import SpikesInFlight, Targets
 from spikenet.support.array_types import Ints
 from spikenet.support.interrupts import HeldInterrupt
 
@@ -28,19 +29,21 @@ class ConstantRates(Dynamics):
     moves_between_events = False
 
     def __init__(self, network: Network, seed: int) -> None:
-        super().__init__(network, EventQueue(seed))
+        super().__init__(network, EventQueue(seed), SpikesInFlight())
         #: How many neurons have a positive intensity.
         self.active = 0
         self._effects = EventEffects(network, self.queue)
         graph = network.graph
         self_weights = graph.self_weights(network.size)
         self._self_weights = self_weights.tolist() if self_weights.any() else None
-        self._block_weights = graph.block_weights.tolist()
+        block_weights = graph.block_weights.tolist()
+        #: The blocks that a neuron of each block reaches.
+        self._block_targets = [[(b, w) for b, w in enumerate(row) if w] for row in block_weights]
         self._blocks = graph.blocks(network.size)
-        ends = np.cumsum(np.bincount(self._blocks, minlength=len(self._block_weights))).tolist()
+        ends = np.cumsum(np.bincount(self._blocks, minlength=len(block_weights))).tolist()
         self._block_ranges = list(itertools.pairwise([0, *ends]))
         #: The one weight of a complete graph, which has a faster way to deliver; else 0.
-        self._weight_to_all = self._block_weights[0][0] if graph.is_complete else 0
+        self._weight_to_all = block_weights[0][0] if graph.is_complete else 0
         for side, agents in enumerate(self.agent_lists):
             numbers = agents.numbers.tolist()
             starts = {number: self._effects.change(side, None, number) for number in set(numbers)}
@@ -51,7 +54,7 @@ class ConstantRates(Dynamics):
         return True
 
     def next_event(self, limit: float) -> float:
-        return min(self.queue.peek()[0], limit)
+        return min(self.next_candidate(), limit)
 
     def advance(
         self, end: float, most: int, events: list[EventTuple], interrupt: HeldInterrupt
@@ -124,17 +127,24 @@ class ConstantRates(Dynamics):
 
     def _send(self, time: float, source: int, amount: float) -> None:
         """Deliver a spike to its targets, other than the neuron that it comes from."""
-        graph, numbers = self.network.graph, self.network.neurons.numbers
+        graph = self.network.graph
         if graph.has_edge_list:
-            edges = graph.edges_from(source, len(numbers))
-            self.deliver(time, [(j, amount * weight) for j, weight in edges if j != source])
+            targets = graph.edges_from(source, len(self._blocks))
+        else:
+            targets = self._block_targets[self._blocks.item(source)]
+        self._deliver_to_others(time, source, amount, targets)
+
+    def _deliver_to_others(self, time: float, source: int, amount: float, targets: Targets) -> None:
+        """Deliver a spike to some neurons if the graph lists its edges, and else to some blocks."""
+        if self.network.graph.has_edge_list:
+            self.deliver(time, [(j, amount * weight) for j, weight in targets if j != source])
             return
-        weights = self._block_weights[self._blocks.item(source)]
-        planned = [
-            self._plan_block_input(source, amount * weight, first, numbers[first:end])
-            for weight, (first, end) in zip(weights, self._block_ranges, strict=True)
-            if weight
-        ]
+        numbers, planned = self.network.neurons.numbers, []
+        for block, weight in targets:
+            first, end = self._block_ranges[block]
+            planned.append(
+                self._plan_block_input(source, amount * weight, first, numbers[first:end])
+            )
         for block_input in planned:
             self._deliver_to_block(time, block_input, numbers.data)
 
@@ -161,7 +171,7 @@ class ConstantRates(Dynamics):
 
     def _deliver_to_block(self, time: float, planned: BlockInput, states: memoryview) -> None:
         numbers, table, changes = planned
-        # This gives the source a wrong state, which `advance` then replaces.
+        # This gives the source a wrong state, which the caller then replaces.
         numbers[...] = table.after[numbers]
         for i, (state, redraws, activated) in changes:
             states[i] = state

@@ -116,7 +116,7 @@ class ExtinctionAtEvents(Extinction):
 
 
 class _Silence:
-    """Tests whether any neuron can still spike, in any model."""
+    """Tests whether a spike is in flight or any neuron can still spike, in any model."""
 
     def __init__(self, dynamics: ConstantRates) -> None:
         self._dynamics = dynamics
@@ -128,6 +128,8 @@ class _Silence:
         """Return the margin. It has no limit while a neuron is active, as `advance` stops then."""
         if self._dynamics.active:
             return sys.maxsize
+        if self._dynamics.in_flight:
+            return 1
         states = self._dynamics.network.neurons.numbers
         if self.can_spike(states.item(self._last_found)):
             return 1

@@ -4,20 +4,23 @@ A sum with a decaying part is known only in floats. Every other sum is tested ex
 network without decay.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from spikenet.model.conditions.evaluation import ConditionTest
-from spikenet.model.conditions.linear_tests import Exact, exact, linear_tests
+from spikenet.model.conditions.linear_tests import exact, linear_tests
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.description.cells import Row, as_data
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Cell, Network
-from spikenet.simulation.thinning.clocks import ClockedCell, Clocks
+from spikenet.simulation.thinning.cells import ClockedCell
+from spikenet.simulation.thinning.clocks import Clocks
+from spikenet.simulation.thinning.running_sums import Contribution, RunningSums
 from spikenet.symbolic.columns import columns_of, decaying_columns
 from spikenet.symbolic.flow import Curve
-from spikenet.symbolic.moving_sums import MovingSums, Tests
+from spikenet.symbolic.moving_sums import Tests
 from spikenet.symbolic.start_checks import refuse_level_at_rest
 
 
@@ -29,16 +32,6 @@ class Crossing(NamedTuple):
 
 
 NO_CROSSING = Crossing(math.inf, -1)
-
-
-class Contribution(NamedTuple):
-    """What one cell adds to the sums of the tests, until its next event."""
-
-    cell: ClockedCell
-    #: For each part: the test, and the curve that the part follows from the cell's last event.
-    parts: list[tuple[int, Curve]]
-    #: For each test, the exact sum of the terms that do not decay.
-    steady: list[Exact]
 
 
 class Columns(NamedTuple):
@@ -61,55 +54,46 @@ class CrossingFinder:
         self._populations = network.populations.tolist()
         self._names: Any = dict(network.described_cells()[0].names) if conditions else {}
         self._columns: dict[tuple[type, type], Columns] = {}
-        self._contributions: dict[int, Contribution] = {}
-        #: For each test, the sum of `steady` over the contributions.
-        self._steady: list[Exact] = [0] * len(self._tests)
+        self._sums = RunningSums(len(self._tests), self._contribution)
+
+    def copy(self) -> "CrossingFinder":
+        """Return a finder for a copy of the clocks that this one follows."""
+        other = copy.copy(self)
+        other._sums = self._sums.copy()
+        return other
 
     def first(self, clocks: Clocks, now: float, until: float) -> Crossing:
         """Return the first crossing from `now` to `until`, if no event comes between."""
         if not self.conditions:
             return NO_CROSSING
-        sums = MovingSums(len(self._tests))
-        for i, cell in enumerate(clocks.cells):
-            known = self._contributions.get(i)
-            if known is None or known.cell is not cell:
-                known = self._update(i, cell)
-            for k, curve in known.parts:
-                sums.add(k, curve, now - cell.since)
-        limits = self._in_floats.limits.copy()
-        for k, test in enumerate(self._tests):
-            if not sums.moves(k):
+        self._sums.update(clocks)
+        sums, limits = self._sums.moving_from(now), self._in_floats.limits.copy()
+        for k, (test, steady) in enumerate(zip(self._tests, self._sums.steady, strict=True)):
+            if not self._sums.moving_parts[k]:
                 # The answer is known, so the search gets a sum that is far from its limit.
-                sums.set_steady(k, -1.0 if test.passes(self._steady[k]) else 1.0)
+                sums.set_steady(k, -1.0 if test.passes(steady) else 1.0)
                 limits[k] = 0.0
+            elif steady:
+                sums.add(k, Curve.constant(float(steady)), 0.0)
         wait, which = sums.first_crossing(self._in_floats.table, limits, until - now)
         return Crossing(now + wait, which)
 
-    def _update(self, i: int, cell: ClockedCell) -> Contribution:
-        old, new = self._contributions.get(i), self._contribution(cell, self._populations[i])
-        for k, added in enumerate(new.steady):
-            self._steady[k] += added - (old.steady[k] if old else 0)
-        self._contributions[i] = new
-        return new
-
-    def _contribution(self, cell: ClockedCell, population: int) -> Contribution:
-        columns = self._columns_of(cell.cell)
-        row = {"population": population} | columns.classes
+    def _contribution(self, i: int, cell: ClockedCell) -> Contribution:
+        agents = cell[:2]
+        columns = self._columns_of((agents[0].state, agents[1].state))
+        row = {"population": self._populations[i]} | columns.classes
         for column, (side, place) in columns.places.items():
-            row[column] = as_data(cell.cell[side][1][place], self._names)
-        found = Contribution(cell, [], [0] * len(self._tests))
+            row[column] = as_data(agents[side].state[1][place], self._names)
+        found = Contribution([], [0] * len(self._tests))
         for k, test in enumerate(self._tests):
             for factor, term in test.terms:
-                curve = None
                 if factor and term.field in columns.decaying and term.selects(row):
                     side, place = columns.places[term.field]
-                    curve = cell.flows[side].curve(cell.cell[side], place)
-                if curve is not None and curve.moves:
-                    found.parts.append((k, curve.times(float(factor))))
-                else:
-                    value = term.value(row)
-                    found.parts.append((k, Curve.constant(float(factor * value))))
-                    found.steady[k] += factor * exact(value)
+                    state, since, motion = agents[side]
+                    if (curve := motion.flow.curve(state, place)).moves:
+                        found.moving.append((k, curve.times(float(factor)), since))
+                        continue
+                found.steady[k] += factor * exact(term.value(row))
         return found
 
     def _columns_of(self, cell: Cell) -> Columns:

@@ -1,16 +1,16 @@
 """Move a network whose rates change between events, by thinning.
 
-The `Clocks` keep the true state. The user's `Network` is only a picture of it, which is brought up
-to date when someone may look.
+The `Clocks` keep the true state. The user's `Network` is only a picture of it, which is worked out
+when someone looks.
 """
+
+import math
 
 from spikenet.model.network import Network
 from spikenet.simulation.dynamics import Dynamics, EventTuple
 from spikenet.simulation.thinning.clocks import Clocks
+from spikenet.simulation.thinning.shown_agents import ShownAgents
 from spikenet.support.interrupts import HeldInterrupt
-
-# The network remembers so many states that it has shown, besides four for each neuron.
-_REMEMBERED_STATES = 30_000
 
 
 class Thinning(Dynamics):
@@ -20,20 +20,42 @@ class Thinning(Dynamics):
 
     def __init__(self, network: Network, seed: int) -> None:
         self.clocks = Clocks(network, seed)
-        super().__init__(network, self.clocks.queue)
+        neurons = ShownAgents(network.neurons, self.clocks.cells, 0)
+        synapses = ShownAgents(network.synapses, self.clocks.cells, 1)
+        self._shown_agents = neurons, synapses
+        super().__init__(network._with(neurons, synapses), self.clocks.queue, self.clocks.in_flight)
+        #: A copy of the clocks that has run ahead, and the time of the event that it stopped at.
+        self._ahead: tuple[Clocks, float] | None = None
         #: The time whose state the network holds, or None if a cell has changed since.
         self._shown: float | None = 0.0
         self.check_outside_reads()
+
+    def next_candidate(self) -> float:
+        return self.clocks.next_candidate
 
     def candidate_is_event(self) -> bool:
         return self.clocks.decide().event is not None
 
     def next_event(self, limit: float) -> float:
-        ahead = self.clocks.copy()
-        while ahead.next_candidate < limit:
+        # Copying the clocks costs as much as the network is large, so one copy serves many calls.
+        kept, self._ahead = self._ahead, None
+        if kept is None or kept[0].rings < self.clocks.rings:
+            kept = self.clocks.copy(), math.inf
+        ahead, time = kept
+        if ahead.rings == self.clocks.rings:  # The run has carried out that event.
+            time = math.inf
+        while time == math.inf and ahead.next_candidate < limit:
             if event := ahead.ring():
-                return event[0]
-        return limit
+                time = event[0]
+        self._ahead = ahead, time
+        return min(time, limit)
+
+    def forget_future(self) -> None:
+        self._ahead = None
+
+    def reached_by_arrival(self) -> tuple[int, ...]:
+        arrival = self.clocks.last_arrival
+        return tuple(j for j, _ in arrival.targets) if arrival else ()
 
     def advance(
         self, end: float, most: int, events: list[EventTuple], interrupt: HeldInterrupt
@@ -51,12 +73,9 @@ class Thinning(Dynamics):
     def show(self, time: float) -> None:
         if self._shown == time:
             return
-        cells = [cell.at(time) for cell in self.clocks.cells]
-        for side, agents in enumerate(self.agent_lists):
-            agents.numbers[:] = [agents.cache.number(cell[side]) for cell in cells]
+        for agents in self._shown_agents:
+            agents.show(time)
             agents.refresh()
-            if len(agents.cache.states) > _REMEMBERED_STATES + 4 * len(cells):
-                agents.forget()
         self._shown = time
 
     def check_outside_reads(self) -> None:
@@ -64,12 +83,7 @@ class Thinning(Dynamics):
 
     def _apply_edits(self) -> None:
         neurons, synapses = self.agent_lists
-        cells = {
-            i: (
-                neurons.cache.states[neurons.numbers[i]],
-                synapses.cache.states[synapses.numbers[i]],
-            )
-            for i in sorted({*neurons.edits, *synapses.edits})
-        }
+        edited = sorted({*neurons.edits, *synapses.edits})
+        cells = {i: (neurons.state_of(i), synapses.state_of(i)) for i in edited}
         self.clocks.replace(self.time, cells)
-        self._shown = None
+        self._shown = self._ahead = None

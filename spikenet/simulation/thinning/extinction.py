@@ -43,6 +43,7 @@ class ExtinctionWithDecay(Extinction):
         self._next_crossing = NO_CROSSING
         #: The copy of the clocks that has run ahead, and what it came to.
         self._ahead: Clocks | None = None
+        self._finder_ahead = self._finder
         self._future = _Future.UNKNOWN
         self._find_next_crossing()
 
@@ -101,17 +102,17 @@ class ExtinctionWithDecay(Extinction):
     def _clocks_ahead(self) -> Clocks:
         """Return the clocks that ran ahead before, or a new copy if the run has passed them."""
         clocks, ahead = self._clocks, self._ahead
-        if ahead is None or ahead.time < clocks.time or ahead.spikes < clocks.spikes:
+        if ahead is None or ahead.rings < clocks.rings:
             ahead = self._ahead = clocks.copy()
+            self._finder_ahead = self._finder.copy()
         return ahead
 
     def _run_ahead(self, ahead: Clocks) -> _Future:
         """Move a copy of the clocks to the next spike or crossing, if there is one."""
         size, spikes_so_far = self._dynamics.network.size, ahead.spikes
         # Even if no spike can follow, a condition may come to hold until the fields are at rest.
-        search_until = ahead.time
-        if self._finder.conditions:
-            search_until += thinning.SETTLED * ahead.scales.slow
+        time_to_rest = thinning.SETTLED * ahead.scales.slow if self._finder.conditions else 0.0
+        search_until = ahead.time + time_to_rest
         candidates = 0
         while ahead.next_candidate < math.inf:
             candidates += 1
@@ -124,7 +125,9 @@ class ExtinctionWithDecay(Extinction):
                 ahead.ring()
             except Exception:  # The run itself will come to this error, and raise it then.
                 return _Future.ERROR
-            if self._finder.first(ahead, ahead.time, ahead.next_candidate).time < math.inf:
+            if ahead.last_arrival:
+                search_until = ahead.time + time_to_rest
+            if self._finder_ahead.first(ahead, ahead.time, ahead.next_candidate).time < math.inf:
                 return _Future.CROSSING
             if ahead.spikes > spikes_so_far:
                 return _Future.SPIKE

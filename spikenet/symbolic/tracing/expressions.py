@@ -203,8 +203,9 @@ def _single(value: float) -> float:
 _FUNCTIONS: dict[str, Any] = {
     **{
         name: _never_raising(getattr(math, name, round), name)
-        for name in (*RISING, *RISING_FROM, *OTHER_FUNCTIONS, "fmod", "copysign")
+        for name in (*RISING, *RISING_FROM, *OTHER_FUNCTIONS, "fmod")
     },
+    "copysign": math.copysign,
     "div": _never_raising(lambda top, bottom: top / bottom, "divide"),
     "pow": _never_raising(math.pow, "power"),
     "fade": fade,
