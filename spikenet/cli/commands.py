@@ -11,12 +11,15 @@ import spikenet as sn
 from spikenet.cli import flag_checks, networks, output_files, summaries
 from spikenet.cli.flags import REPLICATES, UNTIL
 from spikenet.model import ExtinctError, Network, SpikenetWarning
-from spikenet.simulation import Recorder, SpikeRecorder, StateRecorder
+from spikenet.model.decay import decaying_field
+from spikenet.model.reading.neuron_selection import spread_over_populations
+from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.support.atomic_files import expanded
 from spikenet.support.errors import ConvergenceError
 
 # More paths than these could not be told apart in a figure.
 _RECORDED_NEURONS = 8
+_RECORDED_SITES, _HEAD_COUNTS = 10_000, 200
 
 
 def run(flags: Namespace) -> None:
@@ -75,6 +78,17 @@ def _sweep(make_network: Any, grid: dict[str, list[Any]], **options: Any) -> Any
 def _simulate(network: Network, until: float, states: bool, options: dict[str, Any]) -> Any:
     recorders: list[Recorder] = [SpikeRecorder()]
     if states:
-        chosen = np.linspace(0, network.size - 1, _RECORDED_NEURONS).round()
-        recorders.append(StateRecorder(np.unique(chosen).tolist()))
+        recorders.append(StateRecorder(_neurons_to_record(network)))
+        # Where a field decays, each neuron is a cell of its own at each time: too many to count.
+        if until > 0 and not decaying_field(network):
+            recorders.append(HeadCountRecorder(every=until / _HEAD_COUNTS))
     return sn.Simulation(network, recorders=recorders, **options).run(until).trajectory
+
+
+def _neurons_to_record(network: Network) -> list[int] | None:
+    """Choose every site of a flat lattice, for its snapshots; else a few of each population."""
+    if len(network.graph.lattice_shape) == 2 and network.size <= _RECORDED_SITES:
+        return None
+    return spread_over_populations(
+        np.arange(network.size), network.populations, _RECORDED_NEURONS
+    ).tolist()

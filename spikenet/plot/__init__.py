@@ -14,13 +14,18 @@ from spikenet.plot.mean_field_curves import mean_field_roots
 from spikenet.plot.quantities import histogram, time_course
 from spikenet.plot.sheets import sheet
 from spikenet.plot.sweeps import lifetime_map, lifetimes
-from spikenet.plot.trajectories import counting_process, head_counts, potentials, raster
+from spikenet.plot.trajectories.counts import head_counts
+from spikenet.plot.trajectories.images import field_image, snapshot
+from spikenet.plot.trajectories.rates import psth
+from spikenet.plot.trajectories.spikes import counting_process, raster
+from spikenet.plot.trajectories.traces import potentials
 
 __all__ = [
     "before_extinction",
     "counting_process",
     "distribution",
     "empirical_laws",
+    "field_image",
     "head_counts",
     "histogram",
     "levels",
@@ -31,9 +36,11 @@ __all__ = [
     "means",
     "potentials",
     "proof_path",
+    "psth",
     "race",
     "raster",
     "sheet",
+    "snapshot",
     "state_graph",
     "survival",
     "time_course",

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from spikenet.model.conditions.quantities import Quantity, count
 from spikenet.model.description.cells import Cells
 from spikenet.plot import style
 from spikenet.support.array_types import Bools, Floats
@@ -12,7 +13,7 @@ from spikenet.support.array_types import Bools, Floats
 
 @attrs.frozen(eq=False)
 class Group:
-    """Cells that are counted together.
+    """Cells that are counted together, as one curve of a plot.
 
     Attributes
     ----------
@@ -20,36 +21,50 @@ class Group:
         Whether they are facilitated, and at threshold; None for either.
     fields
         What else they must match.
+    quantity
+        If there is one, the curve shows it in place of a count.
     """
 
     label: str
-    colour: str
+    colour: Any
     facilitated: bool | None = None
     active: bool | None = None
     fields: dict[str, Any] = attrs.field(factory=dict)
+    quantity: Quantity | None = None
 
     def of(self, cells: Cells) -> Bools:
         """Mark the group's cells. Two results of one model need not list the same cells."""
-        chosen = cells.select(**self.fields)
-        if self.facilitated is not None:
-            chosen &= facilitation(cells) == self.facilitated
-        if self.active is not None:
-            chosen &= (numbers(cells, "potential") >= numbers(cells, "threshold")) == self.active
-        return chosen
+        return self.quantity_on(cells).weights(cells) != 0
 
-    def as_fields(self, cells: Cells) -> dict[str, Any] | None:
-        """Return the arguments with which a result's `stderr` selects the group, if any do."""
-        chosen, fields = self.of(cells), dict(self.fields)
+    def quantity_on(self, cells: Cells) -> Quantity:
+        """Return what the curve shows, as a quantity that is right for these cells."""
+        if self.quantity is not None:
+            return self.quantity
+        fields = dict(self.fields)
         if self.facilitated is not None:
-            fields["facilitated"] = self.facilitated
-        if self.active is not None and chosen.any():
-            fields["potential"] = cells[int(chosen.argmax())]["potential"]
-        return fields if chosen.any() and np.array_equal(cells.select(**fields), chosen) else None
+            fields[column_name(cells, "facilitated")] = self.facilitated
+        if self.active is None:
+            return count(**fields)
+        potential, threshold = column_name(cells, "potential"), column_name(cells, "threshold")
+        chosen = (numbers(cells, "potential") >= numbers(cells, "threshold")) == self.active
+        levels: dict[Any, set[Any]] = {}
+        for k in np.flatnonzero(chosen).tolist():
+            levels.setdefault(cells.columns[threshold][k], set()).add(cells.columns[potential][k])
+        found = Quantity(())
+        for value, potentials in levels.items():
+            found += count(**fields | {threshold: value, potential: potentials})
+        return found
+
+
+def column_name(cells: Cells, field: str) -> str:
+    """Return the column of one of the paper's fields. It has a prefix if both agents have it."""
+    owner = "synapse" if field == "facilitated" else "neuron"
+    return field if field in cells.columns else f"{owner}_{field}"
 
 
 def numbers(cells: Cells, field: str) -> Floats:
     """Return a field of each cell's neuron, with NaN where it is not a number."""
-    values = cells.columns[field if field in cells.columns else f"neuron_{field}"]
+    values = cells.columns[column_name(cells, field)]
     return np.array(
         [value if isinstance(value, int | float) else np.nan for value in values], float
     )
@@ -57,7 +72,7 @@ def numbers(cells: Cells, field: str) -> Floats:
 
 def facilitation(cells: Cells) -> Bools:
     """Mark the cells whose synapse is facilitated."""
-    return cells.column("facilitated").astype(bool)
+    return cells.column(column_name(cells, "facilitated")).astype(bool)
 
 
 def by_facilitation() -> list[Group]:
@@ -74,14 +89,8 @@ def groups(cells: Cells, fields: dict[str, Any]) -> list[Group]:
     The first is the main head count: z[θ,1] in the paper's model.
     """
     if fields:
-        chosen = facilitation(cells)[cells.select(**fields)]
-        colour = style.FACILITATED if chosen.all() else style.UNFACILITATED
         label = ", ".join(f"{name}={getattr(v, '__name__', v)}" for name, v in fields.items())
-        return [
-            Group(
-                style.literal(label), style.DATA if len(set(chosen)) != 1 else colour, fields=fields
-            )
-        ]
+        return [Group(style.literal(label), _colour_of(cells, fields), fields=fields)]
     split = [
         Group("facilitated, at threshold", style.FACILITATED, True, True),
         Group("facilitated, below", style.FACILITATED_BELOW, True, False),
@@ -92,3 +101,16 @@ def groups(cells: Cells, fields: dict[str, Any]) -> list[Group]:
         # Fractional potentials were counted as one, whichever side of the threshold they lie on.
         split = by_facilitation()
     return [group for group in split if group.of(cells).any()]
+
+
+def _colour_of(cells: Cells, fields: dict[str, Any]) -> str:
+    """Return the colour of the chosen cells' population or facilitation, if they share one."""
+    facilitated = facilitation(cells)
+    chosen = set(facilitated[cells.select(**fields)])
+    if type(population := fields.get("population")) is int and 0 <= population < len(
+        style.DISTINCT
+    ):
+        return style.DISTINCT[population]
+    if len(chosen) == 1 and len(set(facilitated)) > 1:
+        return style.FACILITATED if chosen.pop() else style.UNFACILITATED
+    return style.DATA

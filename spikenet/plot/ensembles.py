@@ -13,9 +13,11 @@ from scipy import special
 from spikenet.ensemble.result import Ensemble
 from spikenet.model.criterion import fate
 from spikenet.plot import style
-from spikenet.plot.count_selection import Group, groups
+from spikenet.plot.count_selection import Group
+from spikenet.plot.curves import Curves, Quantities, asked_curves
 from spikenet.plot.distributions import extinction_rate, name_of, require_theory
 from spikenet.plot.style import Window
+from spikenet.plot.trajectories import marks
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.mean_field_equation import MeanField
 from spikenet.quasistationary.study.result import Estimate
@@ -106,12 +108,15 @@ def means(
     law: QSD | None = None,
     mean_field: MeanField | None = None,
     window: Window = None,
+    quantity: Quantities = None,
+    label: Any = None,
+    color: Any = None,
     **fields: Any,
 ) -> Axes:
-    """Draw the mean head counts of the replicates that are alive; the curves end where none is.
+    """Draw mean head counts, or the means of any quantities, over the replicates that are alive.
 
-    By default there are four: facilitated or not, and at threshold or below. A curve that counts
-    one potential, or some given `fields`, has a band of two standard errors.
+    The default curves are those of `head_counts`. They end where no replicate is alive. A curve
+    has a band of two standard errors if the ensemble keeps its variance.
 
     Parameters
     ----------
@@ -121,46 +126,80 @@ def means(
         Results of `qsd` and `mean_field`. They add their levels, dashed and dotted.
     window
         The times ``(start, stop)`` to show; by default all.
-    fields
-        Draw only the number of cells that match, as in ``potential=5, facilitated=True``.
+    quantity, label, color, fields
+        As in `head_counts`.
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
     require_theory(runs, law, mean_field)
-    start, stop = style.span(window, float(runs.times[-1]))
-    drawn = groups(runs.cells, fields)
-    ax = style.axes(ax)
+    curves = asked_curves(runs.cells, runs.means, quantity, label, color, fields)
+    return draw_means(runs, ax, curves, law=law, mean_field=mean_field, window=window)
+
+
+def draw_means(
+    runs: Ensemble,
+    ax: Axes | None,
+    curves: Curves,
+    *,
+    law: QSD | None = None,
+    mean_field: MeanField | None = None,
+    window: Window = None,
+) -> Axes:
+    """Do as `means`, for curves that were chosen already."""
+    end = float(runs.times[-1])
+    start, stop = style.span(window, end)
     rows = style.rows_within(runs.times, start, stop)
-    times, table, seen = runs.times[rows], runs.means[rows], runs.alive[rows] > 0
-    levels: list[tuple[QSD | MeanField, str, str]] = []
+    times, seen = runs.times[rows], runs.alive[rows] > 0
+    heights = [runs.mean(group.quantity_on(runs.cells))[rows] for group in curves]
+    ax = style.axes(ax)
+    theories: list[tuple[QSD | MeanField, str, str]] = []
     if law:
-        levels.append((law, "--", name_of(law)))
+        theories.append((law, "--", name_of(law)))
     if mean_field and mean_field.exists:
-        levels.append((mean_field, ":", "mean field"))
-    for group in drawn:
-        mean = np.where(seen, table[:, group.of(runs.cells)].sum(axis=1), np.nan)
-        look: dict[str, Any] = {
-            "color": group.colour,
-            # Two curves often coincide, and the blue one then shows from under the orange.
-            "linewidth": 2.4 if group.facilitated else 1.2,
-            "marker": "o" * (int(seen.sum()) <= _MOST_MARKERS),
-            "markersize": 5 if group.facilitated else 3,
-        }
-        ax.plot(times, mean, label=group.label, gid="mean", **look)
+        theories.append((mean_field, ":", "mean field"))
+    keys = []
+    for group, mean in zip(curves, heights, strict=True):
+        colour = curves.colour_of(group, ax, "mean")
+        # Two of the paper's four curves often coincide. The blue one then shows under the orange.
+        is_wide = group.facilitated and group.active is not None
+        look: dict[str, Any] = {"lw": 2.4, "ms": 5} if is_wide else {"lw": 1.2, "ms": 3}
+        marker = "o" if seen.sum() <= _MOST_MARKERS else ""
+        ax.plot(times, mean, color=colour, marker=marker, label=group.label, gid="mean", **look)
         if (error := _stderr(runs, group)) is not None:
-            low, high = np.clip([mean - 2 * error[rows], mean + 2 * error[rows]], 0, runs.size)
-            ax.fill_between(times, low, high, color=group.colour, alpha=0.25, lw=0, gid="band")
-        for theory, dashes, name in levels:
-            level = np.ravel(theory.means)[group.of(theory.cells)].sum()
-            ax.axhline(level, color=group.colour, ls=dashes, lw=1.1, gid=name)
+            band = np.array([mean - 2 * error[rows], mean + 2 * error[rows]])
+            low, high = np.clip(band, 0, runs.size) if group.quantity is None else band
+            ax.fill_between(times, low, high, color=colour, alpha=0.25, lw=0, gid="band")
+        for theory, dashes, name in theories:
+            if (level := _level(theory, group)) is not None:
+                ax.axhline(level, color=colour, ls=dashes, lw=1.1, gid=name)
+                keys.append(Line2D([], [], color=style.GUIDE, ls=dashes, label=name))
     if not seen.any():
         style.note(ax, "no replicate is alive")
-    ax.update_datalim([(start, 0), (start, 1)])
-    ax.set_ylabel("mean head count of those alive")
+    if curves.are_counts:
+        ax.update_datalim([(start, 0), (start, 1)])
+    ax.set_ylabel(_mean_title(runs, curves))
     # The frame would cut a lone marker in half.
     style.time_axis(ax, start, stop * (1.05 if len(runs.times) == 1 and not window else 1))
-    keys = [Line2D([], [], color=style.GUIDE, ls=dashes, label=name) for _, dashes, name in levels]
-    style.legend(ax, [*ax.get_legend_handles_labels()[0], *keys])
+    marks.mark_events(ax, runs, end, start, stop)
+    style.fitted_legend(ax, [*ax.get_legend_handles_labels()[0], *keys])
     return ax
+
+
+def _mean_title(runs: Ensemble, curves: Curves) -> str:
+    over = "all replicates" if runs.criterion == "never" else "those alive"
+    return f"mean head count of {over}" if curves.are_counts else f"{curves.title},\nmean of {over}"
+
+
+def _level(theory: QSD | MeanField, group: Group) -> float | None:
+    """Return what a theory predicts for a curve, or None if its model lacks such a field."""
+    quantity = group.quantity_on(theory.cells)
+    known = {*theory.cells.columns, None}
+    if theory.cells.populations is not None:
+        known.add("population")
+    if not all({term.field, *term.selection} <= known for _, term in quantity.terms):
+        return None
+    if isinstance(theory, QSD):
+        return theory.mean(quantity)
+    return float(quantity.of(np.ravel(theory.means), theory.cells))
 
 
 def _steps(runs: Ensemble) -> tuple[Floats, Floats]:
@@ -173,9 +212,9 @@ def _steps(runs: Ensemble) -> tuple[Floats, Floats]:
         return np.zeros(0), np.zeros(0)
     # Even steps in the logarithm of the number alive keep every one of the last deaths.
     left = np.geomspace(total, max(total - ended, 1), _STEPS).round().astype(int)
-    marks = np.append(deaths[np.maximum(total - left - 1, 0)], np.linspace(0, end, _STEPS))
+    steps = np.append(deaths[np.maximum(total - left - 1, 0)], np.linspace(0, end, _STEPS))
     stop = min(end, deaths[-1])
-    times = np.append(np.unique(np.append(marks[marks < stop], 0)), stop)
+    times = np.append(np.unique(np.append(steps[steps < stop], 0)), stop)
     alive = total - np.searchsorted(deaths, times, side="right")
     return times, np.where(alive, alive, alive[-2]).astype(float)
 
@@ -194,8 +233,7 @@ def _log_scale(ax: Axes) -> None:
 
 
 def _stderr(runs: Ensemble, group: Group) -> Floats | None:
-    fields = group.as_fields(runs.cells)
     try:
-        return None if fields is None else runs.stderr(**fields)
+        return runs.stderr(group.quantity_on(runs.cells))
     except ValueError:  # An ensemble does not keep the variance of every sum of cells.
         return None

@@ -1,6 +1,5 @@
 """Plots of any quantity, such as the total of a real-valued field."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from matplotlib.axes import Axes
 from spikenet.ensemble.result import Ensemble
 from spikenet.model.conditions.quantities import Quantity, total
 from spikenet.plot import style
+from spikenet.plot.curves import in_words
 from spikenet.plot.distributions import name_of, require_theory
 from spikenet.plot.style import Window
 from spikenet.quasistationary.law import QSD
@@ -35,18 +35,18 @@ def time_course(
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
     require_theory(runs, law, None)
-    own, (start, stop) = _given(quantity), style.span(window, float(runs.times[-1]))
+    shown, (start, stop) = _given(quantity), style.span(window, float(runs.times[-1]))
     rows = style.rows_within(runs.times, start, stop)
-    times, mean, error = runs.times[rows], runs.mean(own)[rows], runs.stderr(own)[rows]
+    times, mean, error = runs.times[rows], runs.mean(shown)[rows], runs.stderr(shown)[rows]
     ax = style.axes(ax)
     colour, marker = style.next_colour(ax, "mean"), "o" * (len(times) <= _MOST_MARKERS)
     ax.plot(times, mean, color=colour, marker=marker, ms=3, label="mean of those alive", gid="mean")
     ax.fill_between(times, mean - 2 * error, mean + 2 * error, color=colour, alpha=0.25, lw=0)
     if law:
-        ax.axhline(law.mean(own), color=style.THEORY, ls="--", lw=1.1, label=name_of(law))
+        ax.axhline(law.mean(shown), color=style.THEORY, ls="--", lw=1.1, label=name_of(law))
     if not runs.alive[rows].any():
         style.note(ax, "no replicate is alive")
-    ax.set_ylabel(_words(own))
+    ax.set_ylabel(in_words(shown))
     style.time_axis(ax, start, stop * (1.05 if len(runs.times) == 1 and not window else 1))
     style.legend(ax)
     return ax
@@ -55,8 +55,8 @@ def time_course(
 def histogram(law: QSD, ax: Axes | None = None, *, quantity: Quantity | None = None) -> Axes:
     """Draw the quasi-stationary density of a quantity, by default the total potential."""
     style.require("law", law, QSD, "a result of qsd")
-    own = _given(quantity)
-    values, mean = law.values(own), law.mean(own)
+    shown = _given(quantity)
+    values, mean = law.values(shown), law.mean(shown)
     low, high = values.min(), values.max()
     bins: Any = _BINS
     if not (values % 1).any():  # Each bin must hold equally many whole numbers.
@@ -67,7 +67,7 @@ def histogram(law: QSD, ax: Axes | None = None, *, quantity: Quantity | None = N
     name = name_of(law, f"QSD, {law.method}")
     ax.stairs(density, edges, fill=True, color=style.FACILITATED, alpha=0.75, label=name)
     ax.axvline(mean, color=style.DATA, ls="--", lw=1.1, label=f"mean {mean:.4g}")
-    ax.set(xlabel=_words(own), ylabel="probability density")
+    ax.set(xlabel=in_words(shown), ylabel="probability density")
     style.legend(ax)
     return ax
 
@@ -75,7 +75,3 @@ def histogram(law: QSD, ax: Axes | None = None, *, quantity: Quantity | None = N
 def _given(quantity: Quantity | None) -> Quantity:
     style.require("quantity", quantity, Quantity | None, "a quantity such as total('potential')")
     return total("potential") if quantity is None else quantity
-
-
-def _words(quantity: Quantity) -> str:
-    return style.literal(textwrap.shorten(str(quantity), 60))

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import is_color_like, to_hex, to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from spikenet.model.description.paper_parameters import Parameters
@@ -22,6 +24,11 @@ FACILITATED_BELOW, UNFACILITATED_BELOW = "#7FC4EE", "#F3C77B"
 DATA, THEORY, GUIDE = "#1A1A1A", "#C2478C", "#777777"
 #: For curves that differ in something other than facilitation.
 SERIES = (DATA, "#009E73", "#6A4C9C", "#8C6D31")
+#: For populations, and for the curves of a model's own fields.
+DISTINCT = ("#009E73", "#6A4C9C", "#D55E00", "#56B4E9", "#8C6D31", "#CC79A7", "#999933", "#332288")
+STIMULUS = "#B2182B"
+#: Past so many marks, a PDF or SVG file gets them as an image.
+MOST_VECTOR_MARKS = 20_000
 
 Window = tuple[float, float] | None
 
@@ -77,6 +84,83 @@ def time_axis(ax: Axes, start: float, stop: float) -> None:
 def next_colour(ax: Axes, gid: str) -> str:
     """Return the colour for one more curve of a kind."""
     return SERIES[sum(line.get_gid() == gid for line in ax.lines) % len(SERIES)]
+
+
+def distinct_colours(count: int) -> list[str]:
+    """Return so many colours that differ from each other."""
+    if count <= len(DISTINCT):
+        return list(DISTINCT[:count])
+    return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, count))]
+
+
+def lighter(colour: str) -> str:
+    """Return a colour mixed with white."""
+    return _mixed(colour, 1.0, 0.55)
+
+
+def shades(colour: str) -> list[str]:
+    """Return a colour, a lighter shade of it, and a darker one."""
+    return [colour, lighter(colour), _mixed(colour, 0.0, 0.55)]
+
+
+def _mixed(colour: str, grey: float, share: float) -> str:
+    red, green, blue = (part + share * (grey - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def free_colour(ax: Axes, gid: str, label: str, preferred: str) -> str:
+    """Return the colour for a curve, so that curves of a kind have one colour for each label."""
+    taken = {
+        line.get_label(): to_hex(line.get_color()) for line in ax.lines if line.get_gid() == gid
+    }
+    if label in taken:
+        return taken[label]
+    candidates = [preferred, *DISTINCT, DATA, *distinct_colours(len(taken) + len(DISTINCT) + 1)]
+    return next(colour for colour in candidates if to_hex(colour) not in taken.values())
+
+
+def one_for_each(name: str, given: Any, count: int) -> list[Any]:
+    """Read the argument `label` or `color`: one value for all curves, or a list of them."""
+    if given is None or (is_color_like(given) if name == "color" else isinstance(given, str)):
+        return [given] * count
+    if not isinstance(given, list | tuple) or len(given) != count:
+        raise ValueError(f"{name} must be one {name} or a list of {count}, not {given!r}")
+    if name == "color" and not all(map(is_color_like, given)):
+        raise ValueError(f"color must hold colours of matplotlib, not {given!r}")
+    return list(given)
+
+
+def names_for(defaults: list[str], label: Any) -> list[str]:
+    """Return the names of some curves. One `label` for several goes before the name of each."""
+    if label is None:
+        return defaults
+    if isinstance(label, str) and len(defaults) > 1:
+        return [f"{label}: {name}" for name in defaults]
+    return [str(name) for name in one_for_each("label", label, len(defaults))]
+
+
+def population_names(count: int, label: Any = None) -> list[str]:
+    """Return the names of so many populations."""
+    return names_for([f"population {k}" for k in range(count)], label)
+
+
+def fitted_legend(
+    ax: Axes, handles: Sequence[Artist] | None = None, note: str | None = None
+) -> None:
+    """Add a legend above the axes, in as many columns as fit, with a `note` as its first line."""
+    listed = ax.get_legend_handles_labels()[0] if handles is None else handles
+    widths = [40 + 4.6 * len(name) for name in {str(handle.get_label()) for handle in listed}]
+    if not widths:
+        if note:
+            ax.set_title(note, loc="right", fontsize="small")
+        return
+    room = 72 * ax.bbox.width / ax.figure.dpi
+    widest_first = np.cumsum(sorted(widths, reverse=True))
+    columns = int(np.clip(np.count_nonzero(widest_first <= 1.1 * room), 1, 5))
+    rows = math.ceil(len(widths) / columns)
+    legend(ax, listed, columns=math.ceil(len(widths) / rows), title=note)
+    if drawn := ax.get_legend():
+        drawn.set_alignment("right")
 
 
 def legend(

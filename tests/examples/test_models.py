@@ -134,3 +134,16 @@ def test_the_guide_goes_from_an_empty_file_to_a_checked_model_in_under_40_lines(
     guide = re.search(r"```python\n(.*?)```", page, re.S)[1]
     assert len(guide.splitlines()) < 40
     assert all(f"{tool}(" in guide for tool in ("raster", "replicate", "qsd", "check_model"))
+
+
+def test_one_life(tmp_path, capsys):
+    _, figure = run("one_life", tmp_path)
+    printed = re.findall(r"(\d+) spikes, extinct at (\S+)", capsys.readouterr().out)
+    for column, (spikes, died) in zip((figure.axes[::2], figure.axes[1::2]), printed, strict=True):
+        assert len({ax.get_xlim() for ax in column}) == 1
+        for ax in column:
+            (mark,) = [line for line in ax.lines if line.get_gid() == "extinction"]
+            assert mark.get_xdata()[0] == pytest.approx(float(died), abs=1e-4)
+        dots = [line for line in column[0].lines if line.get_gid().endswith("efficient")]
+        assert sum(len(line.get_xdata()) for line in dots) == int(spikes) > 100
+    assert "population 0: tired" in [line.get_label() for line in figure.axes[5].lines]

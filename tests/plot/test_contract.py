@@ -35,6 +35,7 @@ NETWORKS = {
 def calls(small, run, runs, law):
     """Give the arguments of each plot, and its options."""
     found = dict.fromkeys(["raster", "potentials", "counting_process", "head_counts"], (run,))
+    found |= dict.fromkeys(["psth", "field_image", "snapshot"], (run,))
     found |= dict.fromkeys(["survival", "means", "empirical_laws", "time_course"], (runs,))
     found |= dict.fromkeys(["levels", "distribution", "histogram"], (law,))
     found |= dict.fromkeys(["transition_diagram", "state_graph"], (paper_network(3, 1, 4),))
@@ -44,7 +45,7 @@ def calls(small, run, runs, law):
     found["race"] = (sn.first_passage(small, {"low": sn.count(facilitated=True) <= 3}),)
     grid = sn.sweep(paper_network, {"size": [1, 4], "threshold": [0, 1], "loss_rate": [4]})
     found |= dict.fromkeys(["lifetimes", "lifetime_map"], (grid,))
-    options = {"empirical_laws": {"law": law, "times": [1]}}
+    options = {"empirical_laws": {"law": law, "times": [1]}, "snapshot": {"shape": (4, 5)}}
     return {name: (found[name], options.get(name, {})) for name in found}
 
 
@@ -96,10 +97,11 @@ def test_edge_cases_and_subclasses_account_for_every_neuron(record, name):
     network = NETWORKS[name]()
     runs = sn.replicate(network, 200, [0, 0.05, 1], rng=1, workers=1)
     one, many = sn.plot.sheet(record(network)), sn.plot.sheet(runs)
-    counts = [line.get_ydata() for line in one.axes[3].lines if line.get_gid() != "extinction"]
-    assert set(sum(counts)) == {network.size}
-    total = sum(line.get_ydata() for line in many.axes[1].lines)
-    assert total[runs.alive > 0] == pytest.approx(network.size)
+    if runs.parameters:  # Only the paper's four curves count each neuron once.
+        counts = [line.get_ydata() for line in one.axes[3].lines if line.get_gid() != "extinction"]
+        assert set(sum(counts)) == {network.size}
+        total = sum(line.get_ydata() for line in many.axes[1].lines)
+        assert total[runs.alive > 0] == pytest.approx(network.size)
     try:
         levels = sn.plot.sheet(sn.qsd(network, "exact")).axes[0]
     except ExtinctError:

@@ -4,27 +4,15 @@ import attrs
 import numpy as np
 import pytest
 from helpers import paper_network
+from helpers.drawings import dots, stretches
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 
 import spikenet as sn
-from spikenet.plot.trajectories import LANE
+from spikenet.plot.trajectories.traces import LANE
 from spikenet.simulation import Spikes, StateRecorder
 
 BLUE, ORANGE = "#0072b2", "#e68a00"
-
-
-def dots(ax, colour):
-    own = [line.get_xydata() for line in ax.lines if to_hex(line.get_color()) == colour]
-    return sorted(map(tuple, np.vstack(own).tolist()))
-
-
-def stretches(ax):
-    """Yield the start, the end, the height and the colour of each level piece of a trace."""
-    for traces in ax.collections:
-        for path in traces.get_paths():
-            for (start, height), (end, _), _, _ in path.vertices.reshape(-1, 4, 2):
-                yield start, end, height, to_hex(traces.get_color()[0])
 
 
 def with_spikes(run, count, share):
@@ -44,15 +32,16 @@ def test_a_raster_has_each_spike_once_in_its_colour(run, ax, window):
     start, stop = window or (0, 2)
     spikes = run.spikes
     inside = (start <= spikes.times) & (spikes.times <= stop)
-    for colour, own in ((BLUE, inside & spikes.efficient), (ORANGE, inside & ~spikes.efficient)):
-        assert dots(ax, colour) == list(zip(spikes.times[own], spikes.neurons[own], strict=True))
+    for colour, kind in ((BLUE, inside & spikes.efficient), (ORANGE, inside & ~spikes.efficient)):
+        assert dots(ax, colour) == list(zip(spikes.times[kind], spikes.neurons[kind], strict=True))
     assert ax.get_xlim() == (start, stop)
 
 
 @pytest.mark.parametrize("share", [0.2, 0.8])
-def test_in_a_crowded_raster_neither_colour_buries_the_other(run, ax, share):
-    sn.plot.raster(with_spikes(run, 200_000, share), ax)
-    assert all(line.get_rasterized() for line in ax.lines)
+@pytest.mark.parametrize("count", [90_000, 200_000])
+def test_in_a_crowded_raster_neither_colour_buries_the_other(run, ax, share, count):
+    sn.plot.raster(with_spikes(run, count, share), ax)
+    assert ax.images or all(line.get_rasterized() for line in ax.lines)
     canvas = FigureCanvasAgg(ax.figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[..., :3].reshape(-1, 3) / 255
@@ -122,9 +111,9 @@ def test_head_counts_split_the_network_in_four(run, ax):
     for k, time in enumerate(np.arange(21) / 10):
         potential, facilitated = run.states.at(time).T
         for name, f in (("facilitated", 1), ("unfacilitated", 0)):
-            for place, own in (("at threshold", potential == 2), ("below", potential < 2)):
+            for place, kind in (("at threshold", potential == 2), ("below", potential < 2)):
                 point = lines[f"{name}, {place}"].get_xydata()[k].tolist()
-                assert point == [time, np.count_nonzero(own & (facilitated == f))]
+                assert point == [time, np.count_nonzero(kind & (facilitated == f))]
 
 
 def test_head_counts_of_chosen_cells(run, ax):

@@ -100,6 +100,19 @@ class Selection:
         return False
 
 
+def spread_over_populations(neurons: Ints, populations: Ints, count: int) -> Ints:
+    """Choose up to `count` of some neurons: equally many of each population, evenly spaced."""
+    if len(neurons) <= count:
+        return neurons
+    members = np.split(neurons, np.flatnonzero(np.diff(populations[neurons])) + 1)
+    share = max(count // len(members), 1)
+    return _spaced(np.concatenate([_spaced(some, share) for some in members]), count)
+
+
+def _spaced(neurons: Ints, count: int) -> Ints:
+    return np.unique(neurons[np.linspace(0, len(neurons) - 1, count).round().astype(int)])
+
+
 def _is_mask_by_label(neurons: Any) -> bool:
     """Say whether this is a dict of booleans that cannot be meant as just its keys."""
     return (

@@ -1,0 +1,1 @@
+"""Plots of spikes, fields and head counts over time."""
