@@ -49,17 +49,21 @@ class Coordinate:
         """Return a coordinate on the same counts that puts all walkers on one level."""
         return Coordinate.linear(np.zeros_like(self.weights[0]), self.levels)
 
-    def equals(self, other: "Coordinate") -> bool:
-        """Say whether two coordinates sort all walkers alike."""
-        same_weights = np.array_equal(self.weights, other.weights)
-        return same_weights and np.array_equal(self.offsets, other.offsets)
+    def resembles(self, other: "Coordinate", tolerance: float) -> bool:
+        """Say whether the terms of two coordinates differ by at most a share of their weights."""
+        if self.weights.shape != other.weights.shape or any(self.offsets != other.offsets):
+            return False
+        largest = np.maximum(np.abs(self.weights), np.abs(other.weights))
+        # Whole weights are those of cells, which have one unit. Features each have their own.
+        scale = largest.max() if self.weights.dtype.kind == "i" else largest
+        return bool((np.abs(self.weights - other.weights) <= tolerance * scale).all())
 
 
-def distinct(coordinates: Sequence[Coordinate]) -> list[Coordinate]:
-    """Return the coordinates without repeats."""
+def distinct(coordinates: Sequence[Coordinate], tolerance: float = 0.0) -> list[Coordinate]:
+    """Return the coordinates without those that resemble an earlier one."""
     found: list[Coordinate] = []
     for coordinate in coordinates:
-        if not any(coordinate.equals(other) for other in found):
+        if not any(coordinate.resembles(other, tolerance) for other in found):
             found.append(coordinate)
     return found
 

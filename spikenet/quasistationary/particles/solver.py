@@ -41,6 +41,9 @@ _COMMON_LOSS = 1e-3
 # Where death is rare, a walker should cross few levels between two resamplings. A large network's
 # intervals are split to hold about so many events, but in no more than so many parts.
 _EVENTS, _MOST_SPLITS = 7, 4
+# The way to a floor or a ceiling can be much steeper than that to silence. A heavy walker that
+# crosses several levels at once is then too rare to be seen, and γ mostly comes out too low.
+_EVENTS_WITH_SEVERAL_WAYS = 3
 # A pilot makes so many rounds, and is judged after those in which it fills its levels.
 _PILOT_ROUNDS, _FILLING_ROUNDS = 8, 2
 # It is given credit for its mean loss less so many standard deviations, on a log scale.
@@ -159,7 +162,8 @@ class ParticleSolver:
         """
         if self._walkers.can_split:
             events = self._walkers.event_rate(warm.means) * warm.interval
-            warm = attrs.evolve(warm, splits=min(math.ceil(events / _EVENTS), _MOST_SPLITS))
+            in_a_part = _EVENTS if len(ways.followed) == 1 else _EVENTS_WITH_SEVERAL_WAYS
+            warm = attrs.evolve(warm, splits=min(math.ceil(events / in_a_part), _MOST_SPLITS))
         trials = [attrs.evolve(warm, coordinates=coordinates) for coordinates in ways.trials()]
         count = self._budget.pilot_walkers(self._cost(trials[0]), _PILOT_ROUNDS * len(trials))
         pilots = [trial.restarted(count, name=(PILOT, k)) for k, trial in enumerate(trials)]

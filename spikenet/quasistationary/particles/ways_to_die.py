@@ -23,6 +23,8 @@ from spikenet.support.array_types import Floats
 MOST_WAYS = 16
 # Of a condition's alternatives, many may be impossible. So many are looked at.
 _MOST_ALTERNATIVES = 256
+# Of coordinates whose weights differ by less than this share, one is enough.
+_ALIKE = 0.1
 # An event that was not seen in n tries has, at 95%, a probability below this number divided by n.
 _UNSEEN = 3
 
@@ -34,7 +36,7 @@ class Way:
     name: str
     coordinates: list[Coordinate]
     #: False for silence in a network that cannot fall silent. Low activity may still be how such a
-    #: network comes to meet its condition, so the walkers go there too.
+    #: network comes to meet its condition, so the walkers follow its plainest coordinate too.
     fatal: bool = True
 
 
@@ -72,7 +74,10 @@ class Ways:
         """
         if len(self.followed) == 1:
             return [(coordinate,) for coordinate in self.followed[0].coordinates]
-        return [tuple(distinct([c for way in self.followed for c in way.coordinates]))]
+        coordinates = []
+        for way in self.followed:
+            coordinates += way.coordinates if way.fatal else way.coordinates[:1]
+        return [tuple(distinct(coordinates, _ALIKE))]
 
     def too_many(self) -> str:
         """Say so if some ways were left out."""
@@ -96,7 +101,7 @@ class Ways:
             on_this_way = [
                 share
                 for coordinate, share in zip(coordinates, missed, strict=True)
-                if any(coordinate.equals(other) for other in way.coordinates)
+                if any(coordinate.resembles(other, _ALIKE) for other in way.coordinates)
             ]
             if way.fatal and min(on_this_way) > precision:
                 return (
