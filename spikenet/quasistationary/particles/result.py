@@ -5,6 +5,7 @@ import math
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 from scipy import special
 
 from spikenet.ensemble.sums.errors import standard_error
@@ -65,6 +66,16 @@ class ParticleQSD(QSD):
     @property
     def cells(self) -> Cells:
         return self._cells
+
+    @property
+    def real_fields(self) -> tuple[str, ...]:
+        """The real-valued fields, but for any that has no effect and had not settled."""
+        if self._real is None or self._sample_totals is None:
+            return self.cells.real
+        names = self._real.fields.names
+        unknown = np.isnan(self._sample_totals).any(axis=0)
+        unsettled = {names[place % len(names)] for place in np.flatnonzero(unknown)}
+        return tuple(name for name in self.cells.real if name not in unsettled)
 
     @functools.cached_property
     def states(self) -> Ints:

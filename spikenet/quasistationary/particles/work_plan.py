@@ -61,7 +61,7 @@ class Budget:
     def cost(self, moving: float, coordinates: Sequence[Coordinate]) -> float:
         """Return the seconds of a walker's round, given the nanoseconds of each of its moves."""
         further_terms = sum(len(coordinate.offsets) for coordinate in coordinates) - 1
-        sorting = further_terms * (_TERM + _TERM_PER_COUNT * coordinates[0].weights.shape[1])
+        sorting = further_terms * (_TERM + _TERM_PER_COUNT * len(coordinates[0].weights[0]))
         return ROUND * (moving + self._resampling + sorting) * 1e-9
 
     def spend(self, seconds: float) -> None:

@@ -37,8 +37,9 @@ class MeanState(Protocol):
     Each list of coordinates offers several measures of one distance, with the plainest first.
     """
 
-    #: The intensity of a neuron that spikes, which sets the time scale.
-    spike_rate: float
+    @property
+    def spike_rate(self) -> float:
+        """The intensity of a neuron that spikes, which sets the time scale."""
 
     def coordinates_to_silence(self) -> list[Coordinate]:
         """Return measures of the activity of the whole network."""

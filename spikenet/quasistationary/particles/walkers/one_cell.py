@@ -59,12 +59,12 @@ class OneCell:
         amounts = np.append(table.amounts, 0)[table.sends] * np.sign(
             reach @ table.weights if len(table.weights) else 1
         )
-        self._output = np.bincount(table.sources, table.rates * amounts, len(table))
+        self._output = np.bincount(table.sources, table.rates * amounts, len(table)).astype(float)
 
     def coordinates_to_silence(self) -> list[Coordinate]:
         """Return the output of the network: as it is, and as it is about to be."""
         if not np.ptp(self._output):
-            return [self._linear(self._table.can_spike * 1.0)]
+            return [self._linear(self._table.can_spike.astype(float))]
         worths = self._now_and_ahead(self._output, _AHEAD_OF_SILENCE)
         return distinct([self._linear(worth) for worth in worths])
 
