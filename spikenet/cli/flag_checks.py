@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from spikenet.cli.flags import NETWORK
+from spikenet.cli.flags import NETWORK_FLAGS
 from spikenet.model.criterion import choose_criterion
 from spikenet.support import validate
 from spikenet.support.atomic_files import real, writable
@@ -21,6 +21,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "threshold": validate.whole,
     "spike_rate": validate.non_negative,
     "loss_rate": validate.non_negative,
+    "delay": validate.non_negative,
     "seed": validate.whole,
     "until": validate.non_negative,
     "times": validate.time_grid,
@@ -43,15 +44,16 @@ def check(flags: Namespace) -> None:
     """Check and convert the values in place. Flags of other commands become None."""
     for name, convert in _CHECKS.items():
         value = getattr(flags, name, None)
-        if value is not None and flags.command == "sweep" and name in NETWORK:
+        if value is not None and flags.command == "sweep" and name in NETWORK_FLAGS:
             # An empty list is checked as an empty text, which is refused.
             value = [convert(flag_of(name), one) for one in value or [""]]
         elif value is not None:
             value = convert(flag_of(name), value)
         setattr(flags, name, value)
     if getattr(flags, "criterion", None) is not None:
+        never = flags.command in ("simulate", "replicate")
         try:
-            flags.criterion = choose_criterion(flags.criterion, paper=True)
+            flags.criterion = choose_criterion(flags.criterion, paper=True, never=never)
         except ValueError as error:
             raise ValueError(f"--criterion: {error}") from None
     if flags.times is not None and flags.until is not None:

@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 
 #: The network of the paper's rasters, which lives some tens of time units.
 NETWORK = {"neurons": 50, "threshold": 5, "spike_rate": 10.0, "loss_rate": 6.7}
+#: All that flags can say of that network. It has no delay unless one is given.
+NETWORK_FLAGS = (*NETWORK, "delay")
 UNTIL, REPLICATES = 20.0, 10_000
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
@@ -73,7 +75,7 @@ class _Numbers(argparse.Action):
                 self, f"not a list of numbers: {' '.join(given)!r}"
             ) from None
         # A network's flag may be repeated to add values.
-        earlier = getattr(flags, self.dest) if self.dest in NETWORK else None
+        earlier = getattr(flags, self.dest) if self.dest in NETWORK_FLAGS else None
         setattr(flags, self.dest, [*(earlier or []), *found])
 
 
@@ -154,8 +156,9 @@ def _network(group: Any, several: bool) -> None:
         (["--threshold", "--theta"], "THETA", "the inputs that make a neuron active"),
         (["--spike-rate", "--beta"], "BETA", "the rate at which an active neuron spikes"),
         (["--loss-rate", "--lambda"], "LAMBDA", "the rate at which facilitation is lost"),
+        (["--delay"], "D", "the time from a spike to its arrival"),
     ):
-        default = NETWORK[names[0][2:].replace("-", "_")]
+        default = NETWORK.get(names[0][2:].replace("-", "_"), 0)
         reading: dict[str, Any] = {"type": number}
         if several:
             reading = {"action": _Numbers, "const": number, "nargs": "+"}
@@ -171,7 +174,8 @@ def _network(group: Any, several: bool) -> None:
     group.add_argument(
         "--criterion",
         help='what extinct means: doomed, silent, or a condition such as "count(facilitated=True) '
-        "<= 3\" (default: doomed for the paper's model, else silent)",
+        "<= 3\" (default: doomed for the paper's model, else silent). simulate and replicate "
+        "also take never, with which no run ends",
     )
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spikenet.cli.flag_checks import flag_of
-from spikenet.cli.flags import NETWORK, listed_words, number
+from spikenet.cli.flags import NETWORK, NETWORK_FLAGS, listed_words, number
 from spikenet.model import Network, Neuron, Synapse
 from spikenet.support.atomic_files import expanded
 
@@ -52,7 +52,7 @@ def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[An
 
 
 def _given(flags: Namespace) -> dict[str, Any]:
-    given = {name: value for name in NETWORK if (value := getattr(flags, name)) is not None}
+    given = {name: value for name in NETWORK_FLAGS if (value := getattr(flags, name)) is not None}
     if given and flags.network is not None:
         flag = flag_of(next(iter(given)))
         raise ValueError(f"{flag} cannot change a network that comes from --network")
@@ -62,7 +62,8 @@ def _given(flags: Namespace) -> dict[str, Any]:
 def _paper_network(**given: Any) -> Network:
     chosen: dict[str, Any] = NETWORK | given
     neuron = Neuron(threshold=chosen["threshold"], spike_rate=chosen["spike_rate"])
-    return Network.complete(chosen["neurons"], neuron, Synapse(loss_rate=chosen["loss_rate"]))
+    synapse = Synapse(loss_rate=chosen["loss_rate"])
+    return Network.complete(chosen["neurons"], neuron, synapse, delay=chosen.get("delay"))
 
 
 def _value(word: str) -> Any:

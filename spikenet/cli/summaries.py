@@ -12,6 +12,7 @@ from spikenet.model import ExtinctError, Quantity, count, total
 from spikenet.model.criterion import meaning
 from spikenet.model.description.cells import BETWEEN
 from spikenet.model.description.provenance import Result, class_names
+from spikenet.model.graph import delays_in_words
 from spikenet.simulation import Trajectory
 from spikenet.support.tables import with_error
 
@@ -54,7 +55,7 @@ def _trajectory(run: Trajectory) -> Report:
     died, table = run.extinction_time, []
     data |= {"time": run.time, "extinction_time": died}
     fate = f"still alive at time {run.time:g}" if died is None else f"extinct at time {died:.7g}"
-    lines += ["", f"The network is {fate}."]
+    lines += [""] if run.criterion == "never" else ["", f"The network is {fate}."]
     if (spikes := run.spikes) is not None:
         efficient = int(spikes.efficient.sum())
         data |= {"spikes": len(spikes), "efficient_spikes": efficient}
@@ -251,6 +252,8 @@ def _opening(kind: str, result: Result, seed: int | None) -> tuple[dict[str, Any
         network, edges = class_names(model), model["graph"].get("edges")
         wiring = "complete graph" if model["graph"]["kind"] == "complete" else "in blocks"
         network += f", {wiring}" if edges is None else f", {edges:,} edges"
+        if delays := delays_in_words(model["graph"]):
+            network += f", {delays}"
     data = {"kind": kind, "model": model, "criterion": str(result.criterion), "seed": seed}
     return data | {"version": result.version}, [
         f"N={result.size}, {network}" + ("" if seed is None else f"; seed {seed}"),

@@ -113,7 +113,7 @@ def _between_populations(graph: Graph, matrix: Floats, sizes: Sequence[int], nod
     return BlockGraph(
         tuple(sizes),
         tuple(map(tuple, weights.tolist())),
-        graph.self_edges if isinstance(graph, BlockGraph) else bool(graph.self_weights(1).item()),
+        bool(graph.self_weights(len(nodes)).any()),
         tuple(map(tuple, np.where(weights, matrix + 0.0, 0.0).tolist())),
     )
 
