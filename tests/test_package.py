@@ -32,7 +32,7 @@ LAYERS = {
     ],
     "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
     "spikenet.simulation": [{"constant_rates", "thinning"}],
-    "spikenet.ensemble": [{"sums"}, {"engines"}, {"checkpoints"}],
+    "spikenet.ensemble": [{"sums"}, {"recording"}, {"engines"}, {"checkpoints"}],
     "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
 }
 SIMULATE = (

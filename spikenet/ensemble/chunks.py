@@ -10,6 +10,7 @@ from spikenet.ensemble.checkpoints.identity import resume
 from spikenet.ensemble.checkpoints.replicates import Checkpoint
 from spikenet.ensemble.engines.choice import choose_engine, on_scheduler
 from spikenet.ensemble.engines.interface import Engine
+from spikenet.ensemble.recording.spike_lists import COUNTS
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.kernels.fields.compiled_model import KernelError
@@ -70,6 +71,9 @@ class _Chunks:
     def __init__(self, engine: Engine, request: Request, pool: Workers) -> None:
         self.count, self.pool = request.replicates, pool
         self._engine, self._law = engine, request.start
+        self._spikes = request.spikes
+        if len(request.watched):
+            engine.watch.require_memory(self.count, len(request.times))
         self._fewest, self._most = engine.chunk_limits(pool.count)
         self._size = self._fewest
         self._recent_replicates = self._recent_seconds = 0.0
@@ -94,6 +98,13 @@ class _Chunks:
         growth = min(aim / max(self._recent_seconds, 1e-6), 16)
         self._size = max(min(int(self._recent_replicates * growth), self._most), self._fewest)
 
+    def require_memory(self, done: Totals | None) -> None:
+        """Raise if the finished replicates show that the spikes of all will not fit in memory."""
+        if self._spikes and done:
+            # As one block, the counts are quick to add up however many chunks there were.
+            done.records[COUNTS] = [done.joined(COUNTS)]
+            self._spikes.check_finished(done.records[COUNTS][0])
+
     def first_starts(self) -> Ints | None:
         """Return the starting states that a checkpoint compares, if they are drawn from a law."""
         return self._starts(0, min(self.count, self._most, _COMPARED_STARTS))
@@ -112,6 +123,7 @@ def _gather(
         if store and not half_added:
             store.save(done, if_due=if_due)
 
+    chunks.require_memory(done)
     try:
         with chunks.pool, progress_bar(progress, chunks.count, "replicates", first) as bar:
             for totals, seconds in chunks.pool.map(_run, chunks.after(first), waiting=save):
@@ -126,6 +138,7 @@ def _gather(
                 chunks.adjust_size(totals.count, seconds)
                 bar.update(totals.count)
                 save()
+                chunks.require_memory(done)
     finally:
         save(if_due=False)
     assert done is not None

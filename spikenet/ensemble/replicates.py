@@ -10,6 +10,9 @@ from spikenet.analysis import Analysis
 from spikenet.ensemble.checkpoints.replicates import Checkpoint
 from spikenet.ensemble.chunks import run_all
 from spikenet.ensemble.engines.interface import Engine
+from spikenet.ensemble.recording.spike_budget import SpikeBudget
+from spikenet.ensemble.recording.spike_lists import spikes_in
+from spikenet.ensemble.recording.watching import watched_neurons
 from spikenet.ensemble.request import Request, StartLaw
 from spikenet.ensemble.result import Ensemble
 from spikenet.ensemble.sums.running_totals import Totals
@@ -40,6 +43,8 @@ def replicate(
     stimuli: Iterable[Stimulus] | None = None,
     start: StartLaw | None = None,
     keep_states: bool = False,
+    spikes: bool = False,
+    watch: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -63,7 +68,8 @@ def replicate(
         How many cores to use; by default all. With an executor, how many tasks it runs at once.
     criterion
         What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
-        condition such as ``count(facilitated=True) <= 3``.
+        condition such as ``count(facilitated=True) <= 3``. With ``"never"`` no replicate ends, so
+        the means are over all of them.
     stimuli
         Drives, and (time, action) pairs as `Simulation.schedule` takes them. They can revive a
         replicate, whose extinction time is then that of its last end.
@@ -71,6 +77,11 @@ def replicate(
         A result of `qsd`. Each replicate then starts from its own draw of it.
     keep_states
         Whether to keep the head counts of each replicate at each time.
+    spikes
+        Whether to keep every spike of each replicate, up to the last time or its extinction.
+    watch
+        The neurons whose fields are kept for each replicate at each time, or True for all. This and
+        `spikes` may select another kernel, and so another sample of the same law.
     checkpoint
         A file that keeps the finished replicates. The same call goes on from it, and without
         `rng` takes the seed from it. A file from another call is refused.
@@ -98,6 +109,8 @@ def replicate(
         stimuli=stimuli,
         start=start,
         keep_states=keep_states,
+        spikes=spikes,
+        watch=watch,
         checkpoint=checkpoint,
         executor=executor,
         progress=progress,
@@ -115,6 +128,8 @@ def replicate_analysed(
     stimuli: Iterable[Stimulus] | None = None,
     start: StartLaw | None = None,
     keep_states: bool = False,
+    spikes: bool = False,
+    watch: Any = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -124,8 +139,9 @@ def replicate_analysed(
     count = validate.whole("replicates", replicates, 1)
     grid = validate.time_grid("times", times)
     keep_states = validate.flag("keep_states", keep_states)
+    spikes, watched = validate.flag("spikes", spikes), watched_neurons(watch, network)
     timed_stimuli = timed(stimuli, network)
-    rule = choose_criterion(criterion, _doom_stays_known(analysis, timed_stimuli))
+    rule = choose_criterion(criterion, _doom_stays_known(analysis, timed_stimuli), never=True)
     if isinstance(rule, Condition):
         rule = rule.named(network.described_cells()[0])
     if start is not None and not isinstance(start, StartLaw):
@@ -137,7 +153,11 @@ def replicate_analysed(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     seed = seed_from(store.seed if store and rng is None else rng)
 
-    request = Request(grid, seed, keep_states, Ending(rule), timed_stimuli, count, start)
+    never_ends = not isinstance(rule, Condition) and rule == "never"
+    budget = SpikeBudget(count, float(grid[-1]), never_ends) if spikes else None
+    request = Request(
+        grid, seed, keep_states, Ending(rule), timed_stimuli, count, start, budget, watched
+    )
     engine, totals = run_all(analysis, request, pool, store, progress)
     return _result(analysis, request, engine, totals)
 
@@ -153,6 +173,8 @@ def _result(analysis: Analysis, request: Request, engine: Engine, done: Totals) 
         extinction_times=done.joined("deaths"),
         cells=engine.labelled(done.cells),
         states=done.joined("states") if request.keep_states else None,
+        spikes=spikes_in(done) if request.spikes else None,
+        samples=engine.watch.samples(done, request.times) if len(request.watched) else None,
         engine=engine.name,
         start="network" if request.start is None else "qsd",
         stimuli=tuple(in_words(stimulus, model["size"]) for stimulus in request.stimuli),

@@ -3,7 +3,9 @@
 from typing import Protocol, runtime_checkable
 
 import attrs
+import numpy as np
 
+from spikenet.ensemble.recording.spike_budget import SpikeBudget
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.description.same_model import Outline
 from spikenet.simulation.stimuli import Timed
@@ -37,3 +39,12 @@ class Request:
     replicates: int = 1
     #: The law from which each replicate draws its start. None stands for the network's own state.
     start: StartLaw | None = None
+    #: The memory that the spikes may take. None means that they are not recorded.
+    spikes: SpikeBudget | None = None
+    #: The neurons whose fields are recorded at the times.
+    watched: Ints = attrs.field(factory=lambda: np.zeros(0, dtype=np.int64))
+
+    @property
+    def needs_neurons(self) -> bool:
+        """Whether the engine must know single neurons, and not only head counts."""
+        return self.spikes is not None or len(self.watched) > 0

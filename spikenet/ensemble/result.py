@@ -4,6 +4,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from spikenet.ensemble.sums.errors import share_stderr, spread_of
 from spikenet.ensemble.sums.field_totals import FieldTotals
@@ -12,6 +13,8 @@ from spikenet.model.conditions.quantities import Quantity, Term, asked, smallest
 from spikenet.model.criterion import fate
 from spikenet.model.description.cells import BETWEEN, Cells
 from spikenet.records.run_result import RunResult
+from spikenet.records.samples import Samples
+from spikenet.records.trajectory import EnsembleSpikes, HeadCounts, Trajectory
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
 
@@ -33,6 +36,8 @@ class Ensemble(RunResult):
         The columns of a head count.
     states
         With ``keep_states=True``, the head counts by replicate and time; zeros once extinct.
+    spikes
+        With ``spikes=True``, the spikes of each replicate up to the last time or its extinction.
     engine
         ``"paper"`` or ``"table"`` for a model with a finite table, ``"compiled"`` for one that runs
         from its compiled hooks, or ``"scheduler"``.
@@ -55,6 +60,8 @@ class Ensemble(RunResult):
     stimulated_until: float = 0.0
     _moments: Moments | None = None
     _field_totals: FieldTotals | None = None
+    spikes: EnsembleSpikes | None = None
+    _samples: Samples | None = None
 
     @property
     def replicates(self) -> int:
@@ -82,7 +89,10 @@ class Ensemble(RunResult):
 
         Where all are alive or none is, it is 1/`replicates`, about what one exception would give.
         It is 0 only from the network's own start: at time 0, or if it is extinct from then.
+        With ``criterion="never"`` it is always 0.
         """
+        if isinstance(self.criterion, str) and self.criterion == "never":
+            return np.zeros(len(self.times))
         certain = (self.times == 0) | (not self.extinction_times.any() and not self.stimuli)
         certain &= self.start == "network"
         # Where a field decays, chance decides even whether a first spike comes.
@@ -156,6 +166,71 @@ class Ensemble(RunResult):
         living = self.states[self.states[:, t].any(axis=1), t]
         states, seen = np.unique(living, axis=0, return_counts=True)
         return states, seen / max(len(living), 1)
+
+    @property
+    def watched(self) -> Ints | None:
+        """The neurons that `watch` chose, in its order; None if it chose none."""
+        return None if self._samples is None else self._samples.neurons
+
+    @property
+    def watched_fields(self) -> tuple[str, ...]:
+        """The fields that `values` can give."""
+        return () if self._samples is None else self._samples.fields
+
+    def values(self, field: str) -> NDArray[Any]:
+        """Return a field of the `watched` neurons, by replicate, time and neuron.
+
+        Numbers and booleans come as floats, and anything else as objects. A value is NaN when its
+        replicate is extinct, and for a neuron that has no such field.
+        """
+        if self._samples is None:
+            raise ValueError(
+                "no neuron was watched: call replicate with watch=[0, 1] or watch=True"
+            )
+        return self._samples.values(field)
+
+    def trial(self, replicate: int) -> Trajectory:
+        """Return one replicate as a `Trajectory`, for the plots and exports of one run.
+
+        It has the `spikes`, the watched fields as `samples`, and the `head_counts` while it is
+        alive, if those were kept. A negative index counts from the end.
+        """
+        k = validate.whole("replicate", replicate, -self.replicates)
+        if k >= self.replicates:
+            raise IndexError(f"there is no replicate {k}: the last is {self.replicates - 1}")
+        if self.spikes is None and self._samples is None and self.states is None:
+            raise ValueError(
+                "nothing was kept of single replicates: call replicate with spikes=True, watch= "
+                "or keep_states=True"
+            )
+        k %= self.replicates
+        died, end = float(self.extinction_times[k]), float(self.times[-1])
+        # After any other end than silence there may have been spikes, which were not recorded.
+        if not isinstance(self.criterion, str) or self.criterion == "doomed":
+            end = min(end, died)
+        return Trajectory(
+            model=self.model,
+            criterion=self.criterion,
+            seed=self.seed,
+            version=self.version,
+            replicate=k,
+            time=end,
+            extinction_time=died if died < np.inf else None,
+            stimuli=int(np.sum(self.stimulus_spans[:, 0] <= self.times[-1])),
+            stimulus_spans=self.stimulus_spans,
+            node_info=self._node_info,
+            spikes=None if self.spikes is None else self.spikes._of_replicate(k),
+            states=None,
+            samples=None if self._samples is None else self._samples._of_replicate(k),
+            head_counts=self._head_counts_of(k),
+        )
+
+    def _head_counts_of(self, replicate: int) -> HeadCounts | None:
+        if self.states is None:
+            return None
+        alive = self.states[replicate].any(axis=1)
+        counts = self.states[replicate, alive].astype(np.int64)
+        return HeadCounts(times=self.times[alive], counts=counts, cells=self.cells)
 
     def __repr__(self) -> str:
         return (

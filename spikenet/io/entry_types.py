@@ -131,6 +131,13 @@ class Added:
 
     entry: Entry
     format: int
+    #: Whether 0 or an empty record says something, so that only None is left out.
+    keeps_zero: bool = False
+
+    def leaves_out(self, value: Any) -> bool:
+        if self.keeps_zero:
+            return value is None
+        return value.size == 0 if isinstance(value, np.ndarray) else not value
 
     def write(self, value: Any, place: Place) -> Any:
         place.formats.add(self.format)
@@ -202,7 +209,7 @@ class Object:
         stored = {}
         for name, entry in self.entries.items():
             part = self.sources[name](value) if name in self.sources else getattr(value, name)
-            if not (isinstance(entry, Added) and _is_empty(part)):
+            if not (isinstance(entry, Added) and entry.leaves_out(part)):
                 stored[name] = entry.write(part, place.at(name))
         return stored
 
@@ -215,7 +222,3 @@ class Object:
             inside.at(name).require(name in stored, "is missing")
             values[name] = entry.read(stored[name], inside.at(name))
         return self.build(**values)
-
-
-def _is_empty(value: Any) -> bool:
-    return value.size == 0 if isinstance(value, np.ndarray) else not value

@@ -12,6 +12,7 @@ from spikenet.model.criterion import fate
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
 from spikenet.records.run_result import RunResult
+from spikenet.records.samples import Samples
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.symbolic.recorded_flow import RecordedFlow
@@ -30,6 +31,41 @@ class Spikes(Record):
 
     def __repr__(self) -> str:
         return f"Spikes({len(self)}, {np.count_nonzero(self.efficient)} efficient)"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class EnsembleSpikes(Spikes):
+    """The spikes of all replicates, in the order of the `replicates` and then of the `times`.
+
+    Attributes
+    ----------
+    replicates
+        For each spike, the index of its replicate.
+    counts
+        For each replicate, the number of its spikes.
+    """
+
+    replicates: Ints
+    counts: Ints
+
+    @classmethod
+    def counted(
+        cls, times: Floats, neurons: Ints, efficient: Bools, counts: Ints
+    ) -> "EnsembleSpikes":
+        """Return spikes of which the first ``counts[0]`` belong to replicate 0, and so on."""
+        replicates = np.repeat(np.arange(len(counts)), counts)
+        return cls(
+            times=times, neurons=neurons, efficient=efficient, replicates=replicates, counts=counts
+        )
+
+    def _of_replicate(self, replicate: int) -> Spikes:
+        part = slice(*np.searchsorted(self.replicates, [replicate, replicate + 1]))
+        neurons = self.neurons[part].astype(np.int64)
+        return Spikes(times=self.times[part], neurons=neurons, efficient=self.efficient[part])
+
+    def __repr__(self) -> str:
+        efficient = np.count_nonzero(self.efficient)
+        return f"Spikes({len(self)} in {len(self.counts)} replicates, {efficient} efficient)"
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -131,6 +167,10 @@ class Trajectory(RunResult):
         When the network became extinct, or None if it is alive at `time`.
     stimuli
         How many stimuli and edits acted. If any did, `model` and `seed` alone do not give this run.
+    replicate
+        For a `trial` of an ensemble, its index there. The `seed` is then that of the ensemble.
+    samples
+        For such a trial, the fields of the watched neurons at the ensemble's times.
     """
 
     time: float
@@ -139,6 +179,8 @@ class Trajectory(RunResult):
     spikes: Spikes | None
     states: States | None
     head_counts: HeadCounts | None
+    replicate: int | None = None
+    samples: Samples | None = None
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -148,5 +190,6 @@ class Trajectory(RunResult):
     def __repr__(self) -> str:
         died = self.extinction_time
         end = "alive" if died is None else f"{fate(self.criterion)} at {died:.6g}"
-        parts = [repr(p) for p in (self.spikes, self.states, self.head_counts) if p is not None]
+        recorded = self.spikes, self.states, self.samples, self.head_counts
+        parts = [repr(part) for part in recorded if part is not None]
         return f"Trajectory({', '.join([f'N={self.size} to {self.time:.6g}', end, *parts])})"

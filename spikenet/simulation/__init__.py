@@ -1,5 +1,6 @@
 """One exact run of a network: the run loop, its two kinds of dynamics, recorders and stimuli."""
 
+from spikenet.records.samples import Samples
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation.dynamics import Event
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
@@ -11,6 +12,7 @@ __all__ = [
     "HeadCountRecorder",
     "HeadCounts",
     "Recorder",
+    "Samples",
     "Simulation",
     "SpikeRecorder",
     "Spikes",

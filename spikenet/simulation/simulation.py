@@ -90,10 +90,11 @@ class Simulation:
         criterion: Criterion,
         goals: Sequence[Condition],
         stimuli: list[Timed],
+        recorders: Iterable[Recorder] = (),
     ) -> Self:
-        """Return one of many runs of a model, with no recorder. Any of some `goals` ends it too."""
+        """Return one of many runs of a model. Any of some `goals` ends it too."""
         sim = object.__new__(cls)
-        sim._start(analysis, rng, [], criterion, goals, stimuli)
+        sim._start(analysis, rng, recorders, criterion, goals, stimuli)
         return sim
 
     def _start(

@@ -29,6 +29,9 @@ def resume(
         "list of times": digest(request.times),
         "seed": str(request.seed),
         "keep_states": request.keep_states,
+        # An entry that is None agrees with a file from before there was such an entry.
+        "choice of spikes": True if request.spikes else None,
+        "list of watched neurons": digest(request.watched) if len(request.watched) else None,
         "start": digest(starts, law.probabilities) if law else "network",
         "criterion": str(request.ending.criterion),
         "list of stimuli": None,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from spikenet.ensemble.checkpoints.file import CheckpointFile
+from spikenet.ensemble.recording.spike_lists import spike_records_fit
 from spikenet.ensemble.sums.field_totals import Fields, FieldTotals
 from spikenet.ensemble.sums.moments import Moments
 from spikenet.ensemble.sums.running_totals import Totals
@@ -46,15 +47,19 @@ def _totals(metadata: dict[str, Any], arrays: Arrays) -> Totals:
     parts, totals, squares, deaths, states = (
         arrays[name] for name in ("parts", "totals", "squares", "deaths", "states")
     )
+    names = metadata.get("records", ["deaths", "states"])
+    watched = [arrays[name] for name in names if name.startswith("watched")]
     fits = (
         0 < len(deaths) <= identity["number of replicates"]
         and totals.shape[1:] == parts.shape[1:] == (len(cells),)
         and squares.shape == (len(totals), parts.max() + 1)
         and states.shape == (len(deaths) * identity["keep_states"], *totals.shape)
+        and spike_records_fit(arrays, names, len(deaths))
+        and all(part.shape[:2] == (len(deaths), len(totals)) for part in watched)
     )
     if not fits:
         raise ValueError("its parts do not fit together")
-    records = {name: [arrays[name]] for name in metadata.get("records", ["deaths", "states"])}
+    records = {name: [arrays[name]] for name in names}
     found = Totals(cells, parts, totals, squares, len(deaths), records)
     if "products" in arrays:
         found.moments = Moments(arrays["features"], arrays["products"])

@@ -9,6 +9,9 @@ import numpy as np
 from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.binning import ColumnBinning
 from spikenet.ensemble.engines.interface import Engine
+from spikenet.ensemble.recording.spike_budget import SpikeBudget
+from spikenet.ensemble.recording.spike_lists import SpikeCollector
+from spikenet.ensemble.recording.watching import CompiledWatch, Watch
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.ensemble.sums.running_totals import Totals, splits
@@ -35,7 +38,8 @@ def compile_network(
     refuse_level_at_rest(conditions, network)
     cells, which = network.described_cells()
     kinds: Any = fields.places(cells.taken(which[layout.order[layout.firsts[:-1]]]))
-    return CompiledModel.of(network, layout, conditions, fields.names, kinds)
+    model = CompiledModel.of(network, layout, conditions, fields.names, kinds)
+    return attrs.evolve(model, arrays=model.arrays._replace(never_ends=ending.criterion == "never"))
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -50,6 +54,8 @@ class FieldEngine(Engine):
     seed: int
     keep_states: bool
     goals: int
+    spikes: SpikeBudget | None
+    watched: CompiledWatch
     name = "compiled"
 
     @classmethod
@@ -67,15 +73,24 @@ class FieldEngine(Engine):
             seed=request.seed,
             keep_states=request.keep_states,
             goals=len(request.ending.goals),
+            spikes=request.spikes,
+            watched=CompiledWatch.of(network, request.watched, layout, fields),
         )
+
+    @property
+    def watch(self) -> Watch:
+        return self.watched.watch
 
     def chunk_limits(self, workers: int) -> tuple[int, int]:
         per_time = len(self.fields) + self.model.arrays.size * len(self.bins.columns)
+        per_time += self.watched.is_fixed.size
         per_replicate = len(self.times) * per_time
         fits_in_memory(f"a replicate at {len(self.times):,} times", 64 * per_replicate)
         return 1, max(2**21 // max(per_replicate, 1), 1)
 
-    def observe(self, first: int, count: int, stop: Ints) -> Observations:
+    def observe(
+        self, first: int, count: int, stop: Ints, spikes: SpikeCollector | None = None
+    ) -> Observations:
         """Run `count` replicates, and return all that the kernel saw of them."""
         model, shape = self.model, (count, len(self.times))
         seen = Observations(
@@ -84,6 +99,9 @@ class FieldEngine(Engine):
             totals=np.zeros((*shape, len(self.fields))),
             columns=np.array(self.bins.columns),
             values=np.zeros((*shape, len(self.bins.columns), model.arrays.size)),
+            watched_cells=np.array(self.watched.places),
+            watched_totals=np.array(self.watched.totals),
+            watched_values=np.zeros((*shape, *self.watched.is_fixed.shape)),
             end_times=np.full(count, math.inf),
             ended_by=np.full(count, -1, dtype=np.int64),
             spikes=np.zeros(count, dtype=np.int64),
@@ -92,12 +110,15 @@ class FieldEngine(Engine):
         # Arrays from another process may be read-only, for which numba would compile anew.
         stimuli, start = StimulusArrays._make(map(np.array, self.stimuli)), np.array(model.start)
         scratch, key = Scratch.for_run(state, stimuli), key_of(self.seed, 0)
-        status = run_replicates(arrays, state, stimuli, seen, scratch, start, key, first, stop)
+        with (spikes or SpikeCollector(None, count)).buffer(order=model.order) as buffer:
+            state = state._replace(spike_buffer=buffer)
+            status = run_replicates(arrays, state, stimuli, seen, scratch, start, key, first, stop)
         model.require_success(status, state)
         return seen
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
-        seen = self.observe(first, count, stop)
+        spikes = SpikeCollector(self.spikes, count)
+        seen = self.observe(first, count, stop, spikes)
         cells, which = self.bins.cells, np.zeros((0, 0), dtype=np.int32)
         if len(self.bins.columns):
             cells, which = self.bins.placed(seen.values[seen.alive])
@@ -105,6 +126,8 @@ class FieldEngine(Engine):
         add_living(sums, seen.alive, which, np.bincount(self.bins.places, minlength=len(cells)))
         totals = Totals.of(cells, sums, seen.end_times)
         totals.set_field_values(self.fields, seen.totals)
+        spikes.keep_in(totals)
+        self.watched.keep_in(totals, seen.alive, seen.watched_values)
         if self.goals:
             outcomes = np.where(seen.ended_by < self.goals, EXTINCT + 1 + seen.ended_by, EXTINCT)
             totals.record("outcomes", np.where(seen.end_times < math.inf, outcomes, ALIVE))

@@ -2,6 +2,7 @@
 
 import abc
 
+from spikenet.ensemble.recording.watching import Watch
 from spikenet.ensemble.request import StartLaw
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.model.description.cells import Cells
@@ -28,6 +29,11 @@ class Engine(abc.ABC):
 
         `starts` is what `draw_starts` gave for them, or None for the network's own state.
         """
+
+    @property
+    @abc.abstractmethod
+    def watch(self) -> Watch:
+        """The neurons that it watches, and how it keeps their fields."""
 
     @abc.abstractmethod
     def labelled(self, cells: Cells) -> Cells:

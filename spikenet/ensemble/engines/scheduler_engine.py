@@ -1,6 +1,7 @@
 """Replicates that no kernel can take, one `Simulation` each."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +11,8 @@ from spikenet.analysis import Analysis
 from spikenet.analysis.fingerprint import Variables, changed_variable, outside_variables
 from spikenet.ensemble.engines.binning import Bin, Binning, present_cells
 from spikenet.ensemble.engines.interface import Engine
+from spikenet.ensemble.recording.on_scheduler import SchedulerRecords
+from spikenet.ensemble.recording.watching import Watch
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.ensemble.sums.running_totals import Totals, splits
@@ -17,6 +20,7 @@ from spikenet.kernels.sums import add_one, empty_sums
 from spikenet.lumping.tables.end_rule import ALIVE
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
+from spikenet.simulation.recorders import Recorder
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
@@ -57,10 +61,18 @@ class SchedulerEngine(Engine):
     def __reduce__(self) -> tuple[Any, ...]:
         return by_value(SchedulerEngine, self.request, self.network, self.variables)
 
-    def simulation(self, analysis: Analysis, rng: Rng) -> Simulation:
+    @property
+    def watch(self) -> Watch:
+        return Watch.from_start(self.network, self.request.watched, Fields.of(self.network).names)
+
+    def simulation(
+        self, analysis: Analysis, rng: Rng, recorders: Sequence[Recorder] = ()
+    ) -> Simulation:
         """Return one replicate at time 0."""
         ending, stimuli = self.request.ending, self.request.stimuli
-        return Simulation._replicate(analysis, rng, ending.criterion, ending.goals, stimuli)
+        return Simulation._replicate(
+            analysis, rng, ending.criterion, ending.goals, stimuli, recorders
+        )
 
     @sharing_hooks()
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
@@ -75,8 +87,11 @@ class SchedulerEngine(Engine):
         deaths, outcomes = np.full(count, math.inf), np.full(count, ALIVE)
         field_values = np.zeros((count, len(request.times), len(fields)))
         seen: list[_HeadCounts] = []
+        records = SchedulerRecords(request.spikes, self.watch, count, len(request.times))
         for row in range(count):
-            sim = self.simulation(analysis, stream(request.seed, 0, first + row))
+            sim = self.simulation(
+                analysis, stream(request.seed, 0, first + row), records.recorders()
+            )
             for t, time in enumerate(request.times.tolist()):
                 if self._is_alive(sim.run(time, stop_at_extinction=True)):
                     cells, which = present_cells(sim.network, binning.start.names)
@@ -84,11 +99,14 @@ class SchedulerEngine(Engine):
                     bins = [binning.bin_of(cells[k]) for k in range(len(cells))]
                     seen.append(_HeadCounts(row, t, bins, heads))
                     field_values[row, t] = fields.totals(cells, heads)
+                    records.observe(row, t, sim.network)
+            records.end_replicate(row)
             if sim.extinct:
                 deaths[row] = sim.extinction_time
                 outcomes[row] = request.ending.outcome_of(sim._ended_by)
         totals = self._totals(seen, binning, deaths)
         totals.set_field_values(fields, field_values)
+        records.keep_in(totals)
         if request.ending.goals:
             totals.record("outcomes", outcomes)
         return totals

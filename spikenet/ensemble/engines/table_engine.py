@@ -13,6 +13,7 @@ from spikenet.ensemble.engines.stimulus_pieces import (
     outside_of,
     run_pieces,
 )
+from spikenet.ensemble.recording.watching import Watch
 from spikenet.ensemble.request import Request, StartLaw
 from spikenet.ensemble.sums.moments import Moments, features_for
 from spikenet.ensemble.sums.running_totals import Totals, splits
@@ -24,6 +25,7 @@ from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.same_model import Outline, paper_outline
 from spikenet.support.array_types import Floats, Ints
+from spikenet.support.errors import NotLumpableError
 from spikenet.support.memory import fits_in_memory
 from spikenet.support.seeds import stream
 
@@ -70,6 +72,8 @@ class TableEngine(Engine):
     @classmethod
     def of(cls, request: Request, analysis: Analysis) -> "TableEngine":
         """Derive the table and choose the kernels, or raise `NotLumpableError`."""
+        if request.needs_neurons:
+            raise NotLumpableError("the kernels that run on a table do not record single neurons")
         paper, ending = analysis.parameters, request.ending
         until_doom = paper is not None and paper.spike_rate > 0 and ending.criterion == "doomed"
         only_doom = until_doom and not request.stimuli and not ending.goals
@@ -93,6 +97,10 @@ class TableEngine(Engine):
     @property
     def cells(self) -> Cells:
         return self.outline.cells
+
+    @property
+    def watch(self) -> Watch:
+        return Watch(np.zeros(0, dtype=np.int64), self.cells)
 
     @property
     def _on_graph(self) -> bool:

@@ -19,15 +19,20 @@ from spikenet.io.entry_types import (
 )
 from spikenet.io.schema.nodes import RUN_ENTRIES, RUN_SOURCES, check_run_entries
 from spikenet.io.schema.origin import CELLS, ORIGIN
+from spikenet.io.schema.recordings import (
+    ENSEMBLE_SPIKES,
+    SPIKE_ARRAYS,
+    check_neurons,
+    check_recordings,
+    samples,
+)
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 
 
 def _trajectory(**entries: Any) -> Trajectory:
     run = Trajectory(**entries)
     check_run_entries(run)
-    for part in (run.spikes, run.states):
-        if part is not None and part.neurons.max(initial=0) >= run.size:
-            raise ValueError("a recorded neuron is not in the network")
+    check_neurons(run.size, run.spikes, run.states, run.samples)
     return run
 
 
@@ -39,14 +44,7 @@ def _states(**entries: Any) -> States:
     return states
 
 
-SPIKES = Object(
-    Spikes,
-    {
-        "times": Array("f", "spikes"),
-        "neurons": Array("i", "spikes", least=0),
-        "efficient": Array("b", "spikes"),
-    },
-)
+SPIKES = Object(Spikes, SPIKE_ARRAYS)
 STATES = Object(
     _states,
     {
@@ -73,6 +71,8 @@ TRAJECTORY = Object(
         "spikes": Maybe(SPIKES),
         "states": Maybe(STATES),
         "head_counts": Maybe(HEAD_COUNTS),
+        "replicate": Added(COUNT, 3, keeps_zero=True),
+        "samples": Added(samples(), 3),
         **RUN_ENTRIES,
     },
     RUN_SOURCES,
@@ -105,6 +105,7 @@ def _ensemble(**entries: Any) -> Ensemble:
         raise ValueError("the totals of the fields do not fit the times")
     runs = Ensemble(**entries)
     check_run_entries(runs)
+    check_recordings(runs)
     return runs
 
 
@@ -125,11 +126,13 @@ ENSEMBLE = Object(
         "field_totals": Added(FIELD_TOTALS, 1),
         "stimuli": Added(Several(TEXT), 2),
         "stimulated_until": Added(NUMBER, 2),
+        "spikes": Added(ENSEMBLE_SPIKES, 3, keeps_zero=True),
+        "samples": Added(samples("replicates"), 3),
         **RUN_ENTRIES,
     },
     RUN_SOURCES
     | {
         name: attrgetter(f"_{name}")
-        for name in ("totals", "squares", "parts", "moments", "field_totals")
+        for name in ("totals", "squares", "parts", "moments", "field_totals", "samples")
     },
 )

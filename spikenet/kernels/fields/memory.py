@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spikenet.kernels.spike_buffer import SpikeBuffer, empty_buffer
 from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.symbolic.thinning import Scales
 
@@ -91,6 +92,11 @@ class Run:
     last_spike: float
     spikes: int
     candidates: int
+    #: Whether spikes go to `State.spike_buffer`. They do not while the run looks ahead.
+    records_spikes: bool
+    #: The cell of the last candidate, and what that cell sent.
+    last_cell: int
+    last_sent: float
     #: When a condition will hold if no event comes first, or infinity; and which condition.
     crossing_time: float
     crossing_condition: int
@@ -176,6 +182,9 @@ class ModelArrays(NamedTuple):
     total_count: int
     total_starts: Ints
 
+    #: Whether the criterion is "never", so that not even silence ends a life.
+    never_ends: bool = False
+
 
 class State(NamedTuple):
     """One network. A copy of `memory` has the same future, random numbers included."""
@@ -213,6 +222,9 @@ class State(NamedTuple):
     crossing_limits: Floats
     crossing_verdicts: Ints
 
+    #: Where the spikes of replicates are noted. It has no room unless they are wanted.
+    spike_buffer: SpikeBuffer
+
 
 def empty_state(model: ModelArrays) -> State:
     """Return memory for one network."""
@@ -241,6 +253,7 @@ def empty_state(model: ModelArrays) -> State:
         crossing_sums=np.zeros(sizes["test_sums"]),
         crossing_limits=np.where(model.test_is_steady, 0.0, model.test_limits),
         crossing_verdicts=np.zeros(tests, dtype=np.int64),
+        spike_buffer=empty_buffer(),
     )
 
 

@@ -16,6 +16,7 @@ from spikenet.kernels.fields.memory import ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import running
 from spikenet.kernels.fields.stepping.events import StopAt, look_for_end
 from spikenet.kernels.fields.stepping.hook_calls import uniform
+from spikenet.kernels.spike_buffer import REFUSED, end_replicate
 from spikenet.support.array_types import Bools, Floats, Ints
 
 
@@ -44,6 +45,10 @@ class Observations(NamedTuple):
     #: Some columns that do not decay, and their values by replicate, time, column and cell.
     columns: Ints
     values: Floats
+    #: Some cells and some of the totals, and what each cell adds to each, by replicate and time.
+    watched_cells: Ints
+    watched_totals: Ints
+    watched_values: Floats
     #: By replicate: when it ended or infinity, by which condition or −1, and its spikes.
     end_times: Floats
     ended_by: Ints
@@ -83,11 +88,13 @@ def run_replicates(
     for row in range(len(seen.alive)):
         running.seed(state, key, first + row)
         status = running.start(model, state, start)
+        state.run.records_spikes = len(state.spike_buffer.times) > 0
         if status == Status.OK:
             status = _run_replicate(model, state, stimuli, seen, scratch, row, stop)
-        if status != Status.OK or stop[0]:
+        if status != Status.OK or stop[0] or state.spike_buffer.status[REFUSED]:
             return status
         seen.spikes[row] = state.run.spikes
+        end_replicate(state.spike_buffer, row)
     return Status.OK
 
 
@@ -137,9 +144,10 @@ def _judge_life(model: ModelArrays, state: State, saved_memory: Ints, stop: Ints
     """Return OK if the network is alive, ENDED or SILENT if it is not, or an error."""
     if state.run.end_time < math.inf:
         return Status.ENDED
-    if not model.decays and not state.run.in_doubt:
+    if model.never_ends or (not model.decays and not state.run.in_doubt):
         return Status.OK
     copy_into(state.memory, saved_memory)
+    state.run.records_spikes = False
     status = running.look_ahead(model, state, stop)
     if status >= Status.HOOK_FAILED:
         return status
@@ -154,6 +162,10 @@ def _observe(model: ModelArrays, state: State, seen: Observations, row: int, t: 
     for k in range(len(seen.columns)):
         for cell in range(model.size):
             seen.values[row, t, k, cell] = state.fields[seen.columns[k], cell]
+    for place in range(len(seen.watched_cells)):
+        running.read_fields(model, state, seen.watched_cells[place], seen.times[t])
+        for k in range(len(seen.watched_totals)):
+            seen.watched_values[row, t, place, k] = state.answers[seen.watched_totals[k]]
 
 
 @inlined

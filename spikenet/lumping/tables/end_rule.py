@@ -47,6 +47,8 @@ class Ending:
         """Return the tests for networks with the populations of these head counts."""
         if parameters is not None and self.criterion == "doomed":
             extinction = _doom_rule(table, parameters)
+        elif self.criterion == "never":
+            extinction = _endless_rule(table)
         else:
             extinction = silence_rule(table)
         tests = linear_tests(self.conditions)
@@ -111,6 +113,12 @@ def outcomes_of(rule: EndRule, counts: Ints) -> Ints:
 def silence_rule(table: Table) -> EndRule:
     """Return the rule that ends a run when no neuron can spike."""
     return _any_of(table.can_spike[None], np.zeros(1))
+
+
+def _endless_rule(table: Table) -> EndRule:
+    """Return the rule that ends no run. Its one test always passes, and by a wide margin."""
+    weights, following = np.zeros((1, len(table)), dtype=np.int64), np.array([[~EXTINCT, ~ALIVE]])
+    return EndRule.of(weights, np.array([2**30]), following)
 
 
 def _doom_rule(table: Table, parameters: Parameters) -> EndRule:

@@ -22,6 +22,7 @@ from spikenet.kernels.fields.memory import (
 )
 from spikenet.kernels.fields.stepping import cell_clocks, condition_sums, shared_clock
 from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, one_cell
+from spikenet.kernels.spike_buffer import note_spike
 from spikenet.symbolic import thinning
 
 events_in_stretch, _explodes = inlined(thinning.stretch), inlined(thinning.explodes)
@@ -40,7 +41,7 @@ class StopAt(enum.IntEnum):
 def advance(model: ModelArrays, state: State, until: float, stop_at: StopAt, most: int) -> Status:
     """Handle the candidates up to a time, but no more than `most` of them."""
     run = state.run
-    can_end = len(model.test_limits) > 0 or not model.decays
+    can_end = len(model.test_limits) > 0 or not (model.decays or model.never_ends)
     for _ in range(most):
         now = next_candidate(model, state)
         if run.crossing_time <= min(now, until) and run.crossing_time < math.inf:
@@ -80,6 +81,8 @@ def _note_event(model: ModelArrays, state: State, kind: float) -> Status:
     if kind == SPIKE:
         run.last_spike = run.now
         run.spikes += 1
+        if run.records_spikes:
+            note_spike(state.spike_buffer, run.now, run.last_cell, run.last_sent != 0)
     run.pace_events += 1
     if run.pace_events <= events_in_stretch(model.size):
         return Status.OK
@@ -107,7 +110,7 @@ def look_for_end(model: ModelArrays, state: State) -> Status:
             run.crossing_time, run.end_time, run.ended_by = math.inf, run.now, condition
             return Status.UNDECIDED if run.in_doubt else Status.OK
         run.crossing_time, run.crossing_condition = run.now + wait, condition
-    if model.decays:
+    if model.decays or model.never_ends:
         return Status.OK
     if any_neuron_can_spike(model, state, Activity.NOW):
         run.in_doubt = False

@@ -117,6 +117,7 @@ def decide_candidate(
     state.arguments.window, state.arguments.point = window, point
     _draw_for_hooks(state, cells, model.candidate_draws)
     call_function(model, state, Function.DECIDE_CANDIDATE, cells, age)
+    state.run.last_cell, state.run.last_sent = cell, state.decision.sent
     if bound * SLACK < state.decision.rate < math.inf:
         state.run.failed_cell = cell
         return False

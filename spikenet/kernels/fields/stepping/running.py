@@ -13,7 +13,8 @@ from spikenet.kernels.fields.stepping.events import (
     events_in_stretch,
     look_for_end,
 )
-from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, span_from
+from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, one_cell, span_from
+from spikenet.kernels.spike_buffer import REFUSED
 from spikenet.support.array_types import Floats, Ints
 from spikenet.symbolic.thinning import FOREVER, PATIENCE, SETTLED
 
@@ -72,12 +73,12 @@ def deliver(model: ModelArrays, state: State, cell: int, now: float, amount: flo
 
 @inner
 def run_to(model: ModelArrays, state: State, until: float, stop_at: StopAt, stop: Ints) -> Status:
-    """Run to a time, unless the flag `stop` is set first."""
+    """Run to a time, unless the flag `stop` is set first, or no more spikes can be kept."""
     while True:
         status = advance(model, state, until, stop_at, I64(_CANDIDATES_BETWEEN_CHECKS))
         if status != Status.PAUSED:
             return status
-        if stop[0]:
+        if stop[0] or state.spike_buffer.status[REFUSED]:
             return Status.INTERRUPTED
 
 
@@ -115,3 +116,10 @@ def add_totals(model: ModelArrays, state: State, time: float, totals: Floats) ->
         intensity += state.answers[model.total_count]
         first = cells.end
     return intensity
+
+
+@inlined
+def read_fields(model: ModelArrays, state: State, cell: int, time: float) -> None:
+    """Put in `state.answers` what one cell adds to the totals at a time. Nothing is moved."""
+    age = age_at(model, state, cell, time)
+    call_function(model, state, Function.SUM_FIELDS, one_cell(model, cell), age)
