@@ -85,7 +85,7 @@ def _simulate(network: Network, until: float, states: bool, options: dict[str, A
     return sn.Simulation(network, recorders=recorders, **options).run(until).trajectory
 
 
-def _neurons_to_record(network: Network) -> list[int] | None:
+def _neurons_to_record(network: Network) -> Any:
     """Choose every site of a flat lattice, for its snapshots; else a few of each population."""
     if len(network.graph.lattice_shape) == 2 and network.size <= _RECORDED_SITES:
         return None

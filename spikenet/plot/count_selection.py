@@ -34,7 +34,7 @@ class Group:
 
     def of(self, cells: Cells) -> Bools:
         """Mark the group's cells. Two results of one model need not list the same cells."""
-        return self.quantity_on(cells).weights(cells) != 0
+        return self.quantity_on(cells).weights(cells).astype(bool)
 
     def quantity_on(self, cells: Cells) -> Quantity:
         """Return what the curve shows, as a quantity that is right for these cells."""

@@ -53,6 +53,7 @@ def default_counts(cells: Cells, counts: NDArray[Any]) -> list[Group]:
             found += _counts_by_potential(cells, part, potential)
         if facilitated in changing:
             found.append(Group("facilitated", style.FACILITATED, True, fields=part.selection))
+        found = _without_repeats(found, cells)
         curves += _coloured(found[: max(_MOST_CURVES // len(parts), 1)], part)
     return curves
 
@@ -151,6 +152,14 @@ def _counts_by_potential(cells: Cells, part: _Part, field: str) -> list[Group]:
     if np.isnan(numbers(cells, "potential")[part.cells]).any():
         return _counts_by_value(cells, part, field)
     return [Group("at threshold", "", active=True, fields=part.selection)]
+
+
+def _without_repeats(curves: list[Group], cells: Cells) -> list[Group]:
+    """Leave out a curve that counts the same cells as an earlier one, which it would hide."""
+    by_cells: dict[bytes, Group] = {}
+    for curve in curves:
+        by_cells.setdefault(curve.of(cells).tobytes(), curve)
+    return list(by_cells.values())
 
 
 def _coloured(curves: list[Group], part: _Part) -> list[Group]:

@@ -205,7 +205,10 @@ def _level(theory: QSD | MeanField, group: Group) -> float | None:
 def _steps(runs: Ensemble) -> tuple[Floats, Floats]:
     """Return points of the survival curve for as long as it is positive, with the number alive."""
     if runs.stimuli:  # Replicates can be revived, so survival is known only at the times observed.
-        return runs.times[runs.alive > 0], runs.alive[runs.alive > 0].astype(float)
+        seen = np.flatnonzero(runs.alive)
+        rows = slice(seen[0], seen[-1] + 1) if len(seen) else slice(0)
+        # NaN breaks the line where none is alive.
+        return runs.times[rows], np.where(runs.alive, runs.alive, np.nan)[rows]
     deaths, end = np.sort(runs.extinction_times), float(runs.times[-1])
     total, ended = len(deaths), int(np.isfinite(deaths).sum())
     if not deaths[-1]:

@@ -149,14 +149,15 @@ def fitted_legend(
 ) -> None:
     """Add a legend above the axes, in as many columns as fit, with a `note` as its first line."""
     listed = ax.get_legend_handles_labels()[0] if handles is None else handles
-    widths = [40 + 4.6 * len(name) for name in {str(handle.get_label()) for handle in listed}]
+    widths = [32 + 4.4 * len(name) for name in {str(handle.get_label()) for handle in listed}]
     if not widths:
         if note:
             ax.set_title(note, loc="right", fontsize="small")
         return
-    room = 72 * ax.bbox.width / ax.figure.dpi
+    # Widths are in points. The layout has not run yet, and will make the axes a little wider.
+    room = 1.15 * 72 * ax.bbox.width / ax.figure.dpi
     widest_first = np.cumsum(sorted(widths, reverse=True))
-    columns = int(np.clip(np.count_nonzero(widest_first <= 1.1 * room), 1, 5))
+    columns = int(np.clip(np.count_nonzero(widest_first <= room), 1, 5))
     rows = math.ceil(len(widths) / columns)
     legend(ax, listed, columns=math.ceil(len(widths) / rows), title=note)
     if drawn := ax.get_legend():

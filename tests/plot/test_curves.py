@@ -59,6 +59,12 @@ def test_their_means_have_bands_and_the_levels_of_the_law(two, ax):
             sn.Synapse(loss_rate=2),
             ["refractory", "at threshold", "facilitated"],
         ),
+        # The synapse of a site is facilitated just when the site is on.
+        (
+            [variants.ContactNeuron(threshold=1, spike_rate=0.1, recovery_rate=9)] * 2,
+            variants.ContactSynapse(),
+            ["on", "at threshold"],
+        ),
         # A parameter that differs between neurons is no state.
         (
             [sn.Neuron(threshold=1, spike_rate=r) for r in (8, 9, 10)],

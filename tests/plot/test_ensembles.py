@@ -124,3 +124,9 @@ def test_the_mean_field_of_another_network_is_refused(runs, law, ax):
 def test_a_law_from_another_start_is_welcome(small, runs, ax):
     law = sn.qsd(small.with_state([[0, 1], [1, 0], [1, 1], [1, 1], [1, 1]]))
     assert len(lines(sn.plot.means(runs, ax, law=law), "QSD")) == 4
+
+
+def test_survival_has_a_gap_until_a_stimulus_revives_the_replicates(small, ax):
+    stimuli = [(50, sn.simulation.excite())]
+    runs = sn.replicate(small, 5, [0, 49, 50], rng=1, workers=1, stimuli=stimuli)
+    np.testing.assert_array_equal(sn.plot.survival(runs, ax).lines[0].get_ydata(), [1, np.nan, 1])

@@ -33,7 +33,7 @@ def neuron_axis(ax: Axes, result: RunResult, rows: Ints) -> None:
     labelled = not isinstance(result.nodes, range)
     if len(rows) <= (MOST_LABELS if labelled else _MOST_NUMBERS):
         points_per_row = 72 * ax.bbox.height / ax.figure.dpi / len(rows)
-        look = {"fontsize": max(points_per_row, 5)} if points_per_row < 10 else {}
+        look: dict[str, Any] = {"fontsize": max(points_per_row, 5)} if points_per_row < 10 else {}
         ax.set_yticks(range(len(rows)), [node_name(result, row) for row in rows.tolist()], **look)
         return
 
