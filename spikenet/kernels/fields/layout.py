@@ -96,7 +96,8 @@ def _groups(network: Network, traces: list[TracedCell]) -> tuple[list[CellGroup]
     cells, which = network.cells()
     pairs, pair_of = np.unique(network.populations * len(cells) + which, return_inverse=True)
     numbers: dict[tuple[TracedCell, int], int] = {}
-    groups, group_of_pair = [], []
+    groups: list[CellGroup] = []
+    group_of_pair = []
     for pair in pairs.tolist():
         population, k = divmod(pair, len(cells))
         if (traces[k], population) not in numbers:
