@@ -25,8 +25,8 @@ def choose_criterion(
     if isinstance(criterion, str) and criterion == "never":
         if not never:
             raise ValueError(
-                "criterion='never' lets no run end, so there is no lifetime and no extinction to "
-                "find. It is for Simulation and replicate; use 'silent' or a condition here"
+                "'never' is a criterion for simulations and replicates only: it lets no run end, "
+                "so there is no extinction to find. Use criterion='silent' or a condition here"
             )
         return "never"
     if not isinstance(criterion, str | None) or criterion not in (None, "doomed", "silent"):

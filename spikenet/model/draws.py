@@ -1,8 +1,7 @@
 """Chance in hooks. A hook is replayed with each answer in turn, which lists all its outcomes."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -53,14 +52,17 @@ def choose(options: Mapping[Option, float]) -> Option:
     return list(options)[answer([_number(value) for value in options.values()])]
 
 
-@contextlib.contextmanager
-def answering(answer: Answer | None) -> Iterator[None]:
-    """Let a function answer the draws of the hooks that are called within."""
-    token = _answer.set(answer)
-    try:
-        yield
-    finally:
-        _answer.reset(token)
+class answering:  # A class is several times faster to enter than a generator.
+    """Let a function answer the draws of the hooks that are called within a ``with`` block."""
+
+    def __init__(self, answer: Answer | None) -> None:
+        self._answer = answer
+
+    def __enter__(self) -> None:
+        self._token = _answer.set(self._answer)
+
+    def __exit__(self, *_: object) -> None:
+        _answer.reset(self._token)
 
 
 def outcomes_of(name: str, hook: Callable[[], Option]) -> list[tuple[float, Option]]:

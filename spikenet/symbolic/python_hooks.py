@@ -20,7 +20,7 @@ from spikenet.model.hooks.hook_calls import call_hook, call_rates, effect_hook, 
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
 from spikenet.symbolic.flow import Flow, require_solvable
-from spikenet.symbolic.input_formula import InputFormula, input_formula
+from spikenet.symbolic.input_formula import InputFormula, Values, input_formula
 from spikenet.symbolic.thinning import FOREVER
 from spikenet.symbolic.tracing.expressions import FALSE, Node, as_function, fold, named
 from spikenet.symbolic.tracing.trace import Subject, UntraceableError
@@ -32,8 +32,6 @@ from spikenet.symbolic.tracing.traced_agent import (
 
 # The first calls of each hook also go through a `HookCache`, which holds it to the contract.
 _AUDITS = 8
-# After the first inputs, only one in so many is also given to `receive` in Python.
-_INPUTS_BETWEEN_COMPARISONS = 512
 # A rate that cannot be traced is sampled at so many moments for each decay, and its bound is this
 # many times the highest value.
 _SAMPLES, _MARGIN = 16, 2.0
@@ -104,8 +102,8 @@ class Hooks:
         #: The motions, by the values of the fields that do not move.
         self._known: dict[tuple[Any, ...], Motion] = {}
         self._inputs = Tracer(cls, input_formula)
-        #: How many inputs the class has had, and whether its `input_formula` has proved right.
-        self._input_count, self._trusts_formula = 0, True
+        #: Whether the `input_formula` has always agreed with `receive` itself.
+        self._trusts_formula = True
         self._tracer = Tracer(cls, _TracedRates.of)
         self._highest = Tracer(cls, _highest_intensity)
 
@@ -240,6 +238,9 @@ class Motion:
             self.flow = Flow.of(example)
             require_solvable(example)
             self.traced = hooks._trace(example)
+        #: Gives a neuron an input, as `InputFormula` describes.
+        self.receive: InputFormula = self._receive_and_compare
+        self._is_due = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hooks.motion, (self._hooks, self._example)
@@ -252,41 +253,40 @@ class Motion:
         if self.traced is None:
             return hooks._sampled_bounds(state, self.flow, window)
         bounds = list(self.traced.bounds.at(state, window))
-        if all(0 < bound < math.inf for bound in bounds) and not hooks._is_audited("bounds"):
+        are_usual = min(bounds) > 0 and sum(bounds) < math.inf
+        if are_usual and not hooks._is_audited("bounds"):
             return bounds
         rates = hooks.rates(state)  # Perhaps no candidate would come to show that one is invalid.
-        if all(0 < bound < math.inf for bound in bounds):
+        if are_usual:
             return bounds
         if self.flow.after(state, window) == state:
             return rates
         return [math.inf if math.isnan(bound) else max(bound, 0.0) for bound in bounds]
 
-    def receive(
-        self, state: State, age: float, amount: float, window: float
-    ) -> tuple[State, float]:
-        """Return a neuron after a time and an input, and a bound of its rates for a window more.
+    def compare_next_input(self) -> None:
+        """Have the next call of `receive` compared with the hook itself."""
+        self.receive, self._is_due = self._receive_and_compare, True
 
-        If the bound is infinite or NaN, the input is left undone, and `Hooks.call` must do it.
-        """
-        hooks, formula = self._hooks, self._formula
+    def _receive_and_compare(
+        self, values: Values, age: float, amount: float, window: float
+    ) -> tuple[Values, float]:
+        hooks = self._hooks
+        formula = hooks._input_formula(self._example) if self.traced else None
         if formula is None or not hooks._trusts_formula:
-            return state, math.inf
-        found = formula(age, amount, window, *state[1])
-        after, bound = (state[0], found[:-1]), found[-1]
-        hooks._input_count = count = hooks._input_count + 1
-        is_compared = count <= _AUDITS or not count % _INPUTS_BETWEEN_COMPARISONS
-        if is_compared and bound < math.inf and not self._agrees(state, age, amount, after):
-            return state, math.inf
-        if not bound:
-            hooks.rates(after)  # No candidate would come to show that a rate is invalid.
+            self.receive = _leave_undone
+            return values, math.inf
+        after, bound = formula(values, age, amount, window)
+        is_compared = hooks._is_audited("formula") or self._is_due
+        self._is_due = False
+        if is_compared and bound < math.inf and not self._agrees(values, age, amount, after):
+            return values, math.inf
+        if not is_compared:
+            self.receive = formula
         return after, bound
 
-    @functools.cached_property
-    def _formula(self) -> InputFormula | None:
-        return self._hooks._input_formula(self._example) if self.traced else None
-
-    def _agrees(self, state: State, age: float, amount: float, after: State) -> bool:
+    def _agrees(self, values: Values, age: float, amount: float, found: Values) -> bool:
         """Compare the formula with `receive` itself, and give it up if they differ."""
+        state, after = (self._example[0], values), (self._example[0], found)
         hooks, before = self._hooks, self.flow.after(state, age)
         expected = hooks.call(before, "receive", lambda: 0.5, as_amount(amount))[1]
         size = abs(amount) + sum(abs(s[1][k]) for s in (state, before) for k in hooks._moving)
@@ -301,6 +301,10 @@ class Motion:
                 hooks._trusts_formula = False
                 return False
         return True
+
+
+def _leave_undone(values: Values, *_: float) -> tuple[Values, float]:
+    return values, math.inf
 
 
 class HooksByClass(dict[type, Hooks]):

@@ -50,7 +50,8 @@ def call_hook(state: State, hook: str, *args: float) -> tuple[float, State]:
             f"{state[0].__name__}.{hook} returned {answer!r}, which nothing would use. "
             "It must assign to the agent's fields and return None"
         )
-    if not isinstance(answer, numbers.Real) or not math.isfinite(answer):
+    is_number = type(answer) in (int, float) or isinstance(answer, numbers.Real)
+    if not is_number or not math.isfinite(answer):
         raise ModelError(
             f"{state[0].__name__}.transmit must return the amount to deliver, but "
             f"returned {answer!r} for {restore(state)!r}"

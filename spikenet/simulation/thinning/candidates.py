@@ -13,7 +13,7 @@ from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.dynamics import ARRIVAL, EventTuple
 from spikenet.simulation.in_flight import Arrival, Targets
-from spikenet.simulation.thinning.cells import Bound, ClockedCell, Stored, cell_at
+from spikenet.simulation.thinning.cells import Bound, ClockedCell, cell_at
 from spikenet.symbolic import thinning
 from spikenet.symbolic.python_hooks import hooks_for_a_run
 from spikenet.symbolic.thinning import Scales
@@ -23,6 +23,8 @@ Uniform = Callable[[], float]
 # An input that lifts a neuron's rate above its bound gets a bound so many times what it needs. The
 # next few inputs then fit below it, and the neuron keeps the candidate that it has.
 _HEADROOM = 1.5
+# The formula for an input is compared with `receive` itself once in so many inputs.
+_INPUTS_BETWEEN_COMPARISONS = 1024
 # The targets of each neuron are remembered, up to so many edges in all.
 _REMEMBERED_EDGES = 200_000
 
@@ -60,6 +62,7 @@ class Candidates:
 
     def __init__(self, network: Network, start: list[Cell]) -> None:
         self.hooks = hooks_for_a_run()
+        self._inputs = 0
         self.targets = TargetsByDelay(network.graph, network.size)
         agents = [self.hooks[state[0]].checked(state, "at the start") for c in start for state in c]
         self.scales = Scales.of(
@@ -107,23 +110,26 @@ class Candidates:
         A run spends most of its time in this loop.
         """
         time, _, changes, redrawn = found
-        negligible, new_tuple = self.scales.negligible, tuple.__new__
+        negligible, infinity = self.scales.negligible, math.inf
+        self._inputs += len(targets)
+        if self._inputs >= _INPUTS_BETWEEN_COMPARISONS and targets:
+            self._inputs = 0
+            (_, _, motion), _, _ = cells[targets[0][0]]
+            motion.compare_next_input()
         for j, weight in targets:
             if not (given := amount * weight):
                 continue
-            neuron, synapse, bound = cell = changes[j] if j in changes else cells[j]
-            state, since, motion = neuron
-            rate, for_synapse, until, window = bound
-            state, highest = motion.receive(state, time - since, given, until - time)
-            if not highest < math.inf:
+            (state, since, motion), synapse, bound = cell = changes[j] if j in changes else cells[j]
+            values, highest = motion.receive(state[1], time - since, given, bound.until - time)
+            if not highest < infinity:
                 changes[j] = self._received_in_python(cell, time, given, uniform)
                 redrawn.append(j)
                 continue
-            if highest + for_synapse > rate and highest > negligible:
-                rate = _HEADROOM * highest + for_synapse
-                bound = new_tuple(Bound, (rate, for_synapse, until, window))
+            if highest + bound.for_synapse > bound.rate and highest > negligible:
+                rate = _HEADROOM * highest + bound.for_synapse
+                bound = Bound(rate, bound.for_synapse, bound.until, bound.window)
                 redrawn.append(j)
-            changes[j] = new_tuple(Stored, (state, time, motion)), synapse, bound
+            changes[j] = ((state[0], values), time, motion), synapse, bound
 
     def clocked(self, cell: Cell, time: float, window: float) -> ClockedCell:
         """Store a cell with a new bound, over this window or else a shorter one."""
@@ -138,7 +144,7 @@ class Candidates:
         if rate <= self.scales.negligible:
             rate = for_synapse = 0.0
         bound = Bound(rate, for_synapse, time + window, window)
-        return Stored(neuron, time, first), Stored(synapse, time, second), bound
+        return (neuron, time, first), (synapse, time, second), bound
 
     def _event(
         self,

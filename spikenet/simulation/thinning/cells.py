@@ -3,14 +3,15 @@
 These records are never changed, so a copy of the clocks can share them.
 """
 
-from typing import NamedTuple
+import attrs
 
 from spikenet.model.hooks.agent_state import State
 from spikenet.model.network import Cell
 from spikenet.symbolic.python_hooks import Motion
 
 
-class Bound(NamedTuple):
+@attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
+class Bound:
     """The rate at which the candidates of a cell come, which is at least the sum of its rates."""
 
     rate: float
@@ -21,22 +22,19 @@ class Bound(NamedTuple):
     window: float
 
 
-class Stored(NamedTuple):
-    """An agent as it was at the time `since`."""
-
-    state: State
-    since: float
-    motion: Motion
-
-    def at(self, time: float) -> State:
-        """Return the agent at a later time, if no event comes between."""
-        return self.motion.flow.after(self.state, time - self.since)
-
-
-#: A neuron, its synapse, and the bound of their rates. A plain tuple is the fastest to make.
+# Each input makes one of each of these, and plain tuples are by far the fastest to make and read.
+#: An agent, the time at which it was in that state, and how it moves.
+Stored = tuple[State, float, Motion]
+#: A neuron, its synapse, and the bound of their rates.
 ClockedCell = tuple[Stored, Stored, Bound]
+
+
+def agent_at(agent: Stored, time: float) -> State:
+    """Return an agent at a later time, if no event comes between."""
+    state, since, motion = agent
+    return motion.flow.after(state, time - since)
 
 
 def cell_at(cell: ClockedCell, time: float) -> Cell:
     """Return the two agents of a cell at a later time, if no event comes between."""
-    return cell[0].at(time), cell[1].at(time)
+    return agent_at(cell[0], time), agent_at(cell[1], time)

@@ -10,6 +10,7 @@ from spikenet.simulation.dynamics import EventTuple
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.simulation.in_flight import Arrival, SpikesInFlight
 from spikenet.simulation.thinning.candidates import Candidate, Candidates
+from spikenet.simulation.thinning.cells import agent_at
 from spikenet.simulation.thinning.pace import Pace
 from spikenet.symbolic.thinning import FOREVER
 
@@ -107,7 +108,7 @@ class Clocks:
         """Say no only if no neuron will ever spike, unless a stimulus comes."""
         if self.in_flight:
             return True
-        neurons = dict.fromkeys(cell[0].at(self.time) for cell in self.cells)
+        neurons = dict.fromkeys(agent_at(cell[0], self.time) for cell in self.cells)
         return any(self.hooks[n[0]].may_spike(n, self.scales.negligible) for n in neurons)
 
     def _work_out(self) -> Candidate:
@@ -123,8 +124,10 @@ class Clocks:
             cells[i] = cell
         self.changed.update(changes)
         for i in redrawn:
-            rate, _, until, _ = cells[i][2]
-            ring = min(time + queue.exponential() / rate, until) if rate else until
+            bound = cells[i][2]
+            ring = time + queue.exponential() / bound.rate if bound.rate else FOREVER
+            if ring > bound.until:
+                ring = bound.until
             if ring < FOREVER:
                 queue.set(i, ring)
             else:

@@ -80,10 +80,11 @@ class CrossingFinder:
 
     def _contribution(self, i: int, cell: ClockedCell) -> Contribution:
         agents = cell[:2]
-        columns = self._columns_of((agents[0].state, agents[1].state))
+        states = cell[0][0], cell[1][0]
+        columns = self._columns_of(states)
         row = {"population": self._populations[i]} | columns.classes
         for column, (side, place) in columns.places.items():
-            row[column] = as_data(agents[side].state[1][place], self._names)
+            row[column] = as_data(states[side][1][place], self._names)
         found = Contribution([], [0] * len(self._tests))
         for k, test in enumerate(self._tests):
             for factor, term in test.terms:

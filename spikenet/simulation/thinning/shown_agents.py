@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spikenet.model.agent_list import AgentList
 from spikenet.model.hooks.agent_state import State
 from spikenet.model.hooks.hook_cache import HookCache
-from spikenet.simulation.thinning.cells import ClockedCell
+from spikenet.simulation.thinning.cells import ClockedCell, agent_at
 
 # The cache remembers so many states that have been shown, besides four for each neuron.
 _REMEMBERED_STATES = 30_000
@@ -39,7 +39,7 @@ class ShownAgents(AgentList[Any]):
         if self._time is None:
             return super().state_of(i)
         neuron, synapse, _ = self._cells[i]
-        return (synapse if self._side else neuron).at(self._time)
+        return agent_at(synapse if self._side else neuron, self._time)
 
     @property
     def cache(self) -> HookCache:

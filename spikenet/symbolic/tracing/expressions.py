@@ -5,11 +5,11 @@ import math
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikenet.symbolic.fading import fade
+from spikenet.symbolic.fading import FADED
 
 #: Functions of one number, by their names in C and in `math`.
 RISING = ("exp", "expm1", "sinh", "tanh", "atan", "erf", "floor", "rint")
@@ -28,6 +28,8 @@ _SOURCE = {
     "abs": "abs({})",
     "min": "{1} if {1} < {0} else {0}",
     "max": "{1} if {1} > {0} else {0}",
+    # This is `fading.fade`, written out because the call would cost more than the rest.
+    "fade": f"plain_exp(-{{0}}) if {{0}} < {FADED} else 0.0",
     "lt": "{} < {}",
     "le": "{} <= {}",
     "eq": "{} == {}",
@@ -155,21 +157,43 @@ def replaced(roots: Sequence[Node], given: dict[Node, Node]) -> list[Node]:
     return [new[root] for root in roots]
 
 
+class PythonCode(NamedTuple):
+    """Statements that compute some expressions. Like compiled code, they give NaN for an error."""
+
+    #: The variables that must hold the inputs, and those that then hold the results.
+    inputs: list[str]
+    results: list[str]
+    statements: list[str]
+    constants: dict[str, Any]
+
+    @classmethod
+    def of(cls, roots: Sequence[Node], inputs: Sequence[str]) -> "PythonCode":
+        names = {named(name): f"x{k}" for k, name in enumerate(inputs)}
+        code = cls(list(names.values()), [], [], {})
+        for k, part in enumerate(in_order(roots)):
+            if part.op != "input":
+                names[part] = f"v{k}"
+                if part.args:
+                    source = _source(part.op, [names[arg] for arg in part.args])
+                    code.statements.append(f"v{k} = {source}")
+                else:
+                    code.constants[f"v{k}"] = part.value
+        code.results.extend(names[root] for root in roots)
+        return code
+
+    def function(self, parameters: str, returns: str, opening: str = "") -> Callable[..., Any]:
+        """Make a function of the statements. Each argument is a piece of its source."""
+        lines = [f"def function({parameters}):", opening, *self.statements, f"return {returns}"]
+        scope = _FUNCTIONS | self.constants
+        exec("\n    ".join(lines), scope)
+        return scope["function"]  # type: ignore[no-any-return]
+
+
 @functools.lru_cache(maxsize=256)
 def as_function(roots: tuple[Node, ...], inputs: tuple[str, ...]) -> Callable[..., tuple[Any, ...]]:
-    """Return a Python function of the inputs. Like compiled code, it gives NaN for an error."""
-    names = {named(name): f"x{k}" for k, name in enumerate(inputs)}
-    lines, scope = [f"def function({', '.join(names.values())}):"], dict(_FUNCTIONS)
-    for k, part in enumerate(in_order(roots)):
-        if part.op != "input":
-            names[part] = f"v{k}"
-            if part.args:
-                lines.append(f"    v{k} = {_source(part.op, [names[arg] for arg in part.args])}")
-            else:
-                scope[f"v{k}"] = part.value
-    lines.append(f"    return ({''.join(f'{names[root]}, ' for root in roots)})")
-    exec("\n".join(lines), scope)
-    return scope["function"]  # type: ignore[no-any-return]
+    """Return a Python function of the inputs, which returns the value of each expression."""
+    code = PythonCode.of(roots, inputs)
+    return code.function(", ".join(code.inputs), f"({''.join(f'{x}, ' for x in code.results)})")
 
 
 def _source(op: str, args: list[str]) -> str:
@@ -208,6 +232,6 @@ _FUNCTIONS: dict[str, Any] = {
     "copysign": math.copysign,
     "div": _never_raising(lambda top, bottom: top / bottom, "divide"),
     "pow": _never_raising(math.pow, "power"),
-    "fade": fade,
+    "plain_exp": math.exp,
     "single": _single,
 }
