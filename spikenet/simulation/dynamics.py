@@ -12,7 +12,7 @@ import attrs
 
 from spikenet.model.agent_list import AgentList
 from spikenet.model.criterion import Criterion
-from spikenet.model.network import Network, contact_sites, require_network
+from spikenet.model.network import Cell, Network, contact_sites, require_network
 from spikenet.simulation.event_queue import EventQueue
 from spikenet.simulation.in_flight import SpikesInFlight
 from spikenet.support.interrupts import HeldInterrupt
@@ -107,6 +107,18 @@ class Dynamics(abc.ABC):
     @abc.abstractmethod
     def deliver(self, time: float, inputs: list[tuple[int, float]]) -> None:
         """Give each of some distinct neurons an amount, at a time up to the next candidate."""
+
+    @abc.abstractmethod
+    def cell_at(self, i: int, time: float) -> Cell:
+        """Return a neuron and its synapse, at a time up to the next candidate."""
+
+    @abc.abstractmethod
+    def replace(self, time: float, cells: dict[int, Cell]) -> None:
+        """Put some cells into new states, at a time up to the next candidate."""
+
+    @abc.abstractmethod
+    def limit_memory(self) -> None:
+        """Drop what has piled up and is no longer needed. `advance` does this by itself."""
 
     @abc.abstractmethod
     def show(self, time: float) -> None:

@@ -39,8 +39,7 @@ class DelayedConstantRates(ConstantRates):
             end = min(end, next_arrival, next_clock + self._shortest)
             super().advance(end, most, events, interrupt)
             return
-        self._effects.limit_memory()
-        self.queue.compact()
+        self.limit_memory()
         time, _, source, amount, targets = self.in_flight.first
         if self.network.graph.has_edge_list:
             self.deliver(time, [(j, amount * weight) for j, weight in targets])

@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from spikenet.model.network import Network
+from spikenet.model.network import Cell, Network
 from spikenet.simulation.constant_rates.event_effects import Change, EventEffects, InputTable
 from spikenet.simulation.dynamics import Dynamics, EventTuple
 from spikenet.simulation.event_queue import EventQueue
@@ -60,8 +60,7 @@ class ConstantRates(Dynamics):
         self, end: float, most: int, events: list[EventTuple], interrupt: HeldInterrupt
     ) -> None:
         """Carry out events. It also stops when no neuron is active, and after Ctrl-C."""
-        self._effects.limit_memory()
-        self.queue.compact()
+        self.limit_memory()
         queue, known_effects = self.queue, self._effects.known
         heap, due, waits = queue.heap, queue.due, queue.waits
         all_neurons = self.network.neurons.numbers
@@ -109,6 +108,25 @@ class ConstantRates(Dynamics):
             numbers[i] = change[0]
         self.time = time
         self._redraw(changes)
+
+    def cell_at(self, i: int, time: float) -> Cell:
+        return self.network.neurons.state_of(i), self.network.synapses.state_of(i)
+
+    def replace(self, time: float, cells: dict[int, Cell]) -> None:
+        change = self._effects.change
+        planned = [
+            (agents, i, change(side, agents.numbers.item(i), agents.cache.number(cell[side])))
+            for side, agents in enumerate(self.agent_lists)
+            for i, cell in cells.items()
+        ]
+        for agents, i, (state, _, _) in planned:
+            agents.numbers[i] = state
+        self.time = time
+        self._redraw([(i, change) for _, i, change in planned])
+
+    def limit_memory(self) -> None:
+        self._effects.limit_memory()
+        self.queue.compact()
 
     def show(self, time: float) -> None:
         """Do nothing: the network is changed in place, and only at events."""

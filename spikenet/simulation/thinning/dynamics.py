@@ -6,8 +6,9 @@ when someone looks.
 
 import math
 
-from spikenet.model.network import Network
+from spikenet.model.network import Cell, Network
 from spikenet.simulation.dynamics import Dynamics, EventTuple
+from spikenet.simulation.thinning.cells import cell_at
 from spikenet.simulation.thinning.clocks import Clocks
 from spikenet.simulation.thinning.shown_agents import ShownAgents
 from spikenet.support.interrupts import HeldInterrupt
@@ -70,6 +71,16 @@ class Thinning(Dynamics):
         self.clocks.deliver(time, inputs)
         self.time, self._shown = time, None
 
+    def cell_at(self, i: int, time: float) -> Cell:
+        return cell_at(self.clocks.cells[i], time)
+
+    def replace(self, time: float, cells: dict[int, Cell]) -> None:
+        self.clocks.replace(time, cells)
+        self.time, self._shown, self._ahead = time, None, None
+
+    def limit_memory(self) -> None:
+        """Do nothing: the clocks tidy their queue at every change."""
+
     def show(self, time: float) -> None:
         if self._shown == time:
             return
@@ -85,5 +96,4 @@ class Thinning(Dynamics):
         neurons, synapses = self.agent_lists
         edited = sorted({*neurons.edits, *synapses.edits})
         cells = {i: (neurons.state_of(i), synapses.state_of(i)) for i in edited}
-        self.clocks.replace(self.time, cells)
-        self._shown = self._ahead = None
+        self.replace(self.time, cells)
