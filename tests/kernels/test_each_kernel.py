@@ -11,6 +11,7 @@ from numba import config
 
 import spikenet as sn
 from spikenet.kernels.lanes import lanes_steps, step_table
+from spikenet.lumping.tables.end_rule import silence_rule
 from spikenet.variants import LeakyNeuron, ReliableSynapse
 
 LEAKY = LeakyNeuron(threshold=1, spike_rate=10, leak_rate=4.5)
@@ -67,7 +68,7 @@ def test_lanes_keep_a_rate_below_their_resolution_at_any_size(size):
 def test_lanes_give_a_rate_of_one_in_a_trillion_its_exact_share():
     neuron = Marked(threshold=0, spike_rate=1, mark_rate=1e-12)
     table = sn.lump(sn.Network.complete(50, neuron, ReliableSynapse())).table
-    shape, step = step_table.uniformise(table, 50, sn.lumping.end_rule.silence_rule(table))
+    shape, step = step_table.uniformise(table, 50, silence_rule(table))
     rare_points = 1 - step.constants[lanes_steps.FIRST_RARE] / step_table.POINTS
     for first, end in zip(step.move_starts, step.move_starts[1:], strict=False):
         chances = np.diff(step.rare_sums[first:end], prepend=0)
