@@ -3,7 +3,7 @@
 from spikenet.model.agent import transition
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Quantity, count, total
-from spikenet.model.decay import decaying
+from spikenet.model.decay import clock, decaying
 from spikenet.model.description.cells import Cells
 from spikenet.model.draws import chance, choose
 from spikenet.model.network import Network
@@ -35,6 +35,7 @@ __all__ = [
     "TooLargeError",
     "chance",
     "choose",
+    "clock",
     "count",
     "decaying",
     "total",

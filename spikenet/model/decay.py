@@ -1,4 +1,4 @@
-"""Fields that relax exponentially towards a resting value between events."""
+"""Real fields that move between events: those that decay, and clocks."""
 
 import functools
 from collections.abc import Callable
@@ -20,6 +20,13 @@ class Decay:
     toward: Callable[[Any], float]
 
 
+@attrs.frozen
+class Clock(Decay):
+    """Marks a field that does not relax, but grows."""
+
+    growth_rate: float = 1.0
+
+
 def decaying(
     default: Any = attrs.NOTHING,
     *,
@@ -28,14 +35,17 @@ def decaying(
 ) -> Any:
     """Declare a real field of a neuron or a synapse that relaxes between events.
 
-    After a time t without an event, its value is ``toward + (value − toward)·exp(−rate·t)``.
+    The field follows ``d(value)/dt = rate·(toward − value)``, which is solved exactly.
 
     Parameters
     ----------
     default
         Its value at the start, unless the agent is given another.
-    rate, toward
-        Each a number, or a function of the agent's fields that do not decay.
+    rate
+        A number, or a function of the agent's fields that do not move between events.
+    toward
+        The same, but it may also be linear in the agent's other decaying fields, as in
+        ``lambda self: self.rest + self.current``. Those must not depend on this field in turn.
 
     Examples
     --------
@@ -49,6 +59,31 @@ def decaying(
         rate if callable(rate) else ConstantRate(validate.non_negative("rate", rate)),
         toward if callable(toward) else ConstantRate(validate.real("toward", toward)),
     )
+    return _moving_field(default, decay)
+
+
+def clock(default: float = 0.0) -> Any:
+    """Declare a real field of a neuron or a synapse that grows at rate 1, from its `default`.
+
+    A hook may read a clock and set it. A clock that is never set tells the time.
+
+    Examples
+    --------
+    >>> import attrs, spikenet as sn
+    >>> @attrs.define(kw_only=True)
+    ... class DeadTime(sn.Neuron):
+    ...     age: float = sn.clock()
+    ...
+    ...     def intensity(self):
+    ...         return 20.0 if self.age >= 0.05 else 0.0
+    ...
+    ...     def reset(self):
+    ...         self.age = 0.0
+    """
+    return _moving_field(default, Clock(ConstantRate(0.0), ConstantRate(0.0)))
+
+
+def _moving_field(default: Any, decay: Decay) -> Any:
     return attrs.field(
         default=default if default is attrs.NOTHING else validate.real("default", default),
         converter=checked(validate.real),
@@ -59,12 +94,18 @@ def decaying(
 
 @functools.lru_cache(maxsize=256)
 def decays_of(cls: type) -> dict[str, Decay]:
-    """Return the decaying fields of a class by name."""
+    """Return by name the fields of a class that move between events, its clocks among them."""
     return {f.name: f.metadata[DECAY] for f in attrs.fields(cls) if DECAY in f.metadata}
 
 
+@functools.lru_cache(maxsize=256)
+def clocks_of(cls: type) -> tuple[str, ...]:
+    """Return the names of the clocks of a class."""
+    return tuple(name for name, decay in decays_of(cls).items() if isinstance(decay, Clock))
+
+
 def decaying_field(network: Network) -> str:
-    """Return a decaying field of a network, as in "Fading.potential", or "" if it has none."""
+    """Return a decaying field or a clock, as in "Fading.potential", or "" if there is none."""
     states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
     classes = dict.fromkeys(state[0] for state in states)
     return next((f"{cls.__name__}.{name}" for cls in classes for name in decays_of(cls)), "")

@@ -75,6 +75,10 @@ class States(Record):
     At ``times[k]``, neuron ``neurons[k]`` became the cell ``cells[which[k]]``. The list opens with
     one entry for each recorded neuron, which gives its start. Between two changes, field
     ``decaying[f]`` of cell c relaxes at ``decay_rates[f, c]`` towards ``resting[f, c]``.
+
+    If the model has clocks, ``is_clock[f, c]`` marks them. If it has coupled fields, then
+    ``couplings[f, g, c]`` is the factor of field g in the `toward` of field f. `at` and `after`
+    work out all this motion.
     """
 
     times: Floats
@@ -84,6 +88,8 @@ class States(Record):
     decaying: tuple[str, ...] = ()
     decay_rates: Floats | None = None
     resting: Floats | None = None
+    is_clock: Bools | None = None
+    couplings: Floats | None = None
     _until: float = attrs.field(default=math.inf, eq=False)
 
     @property

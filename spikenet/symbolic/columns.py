@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spikenet.model.decay import decays_of
+from spikenet.model.decay import clocks_of, decays_of
 from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
 
@@ -18,8 +18,14 @@ def columns_of(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
 
 
 def decaying_columns(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
-    """Do as `columns_of`, for the decaying fields."""
+    """Do as `columns_of`, for the fields that move: the decaying fields and the clocks."""
     columns, classes = columns_of(neuron, synapse).items(), (neuron, synapse)
     return {
         column: (side, name) for column, (side, name) in columns if name in decays_of(classes[side])
     }
+
+
+def clock_columns(neuron: type, synapse: type) -> list[str]:
+    """Return the names by which results know the clocks."""
+    columns, classes = columns_of(neuron, synapse).items(), (neuron, synapse)
+    return [column for column, (side, name) in columns if name in clocks_of(classes[side])]

@@ -1,11 +1,11 @@
 """The sums that conditions test, while the fields in them move between events.
 
-Each test has one number for the steady part of its sum, and then one for each mode of `flow`.
+Each test has one number for the steady part of its sum, and then one for each mode of `fading`.
 Kernels keep these numbers in one flat array, test after test, and use `sum_arrays.py` on it.
 """
 
-import math
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -16,7 +16,8 @@ from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Term
 from spikenet.support.array_types import Floats, Ints
 from spikenet.symbolic.columns import decaying_columns
-from spikenet.symbolic.flow import STEADY, Curve, Mode
+from spikenet.symbolic.fading import STEADY, Mode, mode_at
+from spikenet.symbolic.flow import Curve
 from spikenet.symbolic.sum_arrays import crossing_search
 
 _first_crossing = crossing_search()
@@ -49,9 +50,25 @@ class Tests:
         for term in (term for terms in self.terms for _, term in terms):
             for name in decaying.keys() & term.selection.keys():
                 raise ValueError(
-                    f"{term} selects by {name}, which decays and so has no value for any length "
-                    f"of time. Select by other fields, or use total({name!r})"
+                    f"{term} selects by {name}, which decays or grows, and so keeps no value for "
+                    f"any length of time. Select by other fields, or use total({name!r})"
                 )
+
+
+def with_shorter_modes(modes: Iterable[Mode]) -> list[Mode]:
+    """List some modes, each after the shorter ones into which it passes. `STEADY` is left out."""
+    found = dict.fromkeys(mode[:count] for mode in modes for count in range(1, len(mode) + 1))
+    return [mode for mode in found if mode != STEADY]
+
+
+@functools.lru_cache(maxsize=64)
+def mode_table(modes: tuple[Mode, ...]) -> list[list[float]]:
+    """Return the rows that `sum_arrays.py` needs, for modes from `with_shorter_modes`."""
+    places, longest = {mode: k + 1 for k, mode in enumerate(modes)}, max(map(len, modes), default=0)
+    return [
+        [len(mode), places.get(mode[:-1], 0), *mode, *[0.0] * (longest - len(mode))]
+        for mode in modes
+    ]
 
 
 class MovingSums:
@@ -64,12 +81,13 @@ class MovingSums:
     def add(self, test: int, curve: Curve, age: float) -> None:
         """Add to the sum of a test a curve that began a time `age` ago."""
         for mode, size in curve.terms:
-            if mode not in self._sizes:
-                self._sizes[mode] = [0.0] * self._tests
-            if mode != STEADY:
+            # As time passes, a mode hands on parts of itself to the shorter modes.
+            for k in range(len(mode)):
+                if (shorter := mode[: k + 1]) not in self._sizes:
+                    self._sizes[shorter] = [0.0] * self._tests
+                part = size * mode_at(mode[k:], age)
                 # A size that would underflow to 0 keeps its sign, as the fields do.
-                size = size * math.exp(-mode * age) or size * 2.0**-1000
-            self._sizes[mode][test] += size
+                self._sizes[shorter][test] += part or (size * 2.0**-1000 if age else 0.0)
 
     def after(self, age: float) -> "MovingSums":
         """Return new sums, which are these after a time without an event."""
@@ -91,7 +109,7 @@ class MovingSums:
     def first_crossing(self, table: Ints, limits: Floats, span: float) -> tuple[float, int]:
         """Return how soon within `span` a condition holds, and which; or infinity and −1."""
         sums: Any = [size for test in zip(*self._sizes.values(), strict=True) for size in test]
-        modes: Any = list(self._sizes)[1:]
+        modes: Any = mode_table(tuple(self._sizes)[1:])
         verdicts = np.zeros(self._tests, dtype=int)
         wait, which = _first_crossing(table, limits, sums, modes, span, verdicts)
         return wait, int(which)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-from spikenet.model.decay import decays_of
+from spikenet.model.decay import clocks_of, decays_of
 from spikenet.model.draws import answering, drawing
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, field_names, restore
@@ -19,7 +19,7 @@ from spikenet.model.hooks.hook_cache import HookCache
 from spikenet.model.hooks.hook_calls import call_hook, call_rates, effect_hook, rates_of
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
-from spikenet.symbolic.flow import Flow, require_solvable
+from spikenet.symbolic.flow import Flow
 from spikenet.symbolic.input_formula import InputFormula, Values, input_formula
 from spikenet.symbolic.thinning import FOREVER
 from spikenet.symbolic.tracing.expressions import FALSE, Node, as_function, fold, named
@@ -63,6 +63,8 @@ class _TracedRates(NamedTuple):
     bounds: _Formula
     #: Whether a rate raises an error, and then each rate.
     values: _Formula
+    #: As `Rates.next_switch`.
+    switch: _Formula
     #: As in `Rates`. The `values` are then used in place of Python's.
     rounds_differently: bool
 
@@ -73,6 +75,7 @@ class _TracedRates(NamedTuple):
         return cls(
             _Formula.of(subject, rates.bounds(named(_WINDOW)), _WINDOW),
             _Formula.of(subject, [fault, *(clock.value for clock in rates.clocks.values())]),
+            _Formula.of(subject, [rates.next_switch()]),
             rates.rounds_differently,
         )
 
@@ -212,6 +215,11 @@ class Hooks:
         try:
             return self._tracer.of(state)
         except UntraceableError as error:
+            if clocks := clocks_of(self.cls):
+                raise ModelError(
+                    f"{error}. No samples can bound a rate while the clock {clocks[0]} grows, so "
+                    "write the rate with arithmetic, comparisons and the functions of math"
+                ) from None
             if not self._warned:
                 validate.warn(
                     f"{error}. Its bound is therefore {_MARGIN:g} times the highest of some "
@@ -236,7 +244,6 @@ class Motion:
         self.traced: _TracedRates | None = None
         if hooks._moving:
             self.flow = Flow.of(example)
-            require_solvable(example)
             self.traced = hooks._trace(example)
         #: Gives a neuron an input, as `InputFormula` describes.
         self.receive: InputFormula = self._receive_and_compare
@@ -262,6 +269,10 @@ class Motion:
         if self.flow.after(state, window) == state:
             return rates
         return [math.inf if math.isnan(bound) else max(bound, 0.0) for bound in bounds]
+
+    def next_switch(self, state: State) -> float:
+        """Do as `Rates.next_switch`."""
+        return self.traced.switch.at(state)[0] if self.traced and self.flow.clocks else FOREVER
 
     def compare_next_input(self) -> None:
         """Have the next call of `receive` compared with the hook itself."""

@@ -12,7 +12,7 @@ from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negat
 from spikenet.model.criterion import Criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.network import Cell, Network
-from spikenet.symbolic.columns import decaying_columns
+from spikenet.symbolic.columns import clock_columns, decaying_columns
 from spikenet.symbolic.python_hooks import HooksByClass, hooks_for_a_run
 
 # Two sides count as equal if they differ by this share of the size of their terms.
@@ -37,9 +37,10 @@ def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> N
     ]
     rested = network.with_cells(cast(list[Cell], at_rest), which)
     decaying = {name for a, b in cells for name in decaying_columns(a[0], b[0])}
+    clocks = {name for a, b in cells for name in clock_columns(a[0], b[0])}
     for comparison in (part for whole in conditions for part in _met_at_equality(whole)):
-        decays = any(term.field in decaying for _, term in comparison.excess.terms)
-        if decays and _sides_are_equal(comparison, rested):
+        fields = {term.field for _, term in comparison.excess.terms}
+        if fields & decaying and not fields & clocks and _sides_are_equal(comparison, rested):
             raise ValueError(
                 f"the two sides of {comparison} are equal when the fields are at rest, which decay "
                 "never quite reaches. Move the level away from rest, or leave out the equality"

@@ -1,8 +1,11 @@
 """Move the sums of `moving_sums.py` through time, and find where a condition first holds.
 
-Between events each sum is a constant plus some exponentials. A stretch of time is skipped only if
-bounds prove that no condition holds in it, so no brief crossing is missed. Kernels compile these
-functions, and are compiled anew when anything imported here changes, so little is imported.
+Between events each sum is a constant plus multiples of the modes of `fading.py`. A stretch of time
+is skipped only if bounds prove that no condition holds in it, so no brief crossing is missed.
+Kernels compile these functions, and are compiled anew when anything imported here changes, so
+little is imported.
+
+The `modes` are a table with one row for each, which `moving_sums.mode_table` makes.
 """
 
 import math
@@ -10,7 +13,11 @@ from collections.abc import Callable
 from typing import Any
 
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.fading import FADED, NEAREST
+from spikenet.symbolic.fading import FADED, NEAREST, mode_at, rise
+
+#: The columns of `modes`: the number of the mode's rates; the place, among the numbers of a test,
+#: of the mode that lacks the last of those rates; and the first of the rates.
+COUNT, SHORTER, RATES = 0, 1, 2
 
 # A sum that misses its limit by this share of it is taken to meet it, as 3 × 0.1 does 0.3.
 _ROUNDING = 1e-13
@@ -18,13 +25,34 @@ _ROUNDING = 1e-13
 _NONE = 2**30
 # A crossing is located to this share of its time, or of the fastest time constant.
 _RESOLUTION = 2.0**-50
+# A clock has no time constant. Its crossings are sought on all scales from 1 / this to this.
+_LONGEST = 1e30
+
+
+def mode_range(rates: Any, start: float, length: float) -> tuple[float, float, float]:
+    """Return the least of a mode over a stretch of time, its value at the start, and its most."""
+    share = math.exp(-rates[0] * start)
+    at_start = share * rise(rates, start)
+    return at_start * math.exp(-rates[0] * length), at_start, share * rise(rates, start + length)
+
+
+#: The functions that those below call by name, so that a kernel must be able to compile them.
+HELPERS = (rise, mode_at, mode_range)
 
 
 def age_sums(sums: Floats, modes: Floats, tests: int, age: float) -> None:
     """Change the numbers of some tests to what they are after a time without an event."""
     width = len(modes) + 1
     for m in range(len(modes)):
-        share = math.exp(-modes[m] * age)
+        last = int(modes[m][COUNT]) - 1
+        # As time passes, a mode hands on parts of itself to the shorter modes, which come first.
+        place = m + 1
+        for k in range(last - 1, -1, -1):
+            place = int(modes[place - 1][SHORTER])
+            part = mode_at(modes[m][RATES + k : RATES + last + 1], age)
+            for test in range(tests):
+                sums[width * test + place] += sums[width * test + 1 + m] * part
+        share = math.exp(-modes[m][RATES + last] * age)
         for test in range(tests):
             size = sums[width * test + 1 + m]
             # A size that would underflow to 0 keeps its sign, as the fields do.
@@ -36,15 +64,17 @@ def excess_after(sums: Floats, modes: Floats, test: int, limit: float, age: floa
     first = (len(modes) + 1) * test
     excess: float = sums[first] - limit
     for m in range(len(modes)):
-        excess += sums[first + 1 + m] * math.exp(-modes[m] * age)
+        rates = modes[m][RATES : RATES + int(modes[m][COUNT])]
+        excess += sums[first + 1 + m] * mode_at(rates, age)
     return excess
 
 
 def _rates_of_change(modes: Floats) -> tuple[float, float]:
     """Return the rates of the slowest and of the fastest mode."""
     slowest, fastest = math.inf, 0.0
-    for rate in modes:
-        slowest, fastest = min(slowest, rate), max(fastest, rate)
+    for m in range(len(modes)):
+        slowest = min(slowest, modes[m][RATES] or FADED / _LONGEST)
+        fastest = max(fastest, modes[m][RATES + int(modes[m][COUNT]) - 1] or _LONGEST)
     return slowest, fastest
 
 
@@ -59,16 +89,28 @@ def _excess_range(
     low = high = at_start = steady
     least_slope = most_slope = 0.0
     for m in range(len(modes)):
-        size = sums[first + 1 + m]
+        size, rate = sums[first + 1 + m], modes[m][RATES]
         floor = min(abs(size), NEAREST)
-        early = abs(size) * math.exp(-modes[m] * start) if start else abs(size)
-        late = math.copysign(max(early * math.exp(-modes[m] * length), floor), size)
-        early = math.copysign(max(early, floor), size)
-        low += min(early, late)
-        high += max(early, late)
-        at_start += early
-        least_slope -= modes[m] * max(early, late)
-        most_slope -= modes[m] * min(early, late)
+        if modes[m][COUNT] == 1:
+            most = now = abs(size) * math.exp(-rate * start) if start else abs(size)
+            least = now * math.exp(-rate * length)
+        elif size:
+            rates = modes[m][RATES : RATES + int(modes[m][COUNT])]
+            least, now, most = mode_range(rates, start, length)
+            least, now, most = abs(size) * least, abs(size) * now, abs(size) * most
+            floor = floor if start else 0.0  # Such a mode starts at 0.
+            # Its slope is the mode of its other rates, less its first rate times itself.
+            least_gain, _, most_gain = mode_range(rates[1:], start, length)
+            least_slope += min(size * least_gain, size * most_gain)
+            most_slope += max(size * least_gain, size * most_gain)
+        else:
+            continue
+        small, large = math.copysign(max(least, floor), size), math.copysign(max(most, floor), size)
+        low += min(small, large)
+        high += max(small, large)
+        at_start += math.copysign(max(now, floor), size)
+        least_slope -= rate * max(small, large)
+        most_slope -= rate * min(small, large)
     if not length and abs(at_start) <= _ROUNDING * abs(limit):
         return 0.0, 0.0
     if len(modes) > 1:  # Where terms nearly cancel, the slopes give the tighter bounds.

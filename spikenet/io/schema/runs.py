@@ -41,6 +41,8 @@ def _states(**entries: Any) -> States:
     for part in (states.decay_rates, states.resting):
         if len(states.decaying) != (0 if part is None else len(part)):
             raise ValueError("the decays do not fit the fields")
+    if not states.decaying and (states.is_clock is not None or states.couplings is not None):
+        raise ValueError("the clocks and couplings do not fit the fields")
     return states
 
 
@@ -55,6 +57,8 @@ STATES = Object(
         "decaying": Added(Several(TEXT), 2),
         "decay_rates": Added(Array("f", "decaying fields", "cells", least=0), 2),
         "resting": Added(Array("f", "decaying fields", "cells"), 2),
+        "is_clock": Added(Array("b", "decaying fields", "cells"), 3),
+        "couplings": Added(Array("f", "decaying fields", "decaying fields", "cells"), 3),
     },
 )
 HEAD_COUNTS = Object(

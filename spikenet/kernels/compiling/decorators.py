@@ -1,14 +1,14 @@
 """How kernels are compiled. With ``NUMBA_DISABLE_JIT=1`` they run as Python, for a debugger."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,6 +39,12 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
     return cast(Function, _compile(function, forceinline=True, **_helper_options()))
+
+
+def callable_by_name(functions: Iterable[Callable[..., Any]]) -> None:
+    """Let kernels call some plain functions, which Python goes on calling as they are."""
+    for function in functions:
+        register_jitable(error_model="numpy", _nrt=False)(function)
 
 
 def _helper_options() -> dict[str, Any]:

@@ -19,8 +19,8 @@ from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
 from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic import thinning
-from spikenet.symbolic.flow import STEADY, Mode
-from spikenet.symbolic.moving_sums import Tests
+from spikenet.symbolic.flow import Mode
+from spikenet.symbolic.moving_sums import Tests, mode_table, with_shorter_modes
 from spikenet.symbolic.python_hooks import HooksByClass
 from spikenet.symbolic.tracing.trace import draw_name
 
@@ -89,7 +89,7 @@ class CompiledModel:
             **_wiring(network.graph, layout),
             tests=tests.table,
             test_limits=tests.limits,
-            modes=np.array(modes, dtype=float),
+            modes=np.array(mode_table(tuple(modes)), dtype=float) if modes else np.zeros((0, 0)),
             test_is_steady=np.array(steady, dtype=bool),
             total_count=len(totals),
             total_starts=np.array(kinds, dtype=np.int64) * len(totals),
@@ -159,7 +159,7 @@ def _modes_and_steady_tests(
         all(group.is_steady(term) for group in programs for _, term in of_test)
         for of_test in tests.terms
     ]
-    return [mode for mode in dict.fromkeys(found) if mode != STEADY], steady
+    return with_shorter_modes(found), steady
 
 
 def _source(functions: dict[Function, Program], layout: Layout, arrays: ModelArrays) -> str:

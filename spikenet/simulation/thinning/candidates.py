@@ -179,10 +179,16 @@ class Candidates:
         return self.clocked((neuron, synapse), time, cell[2].window)
 
     def _after_rejection(self, old: Bound, cell: Cell, time: float, rate: float) -> ClockedCell:
-        """Renew a bound. If it was loose and has not fallen much, take a shorter window."""
+        """Renew a bound. If it was loose and has not fallen much, take a shorter window.
+
+        If a clock is about to switch a rate on, that window ends just before the switch.
+        """
         new = self.clocked(cell, time, old.window)
         if rate < thinning.LOOSE * old.rate < new[2].rate / 2:
-            return self.clocked(cell, time, self._shorter(new[2].window, time))
+            window = new[2].window
+            switch = min(agent.motion.next_switch(agent.state) for agent in new[:2])
+            window = switch if switch < window else self._shorter(window, time)
+            return self.clocked(cell, time, window)
         return new
 
     def _shorter(self, window: float, time: float) -> float:

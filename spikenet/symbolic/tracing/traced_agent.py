@@ -11,6 +11,7 @@ from spikenet.model.decay import decays_of
 from spikenet.model.hooks.agent_state import State, field_names, fields_of
 from spikenet.model.hooks.hook_calls import rate_hook, rates_of
 from spikenet.model.neuron import Neuron
+from spikenet.symbolic.thinning import FOREVER, LOOSE
 from spikenet.symbolic.tracing.expressions import (
     FALSE,
     INFINITY,
@@ -18,6 +19,7 @@ from spikenet.symbolic.tracing.expressions import (
     ZERO,
     Node,
     as_function,
+    fold,
     in_order,
     named,
     node,
@@ -26,6 +28,7 @@ from spikenet.symbolic.tracing.expressions import (
     substituted,
 )
 from spikenet.symbolic.tracing.intervals import EVERYTHING, Span, hull, spans
+from spikenet.symbolic.tracing.linear_parts import linear_parts
 from spikenet.symbolic.tracing.removable_poles import without_removable_poles
 from spikenet.symbolic.tracing.stand_ins import LARGEST_WHOLE
 from spikenet.symbolic.tracing.trace import Role, Subject, Traced, UntraceableError, draw_name
@@ -37,6 +40,8 @@ Found = TypeVar("Found")
 # moves after that is taken to be infinite.
 _EXACT_STEPS = 3
 _CONTINUOUS = {"input", "add", "sub", "mul", "neg", "abs", "min", "max", "exp", "tanh", "where"}
+# A window that ends before a switch covers this share of the time until it.
+_ALMOST = 1 - 1e-9
 
 
 class Tracer(Generic[Found]):
@@ -111,6 +116,28 @@ class Rates:
         box = self.flow.ranges(window, smooth)
         return [most for _, most in spans([rate.value for rate in self.clocks.values()], box)]
 
+    def next_switch(self, smooth: Container[str] = ()) -> Node:
+        """Return the window that ends just before a clock field next switches a rate.
+
+        It is `FOREVER` if no switch is ahead, or if the bound for that window would be loose too.
+        """
+        rates, waits = [rate.value for rate in self.clocks.values()], []
+        for part in in_order(rates):
+            moving = part.inputs.intersection(self.flow.fields)
+            if part.op in ("lt", "le", "min", "max") and moving and moving <= {*self.flow.clocks}:
+                gap = node("sub", *part.args)
+                if linear := linear_parts(gap, moving):
+                    slope = fold("add", linear.factors.values(), ZERO)
+                    wait = node("mul", node("div", gap, slope), -_ALMOST)
+                    waits.append(node("where", node("lt", 0, wait), wait, FOREVER))
+        window = fold("min", waits, number(FOREVER))
+        if not waits:
+            return window
+        bound = fold("add", self.bounds(window, smooth), ZERO)
+        is_tight = node("le", node("mul", bound, LOOSE), fold("add", rates, ZERO))
+        is_harmless = node("le", node("mul", bound, window), 1)
+        return node("where", node("or", is_tight, is_harmless), window, FOREVER)
+
 
 def _without_poles(rate: Traced, flow: TracedFlow) -> Traced:
     """Give a rate its limit where the moving fields make it 0 / 0."""
@@ -157,7 +184,11 @@ class TracedAgent:
         """The decaying fields of which no hook can tell a tiny value from 0."""
         hooks = [*self.rates.clocks.values(), *self.effects.values()]
         roots = [root for hook in hooks for root in (hook.value, *hook.changes.values())]
-        sharp = (part.inputs for part in in_order(roots) if part.op not in _CONTINUOUS)
+        sharp = (
+            part.args[1].inputs if part.op == "div" else part.inputs
+            for part in in_order(roots)
+            if part.op not in _CONTINUOUS
+        )
         return set(self.rates.flow.fields).difference(*sharp)
 
     def keeps(self, name: str, value: float) -> bool:

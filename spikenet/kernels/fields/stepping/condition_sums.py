@@ -5,7 +5,7 @@ cell is taken out of the sums before it changes and put back afterwards. They ar
 once for every N such changes, so that rounding errors cannot build up.
 """
 
-from spikenet.kernels.compiling.decorators import copy_into, inlined, inner
+from spikenet.kernels.compiling.decorators import callable_by_name, copy_into, inlined, inner
 from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.fields.memory import FRACTIONS, MAGNITUDE, Function, ModelArrays, State
 from spikenet.kernels.fields.stepping.hook_calls import (
@@ -17,6 +17,7 @@ from spikenet.kernels.fields.stepping.hook_calls import (
 )
 from spikenet.symbolic import sum_arrays
 
+callable_by_name(sum_arrays.HELPERS)
 _first_crossing = inner(sum_arrays.crossing_search(inlined))
 _age_sums, _excess_after = inlined(sum_arrays.age_sums), inlined(sum_arrays.excess_after)
 
