@@ -135,8 +135,8 @@ def test_light_work_loads_no_heavy_library(code, heavy):
 
 
 def test_the_top_level_names():
-    names = "Network Neuron Simulation Synapse chance choose count decaying first_passage load lump"
-    names += " mean_field qsd replicate save study sweep total transition"
+    names = "Network Neuron Simulation Synapse chance choose clock count decaying first_passage"
+    names += " load lump mean_field qsd replicate save study sweep total transition"
     assert sn.__all__ == names.split()
     assert all(callable(getattr(sn, name)) for name in sn.__all__)
     with pytest.raises(AttributeError, match="simulate"):

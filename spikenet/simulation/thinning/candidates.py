@@ -186,7 +186,7 @@ class Candidates:
         new = self.clocked(cell, time, old.window)
         if rate < thinning.LOOSE * old.rate < new[2].rate / 2:
             window = new[2].window
-            switch = min(agent.motion.next_switch(agent.state) for agent in new[:2])
+            switch = min(self.hooks[state[0]].motion(state).next_switch(state) for state in cell)
             window = switch if switch < window else self._shorter(window, time)
             return self.clocked(cell, time, window)
         return new
