@@ -18,8 +18,8 @@ from spikenet.support.array_types import Floats
 
 # The step of the scan over the logarithm of the rate of a single channel.
 _SCAN_STEP = 0.25
-#: The scan ends at this share of the rate of one neuron, divided by the number of neurons.
-LOWEST_SHARE = 1e-6
+# The scan ends at this share of the rate of one neuron, divided by the number of neurons.
+_LOWEST_SHARE = 1e-6
 # With several channels, the root finder starts from so many guesses for each, up to a limit.
 _GUESSES, _MOST_GUESSES = 20, 80
 # With up to so many channels, every choice of active ones is tried.
@@ -113,7 +113,7 @@ def _scan(balance: Balance) -> list[Floats]:
         return float(balance.excess(np.array([log_rate]))[1][0, 0])
 
     grid, values, slopes = [], [], []
-    bottom = balance.highest[0] + np.log(LOWEST_SHARE / balance.size**2)
+    bottom = balance.highest[0] + np.log(_LOWEST_SHARE / balance.size**2)
     for log_rate in np.arange(balance.highest[0] + _SCAN_STEP / 2, bottom, -_SCAN_STEP):
         value, derivative = balance.excess(np.array([log_rate]))
         grid.append(float(log_rate))

@@ -195,7 +195,10 @@ class _SecondMoments:
         right = pair_solver.solve(-self._source.ravel())
         flat, _ = linalg.gmres(operator, right, rtol=1e-10, atol=1e-12, restart=100, maxiter=4)
         if not np.linalg.norm(preconditioned(flat) - right) <= 1e-7 * np.linalg.norm(right) + 1e-11:
-            raise ConvergenceError("the covariance of the refined mean field has not converged")
+            raise ConvergenceError(
+                "the covariance of the refined mean field has not converged, as happens where "
+                "fluctuations are large. Use qsd"
+            )
         covariance = flat.reshape(cells, cells)
         return np.asarray(covariance + covariance.T) / 2
 

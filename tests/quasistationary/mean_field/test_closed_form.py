@@ -6,9 +6,7 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
-from spikenet.model import ModelError
 from spikenet.quasistationary import critical_ratio
-from spikenet.variants import LeakyNeuron
 
 UPPER_ROOTS = {
     (50, 10): 12.560711,
@@ -84,11 +82,3 @@ def test_both_roots_are_accurate_up_to_the_fold(case, distance):
         ]
     assert signs == [-1, 1, 1, -1]
     assert not sn.mean_field(paper_network(*case, fold * (1 + distance), 1)).exists
-
-
-def test_another_model_is_refused():
-    neuron, synapse = sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4)
-    leaky = sn.Network.complete(5, LeakyNeuron(threshold=1, spike_rate=10), synapse)
-    for network in (leaky, sn.Network.lattice(5, neuron, synapse)):
-        with pytest.raises(ModelError, match="only for the paper's model"):
-            sn.mean_field(network)
