@@ -80,7 +80,9 @@ class Balance:
         counts, slopes = self._solve(bounded)
         channels = self.equation.channels[self.active]
         sent = np.fmax(channels @ counts, 1e-300)
-        derivative = np.nan_to_num(channels @ slopes) * (sent > 1e-300)[:, None] / sent[:, None]
+        with np.errstate(all="ignore"):
+            derivative = channels @ slopes / sent[:, None]
+        derivative[(sent <= 1e-300)[:, None] | ~np.isfinite(derivative)] = 0
         return np.log(sent) - log_rates, derivative - np.eye(len(sent))
 
     def root_near(self, log_rates: Floats) -> Floats | None:
@@ -132,10 +134,10 @@ class Balance:
         totals = np.zeros(len(recurrent))
         totals[self._firsts] = self._totals
         counts, slopes = np.zeros(len(self.equation)), np.zeros((len(self.equation), len(rates)))
-        factors, pivots, singular = lapack.dgetrf(matrix)
-        if singular:
-            return counts + np.nan, slopes
+        factors, pivots, _ = lapack.dgetrf(matrix)
         solution = lapack.dgetrs(factors, pivots, totals)[0]
+        if not np.abs(solution).max() < 1e30:  # The matrix is singular.
+            return counts + np.nan, slopes
         # One step of refinement gives the nearly empty cells their digits too.
         solution += lapack.dgetrs(factors, pivots, totals - matrix @ solution)[0]
         counts[recurrent] = solution

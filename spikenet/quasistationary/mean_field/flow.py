@@ -1,11 +1,11 @@
 """The solution of the mean-field equation from a start, and where it goes in the long run."""
 
-import math
 from typing import Any
 
 import attrs
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
@@ -22,17 +22,21 @@ OUTCOMES = {
     "silence": "falls silent",
     "cycle": "does not settle, but goes round a cycle",
     "unsettled": "had neither settled nor closed a cycle when it was given up",
-    "breakdown": "breaks down, as a head count falls below −1",
+    "breakdown": "breaks down, because only about one neuron sends some signal",
 }
 # So few neurons count as none.
 _NOBODY = 1e-7
 # The flow has reached a stable fixed point within this relative distance, and an unstable one, to
 # which a symmetric start can lead, within the second.
 _NEAR, _VERY_NEAR = 1e-4, 1e-8
-# A path that returns to within this share of its width has closed a cycle.
-_CLOSED = 1e-5
-# The search for the outcome stops after about so many evaluations of the drift.
-_MOST_EVALUATIONS = 200_000
+# A path that returns to within this share of its width has closed a cycle. The width must be at
+# least the second share of all neurons, or else rounding at a fixed point would pass for a cycle.
+_CLOSED, _NARROWEST = 1e-5, 1e-6
+# The search for the outcome stops after about so many evaluations of the drift, or at a stretch that
+# is so many times the mean wait for the slowest move.
+_MOST_EVALUATIONS, _LONGEST = 200_000, 1e8
+# A drift below this share of the rate of all moves is rounding.
+_AT_REST = 1e-13
 _POINTS_OF_A_CYCLE = 201
 
 
@@ -78,7 +82,7 @@ def path(equation: Equation, start: Floats, times: Floats) -> MeanFieldPath:
         solution = _integrate(equation, start, float(times[-1]), t_eval=times)
         if solution.status == 1:
             raise ConvergenceError(
-                f"the mean field {OUTCOMES['breakdown']} at time {solution.t_events[0][0]:.3g}"
+                f"at time {solution.t_events[0][0]:.3g} the mean field {OUTCOMES['breakdown']}"
             )
         means = solution.y.T
     firing_rate = means @ equation.intensities / start.sum()
@@ -91,27 +95,28 @@ def destination(equation: Equation, start: Floats) -> Destination:
     """Follow the flow over ever longer stretches, until it is clear where it goes."""
     counts, can_spike = start.astype(float), equation.table.can_spike
     stretch, evaluations = 4 / (equation.table.cell_rates.max() or 1.0), 0
-    while evaluations < _MOST_EVALUATIONS:
+    longest = _LONGEST / equation.table.rates.min(initial=1 / stretch)
+    while evaluations < _MOST_EVALUATIONS and stretch < longest:
         if np.abs(counts[can_spike]).sum() < _NOBODY:
             return Destination("silence", counts)
         if (point := _point_reached(equation, counts)) is not None:
             return Destination("fixed point", point.means, point=point)
-        solution = _integrate(equation, counts, stretch, _return_to(equation, counts))
-        if solution.status == 1:
+        heading = equation.drift(counts)
+        solution = _integrate(equation, counts, stretch, dense_output=True)
+        # The flow can also rest where the rate that a neuron hears from the others is 0 or less.
+        stuck = np.abs(heading).sum() < _AT_REST * (equation.table.cell_rates @ np.abs(counts))
+        if solution.status == 1 or stuck:
             return Destination("breakdown", counts)
-        if period := _period(solution):
+        if period := _period(solution, heading):
             turn = path(equation, counts, np.linspace(0, period, _POINTS_OF_A_CYCLE))
             return Destination("cycle", counts, cycle=turn)
         counts, stretch = solution.y[:, -1], 1.5 * stretch
-        # Every stretch counts for something, so that a flow that barely moves comes to an end too.
-        evaluations += max(solution.nfev, 2000)
+        evaluations += solution.nfev
     return Destination("unsettled", counts)
 
 
-def _integrate(
-    equation: Equation, start: Floats, until: float, *events: Any, t_eval: Floats | None = None
-) -> Any:
-    """Run scipy's solver. Its first event, which stops it, is a head count of −1."""
+def _integrate(equation: Equation, start: Floats, until: float, **options: Any) -> Any:
+    """Run scipy's solver. It stops early, with the status 1, if a head count reaches −1."""
 
     def breakdown(_: float, counts: Floats) -> float:
         return float(counts.min()) + 1
@@ -123,10 +128,10 @@ def _integrate(
         start.astype(float),
         method="LSODA",
         jac=lambda _, counts: equation.jacobian(counts),
-        events=[breakdown, *events],
-        t_eval=t_eval,
+        events=breakdown,
         rtol=1e-9,
         atol=1e-11,
+        **options,
     )
     if not solution.success:
         raise ConvergenceError(f"the mean-field equation cannot be integrated: {solution.message}")
@@ -153,24 +158,23 @@ def _point_reached(equation: Equation, counts: Floats) -> FixedPoint | None:
     return point if point.stable or distance < _VERY_NEAR else None
 
 
-def _return_to(equation: Equation, counts: Floats) -> Any:
-    """Return the event that the flow again crosses the plane through `counts` across its path."""
-    heading = equation.drift(counts)
+def _period(solution: Any, heading: Floats) -> float:
+    """Return the time at which a stretch of the flow came back to its start, or 0 if it did not.
 
-    def crossing(time: float, later: Floats) -> float:
-        # The start lies in the plane, and is no return.
-        return float(heading @ (later - counts)) if time else 1.0
-
-    crossing.direction = 1  # type: ignore[attr-defined]
-    return crossing
-
-
-def _period(solution: Any) -> float:
-    """Return the time at which a stretch of the flow came back to its start, or 0 if it did not."""
+    A return is sought where the flow again crosses the plane through the start across its heading.
+    """
     start = solution.y[:, 0]
-    distances = np.abs(solution.y.T - start).sum(axis=1)
-    for time, counts in zip(solution.t_events[1], solution.y_events[1], strict=True):
-        width = distances[solution.t <= time].max()
-        if width > _NEAR * math.sqrt(start.sum()) and np.abs(counts - start).sum() < _CLOSED * width:
-            return float(time)
+
+    def ahead(time: float) -> float:
+        return float(heading @ (solution.sol(time) - start))
+
+    offsets = solution.y.T - start
+    sides, widths = offsets @ heading, np.maximum.accumulate(np.abs(offsets).sum(axis=1))
+    wide = widths[1:] > _NARROWEST * start.sum()
+    for step in np.flatnonzero((sides[:-1] < 0) & (sides[1:] > 0) & wide):
+        before, after = solution.t[step : step + 2]
+        if ahead(before) < 0 < ahead(after):
+            time = brentq(ahead, before, after)
+            if np.abs(solution.sol(time) - start).sum() < _CLOSED * widths[step]:
+                return float(time)
     return 0.0

@@ -122,7 +122,7 @@ class MeanField(Record):
         """Where the flow from the start goes.
 
         It is "fixed point", "silence" or "cycle"; "unsettled" if none of these was seen; or
-        "breakdown" if the equation led to negative head counts.
+        "breakdown" if so few neurons send a signal that the equation loses its meaning.
         """
         return (self._solution or self._destination).outcome
 
