@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         total,
         transition,
     )
-    from spikenet.quasistationary import first_passage, mean_field, qsd, study, sweep
+    from spikenet.quasistationary import bifurcation, first_passage, mean_field, qsd, study, sweep
     from spikenet.simulation import Simulation
     from spikenet.support.version import __version__ as __version__
 
@@ -36,6 +36,7 @@ __all__ = [
     "Neuron",
     "Simulation",
     "Synapse",
+    "bifurcation",
     "chance",
     "choose",
     "clock",
@@ -73,7 +74,7 @@ _LAYERS = {
     "simulation": ("Simulation",),
     "lumping": ("lump",),
     "ensemble": ("replicate",),
-    "quasistationary": ("first_passage", "mean_field", "qsd", "study", "sweep"),
+    "quasistationary": ("bifurcation", "first_passage", "mean_field", "qsd", "study", "sweep"),
     "testing": (),
     "plot": (),
     "io": ("load", "save"),

@@ -33,7 +33,7 @@ LAYERS = {
     "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
     "spikenet.simulation": [{"constant_rates", "thinning"}],
     "spikenet.ensemble": [{"sums"}, {"recording"}, {"engines"}, {"checkpoints"}],
-    "spikenet.quasistationary": [{"exact"}, {"particles"}, {"study", "sweep"}],
+    "spikenet.quasistationary": [{"exact", "mean_field"}, {"particles"}, {"study", "sweep"}],
 }
 SIMULATE = (
     "import spikenet as sn; agents = sn.Neuron(threshold=1, spike_rate=9), sn.Synapse(loss_rate=4);"
@@ -135,8 +135,8 @@ def test_light_work_loads_no_heavy_library(code, heavy):
 
 
 def test_the_top_level_names():
-    names = "Network Neuron Simulation Synapse chance choose clock count decaying first_passage"
-    names += " load lump mean_field qsd replicate save study sweep total transition"
+    names = "Network Neuron Simulation Synapse bifurcation chance choose clock count decaying"
+    names += " first_passage load lump mean_field qsd replicate save study sweep total transition"
     assert sn.__all__ == names.split()
     assert all(callable(getattr(sn, name)) for name in sn.__all__)
     with pytest.raises(AttributeError, match="simulate"):

@@ -7,6 +7,8 @@ from spikenet.io.entry_types import Place
 from spikenet.io.schema import KINDS
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
 from spikenet.quasistationary.law import QSD
+from spikenet.quasistationary.mean_field.diagram import Bifurcation
+from spikenet.quasistationary.mean_field.result import MeanField
 from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.study.result import Study
 from spikenet.quasistationary.sweep.result import Sweep
@@ -16,7 +18,7 @@ from spikenet.support.atomic_files import PathLike
 from spikenet.support.errors import FileFormatError
 from spikenet.support.npz_archive import damaged, read_archive, write_archive
 
-Saved = Trajectory | Ensemble | QSD | Study | BeforeExtinction | Race | Sweep
+Saved = Trajectory | Ensemble | QSD | Study | BeforeExtinction | Race | Sweep | MeanField | Bifurcation
 
 
 def save(result: Saved, path: PathLike) -> None:
@@ -25,8 +27,8 @@ def save(result: Saved, path: PathLike) -> None:
     Parameters
     ----------
     result
-        A simulation's `trajectory`, or what `replicate`, `qsd`, `study`, `first_passage`, `sweep`
-        or `before_extinction` returned.
+        A simulation's `trajectory`, or what `replicate`, `qsd`, `study`, `first_passage`, `sweep`,
+        `mean_field`, `bifurcation` or `before_extinction` returned.
     path
         The name is used as given; ``.npz`` is the usual ending. An earlier file is replaced only
         once the new one is complete.
@@ -43,8 +45,8 @@ def save(result: Saved, path: PathLike) -> None:
     else:
         advice = ""
     raise TypeError(
-        "result must be a trajectory, an ensemble, a QSD, a study, a race or a sweep, "
-        f"not a {type(result).__name__}{advice}"
+        "result must be a trajectory, an ensemble, a QSD, a study, a race, a sweep, a mean field "
+        f"or a bifurcation diagram, not a {type(result).__name__}{advice}"
     )
 
 

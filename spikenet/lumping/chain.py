@@ -248,7 +248,7 @@ class Chain:
     def enumerable(self) -> Space:
         """Return `space`, or refuse a chain with more than `max_states` states."""
         if self.size > self.max_states:
-            approximate = "mean_field, " if self.parameters else ""
+            approximate = "" if self.graph["kind"] == "graph" else "mean_field, "
             raise TooLargeError(
                 f"the chain has {large(self.size)} states, more than max_states="
                 f"{self.max_states:,}. Use replicate, qsd(method='particles'), {approximate}or the "

@@ -4,6 +4,7 @@ Each function takes a result and an optional `ax`, returns the axes, and changes
 Blue is facilitated and orange unfacilitated. `sheet` returns a whole figure.
 """
 
+from spikenet.plot.bifurcation_diagram import bifurcation
 from spikenet.plot.diagrams.cell_diagram import transition_diagram
 from spikenet.plot.diagrams.chain_diagrams import matrix_pattern, state_graph
 from spikenet.plot.diagrams.proof_boards import proof_path
@@ -22,6 +23,7 @@ from spikenet.plot.trajectories.traces import potentials
 
 __all__ = [
     "before_extinction",
+    "bifurcation",
     "counting_process",
     "distribution",
     "empirical_laws",

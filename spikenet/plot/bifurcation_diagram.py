@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.network import Network
 from spikenet.plot import style
-from spikenet.quasistationary.mean_field import diagram as diagrams
+from spikenet.quasistationary.mean_field.diagram import Bifurcation
+from spikenet.quasistationary.mean_field.diagram import bifurcation as follow_fixed_points
 from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.support.array_types import Floats
 
@@ -18,7 +19,7 @@ _MARKS = {"fold": ("D", "fold"), "hopf": ("s", "Hopf point")}
 
 
 def bifurcation(
-    diagram: diagrams.Bifurcation,
+    diagram: Bifurcation,
     ax: Axes | None = None,
     *,
     sweep: Sweep | None = None,
@@ -40,7 +41,7 @@ def bifurcation(
         What to show: a quantity, or the number of cells that match. By default it is the firing
         rate of one neuron.
     """
-    style.require("diagram", diagram, diagrams.Bifurcation, "a result of bifurcation")
+    style.require("diagram", diagram, Bifurcation, "a result of bifurcation")
     style.require("sweep", sweep, Sweep | None, "a result of sweep")
     shown = asked(quantity, fields) if quantity is not None or fields else None
     if sweep:
@@ -80,16 +81,14 @@ def fold_points(grid: Sweep, make_network: Callable[..., Network], x: str, y: st
     curve of folds comes in one run of rows, and a row of NaN stands between two curves.
     """
     if not callable(make_network):
-        raise TypeError(f"fold must be the function that made the sweep's networks, not {make_network!r}")
+        raise TypeError(f"fold must be the sweep's make_network, not {make_network!r}")
     along = _real_parameter(grid, x, y)
     across = y if along == x else x
     fixed = {name: values[0] for name, values in grid.parameters.items() if name not in (x, y)}
     limits = {along: (min(grid.parameters[along]), max(grid.parameters[along]))}
     levels = sorted(grid.parameters[across])
-    folds = [
-        diagrams.bifurcation(functools.partial(make_network, **fixed, **{across: level}), limits).folds
-        for level in levels
-    ]
+    makers = [functools.partial(make_network, **fixed, **{across: level}) for level in levels]
+    folds = [follow_fixed_points(make, limits).folds for make in makers]
     rows: list[tuple[float, float]] = []
     for order in range(max(map(len, folds))):
         for k, (level, found) in enumerate(zip(levels, folds, strict=True)):
@@ -117,7 +116,7 @@ def _real_parameter(grid: Sweep, x: str, y: str) -> str:
     )
 
 
-def _require_same_parameter(diagram: diagrams.Bifurcation, sweep: Sweep) -> None:
+def _require_same_parameter(diagram: Bifurcation, sweep: Sweep) -> None:
     varied = [name for name, values in sweep.parameters.items() if len(values) > 1]
     if diagram.parameter not in sweep.parameters or set(varied) - {diagram.parameter}:
         raise ValueError(

@@ -14,7 +14,7 @@ from spikenet.plot import style
 from spikenet.plot.count_selection import by_facilitation, groups, numbers
 from spikenet.plot.diagrams.state_order import in_order, places
 from spikenet.quasistationary.law import QSD, count_law
-from spikenet.quasistationary.mean_field_equation import MeanField
+from spikenet.quasistationary.mean_field.result import MeanField
 from spikenet.quasistationary.study.result import Estimate
 from spikenet.support import validate
 from spikenet.support.array_types import Bools, Floats
@@ -36,8 +36,10 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
         raise ValueError(f"law is for {style.caption(law)}, not for {style.caption(result)}")
     if law and law.criterion != result.criterion:
         raise ValueError(f"law has the criterion {law.criterion!r}, not {result.criterion!r}")
-    if mean_field and ((p := mean_field.parameters).size != result.size or paper not in (p, None)):
+    if mean_field and (p := mean_field.parameters) and (p.size != result.size or paper not in (p, None)):
         raise ValueError(f"mean_field is for {style.symbols(p)}, not for {style.caption(result)}")
+    if mean_field and mean_field.size != result.size:
+        raise ValueError(f"mean_field is for N = {mean_field.size}, not for {style.caption(result)}")
     # Without a table, two results list only the cells that each has met.
     if (
         law
@@ -45,8 +47,11 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
         and (difference := first_difference(law.outline, _outline(result), "the ensemble"))
     ):
         _warn(f"law does not describe what it is drawn with, as {difference}")
-    if mean_field and paper is None:
-        _warn(f"mean_field is for the paper's model, not for {style.caption(result)}")
+    if mean_field and mean_field.parameters:
+        if paper is None:
+            _warn(f"mean_field is for the paper's model, not for {style.caption(result)}")
+    elif mean_field and (difference := first_difference(mean_field._outline, _outline(result), "that")):
+        _warn(f"mean_field does not describe what it is drawn with, as {difference}")
 
 
 def _outline(result: Ensemble | QSD) -> Outline:

@@ -19,7 +19,7 @@ from spikenet.plot.distributions import extinction_rate, name_of, require_theory
 from spikenet.plot.style import Window
 from spikenet.plot.trajectories import marks
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.mean_field_equation import MeanField
+from spikenet.quasistationary.mean_field.result import MeanField
 from spikenet.quasistationary.study.result import Estimate
 from spikenet.support import validate
 from spikenet.support.array_types import Floats

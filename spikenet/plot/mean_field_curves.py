@@ -1,4 +1,4 @@
-"""The roots of the mean-field equation against λ/β."""
+"""The roots of the paper's mean-field equation against λ/β, and the flow of any mean field."""
 
 import math
 from typing import Any
@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from spikenet.plot import style
-from spikenet.quasistationary.mean_field_equation import MeanField, roots_at
+from spikenet.quasistationary.mean_field.closed_form import roots_at
+from spikenet.quasistationary.mean_field.result import MeanField
+from spikenet.support.errors import ModelError
 
 
 def mean_field_roots(
@@ -29,6 +31,8 @@ def mean_field_roots(
         For telling several networks on the same axes apart.
     """
     style.require("solution", solution, MeanField, "a result of mean_field")
+    if solution.parameters is None:
+        raise ModelError("only the paper's model has roots; use bifurcation and plot.bifurcation")
     ax = style.axes(ax)
     p, fold = solution.parameters, solution.critical_ratio
     its_ratio = p.loss_rate / p.spike_rate if p.spike_rate else math.nan
@@ -58,4 +62,26 @@ def mean_field_roots(
     drawn = {line.get_gid() for line in ax.lines if np.size(line.get_xdata())}
     keys = [Line2D([], [], color=style.GUIDE, **kinds[kind]) for kind in kinds if kind in drawn]
     style.legend(ax, [*ax.get_legend_handles_labels()[0], *keys], loc="upper right")
+    return ax
+
+
+def draw_flow(field: MeanField, ax: Axes) -> Axes:
+    """Draw the firing rate from the start on, with a level for each fixed point."""
+    # Long enough for the slowest stable point to settle, and for several turns of a cycle.
+    waits = [-5 / p.eigenvalues[0].real for p in field.fixed_points if p.stable and p.eigenvalues.size]
+    fastest = field._equation.table.cell_rates.max() or 1.0
+    end = max([10 / fastest, *waits, *([6 * field.period] if field.cycle else [])])
+    if field.outcome == "breakdown":
+        style.note(ax, "the flow from the start breaks down")
+    else:
+        path = field.transient(np.linspace(0, end, 600))
+        ax.plot(path.times, path.firing_rate, color=style.DATA, label="from the start")
+    for point in field.fixed_points:
+        kind, dashes = ("stable", "-") if point.stable else ("unstable", "--")
+        label = f"{kind} fixed point"
+        ax.axhline(point.firing_rate, color=style.THEORY, ls=dashes, lw=1.1, label=label)
+    style.time_axis(ax, 0, end)
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel("firing rate")
+    style.legend(ax)
     return ax

@@ -11,22 +11,26 @@ from matplotlib.figure import Figure
 from spikenet.ensemble.result import Ensemble
 from spikenet.model.conditions.quantities import total
 from spikenet.plot import style
+from spikenet.plot.bifurcation_diagram import bifurcation
 from spikenet.plot.curves import default_panels
 from spikenet.plot.distributions import distribution, extinction_rate, levels
 from spikenet.plot.endings import before_extinction, race
 from spikenet.plot.ensembles import draw_means, survival
+from spikenet.plot.mean_field_curves import draw_flow
 from spikenet.plot.quantities import histogram
 from spikenet.plot.sweeps import lifetime_map, lifetimes
 from spikenet.plot.trajectories.marks import MOST_LABELS
 from spikenet.plot.trajectories.panels import MOST_FIELDS, Panel, life, run_rows
 from spikenet.plot.trajectories.recordings import Run, trajectory_of
 from spikenet.plot.trajectories.spikes import raster
-from spikenet.quasistationary import BeforeExtinction, Race, Sweep
+from spikenet.quasistationary import BeforeExtinction, Bifurcation, MeanField, Race, Sweep
 from spikenet.quasistationary.law import QSD
 from spikenet.quasistationary.study.result import Study
 
+AnyResult = Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction | MeanField | Bifurcation
 
-def sheet(result: Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction) -> Figure:
+
+def sheet(result: AnyResult) -> Figure:
     """Return one figure of a result, made without pyplot or a display. Save it with `savefig`.
 
     ============  ==========================================================================
@@ -35,6 +39,7 @@ def sheet(result: Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction
     a QSD         its means, and the distribution of the main head count
     a study       raster, survival against e^(−γt), relaxation of the means, and the QSD
     a sweep       its lifetimes as curves, and as a map if two parameters vary
+    a mean field  the firing rate from the start on, and at the fixed points
     another       its one plot
     ============  ==========================================================================
 
@@ -52,6 +57,11 @@ def sheet(result: Run | Ensemble | QSD | Study | Sweep | Race | BeforeExtinction
         if sum(length > 1 for length in result.shape) == 2:
             panels.append(bind(lifetime_map, result))
         return _arrange("", [panels])
+    if isinstance(result, MeanField):
+        return _arrange(f"The mean field of N = {result.size}", [[bind(draw_flow, result)]])
+    if isinstance(result, Bifurcation):
+        title = f"The mean field of N = {result.model['size']}"
+        return _arrange(title, [[bind(bifurcation, result)]], first_height=1.5)
     if isinstance(result, Race):
         return _arrange(style.caption(result), [[bind(race, result)]])
     if isinstance(result, BeforeExtinction):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
+from spikenet.model.network import Network
 from spikenet.plot import style
+from spikenet.plot.bifurcation_diagram import fold_points
 from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.support.array_types import Floats
 from spikenet.support.tables import distinct_texts
@@ -75,17 +79,31 @@ def lifetimes(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -> A
     return ax
 
 
-def lifetime_map(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -> Axes:
+def lifetime_map(
+    grid: Sweep,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    fold: Callable[..., Network] | None = None,
+) -> Axes:
     """Draw the lifetime in colour over two parameters, with the marks of `lifetimes`.
 
-    `x` is the parameter along the width; by default the second.
+    Parameters
+    ----------
+    x
+        The parameter along the width; by default the second.
+    fold
+        The function that made the sweep's networks. If it is given, the folds of their mean field
+        are drawn as a line. One of the two parameters must have real values.
     """
     varied = [name for name in _names(grid) if len(grid.parameters[name]) > 1]
     varied = _names(grid) if len(grid.parameters) == 2 else varied
     if len(varied) != 2:
         raise ValueError(f"a map needs two parameters that vary, not {varied}; see plot.lifetimes")
     x = _parameter(grid, "x", x, varied[1], varied)
-    y, ax = varied[1] if varied[0] == x else varied[0], style.axes(ax)
+    y = varied[1] if varied[0] == x else varied[0]
+    folds = None if fold is None else fold_points(grid, fold, x, y)
+    ax = style.axes(ax)
     across, up = _axis(ax.xaxis, x, grid.parameters[x]), _axis(ax.yaxis, y, grid.parameters[y])
     shape = [len(grid.parameters[name]) for name in varied]
     values, kinds = (
@@ -105,7 +123,12 @@ def lifetime_map(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -
         rows, columns = np.nonzero(kinds == kind)
         colour = style.THEORY if kind == "not converged" else style.DATA
         ax.plot(across[columns], up[rows], **_look(marker, colour, kind))
-    style.legend(ax, _keys(grid))
+    keys = _keys(grid)
+    if folds is not None:
+        label = "mean-field fold" if len(folds) else "no mean-field fold in this range"
+        outline = [withStroke(linewidth=3.5, foreground=style.DATA)]
+        keys += ax.plot(*folds.T, ".-", color="white", path_effects=outline, label=label, gid="fold")
+    style.legend(ax, keys)
     return ax
 
 

@@ -9,10 +9,13 @@ Nothing that depends on an algorithm, such as a rank, is stored.
 from spikenet.ensemble.result import Ensemble
 from spikenet.io.entry_types import Added, Entry
 from spikenet.io.schema.laws import EXACT, PARTICLES
+from spikenet.io.schema.mean_fields import BIFURCATION, MEAN_FIELD
 from spikenet.io.schema.questions import BEFORE_EXTINCTION, RACE, STUDY, SWEEP
 from spikenet.io.schema.runs import ENSEMBLE, TRAJECTORY
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
 from spikenet.quasistationary.exact.result import ExactQSD
+from spikenet.quasistationary.mean_field.diagram import Bifurcation
+from spikenet.quasistationary.mean_field.result import MeanField
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.study.result import Study
@@ -29,4 +32,6 @@ KINDS: dict[str, tuple[type, Entry]] = {
     "before_extinction": (BeforeExtinction, Added(BEFORE_EXTINCTION, 2)),
     "race": (Race, Added(RACE, 2)),
     "sweep": (Sweep, Added(SWEEP, 2)),
+    "mean_field": (MeanField, Added(MEAN_FIELD, 3)),
+    "bifurcation": (Bifurcation, Added(BIFURCATION, 3)),
 }

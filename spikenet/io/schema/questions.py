@@ -19,11 +19,11 @@ from spikenet.io.entry_types import (
     choice,
 )
 from spikenet.io.schema.laws import EXACT, PARTICLES, REAL_MEANS
-from spikenet.io.schema.origin import CELLS, ORIGIN, PARAMETERS, CriterionEntry, ModelEntry
+from spikenet.io.schema.mean_fields import MEAN_FIELD
+from spikenet.io.schema.origin import CELLS, ORIGIN, CriterionEntry, ModelEntry
 from spikenet.io.schema.runs import ENSEMBLE, TRAJECTORY
 from spikenet.model.description.cells import as_data
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
-from spikenet.quasistationary.mean_field_equation import MeanField
 from spikenet.quasistationary.races import Race
 from spikenet.quasistationary.run_means import RunMeans
 from spikenet.quasistationary.study.memoryless import Memorylessness
@@ -32,10 +32,6 @@ from spikenet.quasistationary.sweep.grid import with_infinities
 from spikenet.quasistationary.sweep.result import Point, Sweep
 
 ESTIMATE = Object(Estimate, {"value": NUMBER, "stderr": NUMBER, "method": TEXT})
-MEAN_FIELD = Object(
-    MeanField,
-    {"parameters": PARAMETERS, "cells": CELLS, "roots": Several(NUMBER), "critical_ratio": NUMBER},
-)
 MEMORYLESSNESS = Object(
     Memorylessness,
     {

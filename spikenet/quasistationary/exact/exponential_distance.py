@@ -30,7 +30,7 @@ _STEPS_BETWEEN_CHECKS = 16
 
 
 def distance_to_exponential(
-    chain: AbsorbingChain, start: int, limit: Limit, most_work: int = MOST_WORK
+    chain: AbsorbingChain, start: int, limit: Limit, most_work: int
 ) -> float:
     """Return the distance from a start, whose limit has a positive decay rate."""
     # A speed above the fastest rate lets every state stay put, so the steps have no period.

@@ -17,7 +17,7 @@ from spikenet.model.criterion import Criterion, fate
 from spikenet.model.description.cells import SHARED, Cells
 from spikenet.model.description.same_model import Outline
 from spikenet.model.network import Network
-from spikenet.quasistationary.exact import transient
+from spikenet.quasistationary.exact import exponential_distance, transient
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction, Transient
 from spikenet.quasistationary.exact.living_states import (
     AllLivingStates,
@@ -189,6 +189,23 @@ class ExactQSD(QSD):
         grid, (living, index) = validate.time_grid("times", times), self._alive(start)
         limit, laws = self._limit_in(living).law, self._laws(living, index, grid, start)
         return np.array([transient.distance(law, limit) for _, law in laws])
+
+    def distance_to_exponential(self, start: Start = None) -> float:
+        """Return the largest gap, over t, between P(T > t·E[T]) and e^(−t).
+
+        T is the time to extinction from the start. A small distance is the classical sign of
+        metastability. It keeps about five digits, however long the lifetime.
+        """
+        return self._distance_to_exponential(start, exponential_distance.MOST_WORK)
+
+    def _distance_to_exponential(self, start: Start, most_work: int) -> float:
+        living, index = self._alive(start)
+        limit = self._limit_in(living) if start is None else living.chain.limit(index)
+        if limit.underflow:
+            raise ConvergenceError("the extinction rate underflows, so the distance cannot be found")
+        if not limit.rate:
+            raise ValueError("this network may never die, so its lifetime has no finite mean")
+        return exponential_distance.distance_to_exponential(living.chain, index, limit, most_work)
 
     def transient(self, times: ArrayLike, start: Start = None) -> Transient:
         """Return the whole law given survival at each time."""

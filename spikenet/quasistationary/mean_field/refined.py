@@ -62,10 +62,10 @@ class RefinedMeanField(Record):
         if math.isnan(self.correction):
             return "there is no stable fixed point"
         if self.correction > SMALL:
-            return f"its correction of {self.correction:.0%} is not small"
+            return f"the correction of {self.correction:.0%} for finite N is not small"
         variances = np.diag(self.covariance)
         if variances.min() < -1e-3 * variances.max() - 1e-9:
-            return "a cell has a negative variance"
+            return "the correction for finite N gives a cell a negative variance"
         return ""
 
     @property

@@ -15,6 +15,7 @@ from spikenet.model.conditions.quantities import Quantity, asked
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.description.provenance import Record
+from spikenet.model.description.same_model import Outline
 from spikenet.quasistationary.mean_field import closed_form, flow
 from spikenet.quasistationary.mean_field.balance import Balance
 from spikenet.quasistationary.mean_field.equation import Equation, require_few_cells
@@ -24,7 +25,6 @@ from spikenet.quasistationary.mean_field.refined import RefinedMeanField, no_ref
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
-from spikenet.support.version import __version__
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -54,18 +54,18 @@ class MeanField(Record):
         N, θ, β and λ if the network behaves as the paper's, else None.
     start
         The head counts of the network, one for each of `cells`.
-    model
-        The description of the network, as in other results.
+    model, version
+        The description of the network and the version of spikenet, as in other results.
     """
 
     parameters: Parameters | None
     cells: Cells
     _roots: tuple[float, ...] = ()
     _critical_ratio: float = math.nan
-    # The mean field in a study of format 1 or 2 has neither of the next two.
+    # The mean field in a study that an early release saved has none of the next three.
     start: Ints | None = attrs.field(default=None, kw_only=True, eq=False)
     model: dict[str, Any] | None = attrs.field(default=None, kw_only=True, eq=False)
-    version: str = attrs.field(default=__version__, kw_only=True, eq=False)
+    version: str | None = attrs.field(default=None, kw_only=True, eq=False)
     #: None for the paper's model, which needs no table until its flow is asked for.
     _solution: Solution | None = attrs.field(default=None, kw_only=True)
 
@@ -141,6 +141,20 @@ class MeanField(Record):
         """The time of one turn of `cycle`; NaN without one."""
         return float(self.cycle.times[-1]) if self.cycle else math.nan
 
+    @property
+    def _outline(self) -> Outline:
+        """What tells this model from others. Only the general method's result has all of it."""
+        assert self._solution is not None
+        assert self.model is not None
+        return Outline(
+            size=self.size,
+            graph=self.model["graph"],
+            parameters=None,
+            cells=self.cells,
+            populations=self._solution.table.populations,
+            heads=self.start,
+        )
+
     def transient(self, times: ArrayLike) -> MeanFieldPath:
         """Return the flow from the start, at some increasing times."""
         return flow.path(self._equation, self._start, validate.time_grid("times", times))
@@ -156,8 +170,8 @@ class MeanField(Record):
             validate.warn("the fixed point is not stable, so the refined mean field is NaN")
         elif self.exists and not refined.reliable:
             validate.warn(
-                f"the refined mean field is not reliable here: {refined.problem}. The network is "
-                "too small, or too near a fold. Use qsd"
+                f"the refined mean field is not reliable here: {refined.problem}. That happens "
+                "near a fold, in a small network, and where fluctuations are large. Use qsd"
             )
         return refined
 

@@ -1,5 +1,7 @@
 """`mean_field`: the paper's closed form where it applies, and the general method elsewhere."""
 
+from typing import Any
+
 import numpy as np
 
 from spikenet.analysis import Analysis
@@ -18,6 +20,7 @@ from spikenet.quasistationary.mean_field.result import MeanField, Solution
 from spikenet.support import validate
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import NotLumpableError
+from spikenet.support.version import __version__
 
 
 def mean_field(network: Network, *, max_cells: int | None = None) -> MeanField:
@@ -47,19 +50,18 @@ def mean_field(network: Network, *, max_cells: int | None = None) -> MeanField:
 def mean_field_of(analysis: Analysis) -> MeanField:
     """Do the work of `mean_field`, without its warning."""
     network, paper = analysis.network, analysis.parameters
+    origin: dict[str, Any] = {"model": analysis.description, "version": __version__}
     if paper is None:
         table, start = table_and_start(analysis)
         solution = solve_table(table, start)
-        return MeanField(
-            None, table.cells, start=start, model=analysis.description, solution=solution
-        )
+        return MeanField(None, table.cells, start=start, solution=solution, **origin)
     return MeanField(
         paper,
         describe_cells(network, paper),
         closed_form.roots_at(paper.size, paper.threshold, closed_form.ratio_of(paper)),
         closed_form.critical_ratio(paper.size, paper.threshold),
         start=network.head_counts.ravel(),
-        model=analysis.description,
+        **origin,
     )
 
 
@@ -89,6 +91,8 @@ def table_and_start(analysis: Analysis) -> tuple[Table, Ints]:
             "the mean field needs the complete graph or blocks, and this graph is given by its "
             "edges. Build it with Network.complete or Network.from_populations, or use qsd"
         )
+    if analysis.network.graph.has_delays:
+        raise NotLumpableError("the mean field does not take delays. Use Simulation or replicate")
     if reason := analysis.refusal("table"):
         raise NotLumpableError(f"the mean field needs a finite table, but {reason}")
     return analysis.derived.table, analysis.derived.counts

@@ -13,7 +13,7 @@ from spikenet.model.criterion import fate, meaning
 from spikenet.model.description.provenance import Record
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.law import QSD
-from spikenet.quasistationary.mean_field_equation import MeanField
+from spikenet.quasistationary.mean_field.result import MeanField
 from spikenet.quasistationary.particles.result import ELSEWHERE, ParticleQSD
 from spikenet.quasistationary.study.memoryless import FEWEST_DEATHS, Memorylessness
 from spikenet.records.trajectory import Trajectory
@@ -30,6 +30,8 @@ _PLATEAU_RELAXATIONS, _PLATEAU_ALIVE = 8, 20
 _DOUBT = 0.3
 # Lifetimes disagree beyond so many standard errors; those from 8 runs have long tails.
 _DISAGREEMENT = 6
+# The distance to the exponential law may visit so many moves, which takes a few seconds.
+_DISTANCE_WORK = 2 * 10**9
 _NO_SILENCE = (
     "This network cannot fall silent, but its activity may still collapse. To time that, end it at "
     "a floor, such as "
@@ -103,6 +105,15 @@ class Study(Record):
             return None
         return int(usable[0 if self.relaxation_time.value > 0 else -1])
 
+    def distance_to_exponential(self) -> float:
+        """Return that of the `exact` result; NaN if there is none, or if it would take long."""
+        if self.exact is None or self.exact.underflow or not self.exact.extinction_rate:
+            return math.nan
+        try:
+            return self.exact._distance_to_exponential(None, _DISTANCE_WORK)
+        except ConvergenceError:
+            return math.nan
+
     def lifetimes(self) -> list[Estimate]:
         """Return 1/γ by each method that gives it."""
         return lifetimes(self.exact, self.particles, self.memorylessness)
@@ -166,6 +177,8 @@ class Study(Record):
         rows = [("lifetime", e.method, with_error(e.value, e.stderr)) for e in self.lifetimes()]
         if not math.isnan((settling := self.relaxation_time).value):
             rows.append(("relaxation time", settling.method, f"{bound}{settling.value:.3g}"))
+        if not math.isnan(distance := self.distance_to_exponential()):
+            rows.append(("distance to the exponential law", "exact", f"{distance:.4g}"))
         below = [f"Extinct means {meaning(self.trajectory.criterion)}.", *self.notes]
         return as_html(self.verdict, [("quantity", "method", "value"), *rows], below)
 

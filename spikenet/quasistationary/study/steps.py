@@ -14,10 +14,10 @@ from spikenet.kernels.fields.compiled_model import KernelError
 from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.model.criterion import Criterion, Given
 from spikenet.model.network import Network
-from spikenet.quasistationary.mean_field_equation import mean_field
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.solver_choice import Options, exact_if_small, solve
 from spikenet.quasistationary.study.ensemble_plan import EnsembleOptions, plan_ensemble
+from spikenet.quasistationary.study.mean_field_part import mean_field_and_notes
 from spikenet.quasistationary.study.memoryless import memorylessness
 from spikenet.quasistationary.study.result import (
     Estimate,
@@ -69,7 +69,7 @@ def study(
     """Find how long a network lives, how fast it settles, and whether it is metastable.
 
     It runs the exact solver if the chain is small, the particle solver, the mean field if the model
-    is the paper's, an ensemble, and one simulation.
+    has one, an ensemble, and one simulation.
 
     Parameters
     ----------
@@ -104,8 +104,8 @@ def study(
     rule = analysis.criterion(criterion)
     require_matching_cells(network, rule, [])
     sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
-    field = mean_field(network) if analysis.parameters else None
-    found = Study(mean_field=field, trajectory=sim.trajectory, seed=seed)
+    field, notes = mean_field_and_notes(analysis)
+    found = Study(mean_field=field, notes=tuple(notes), trajectory=sim.trajectory, seed=seed)
     if is_surely_extinct(network, rule) if analysis.decaying_field else sim.extinct:
         return attrs.evolve(found, lifetime=Estimate(0.0, 0.0, "exact"))
 
@@ -132,7 +132,7 @@ def _with_solvers(
     running: dict[str, Any],
 ) -> Study:
     """Add what the two solvers give, and a note on each that fails."""
-    notes: list[str] = []
+    notes = list(found.notes)
     exact = particles = None
     try:
         exact = exact_if_small(analysis, criterion, options.max_states, options.max_sweeps)

@@ -53,7 +53,7 @@ def test_the_reference_values(case, plain, refined, variance):
 
 
 def test_the_correction_warns_near_the_fold():
-    with pytest.warns(SpikenetWarning, match="correction of 66% is not small"):
+    with pytest.warns(SpikenetWarning, match="correction of 66% for finite N is not small"):
         refined = sn.mean_field(paper_network(50, 10, 5)).refined
     assert refined.mean(potential=10, facilitated=True) == pytest.approx(4.27766, abs=1e-5)
     assert refined.variance(potential=10, facilitated=True) == pytest.approx(45.956, abs=1e-3)
