@@ -36,6 +36,10 @@ def run(flags: Namespace) -> None:
 
 
 def _compute(flags: Namespace) -> Any:
+    if flags.command == "mean-field":
+        return sn.mean_field(networks.network_of(flags), max_cells=flags.max_cells)
+    if flags.command == "bifurcation":
+        return sn.bifurcation(*networks.range_of(flags), max_cells=flags.max_cells)
     made: Any = networks.grid_of(flags) if flags.command == "sweep" else networks.network_of(flags)
     checkpoint = getattr(flags, "checkpoint", None)
     if flags.seed is None and not (checkpoint and expanded(checkpoint).exists()):

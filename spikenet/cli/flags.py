@@ -11,6 +11,8 @@ NETWORK = {"neurons": 50, "threshold": 5, "spike_rate": 10.0, "loss_rate": 6.7}
 #: All that flags can say of that network. It has no delay unless one is given.
 NETWORK_FLAGS = (*NETWORK, "delay")
 UNTIL, REPLICATES = 20.0, 10_000
+#: These commands use no chance, and know no extinction.
+MEAN_FIELD_COMMANDS = ("mean-field", "bifurcation")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
@@ -132,20 +134,36 @@ def parser() -> argparse.ArgumentParser:
         "--checkpoint", metavar="FILE", help="keep finished points here, and go on from them"
     )
 
+    _mean_field_commands(command)
     work = command("show", "print and plot a saved result")
     work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
     _relaxation(work)
     return top
 
 
+def _mean_field_commands(command: Any) -> None:
+    _table_limit(command("mean-field", "find the fixed points of the mean field"))
+    work = command("bifurcation", "follow the mean field's fixed points along one parameter")
+    work.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=LOW,HIGH",
+        help="loss_rate, spike_rate, or a parameter of the function that --network names",
+    )
+    _table_limit(work)
+
+
 def _command(commands: Any, name: str, purpose: str) -> Any:
     """Add a command with the flags that all share, and return its group of flags for the work."""
     subparser = commands.add_parser(name, help=purpose, description=f"Command to {purpose}.")
     if name != "show":
-        _network(subparser.add_argument_group("network"), several=name == "sweep")
+        network = subparser.add_argument_group("network")
+        _network(network, several=name == "sweep")
     work = subparser.add_argument_group("work")
     _outputs(subparser.add_argument_group("output"))
-    if name != "show":
+    if name not in ("show", *MEAN_FIELD_COMMANDS):
+        _criterion(network)
         work.add_argument("--seed", type=number, help="by default a new one, which is printed")
     return work
 
@@ -171,6 +189,9 @@ def _network(group: Any, several: bool) -> None:
         metavar="FILE.py:NAME",
         help="instead, run FILE.py and take its Network, or its function that returns one",
     )
+
+
+def _criterion(group: Any) -> None:
     group.add_argument(
         "--criterion",
         help='what extinct means: doomed, silent, or a condition such as "count(facilitated=True) '

@@ -33,14 +33,7 @@ def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[An
         return _paper_network, {name: [usual] for name, usual in NETWORK.items()} | given
     if flags.network is None or not flags.vary:
         raise ValueError("--network FILE.py:FUNCTION and --vary NAME=1,2,3 go together in a sweep")
-    for text in flags.vary:
-        name, _, listed = (part.strip() for part in text.partition("="))
-        words = listed_words(f"--vary {name}", [listed])
-        if not name.isidentifier() or name in given or not words:
-            raise ValueError(
-                f"--vary must have the form NAME=1,2,3, once for each name, not {text!r}"
-            )
-        given[name] = [_value(word) for word in words]
+    given = _varied(flags.vary)
     if not callable(found := _from_file(flags.network, call=False)):
         raise TypeError(f"--network must name a function of {', '.join(given)}, not {found!r}")
 
@@ -49,6 +42,35 @@ def grid_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, list[An
             return found(**point)
 
     return functools.wraps(found)(quietly), given
+
+
+def range_of(flags: Namespace) -> tuple[Callable[..., Network], dict[str, Any]]:
+    """Return the function that makes a network, and the limits of its one parameter."""
+    limits, given = _varied(flags.vary), _given(flags)
+    if [len(values) for values in limits.values()] != [2]:
+        raise ValueError("--vary must be given once, with two values, as in loss_rate=1,20")
+    if flags.network is not None:
+        return grid_of(flags)
+    [name] = limits
+    if name not in ("loss_rate", "spike_rate"):
+        raise ValueError(f"without --network, --vary takes loss_rate or spike_rate, not {name}")
+    if name in given:
+        raise ValueError(f"{flag_of(name)} cannot fix the parameter that --vary varies")
+    return functools.partial(_paper_network, **given), limits
+
+
+def _varied(texts: list[str]) -> dict[str, list[Any]]:
+    """Return the values of each parameter that --vary names."""
+    given: dict[str, list[Any]] = {}
+    for text in texts:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        words = listed_words(f"--vary {name}", [listed])
+        if not name.isidentifier() or name in given or not words:
+            raise ValueError(
+                f"--vary must have the form NAME=1,2,3, once for each name, not {text!r}"
+            )
+        given[name] = [_value(word) for word in words]
+    return given
 
 
 def _given(flags: Namespace) -> dict[str, Any]:

@@ -14,11 +14,21 @@ from spikenet.model.description.cells import BETWEEN
 from spikenet.model.description.provenance import Result, class_names
 from spikenet.model.graph import delays_in_words
 from spikenet.simulation import Trajectory
+from spikenet.support.errors import ConvergenceError, TooLargeError
 from spikenet.support.tables import with_error
 
 if TYPE_CHECKING:  # One run needs no numba.
     from spikenet.ensemble import Ensemble
-    from spikenet.quasistationary import QSD, BeforeExtinction, Estimate, Race, Study, Sweep
+    from spikenet.quasistationary import (
+        QSD,
+        BeforeExtinction,
+        Bifurcation,
+        Estimate,
+        MeanField,
+        Race,
+        Study,
+        Sweep,
+    )
 
 _ERRORS = "± is one standard error."
 
@@ -31,8 +41,12 @@ def of(result: Any, *, relaxation: bool = False) -> Report:
     if isinstance(result, Trajectory):
         return _trajectory(result)
     from spikenet.ensemble import Ensemble
-    from spikenet.quasistationary import QSD, BeforeExtinction, Race, Sweep
+    from spikenet.quasistationary import QSD, BeforeExtinction, Bifurcation, MeanField, Race, Sweep
 
+    if isinstance(result, MeanField):
+        return _mean_field(result)
+    if isinstance(result, Bifurcation):
+        return _bifurcation(result)
     if isinstance(result, Sweep):
         return _sweep(result)
     if isinstance(result, Race):
@@ -165,6 +179,9 @@ def _study(found: "Study") -> Report:
             "ratio": _about(found.ratio, most),
         }
     )
+    data["distance_to_exponential"] = distance = found.distance_to_exponential()
+    if not math.isnan(distance):
+        lines += ["", f"From the start, the distance to the exponential law is {distance:.4g}."]
     lines += ["", "The lifetime, 1/γ, counts from the quasi-stationary state, not from the start."]
     lines += [f"That state, by each method. {_ERRORS}"]
     counts = _counts(runs)
@@ -176,7 +193,7 @@ def _study(found: "Study") -> Report:
         known = {e.method: (e.value, e.stderr) for e in estimates}
         pairs = np.reshape([known.get(method, [math.nan] * 2) for method in methods], (-1, 2))
         table.append(Column(name, title, pairs[:, 0], pairs[:, 1], missing="-"))
-    if found.mean_field and not found.mean_field.exists:
+    if found.mean_field and found.mean_field.parameters and not found.mean_field.exists:
         fold = found.mean_field.critical_ratio
         notes.append(f"The mean field has no root, since λ/β is past its fold at {fold:.4g}.")
     test = f"Of {_plural(runs.replicates, 'replicate')} run to time {runs.times[-1]:g}, "
@@ -244,21 +261,83 @@ def _before_extinction(path: "BeforeExtinction") -> Report:
     return Report(data, lines, [Column("lag", "lag", path.lags), *table])
 
 
+def _mean_field(field: "MeanField") -> Report:
+    from spikenet.quasistationary.mean_field.flow import OUTCOMES
+
+    data = {"kind": "mean_field", "model": field.model, "version": field.version}
+    lines = [_network_in_words(field.model)] if field.model else []
+    counts, points = _counts(field), field.fixed_points
+    if field.start is not None:
+        data |= {"outcome": field.outcome, "period": field.period}
+        period = f" of period {field.period:.6g}" if field.cycle else ""
+        lines.append(f"From the start, the mean field {OUTCOMES[field.outcome]}{period}.")
+    if not points:
+        return Report(data, lines, below=["There is no fixed point at which the network spikes."])
+    names, rows = ["stable" if point.stable else "unstable" for point in points], list[Any](points)
+    notes: list[str] = []
+    try:
+        if field.exists:
+            refined = field._refined
+            names, rows = [*names, "refined"], [*rows, refined]
+            notes = [f"The last row corrects the firing rate {field.firing_rate:.7g} for finite N."]
+            notes += [f"It is not reliable: {refined.problem}."] if refined.problem else []
+    except (ConvergenceError, TooLargeError) as error:
+        notes = [f"There is no correction for finite N: {error}."]
+    table = [
+        Column("fixed_point", "fixed point", names),
+        Column("firing_rate", "firing rate", [row.firing_rate for row in rows]),
+        *(Column(name, title, [row.mean(q) for row in rows]) for name, title, q in counts),
+    ]
+    return Report(data | {"notes": notes}, lines, table, notes)
+
+
+def _bifurcation(diagram: "Bifurcation") -> Report:
+    name, (low, high), branches = diagram.parameter, diagram.limits, diagram.branches
+    data = {"kind": "bifurcation", "model": diagram.model, "version": diagram.version}
+    data |= {"parameter": name, "limits": [low, high]}
+    data |= {"folds": diagram.folds, "hopf_points": diagram.hopf_points}
+    lines = [
+        f"The mean field of N={diagram.model['size']}, for {name} from {low:g} to {high:g}.",
+        "",
+    ]
+    for branch in branches:
+        kind, ends = "Stable" if branch.stable else "Unstable", sorted(branch.values[[0, -1]])
+        lines.append(f"{kind} fixed points from {ends[0]:.7g} to {ends[1]:.7g}.")
+    lines += [f"A fold at {value:.7g}." for value in diagram.folds]
+    lines += [f"A Hopf point at {value:.7g}." for value in diagram.hopf_points]
+    if not branches:
+        return Report(data, [*lines, "There is no fixed point at which the network spikes."])
+    lengths = [len(branch.values) for branch in branches]
+    columns = [
+        ("branch", np.repeat(np.arange(len(branches)), lengths)),
+        ("stable", np.repeat([int(branch.stable) for branch in branches], lengths)),
+        ("firing_rate", np.concatenate([branch.firing_rate for branch in branches])),
+        (name, np.concatenate([branch.values for branch in branches])),
+    ]
+    for heading, _, quantity in _counts(branches[0]):
+        columns.append((heading, np.concatenate([branch.mean(quantity) for branch in branches])))
+    table = [Column(heading, heading, values) for heading, values in columns]
+    return Report(data, lines, table, long=True)
+
+
 def _opening(kind: str, result: Result, seed: int | None) -> tuple[dict[str, Any], list[str]]:
-    model, paper = result.model, result.parameters
-    if paper:
-        network = f"θ={paper.threshold}, β={paper.spike_rate:.12g}, λ={paper.loss_rate:.12g}"
+    data = {"kind": kind, "model": result.model, "criterion": str(result.criterion), "seed": seed}
+    return data | {"version": result.version}, [
+        _network_in_words(result.model) + ("" if seed is None else f"; seed {seed}"),
+        f"Extinct means {meaning(result.criterion)}.",
+    ]
+
+
+def _network_in_words(model: dict[str, Any]) -> str:
+    if paper := model["paper"]:
+        network = "θ={threshold}, β={spike_rate:.12g}, λ={loss_rate:.12g}".format(**paper)
     else:
         network, edges = class_names(model), model["graph"].get("edges")
         wiring = "complete graph" if model["graph"]["kind"] == "complete" else "in blocks"
         network += f", {wiring}" if edges is None else f", {edges:,} edges"
         if delays := delays_in_words(model["graph"]):
             network += f", {delays}"
-    data = {"kind": kind, "model": model, "criterion": str(result.criterion), "seed": seed}
-    return data | {"version": result.version}, [
-        f"N={result.size}, {network}" + ("" if seed is None else f"; seed {seed}"),
-        f"Extinct means {meaning(result.criterion)}.",
-    ]
+    return f"N={model['size']}, {network}"
 
 
 def _counts(result: Any) -> list[Count]:

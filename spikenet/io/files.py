@@ -18,7 +18,9 @@ from spikenet.support.atomic_files import PathLike
 from spikenet.support.errors import FileFormatError
 from spikenet.support.npz_archive import damaged, read_archive, write_archive
 
-Saved = Trajectory | Ensemble | QSD | Study | BeforeExtinction | Race | Sweep | MeanField | Bifurcation
+Saved = (
+    Trajectory | Ensemble | QSD | Study | BeforeExtinction | Race | Sweep | MeanField | Bifurcation
+)
 
 
 def save(result: Saved, path: PathLike) -> None:

@@ -142,4 +142,6 @@ def _draw_sweep(ax: Axes, sweep: Sweep, parameter: str, shown: Quantity | None) 
     for label, marker, of_kind in kinds:
         if (chosen := of_kind & ~np.isnan(heights)).any():
             ax.plot(values[chosen], heights[chosen], marker, color=style.DATA, ms=4, label=label)
-            ax.errorbar(values[chosen], heights[chosen], 2 * errors[chosen], fmt="none", color=style.DATA)
+            ax.errorbar(
+                values[chosen], heights[chosen], 2 * errors[chosen], fmt="none", color=style.DATA
+            )

@@ -36,10 +36,16 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
         raise ValueError(f"law is for {style.caption(law)}, not for {style.caption(result)}")
     if law and law.criterion != result.criterion:
         raise ValueError(f"law has the criterion {law.criterion!r}, not {result.criterion!r}")
-    if mean_field and (p := mean_field.parameters) and (p.size != result.size or paper not in (p, None)):
+    if (
+        mean_field
+        and (p := mean_field.parameters)
+        and (p.size != result.size or paper not in (p, None))
+    ):
         raise ValueError(f"mean_field is for {style.symbols(p)}, not for {style.caption(result)}")
     if mean_field and mean_field.size != result.size:
-        raise ValueError(f"mean_field is for N = {mean_field.size}, not for {style.caption(result)}")
+        raise ValueError(
+            f"mean_field is for N = {mean_field.size}, not for {style.caption(result)}"
+        )
     # Without a table, two results list only the cells that each has met.
     if (
         law
@@ -50,7 +56,9 @@ def require_theory(result: Ensemble | QSD, law: QSD | None, mean_field: MeanFiel
     if mean_field and mean_field.parameters:
         if paper is None:
             _warn(f"mean_field is for the paper's model, not for {style.caption(result)}")
-    elif mean_field and (difference := first_difference(mean_field._outline, _outline(result), "that")):
+    elif mean_field and (
+        difference := first_difference(mean_field._outline, _outline(result), "that")
+    ):
         _warn(f"mean_field does not describe what it is drawn with, as {difference}")
 
 

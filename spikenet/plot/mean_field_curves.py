@@ -68,7 +68,9 @@ def mean_field_roots(
 def draw_flow(field: MeanField, ax: Axes) -> Axes:
     """Draw the firing rate from the start on, with a level for each fixed point."""
     # Long enough for the slowest stable point to settle, and for several turns of a cycle.
-    waits = [-5 / p.eigenvalues[0].real for p in field.fixed_points if p.stable and p.eigenvalues.size]
+    waits = [
+        -5 / p.eigenvalues[0].real for p in field.fixed_points if p.stable and p.eigenvalues.size
+    ]
     fastest = field._equation.table.cell_rates.max() or 1.0
     end = max([10 / fastest, *waits, *([6 * field.period] if field.cycle else [])])
     if field.outcome == "breakdown":

@@ -127,7 +127,9 @@ def lifetime_map(
     if folds is not None:
         label = "mean-field fold" if len(folds) else "no mean-field fold in this range"
         outline = [withStroke(linewidth=3.5, foreground=style.DATA)]
-        keys += ax.plot(*folds.T, ".-", color="white", path_effects=outline, label=label, gid="fold")
+        keys += ax.plot(
+            *folds.T, ".-", color="white", path_effects=outline, label=label, gid="fold"
+        )
     style.legend(ax, keys)
     return ax
 

@@ -1,4 +1,4 @@
-"""A network whose mean field oscillates at spike rates near 2, and that mean field written out by hand."""
+"""A network whose mean field oscillates at spike rates near 2, and its equation by hand."""
 
 import attrs
 import numpy as np

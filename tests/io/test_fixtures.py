@@ -22,6 +22,9 @@ LEAKY = sn.variants.LeakyNeuron(threshold=1, spike_rate=10)
 
 DIGESTS = {
     # Format 3.
+    "bifurcation": "6d5c41f4d4214811",
+    "cycling_mean_field": "f772d71605b80dc2",
+    "mean_field": "96d27838ab8ecef1",
     "labelled_ensemble": "fdbc69da61686dc0",
     "labelled_trajectory": "fdb1a9ed3f476e55",
     # Format 2.

@@ -40,6 +40,8 @@ def calls(small, run, runs, law):
     found |= dict.fromkeys(["levels", "distribution", "histogram"], (law,))
     found |= dict.fromkeys(["transition_diagram", "state_graph"], (paper_network(3, 1, 4),))
     found["matrix_pattern"], found["mean_field_roots"] = (small,), (sn.mean_field(small),)
+    diagram = sn.bifurcation(lambda rate: paper_network(5, 1, rate), {"rate": (1, 9)})
+    found["bifurcation"] = (diagram,)
     found["proof_path"] = [[1, 1], [0, 2]], [[0, 2], [1, 1]]
     found["before_extinction"] = (law.before_extinction([0, 0.1]),)
     found["race"] = (sn.first_passage(small, {"low": sn.count(facilitated=True) <= 3}),)

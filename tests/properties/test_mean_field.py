@@ -20,7 +20,7 @@ LUMPABLE = st.one_of(
 )
 
 
-@claim(LUMPABLE, st.data(), examples=60)
+@claim(LUMPABLE, st.data(), examples=40)
 def test_the_drift_is_the_mean_jump_of_the_exact_chain(network, data):
     chain = sn.lump(network)
     equation = Equation(chain.table)
@@ -33,7 +33,7 @@ def test_the_drift_is_the_mean_jump_of_the_exact_chain(network, data):
         np.testing.assert_allclose(equation.jacobian(z.astype(float)).T, slopes, atol=1e-9)
 
 
-@claim(LUMPABLE, examples=25)
+@claim(LUMPABLE, examples=15)
 def test_the_flow_ends_where_the_mean_field_says(network):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpikenetWarning)

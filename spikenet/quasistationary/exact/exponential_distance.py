@@ -58,7 +58,9 @@ def distance_to_exponential(
         ratio = logs[-1] - steps * math.log1p(-hazard) - rate * surplus * time
         return math.exp(max(ratio, 0) - rate * time) * -math.expm1(-abs(ratio))
 
-    return max(_largest(early_gap, 1e-3, late), _largest(late_gap, late, late + 50 / min(rate, hazard)))
+    return max(
+        _largest(early_gap, 1e-3, late), _largest(late_gap, late, late + 50 / min(rate, hazard))
+    )
 
 
 def _log_survival(
@@ -92,6 +94,6 @@ def _largest(gap: Callable[[float], float], first: float, last: float) -> float:
     peaks = np.flatnonzero((gaps > padded[:-2]) & (gaps >= padded[2:]) & (gaps > 0.9 * best))
     for peak in peaks[np.argsort(-gaps[peaks])[:3]]:
         bounds = times[max(peak - 1, 0)], times[min(peak + 1, len(times) - 1)]
-        found = optimize.minimize_scalar(lambda time: -gap(time) / best, bounds=bounds)
+        found = optimize.minimize_scalar(lambda time: -gap(time) / gaps.max(), bounds=bounds)
         best = max(best, gap(found.x))
     return best

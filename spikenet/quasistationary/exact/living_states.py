@@ -127,7 +127,7 @@ def living_states(
 
 def too_large(chain: Chain, cause: TooLargeError, instead: str) -> TooLargeError:
     """Return the refusal of a chain, with what to use."""
-    if chain.parameters:
+    if chain.graph["kind"] != "graph":
         instead += " or mean_field"
     return TooLargeError(
         f"the chain has {large(chain.size)} states, and {cause}, too many for max_states="

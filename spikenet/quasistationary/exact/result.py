@@ -201,8 +201,10 @@ class ExactQSD(QSD):
     def _distance_to_exponential(self, start: Start, most_work: int) -> float:
         living, index = self._alive(start)
         limit = self._limit_in(living) if start is None else living.chain.limit(index)
-        if limit.underflow:
-            raise ConvergenceError("the extinction rate underflows, so the distance cannot be found")
+        if limit.underflow or 0 < limit.rate < 1e-280:
+            raise ConvergenceError(
+                "the extinction rate underflows, so the distance cannot be found"
+            )
         if not limit.rate:
             raise ValueError("this network may never die, so its lifetime has no finite mean")
         return exponential_distance.distance_to_exponential(living.chain, index, limit, most_work)

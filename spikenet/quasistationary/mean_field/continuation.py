@@ -216,7 +216,9 @@ class Tracer:
 
     def _sample(self, position: Floats, kind: str = "") -> Sample:
         balance = self._balance(float(position[-1]))
-        return Sample(position, fixed_point(balance, balance.counts(position[:-1] * LOG_SCALE)), kind)
+        return Sample(
+            position, fixed_point(balance, balance.counts(position[:-1] * LOG_SCALE)), kind
+        )
 
     def _new_balance(self, place: float) -> Balance:
         return Balance(self._family.equation(place), self._active, self._family.start)

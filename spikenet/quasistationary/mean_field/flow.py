@@ -32,8 +32,8 @@ _NEAR, _VERY_NEAR = 1e-4, 1e-8
 # A path that returns to within this share of its width has closed a cycle. The width must be at
 # least the second share of all neurons, or else rounding at a fixed point would pass for a cycle.
 _CLOSED, _NARROWEST = 1e-5, 1e-6
-# The search for the outcome stops after about so many evaluations of the drift, or at a stretch that
-# is so many times the mean wait for the slowest move.
+# The search for the outcome stops after about so many evaluations of the drift, or at a stretch
+# that is so many times the mean wait for the slowest move.
 _MOST_EVALUATIONS, _LONGEST = 200_000, 1e8
 # A drift below this share of the rate of all moves is rounding.
 _AT_REST = 1e-13
@@ -67,7 +67,7 @@ class MeanFieldPath(Record):
 
 @attrs.frozen(eq=False)
 class Destination:
-    """One of `OUTCOMES`, the last head counts seen, and the fixed point or one turn of the cycle."""
+    """One of `OUTCOMES`, the last head counts, and the fixed point or one turn of the cycle."""
 
     outcome: str
     counts: Floats

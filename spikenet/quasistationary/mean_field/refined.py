@@ -217,7 +217,9 @@ class _SecondMoments:
         It is the sparse part of the equation. The shift makes it invertible.
         """
         generator = sparse.csr_array(self._generator)
-        pairs = sparse.kronsum(generator, generator) - shift * sparse.eye_array(len(self._means) ** 2)
+        pairs = sparse.kronsum(generator, generator) - shift * sparse.eye_array(
+            len(self._means) ** 2
+        )
         for one in self._signals:
             pairs = pairs + one.rate * sparse.kron(one.effect, one.effect)
         return linalg.splu(sparse.csc_array(pairs), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)

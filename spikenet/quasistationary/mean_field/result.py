@@ -40,7 +40,7 @@ class Solution(Record):
     cycle: MeanFieldPath | None = None
 
 
-@attrs.frozen(eq=False, repr=False, slots=False, getstate_setstate=True)
+@attrs.frozen(eq=False, repr=False)
 class MeanField(Record):
     """The mean field of a network. Make it with `mean_field`.
 

@@ -238,10 +238,11 @@ def test_no_field_takes_the_place_of_another():
 
 
 def test_the_mean_field_is_recommended_only_where_it_applies():
-    for synapse in (SYNAPSE, INHIBITORY):
+    line = sn.Network.lattice(3, sn.Neuron(threshold=1, spike_rate=10), SYNAPSE)
+    for network in (mix((5, SYNAPSE)), mix((5, INHIBITORY)), line):
         with pytest.raises(TooLargeError) as refusal:
-            sn.lump(mix((5, synapse)), max_states=3).enumerable()
-        assert ("mean_field" in str(refusal.value)) == (synapse is SYNAPSE)
+            sn.lump(network, max_states=3).enumerable()
+        assert ("mean_field" in str(refusal.value)) == (network is not line)
 
 
 def test_a_bare_transition_says_that_it_needs_a_rate():

@@ -3,7 +3,6 @@
 import functools
 import math
 
-import numpy as np
 import pytest
 from helpers import paper_network
 from helpers.waves import eigenvalues_by_hand, waves
@@ -115,7 +114,9 @@ def test_a_range_without_fixed_points_is_empty():
         (lambda n: paper_network(n, 1, 4), {"n": (5, 9)}, ValueError, "every real value"),
         (lambda n: paper_network(int(n), 1, 4), {"n": (5, 9)}, ModelError, "only rates"),
         (
-            lambda x: sn.Network.lattice(4, sn.Neuron(threshold=1, spike_rate=x), sn.Synapse(loss_rate=1)),
+            lambda x: sn.Network.lattice(
+                4, sn.Neuron(threshold=1, spike_rate=x), sn.Synapse(loss_rate=1)
+            ),
             {"x": (1, 2)},
             NotLumpableError,
             "complete graph or blocks",

@@ -159,7 +159,9 @@ def test_the_papers_model_keeps_its_upper_root_from_a_start_that_falls_silent():
 def test_a_state_with_hardly_any_efficient_spike_is_found():
     # Alone, such a neuron takes five inputs at the rate 0.05, and then spikes at the rate 10.
     neuron = variants.BackgroundNeuron(threshold=5, spike_rate=10, potential=0)
-    field = sn.mean_field(sn.Network.complete(60, neuron, sn.Synapse(loss_rate=5, facilitated=False)))
+    field = sn.mean_field(
+        sn.Network.complete(60, neuron, sn.Synapse(loss_rate=5, facilitated=False))
+    )
     assert [point.stable for point in field.fixed_points] == [True, False, True]
     assert field.firing_rate == pytest.approx(1 / (5 / 0.05 + 1 / 10), rel=1e-6)
 
@@ -221,6 +223,8 @@ def test_refusals_name_their_cause():
         sn.mean_field(sn.Network.lattice(5, NEURON, SYNAPSE))
     with pytest.raises(NotLumpableError, match=r"needs a finite table.*potential decays"):
         sn.mean_field(fading(5))
+    with pytest.raises(NotLumpableError, match="does not take delays"):
+        sn.mean_field(sn.Network.complete(5, NEURON, SYNAPSE, delay=0.1))
     endless = sn.Network.complete(5, Unbounded(threshold=1, spike_rate=1), SYNAPSE)
     with pytest.raises(NotLumpableError, match=r"needs a finite table.*Unbounded\.potential"):
         sn.mean_field(endless, max_cells=50)

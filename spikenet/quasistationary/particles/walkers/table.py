@@ -56,7 +56,7 @@ class TableWalkers:
         self.can_split = self.state_is_counts = not self._graph.has_edge_list
         self.start = (counts if self.state_is_counts else derived.start)[None].astype(np.int32)
         self.start_counts, self.relevant = counts.astype(float), np.ones(len(table), dtype=bool)
-        self.cheaper_methods = "mean_field or replicate" if parameters else "replicate"
+        self.cheaper_methods = "mean_field or replicate" if self.state_is_counts else "replicate"
         self.follow: Follower = _follow
 
         always_able = np.bincount(table.populations, ~table.can_spike).min() == 0
