@@ -87,6 +87,8 @@ class Terms(NamedTuple):
 class Scratch(NamedTuple):
     """Working memory for the walkers of one run."""
 
+    #: By walker: its value on one coordinate.
+    distances: Floats
     #: By coordinate and walker: its level.
     levels: Ints
     #: By coordinate and level: its weight, and the offspring for a unit of that weight.
@@ -111,6 +113,7 @@ class Scratch(NamedTuple):
     def of(cls, walkers: int, coordinates: Sequence[Coordinate]) -> "Scratch":
         shape = len(coordinates), max(coordinate.levels for coordinate in coordinates)
         return cls(
+            distances=np.zeros(walkers),
             levels=np.zeros((len(coordinates), walkers), dtype=np.uint32),
             level_weights=np.zeros(shape),
             level_shares=np.zeros(shape),
@@ -127,37 +130,45 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def _weigh(moved: Interval, weights: Floats, means: Floats) -> tuple[float, float]:
-    """Add the living walkers to the means, and return the weights that lived and that died."""
-    kept, lost = 0.0, 0.0
+def _add_to_means(moved: Interval, weights: Floats, means: Floats) -> None:
     for i in range(len(weights)):
-        if not moved.alive[i]:
-            lost += weights[i]
-            continue
-        kept += weights[i]
-        for cell in range(len(means)):
-            means[cell] += weights[i] * moved.counts[i, cell]
-    return kept, lost
+        if moved.alive[i]:
+            weight = weights[i]
+            for cell in range(len(means)):
+                means[cell] += weight * moved.counts[i, cell]
 
 
 @inlined
-def _find_levels(moved: Interval, weights: Floats, terms: Terms, work: Scratch, c: int) -> None:
-    """Find the level of each living walker on coordinate c, and the weight of each level."""
-    on_level, first, last = work.level_weights[c], terms.starts[c], terms.starts[c + 1]
-    top = len(on_level) - 1
-    for level in range(top + 1):
+def _measure(counts: Any, terms: Terms, c: int, distances: Floats) -> None:
+    """Fill in the value of coordinate c for each walker."""
+    for i in range(len(distances)):
+        distances[i] = 0.0
+    for term in range(terms.starts[c], terms.starts[c + 1]):
+        weights, offset = terms.weights[term], terms.offsets[term]
+        for i in range(len(distances)):
+            value = 0 * weights[0]  # A sum of integers stays one, which is faster.
+            for cell in range(len(weights)):
+                value += weights[cell] * counts[i, cell]
+            distances[i] += max(value + offset, 0.0)
+
+
+@inlined
+def _find_levels(alive: Bools, weights: Floats, work: Scratch, c: int) -> tuple[float, float]:
+    """Fill in the levels of coordinate c and their weights. Return the weights alive and dead."""
+    levels, on_level = work.levels[c], work.level_weights[c]
+    kept, lost, top = 0.0, 0.0, float(len(on_level) - 1)
+    for level in range(len(on_level)):
         on_level[level] = 0.0
     for i in range(len(weights)):
-        if not moved.alive[i]:
+        weight = weights[i]
+        if not alive[i]:
+            lost += weight
             continue
-        distance = 0.0
-        for term in range(np.uint32(first), np.uint32(last)):
-            value = 0 * terms.weights[0, 0]  # A sum of integers stays one, which is faster.
-            for cell in range(terms.weights.shape[1]):
-                value += terms.weights[term, cell] * moved.counts[i, cell]
-            distance += max(value + terms.offsets[term], 0.0)
-        work.levels[c, i] = min(distance / LEVEL, top)
-        on_level[work.levels[c, i]] += weights[i]
+        reached = np.uint32(min(work.distances[i] / LEVEL, top))
+        levels[i] = reached
+        on_level[reached] += weight
+        kept += weight
+    return kept, lost
 
 
 @inlined
@@ -182,20 +193,21 @@ def _share_among_levels(on_level: Floats, shares: Floats, kept: float) -> float:
 def _sort_into_bins(moved: Interval, work: Scratch) -> int:
     """Give each living walker its share and its bin, list them by bin, and return their number."""
     starts, (coordinates, levels) = work.bin_starts, work.level_shares.shape
+    first_levels, first_shares = work.levels[0], work.level_shares[0]
     for k in range(len(starts)):
         starts[k] = 0
     for i in range(len(work.bins)):
         if not moved.alive[i]:
             continue
-        place = work.levels[0, i]
-        total = largest = work.level_shares[0, place]
+        place = first_levels[i]
+        total = largest = first_shares[place]
         for c in range(1, coordinates):
             share = work.level_shares[c, work.levels[c, i]]
             total += share
             if share > largest:
                 largest, place = share, np.uint32(c * levels + work.levels[c, i])
         work.shares[i], work.bins[i] = total, place
-        starts[place + 1] += 1
+        starts[place + np.uint32(1)] += 1
     for k in range(1, len(starts)):
         starts[k] += starts[k - 1]
     for i in range(len(work.bins)):
@@ -260,15 +272,17 @@ def resample(
     Their mean counts go into `means`, if it has room. The offspring replace the walkers, unless all
     have died. `offset` is the one uniform number that the draw needs.
     """
-    kept, lost = _weigh(moved, weights, means)
-    if not kept:
-        return 1.0
-    for cell in range(len(means)):
-        means[cell] /= kept
     (coordinates, levels), total = work.level_weights.shape, 0.0
     for c in range(coordinates):
-        _find_levels(moved, weights, terms, work, c)
+        _measure(moved.counts, terms, c, work.distances)
+        kept, lost = _find_levels(moved.alive, weights, work, c)
+        if not kept:
+            return 1.0
         total += _share_among_levels(work.level_weights[c], work.level_shares[c], kept)
+    if len(means):
+        _add_to_means(moved, weights, means)
+        for cell in range(len(means)):
+            means[cell] /= kept
     scale = len(weights) / total
     for c in range(coordinates):
         for level in range(levels):
