@@ -6,13 +6,13 @@ from typing import Any
 
 import attrs
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.model.conditions.quantities import Quantity
-from spikenet.model.description.cells import Cells
 from spikenet.plot import style
 from spikenet.plot.count_selection import Group, groups
 from spikenet.plot.default_curves import default_counts, default_means, real_fields
+from spikenet.records.trajectory import HeadCounts
 
 Quantities = Quantity | Sequence[Quantity] | Mapping[str, Quantity] | None
 
@@ -41,22 +41,33 @@ class Curves:
         return style.free_colour(ax, gid, group.label, group.colour)
 
 
-def default_panels(cells: Cells, counts: NDArray[Any]) -> list[Curves]:
-    """Return the default head counts, and then the means of each real-valued field.
-
-    `counts` are the head counts, or their means, by time and cell.
-    """
+def default_panels(source: HeadCounts | Ensemble) -> list[Curves]:
+    """Return the default head counts, and then the means of each real-valued field."""
+    cells = source.cells
+    counts = source.counts if isinstance(source, HeadCounts) else source.means
     heads = default_counts(cells, counts)
     panels = [Curves(heads)] if heads else []
     for field in real_fields(cells, counts):
-        if means := default_means(cells, counts, field):
-            panels.append(Curves(means, f"{style.literal(field)} per neuron"))
+        # A result may keep the total of a field only for the whole network, or not at all.
+        for apart in (True, False):
+            means = default_means(cells, counts, field, populations_apart=apart)
+            if means and all(_is_kept(source, group) for group in means):
+                panels.append(Curves(means, f"{style.literal(field)} per neuron"))
+                break
     return panels or [Curves([Group("all neurons", style.DATA)])]
 
 
+def _is_kept(source: HeadCounts | Ensemble, group: Group) -> bool:
+    value_of = source.count if isinstance(source, HeadCounts) else source.mean
+    try:
+        value_of(group.quantity_on(source.cells))
+    except ValueError:
+        return False
+    return True
+
+
 def asked_curves(
-    cells: Cells,
-    counts: NDArray[Any],
+    source: HeadCounts | Ensemble,
     quantity: Any,
     label: Any,
     color: Any,
@@ -66,16 +77,16 @@ def asked_curves(
     options = {"quantity": quantity, "label": label, "color": color}
     for name, value in options.items():
         # A model may have a field of one of these names, and the keyword then selects by it.
-        if name in cells.columns and value is not None and not _holds_quantities(value):
+        if name in source.cells.columns and value is not None and not _holds_quantities(value):
             fields, options[name] = fields | {name: value}, None
     if options["quantity"] is not None and fields:
         raise TypeError("give a quantity or fields, not both; count and total take the fields")
     if options["quantity"] is not None:
         curves = _of_quantities(options["quantity"])
     elif fields:
-        curves = Curves(groups(cells, fields))
+        curves = Curves(groups(source.cells, fields))
     else:
-        curves = _default(default_panels(cells, counts))
+        curves = _default(default_panels(source))
     names = style.names_for([group.label for group in curves], options["label"])
     colours = style.one_for_each("color", options["color"], len(names))
     named = [

@@ -74,11 +74,13 @@ def real_fields(cells: Cells, counts: NDArray[Any]) -> list[str]:
     return found
 
 
-def default_means(cells: Cells, counts: NDArray[Any], field: str) -> list[Group]:
-    """Return the mean of a field over the neurons of each population that has it."""
+def default_means(
+    cells: Cells, counts: NDArray[Any], field: str, *, populations_apart: bool
+) -> list[Group]:
+    """Return the mean of a field over the neurons that have it: in each population, or in all."""
     has_field = np.array([value is not None for value in cells.columns[field]])
     curves = []
-    for part in _parts(cells):
+    for part in _parts(cells) if populations_apart else [_whole(cells)]:
         sizes = counts[:, part.cells & has_field].sum(axis=1)
         if (sizes > 0).any() and field in _changing(cells, counts, part):
             mean = total(field, **part.selection) / round(sizes[sizes > 0][0])
@@ -105,7 +107,11 @@ def _parts(cells: Cells) -> list[_Part]:
             )
             for k, value in enumerate(values)
         ]
-    return [_Part("", {}, np.ones(len(cells), dtype=bool), style.DATA)]
+    return [_whole(cells)]
+
+
+def _whole(cells: Cells) -> _Part:
+    return _Part("", {}, np.ones(len(cells), dtype=bool), style.DATA)
 
 
 def _changing(cells: Cells, counts: NDArray[Any], part: _Part) -> list[str]:

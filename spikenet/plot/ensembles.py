@@ -131,7 +131,7 @@ def means(
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
     require_theory(runs, law, mean_field)
-    curves = asked_curves(runs.cells, runs.means, quantity, label, color, fields)
+    curves = asked_curves(runs, quantity, label, color, fields)
     return draw_means(runs, ax, curves, law=law, mean_field=mean_field, window=window)
 
 

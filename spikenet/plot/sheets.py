@@ -6,6 +6,7 @@ import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spikenet.ensemble.result import Ensemble
@@ -20,7 +21,8 @@ from spikenet.plot.mean_field_curves import draw_flow
 from spikenet.plot.quantities import histogram
 from spikenet.plot.sweeps import lifetime_map, lifetimes
 from spikenet.plot.trajectories.marks import MOST_LABELS
-from spikenet.plot.trajectories.panels import MOST_FIELDS, Panel, life, run_rows
+from spikenet.plot.trajectories.panels import MOST_FIELDS, Panel, field_rows, life, run_rows
+from spikenet.plot.trajectories.rates import psth
 from spikenet.plot.trajectories.recordings import Run, trajectory_of
 from spikenet.plot.trajectories.spikes import raster
 from spikenet.quasistationary import BeforeExtinction, Bifurcation, MeanField, Race, Sweep
@@ -35,7 +37,7 @@ def sheet(result: AnyResult) -> Figure:
 
     ============  ==========================================================================
     a run         spikes, each field that changes, and head counts, as far as recorded
-    an ensemble   survival and means; the rate and the watched fields, if they were kept
+    an ensemble   survival and means; a raster, the rate and the watched fields, if kept
     a QSD         its means, and the distribution of the main head count
     a study       raster, survival against e^(−γt), relaxation of the means, and the QSD
     a sweep       its lifetimes as curves, and as a map if two parameters vary
@@ -94,7 +96,11 @@ def _in_pairs(panels: list[Panel]) -> list[list[Panel]]:
 def _arrange(title: str, rows: list[list[Panel]], first_height: float = 1) -> Figure:
     heights = [first_height] + [1] * (len(rows) - 1)
     has_pairs = any(len(row) == 2 for row in rows)
-    size = (11.0, 0.6 + 3.6 * len(rows)) if has_pairs else (9.0, 1.2 + 2.4 * sum(heights))
+    size = (
+        (11.0, 0.6 + (3.6 if len(rows) <= 2 else 3.0) * len(rows))
+        if has_pairs
+        else (9.0, 1.2 + 2.4 * sum(heights))
+    )
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title, fontsize="medium")
     columns = math.lcm(*map(len, rows))
@@ -107,12 +113,23 @@ def _arrange(title: str, rows: list[list[Panel]], first_height: float = 1) -> Fi
 
 
 def _mean_panels(runs: Ensemble, **options: Any) -> list[Panel]:
-    panels = default_panels(runs.cells, runs.means)[:MOST_FIELDS]
+    panels = default_panels(runs)[:MOST_FIELDS]
     return [functools.partial(draw_means, runs, curves=curves, **options) for curves in panels]
 
 
 def _ensemble_rows(runs: Ensemble) -> list[list[Panel]]:
-    return _in_pairs([functools.partial(survival, runs), *_mean_panels(runs)])
+    panels: list[Panel] = []
+    if runs.criterion != "never":
+        panels.append(functools.partial(survival, runs))
+    panels += _mean_panels(runs)
+    if runs.spikes is not None:
+        panels += [functools.partial(_first_raster, runs), functools.partial(psth, runs)]
+    return _in_pairs(panels) + ([] if runs.watched is None else field_rows(runs))
+
+
+def _first_raster(runs: Ensemble, ax: Axes) -> None:
+    raster(runs.trial(0), ax, window=(0, runs.times[-1]) if runs.times[-1] else None)
+    ax.set_ylabel("neuron, in replicate 0")
 
 
 def _histograms(law: QSD) -> list[Panel]:

@@ -47,7 +47,7 @@ def head_counts(
     """
     source = run if isinstance(run, HeadCounts) else trajectory_of(run)
     heads = source if isinstance(source, HeadCounts) else recorded(source, "head_counts")
-    curves = asked_curves(heads.cells, heads.counts, quantity, label, color, fields)
+    curves = asked_curves(heads, quantity, label, color, fields)
     return draw_head_counts(source, ax, curves, window)
 
 

@@ -7,10 +7,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.model.description.cells import sort_key
 from spikenet.plot import style
 from spikenet.plot.trajectories.recordings import Run, chosen_neurons, recorded, trajectory_of
 from spikenet.records.run_result import RunResult
+from spikenet.records.samples import Samples
 from spikenet.records.trajectory import States
 from spikenet.support.array_types import Floats, Ints
 
@@ -163,7 +165,91 @@ class FullPaths(Recording):
         return FieldValues(of_cells.numbers[self.states.which[changes]], of_cells.names)
 
 
-def recording_of(run: Run) -> Recording:
+class SampledTrial(Recording):
+    """What ``watch=`` kept of one replicate: the fields at the ensemble's times, and no others."""
+
+    def __init__(self, result: RunResult, samples: Samples, end: float) -> None:
+        self.result, self.end, self.times, self._samples = result, end, samples.times, samples
+        self.neurons, self._places = np.unique(samples.neurons, return_index=True)
+
+    def fields(self) -> tuple[str, ...]:
+        return self._samples.fields
+
+    def changing_fields(self) -> list[str]:
+        changing = []
+        for name in self.fields():
+            try:
+                numbers = FieldValues.of(self._samples.values(name)).numbers
+            except ValueError:  # Neurons that differ only in this field were not told apart.
+                continue
+            if (np.fmax.reduce(numbers) > np.fmin.reduce(numbers)).any():
+                changing.append(name)
+        return changing
+
+    def having(self, field: str) -> Ints:
+        numbers = FieldValues.of(self._samples.values(field)).numbers[:, self._places]
+        has_field = ~np.isnan(numbers).all(axis=0)
+        return self.neurons[has_field] if has_field.any() else self.neurons
+
+    def time_columns(self, start: float, stop: float, count: int) -> tuple[Floats, Floats]:
+        times = self.times[style.rows_within(self.times, start, stop)]
+        if len(times) == 1:
+            half = (stop - start) / 40 or 0.5
+            return times, times + np.array([-half, half])
+        middles = (times[:-1] + times[1:]) / 2
+        return times, np.hstack([2 * times[0] - middles[0], middles, 2 * times[-1] - middles[-1]])
+
+    def nearest_times(self, times: Floats) -> Floats:
+        observed = self.times[: max(int(np.searchsorted(self.times, self.end, "right")), 1)]
+        return np.unique(observed[np.abs(observed - times[:, None]).argmin(axis=1)])
+
+    def at(self, field: str, times: Floats, neurons: Ints) -> FieldValues:
+        values = self._all_values(field)
+        columns = self._places[np.searchsorted(self.neurons, neurons)]
+        rows = np.searchsorted(self.times, times)
+        return FieldValues(values.numbers[np.ix_(rows, columns)], values.names)
+
+    def _all_values(self, field: str) -> FieldValues:
+        return FieldValues.of(self._samples.values(field))
+
+
+class SampledMeans(SampledTrial):
+    """The means of the watched fields over the replicates that are alive."""
+
+    def __init__(self, runs: Ensemble) -> None:
+        # The replicate that lives longest shows which fields change, and which neurons have them.
+        longest = runs.trial(int(runs.extinction_times.argmax())).samples
+        assert longest is not None
+        super().__init__(runs, longest, float(runs.times[-1]))
+        self._runs = runs
+
+    def title(self, field: str) -> str:
+        return f"mean {style.literal(field)}"
+
+    def changing_fields(self) -> list[str]:
+        return [name for name in super().changing_fields() if self._holds_numbers(name)]
+
+    def _holds_numbers(self, field: str) -> bool:
+        return self._samples.values(field).dtype.kind == "f"
+
+    def _all_values(self, field: str) -> FieldValues:
+        if not self._holds_numbers(field):
+            raise ValueError(f"{field} holds no numbers, so it has no mean: draw runs.trial(k)")
+        values = self._runs.values(field)
+        alive = np.count_nonzero(~np.isnan(values), axis=0)
+        return FieldValues(np.nansum(values, axis=0) / np.where(alive, alive, np.nan))
+
+
+def recording_of(run: Run | Ensemble) -> Recording:
     """Return the fields of single neurons that a result holds."""
+    style.require("run", run, Run | Ensemble, "a Simulation, a Trajectory or a result of replicate")
+    if isinstance(run, Ensemble):
+        if run.watched is None:
+            raise ValueError(
+                "no neuron was watched: call replicate with watch=[0, 1] or watch=True"
+            )
+        return SampledMeans(run) if run.replicates > 1 else recording_of(run.trial(0))
     path = trajectory_of(run)
+    if path.samples is not None:
+        return SampledTrial(path, path.samples, path.time)
     return FullPaths(path, recorded(path, "states"), path.time)

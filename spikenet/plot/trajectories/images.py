@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.plot import style
 from spikenet.plot.style import Window
 from spikenet.plot.trajectories import marks
@@ -29,7 +30,7 @@ Limits = tuple[float, float] | None
 
 
 def field_image(
-    run: Run,
+    run: Run | Ensemble,
     ax: Axes | None = None,
     *,
     field: str | None = None,
@@ -76,7 +77,7 @@ def field_image(
 
 
 def snapshot(
-    run: Run,
+    run: Run | Ensemble,
     ax: Axes | None = None,
     *,
     time: float | None = None,
@@ -91,7 +92,7 @@ def snapshot(
     run, ax, field
         As in `potentials`.
     time
-        By default the end of the run.
+        By default the end of the run. For watched fields it is one of the ensemble's `times`.
     shape
         The numbers ``(rows, columns)``; the neurons fill the lattice row by row. It is not needed
         for `Network.lattice`, or if the nodes are labelled by pairs of whole numbers.
@@ -149,11 +150,16 @@ def _is_site(label: Any) -> bool:
 
 def _checked_time(recording: Recording, time: float | None) -> float:
     if time is None:
-        return recording.end
+        return float(recording.nearest_times(np.array([recording.end]))[0])
     time = validate.non_negative("time", time)
     if time > recording.end and not math.isclose(time, recording.end):
         raise ValueError(f"time must be at most {recording.end:.6g}, where the observation ends")
-    return time
+    nearest = float(recording.nearest_times(np.array([time]))[0])
+    if not math.isclose(nearest, time):
+        raise ValueError(
+            f"time must be one at which the neurons were watched; the nearest is {nearest:.12g}"
+        )
+    return nearest
 
 
 def _colour_scale(values: FieldValues, limits: Limits) -> dict[str, Any]:

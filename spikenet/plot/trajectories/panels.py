@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.plot.curves import default_panels
 from spikenet.plot.style import Window
 from spikenet.plot.trajectories.counts import draw_head_counts
@@ -34,21 +35,21 @@ def run_rows(path: Trajectory) -> list[list[Panel]]:
     window = life(path)
     if path.spikes is not None:
         rows.append([functools.partial(raster, path, window=window)])
-    if path.states is not None:
+    if path.states is not None or path.samples is not None:
         rows += field_rows(path, window)
     if path.spikes is not None:
         is_plain = not path.populations.any() and not len(path.stimulus_spans)
         plot = counting_process if is_plain and path.size <= _SMALL_NETWORK else psth
         rows.append([functools.partial(plot, path, window=window)])
     if path.head_counts is not None:
-        for curves in default_panels(path.head_counts.cells, path.head_counts.counts)[:MOST_FIELDS]:
+        for curves in default_panels(path.head_counts)[:MOST_FIELDS]:
             rows.append([functools.partial(draw_head_counts, path, curves=curves, window=window)])
     if not rows:
         raise ValueError("the run recorded nothing to draw: give it recorders=[...]")
     return rows
 
 
-def field_rows(run: Trajectory, window: Window = None) -> list[list[Panel]]:
+def field_rows(run: Trajectory | Ensemble, window: Window = None) -> list[list[Panel]]:
     """Return a row for each field that changes, and on a lattice a row of snapshots."""
     recording = recording_of(run)
     # Facilitation shows in the colour of the traces and of the spikes.
@@ -75,7 +76,9 @@ def life(path: Trajectory) -> Window:
     return 0.0, min(path.time, 1.2 * last)
 
 
-def _traces(run: Trajectory, recording: Recording, field: str, window: Window, ax: Axes) -> None:
+def _traces(
+    run: Trajectory | Ensemble, recording: Recording, field: str, window: Window, ax: Axes
+) -> None:
     neurons = neurons_to_trace(recording, field, _LANES, _LANES).tolist()
     zoom = _legible(recording, field, neurons[0]) if isinstance(recording, FullPaths) else None
     potentials(run, ax, field=field, neurons=neurons, window=zoom or window)
@@ -100,7 +103,7 @@ def _legible(paths: FullPaths, field: str, neuron: int) -> Window:
     return (start, min(paths.end, last + (last - start) / 8)) if last > start else None
 
 
-def _snapshots(run: Trajectory, recording: Recording, field: str) -> list[Panel]:
+def _snapshots(run: Trajectory | Ensemble, recording: Recording, field: str) -> list[Panel]:
     """Return snapshots at even steps through a run's life, all with one colour scale."""
     end = getattr(run, "extinction_time", None) or recording.end
     times = recording.nearest_times(np.linspace(0, end, _SNAPSHOTS + 1)[:-1] + end / _SNAPSHOTS / 2)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.plot import style
 from spikenet.plot.style import Window
 from spikenet.plot.trajectories import marks
@@ -40,7 +41,7 @@ class _Trials:
 
 
 def psth(
-    runs: Run | Sequence[Run],
+    runs: Ensemble | Run | Sequence[Run],
     ax: Axes | None = None,
     *,
     window: Window = None,
@@ -58,7 +59,7 @@ def psth(
     Parameters
     ----------
     runs
-        One run, or a list of runs of one network.
+        A result of `replicate` with ``spikes=True``, one run, or a list of runs of one network.
     ax, window
         As in `raster`.
     bin_width
@@ -106,12 +107,29 @@ def psth(
 
 
 def _trials_of(runs: Any) -> _Trials:
-    wanted = "a run or a list of runs"
-    style.require("runs", runs, Run | list | tuple, wanted)
+    wanted = "a result of replicate, a run, or a list of runs"
+    style.require("runs", runs, Ensemble | Run | list | tuple, wanted)
+    if isinstance(runs, Ensemble):
+        return _trials_of_ensemble(runs)
     paths = [trajectory_of(run) for run in (runs if isinstance(runs, list | tuple) else [runs])]
     if not paths:
         raise ValueError("runs must hold at least one run")
     return _trials_of_paths(paths)
+
+
+def _trials_of_ensemble(runs: Ensemble) -> _Trials:
+    if runs.spikes is None:
+        raise ValueError("the ensemble has no spikes: call replicate with spikes=True")
+    return _Trials(
+        result=runs,
+        count=runs.replicates,
+        times=runs.spikes.times,
+        neurons=runs.spikes.neurons,
+        trials=runs.spikes.replicates,
+        end=float(runs.times[-1]),
+        first_cut=math.inf if runs.criterion == "silent" else float(runs.extinction_times.min()),
+        stimulus_spans=runs.stimulus_spans,
+    )
 
 
 def _trials_of_paths(paths: list[Trajectory]) -> _Trials:
@@ -186,9 +204,9 @@ def _rates(trials: _Trials, groups: Ints, edges: Floats) -> tuple[Floats, Floats
 
 
 def _note(trials: _Trials, stop: float) -> str | None:
-    if trials.count == 1:
-        return None
-    note = f"mean of {trials.count:,} trials ± 2 standard errors"
+    lines = []
+    if trials.count > 1:
+        lines.append(f"mean of {trials.count:,} trials ± 2 standard errors")
     if trials.first_cut < min(stop, trials.end):
-        note += "\na trial that has ended counts as silent"
-    return note
+        lines.append("a trial that has ended counts as silent")
+    return "\n".join(lines) or None

@@ -11,7 +11,12 @@ from spikenet.support.array_types import Ints
 
 Run = Simulation | Trajectory
 
-_RECORDERS = {"spikes": "Spike", "states": "State", "head_counts": "HeadCount"}
+#: For each part of a run: the recorder, and the option of `replicate`, that keeps it.
+_HOW_TO_RECORD = {
+    "spikes": ("SpikeRecorder", "spikes=True"),
+    "states": ("StateRecorder", "watch=True"),
+    "head_counts": ("HeadCountRecorder", "keep_states=True"),
+}
 
 
 def trajectory_of(run: Run) -> Trajectory:
@@ -23,8 +28,11 @@ def trajectory_of(run: Run) -> Trajectory:
 def recorded(path: Trajectory, part: str) -> Any:
     """Return the spikes, the states or the head counts of a run."""
     if getattr(path, part) is None:
-        what, recorder = part.replace("_", " "), f"{_RECORDERS[part]}Recorder"
-        raise ValueError(f"the run has no {what}: put a {recorder} in recorders=[...]")
+        recorder, option = _HOW_TO_RECORD[part]
+        advice = f"put a {recorder} in recorders=[...]"
+        if path.replicate is not None:
+            advice = f"call replicate with {option}"
+        raise ValueError(f"the run has no {part.replace('_', ' ')}: {advice}")
     return getattr(path, part)
 
 

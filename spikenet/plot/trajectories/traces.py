@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.model.reading.neuron_selection import spread_over_populations
 from spikenet.plot import style
 from spikenet.plot.count_selection import by_facilitation, facilitation, numbers
@@ -25,7 +26,7 @@ from spikenet.symbolic.recorded_flow import RecordedFlow
 LANE = 0.75
 #: Of more recorded neurons than `MOST_LANES`, only `_SAMPLE` are drawn unless they are chosen.
 MOST_LANES, _SAMPLE = 50, 10
-_CURVE_POINTS = 20_000
+_CURVE_POINTS, _MOST_DOTS = 20_000, 25
 _PIECES_IN_A_LINE = 500
 
 
@@ -43,10 +44,12 @@ class _Pieces:
     names: tuple[str, ...]
     #: Whether the synapse is facilitated in each piece; None if that plays no part in the model.
     facilitated: Bools | None = None
+    #: Whether each point gets a dot, so that the line between two is not taken for data.
+    dotted: bool = False
 
 
 def potentials(
-    run: Run,
+    run: Run | Ensemble,
     ax: Axes | None = None,
     *,
     window: Window = None,
@@ -62,7 +65,9 @@ def potentials(
     Parameters
     ----------
     run
-        A simulation or a trajectory with a `StateRecorder`.
+        A simulation or a trajectory with a `StateRecorder`. Or a result of `replicate` with
+        ``watch=``, for the mean over those alive, or one `trial` of it. These have the field only
+        at their `times`, and straight lines join the values.
     ax, window
         As in `raster`.
     neurons
@@ -78,8 +83,10 @@ def potentials(
     if neurons is None:
         chosen = neurons_to_trace(recording, field, MOST_LANES, _SAMPLE)
     ax, result = style.axes(ax), recording.result
-    assert isinstance(recording, FullPaths)
-    pieces = _pieces_of_paths(recording, field, chosen, start, stop)
+    if isinstance(recording, FullPaths):
+        pieces = _pieces_of_paths(recording, field, chosen, start, stop)
+    else:
+        pieces = _pieces_of_samples(recording, field, chosen, start, stop)
     keys = _draw(ax, pieces, chosen, result.populations)
     if len(chosen) > 1:
         marks.neuron_axis(ax, result, chosen)
@@ -145,6 +152,25 @@ def _pieces_of_paths(
     )
 
 
+def _pieces_of_samples(
+    recording: Recording, field: str, chosen: Ints, start: float, stop: float
+) -> _Pieces:
+    """Make a piece from each sample to the next. The last of a neuron has no length."""
+    times, _ = recording.time_columns(start, stop, 0)
+    values = recording.at(field, times, chosen)
+    following = np.minimum(np.arange(len(times)) + 1, len(times) - 1)
+    low, high = _range_of(values.numbers, values.names)
+    return _Pieces(
+        times=np.repeat([times, times[following]], len(chosen), axis=1),
+        values=np.array([values.numbers.ravel(), values.numbers[following].ravel()]),
+        neurons=np.tile(chosen, len(times)),
+        low=low,
+        high=high,
+        names=values.names,
+        dotted=len(times) <= _MOST_DOTS,
+    )
+
+
 def _curve_times(states: States, field: str, cells: Ints, begins: Floats, ends: Floats) -> Floats:
     """Return times in each stretch: some evenly spaced, and some at even steps of the decay."""
     shares = np.linspace(0, 1, min(max(_CURVE_POINTS // len(cells), 3), 30))[:, None]
@@ -181,6 +207,8 @@ def _draw(ax: Axes, pieces: _Pieces, chosen: Ints, populations: Ints) -> list[Ar
         traces = LineCollection(_joined(points[part]), color=colour, linewidth=width, gid=name)
         traces.set_rasterized(count > style.MOST_VECTOR_MARKS)
         ax.add_collection(traces, autolim=False)
+        if pieces.dotted:
+            ax.plot(*points[part, 0].T, ls="", marker="o", ms=3, color=colour, gid="samples")
         if name and part.any():
             keys.append(Line2D([], [], color=colour, label=name))
     return keys
