@@ -5,6 +5,7 @@ import math
 import textwrap
 from typing import Any
 
+import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -118,6 +119,10 @@ def _mean_panels(runs: Ensemble, **options: Any) -> list[Panel]:
 
 
 def _ensemble_rows(runs: Ensemble) -> list[list[Panel]]:
+    if runs.replicates == 1 and runs.spikes is not None:  # This is the fast way to one large run.
+        # The ensemble's means hold the real fields too, which the trial's head counts do not.
+        path = attrs.evolve(runs.trial(0), head_counts=None)
+        return run_rows(path) + [[panel] for panel in _mean_panels(runs, window=life(path))]
     panels: list[Panel] = []
     if runs.criterion != "never":
         panels.append(functools.partial(survival, runs))

@@ -110,10 +110,10 @@ def test_trials_that_ended_count_as_silent_and_the_legend_says_if_that_may_be_un
     assert ("counts as silent" in ax.get_legend().get_title().get_text()) == cut
 
 
-@pytest.mark.parametrize("plot", ["psth", "raster"])
-def test_stimuli_are_marked_but_not_a_background(small, ax, plot):
+@pytest.mark.parametrize("plot", ["psth", "raster", "field_image"])
+def test_stimuli_are_marked_but_not_a_background(small, record, ax, plot):
     stimuli = [drive(rate=1), drive(rate=9, start=0.2, stop=0.4), (0.7, excite()), (5, excite())]
-    getattr(sn.plot, plot)(runs_of(small, 1, stimuli=stimuli)[0], ax)
+    getattr(sn.plot, plot)(record(small, 1.0, stimuli=stimuli), ax)
     (shade,) = ax.patches
     assert (shade.get_x(), shade.get_width()) == pytest.approx((0.2, 0.2))
     assert [line.get_xdata()[0] for line in ax.lines if line.get_gid() == "stimulus"] == [0.7]

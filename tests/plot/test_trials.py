@@ -145,3 +145,10 @@ def test_populations_whose_totals_were_not_kept_apart_share_one_mean(ax):
     assert line.get_ydata() == pytest.approx(7.5 * np.exp(-TIMES))
     # The head counts of one trial do not hold the values of a real field.
     assert list(curves(sn.plot.head_counts(runs.trial(0), ax), "head count")) == ["all neurons"]
+
+
+def test_the_sheet_of_a_single_replicate_is_that_of_a_run():
+    network = sn.Network.complete(3, HawkesNeuron(), ReliableSynapse(), weight=0.1)
+    runs = sn.replicate(network, 1, TIMES, spikes=True, rng=1, workers=1)
+    titles = [ax.get_ylabel().split(",")[0] for ax in sn.plot.sheet(runs).axes]
+    assert titles == ["neuron", "spikes so far", "potential per neuron"]

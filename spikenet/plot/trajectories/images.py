@@ -71,8 +71,7 @@ def field_image(
     ax.set(ylim=(heights[0], heights[-1]), ylabel="neuron")
     marks.mark_populations(ax, populations)
     style.time_axis(ax, start, stop)
-    # Shading a drive would change the colours.
-    style.fitted_legend(ax, marks.mark_extinction(ax, result, start, stop))
+    style.fitted_legend(ax, marks.mark_events(ax, result, recording.end, start, stop))
     return ax
 
 

@@ -85,23 +85,24 @@ def mark_stimuli(ax: Axes, spans: Floats, end: float, start: float, stop: float)
     A drive that lasts from time 0 to the `end` of observation is a background, and gets no mark.
     """
     begins, ends = np.unique(spans, axis=0).T
-    shown = (ends >= start) & (begins <= stop) & ~((begins == 0) & (ends >= end) & (ends > 0))
+    is_background = (begins == 0) & (ends >= end) & (ends > 0)
+    is_action_within = (begins == ends) & (start <= begins) & (begins <= stop)
+    shown = is_action_within | ((ends > start) & (begins < stop) & ~is_background)
     begins, ends = np.maximum(begins[shown], start), np.minimum(ends[shown], stop)
     if len(begins) > _MOST_SHADED:
         ticks = Line2D(begins, np.full(len(begins), 0.98), transform=ax.get_xaxis_transform())
         ticks.set(ls="", marker="|", color=style.STIMULUS, label="stimulus starts", gid="stimulus")
         return [ax.add_artist(ticks)]
-    look: dict[str, Any] = {"gid": "stimulus", "zorder": 0}
+    drive: dict[str, Any] = {"color": style.GUIDE, "alpha": 0.15, "zorder": 0}
+    if ax.images:  # Shading would change the colours of an image, so a bar runs along its top.
+        drive = {"color": style.STIMULUS, "ymin": 0.98}
+    action: dict[str, Any] = {"color": style.STIMULUS, "ls": ":", "lw": 1.4, "zorder": 1}
     keys: dict[str, Artist] = {}
     for first, last in zip(begins.tolist(), ends.tolist(), strict=True):
         if first < last:
-            keys["drive"] = ax.axvspan(
-                first, last, color=style.GUIDE, alpha=0.15, lw=0, label="drive", **look
-            )
+            keys["drive"] = ax.axvspan(first, last, lw=0, label="drive", gid="stimulus", **drive)
         else:
-            keys["action"] = ax.axvline(
-                first, color=style.STIMULUS, ls=":", lw=1.4, label="stimulus", **look
-            )
+            keys["action"] = ax.axvline(first, label="stimulus", gid="stimulus", **action)
     return list(keys.values())
 
 
