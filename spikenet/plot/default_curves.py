@@ -61,13 +61,14 @@ def default_counts(cells: Cells, counts: NDArray[Any]) -> list[Group]:
 def real_fields(cells: Cells, counts: NDArray[Any]) -> list[str]:
     """List the fields that change and take too many values for a head count of each."""
     changing = {name for part in _parts(cells) for name in _changing(cells, counts, part)}
+    has_thresholds = not np.isnan(numbers(cells, "threshold")).any()
     found = []
     for name in (name for name in cells.columns if name in changing):
         values = set(cells.columns[name]) - {None}
         if not all(value == BETWEEN or isinstance(value, int | float) for value in values):
             continue
         is_whole = BETWEEN not in values and not any(value % 1 for value in values)
-        if name == column_name(cells, "potential") and is_whole:
+        if name == column_name(cells, "potential") and is_whole and has_thresholds:
             continue
         if BETWEEN in values or len(values) > _MOST_VALUES:
             found.append(name)
@@ -155,7 +156,7 @@ def _counts_by_value(cells: Cells, part: _Part, field: str) -> list[Group]:
 
 
 def _counts_by_potential(cells: Cells, part: _Part, field: str) -> list[Group]:
-    if np.isnan(numbers(cells, "potential")[part.cells]).any():
+    if np.isnan(numbers(cells, "potential") - numbers(cells, "threshold"))[part.cells].any():
         return _counts_by_value(cells, part, field)
     return [Group("at threshold", "", active=True, fields=part.selection)]
 
