@@ -60,6 +60,16 @@ def kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> Kerne
     return walker_kernel_for(table, graph, counts, rule)
 
 
+def recording_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> Kernel:
+    """Return the kernel for replicates whose spikes or single neurons are recorded.
+
+    The lanes and the paper's kernel know only head counts. The graph kernel does not work out the
+    time of each step, and to do so would cost more than the step.
+    """
+    _check_total(int(counts.sum()), float(table.cell_rates.max()))
+    return TableKernel.of(table, graph, rule)
+
+
 def walker_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> WalkerKernel:
     """Return the fastest kernel for walkers."""
     size = int(counts.sum())

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from spikenet.model.description.cells import POOLED, Cells
+from spikenet.model.description.cells import Cells
 from spikenet.model.description.provenance import Record
 from spikenet.support.array_types import Floats, Ints
 
@@ -44,11 +44,6 @@ class Samples(Record):
         """
         self._cells.warn_of_split_field(field)
         column = self._cells.column(field).tolist()
-        if POOLED in column:
-            raise ValueError(
-                f"neurons that differ in {field} behave alike, and were not told apart. "
-                "criterion='silent' and criterion='never' keep them apart"
-            )
         column = [np.nan if v is None else float(v) if v in _NOT_FINITE else v for v in column]
         kind = float if all(isinstance(value, int | float) for value in column) else object
         # The place −1 reads the last entry.

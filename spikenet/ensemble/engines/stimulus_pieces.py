@@ -11,6 +11,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from spikenet.ensemble.recording.on_table import TableRecords
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import Batch, Kernel, batch_of
 from spikenet.kernels.sums import Sums, empty_sums
@@ -128,7 +129,13 @@ class StimulatedTable:
 
 
 def run_pieces(
-    pieces: list[Piece], whole: Batch, seed: int, features: Ints, on_graph: bool, stop: Ints
+    pieces: list[Piece],
+    whole: Batch,
+    seed: int,
+    features: Ints,
+    on_graph: bool,
+    stop: Ints,
+    records: TableRecords,
 ) -> None:
     """Run a batch through the pieces. An observation sees a stimulus of the same time."""
     states, ends, times = whole.starts, whole.end_times, whole.times
@@ -148,7 +155,7 @@ def run_pieces(
         batch = batch_of(key, whole.first, len(ends), states, piece_times, sums, piece.revivable)
         if not piece.stimulated:
             batch.end_times[ends < math.inf] = _EARLIER
-        piece.kernel.run(batch, stop)
+        records.run(piece.kernel, batch, stop, seen, (piece.begin, min(piece.end, times[-1])))
         still_over = (batch.end_times <= 0) & (ends < math.inf)
         ends[:] = np.where(still_over, ends, _as_absolute_times(batch.end_times, piece, times[-1]))
         _copy_times(sums, whole.sums, seen)

@@ -13,11 +13,13 @@ from spikenet.ensemble.engines.stimulus_pieces import (
     outside_of,
     run_pieces,
 )
+from spikenet.ensemble.recording.on_table import TableRecords
+from spikenet.ensemble.recording.spike_budget import SpikeBudget
 from spikenet.ensemble.recording.watching import Watch
 from spikenet.ensemble.request import Request, StartLaw
 from spikenet.ensemble.sums.moments import Moments, features_for
 from spikenet.ensemble.sums.running_totals import Totals, splits
-from spikenet.kernels.choice import kernel_for, paper_kernel_for
+from spikenet.kernels.choice import kernel_for, paper_kernel_for, recording_kernel_for
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import batch_of
 from spikenet.kernels.sums import empty_sums
@@ -25,7 +27,6 @@ from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.same_model import Outline, paper_outline
 from spikenet.support.array_types import Floats, Ints
-from spikenet.support.errors import NotLumpableError
 from spikenet.support.memory import fits_in_memory
 from spikenet.support.seeds import stream
 
@@ -64,7 +65,10 @@ class TableEngine(Engine):
     #: Which squares and products of head counts are summed; see `splits` and `features_for`.
     parts: Ints
     features: Ints
-    #: Head counts, or on a graph the cell of each neuron.
+    spikes: SpikeBudget | None
+    watched: Ints
+    #: Whether a state gives the cell of each neuron, and not head counts; and the first state.
+    by_neuron: bool = False
     start: Ints
     #: None without stimuli.
     groups: StimulusGroups | None = None
@@ -72,8 +76,6 @@ class TableEngine(Engine):
     @classmethod
     def of(cls, request: Request, analysis: Analysis) -> "TableEngine":
         """Derive the table and choose the kernels, or raise `NotLumpableError`."""
-        if request.needs_neurons:
-            raise NotLumpableError("the kernels that run on a table do not record single neurons")
         paper, ending = analysis.parameters, request.ending
         until_doom = paper is not None and paper.spike_rate > 0 and ending.criterion == "doomed"
         only_doom = until_doom and not request.stimuli and not ending.goals
@@ -88,6 +90,8 @@ class TableEngine(Engine):
             keep_states=request.keep_states,
             is_race=bool(ending.goals),
             draws_starts=request.start is not None,
+            spikes=request.spikes,
+            watched=request.watched,
             outline=outline,
             parts=splits(outline.cells),
             features=features_for(outline.cells, populations, len(request.times), largest_square),
@@ -100,11 +104,7 @@ class TableEngine(Engine):
 
     @property
     def watch(self) -> Watch:
-        return Watch(np.zeros(0, dtype=np.int64), self.cells)
-
-    @property
-    def _on_graph(self) -> bool:
-        return self.outline.placement is not None
+        return Watch(self.watched, self.cells)
 
     def labelled(self, cells: Cells) -> Cells:
         return self.cells
@@ -126,15 +126,18 @@ class TableEngine(Engine):
         return fewest, max(2**22 // numbers, 1)
 
     def draw_starts(self, law: StartLaw, first: int, count: int) -> Ints:
-        # Stimuli tell the neurons apart, so with them each neuron needs a number of its own.
-        numbers = 1 if self.groups is None else 1 + self.outline.size
+        # Stimuli and records tell the neurons apart, so then each needs a number of its own.
+        records_head_counts = self.by_neuron and self.outline.placement is None
+        numbers = 1 + self.outline.size if self.groups or records_head_counts else 1
         bits = np.random.PCG64(stream(self.seed, 1)).advance(first * numbers)
         uniforms = np.random.Generator(bits).random((count, numbers))
-        if self.groups is None:
+        if numbers == 1:
             return law.starts(self.outline, uniforms[:, 0])
+        if self.groups is None:
+            return law.placements(self.outline, self.start, uniforms)
         placements = law.placements(self.outline, self.groups.start, uniforms)
         cells = self.groups.kernel_cells[self.groups.of_neuron, placements]
-        return cells if self._on_graph else head_counts_of(cells, len(self.start))
+        return cells if self.by_neuron else head_counts_of(cells, len(self.start))
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
         kept = count if self.keep_states else 0
@@ -142,12 +145,14 @@ class TableEngine(Engine):
         sums = empty_sums(self.parts, len(self.times), kept, self.features, columns)
         starts = self.start[None] if starts is None else starts
         batch = batch_of(key_of(self.seed, 0), first, count, starts, self.times, sums)
+        records = TableRecords(self.spikes, self.watched, count, len(self.times))
         if self.groups is None:
-            self.pieces[0].kernel.run(batch, stop)
+            records.run(self.pieces[0].kernel, batch, stop)
         else:
-            run_pieces(self.pieces, batch, self.seed, self.features, self._on_graph, stop)
+            run_pieces(self.pieces, batch, self.seed, self.features, self.by_neuron, stop, records)
         totals = Totals.of(self.cells, sums, batch.end_times)
         totals.moments = Moments(self.features, sums.products)
+        records.keep_in(totals, columns)
         if self.is_race:
             totals.record("outcomes", batch.outcomes)
         return totals
@@ -156,12 +161,13 @@ class TableEngine(Engine):
 def _kernels(
     request: Request, analysis: Analysis, only_doom: bool
 ) -> tuple[Outline, dict[str, Any]]:
-    """Return the outline of the model, and the engine's `pieces`, `start` and `groups`."""
+    """Return the outline of the model, and the engine's `pieces`, `start` and what goes with it."""
     network, paper, graph = analysis.network, analysis.parameters, analysis.network.graph
-    if paper and only_doom and (kernel := paper_kernel_for(paper)):
+    if paper and only_doom and not request.needs_neurons and (kernel := paper_kernel_for(paper)):
         start = network.head_counts.ravel()
         return paper_outline(network, paper), {"pieces": [Piece(kernel)], "start": start}
-    if only_doom:
+    # The table for doom alone merges classes that behave alike, whose fields may differ.
+    if only_doom and not len(request.watched):
         derived = analysis.derived_for("doomed")
     else:
         derived = analysis.derived_under(outside_of(request.stimuli))
@@ -176,9 +182,11 @@ def _kernels(
         derived = stimulated.derived
     # The rule comes from the table without drives, as input does not keep a network alive.
     rule = ending.rule(derived.table, derived.counts, paper)
+    choose = recording_kernel_for if request.needs_neurons else kernel_for
     if stimulated:
-        pieces = stimulated.pieces(lambda table, counts: kernel_for(table, graph, counts, rule))
+        pieces = stimulated.pieces(lambda table, counts: choose(table, graph, counts, rule))
     else:
-        pieces = [Piece(kernel_for(derived.table, graph, derived.counts, rule))]
-    start = derived.start if graph.has_edge_list else derived.counts
-    return outline, {"pieces": pieces, "start": start, "groups": groups}
+        pieces = [Piece(choose(derived.table, graph, derived.counts, rule))]
+    by_neuron = graph.has_edge_list or request.needs_neurons
+    start = derived.start if by_neuron else derived.counts
+    return outline, {"pieces": pieces, "start": start, "groups": groups, "by_neuron": by_neuron}

@@ -176,4 +176,4 @@ def run_batch(
         if now < math.inf or len(batch.finals):
             for neuron in range(len(start)):
                 scratch.cells[neuron] = model.cell_of[scratch.slots[neuron]]
-            run_from(model, table_state, batch, row, scratch.cells, now, t, stop)
+            run_from(model, table_state, batch, row, scratch.cells, now, t, stop, None)

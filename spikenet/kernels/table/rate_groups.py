@@ -56,6 +56,7 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         move_targets=slot_of[table.targets[moves]],
         move_sends=table.sends[moves],
         move_revives=np.asarray(table.kinds[moves] == INPUT),
+        move_spikes=table.spikes[moves],
         alternatives=np.ascontiguousarray(slot_of[table.alternatives[..., cell_of]], np.int32),
         chances=np.ascontiguousarray(table.chances[..., cell_of]),
         shift_starts=np.cumsum([0, *map(len, shifts)]),

@@ -6,10 +6,14 @@ import attrs
 import numpy as np
 
 from spikenet.kernels.interface import Batch, Interval, Mover
+from spikenet.kernels.spike_buffer import SpikeBuffer
 from spikenet.kernels.table.rate_groups import arrange, empty_state
+from spikenet.kernels.table.rosters import empty_rosters
 from spikenet.kernels.table.table_steps import (
     RateGroups,
+    Recording,
     move_walkers,
+    record_batch,
     run_batch,
 )
 from spikenet.lumping.tables.rule_arrays import EndRule
@@ -34,6 +38,21 @@ class TableKernel:
 
     def run(self, batch: Batch, stop: Ints) -> None:
         run_batch(self.groups, empty_state(self.groups), batch, stop)
+
+    def record(
+        self, batch: Batch, spikes: SpikeBuffer, watched: Ints, cells: Ints, stop: Ints
+    ) -> None:
+        """Do as `run`, note the spikes, and write the `cells` of some neurons by row and time.
+
+        The states of the batch give the cell of each neuron, also on the complete graph.
+        """
+        groups = self.groups
+        if groups.on_graph:
+            rosters = empty_rosters(0, np.zeros((0, 0), dtype=np.int32))
+        else:
+            rosters = empty_rosters(batch.starts.shape[1], groups.received[:, 0])
+        recording = Recording(spikes, np.array(watched), cells, rosters)
+        record_batch(groups, empty_state(groups), batch, stop, recording)
 
     def mover(self, interval: Interval) -> Mover:
         return functools.partial(move_walkers, self.groups, empty_state(self.groups), interval)

@@ -3,6 +3,9 @@
 It picks a group of cells with like rates, then a neuron in that group, and then one of the neuron's
 moves or none. It works on head counts, or neuron by neuron on a graph.
 
+Most functions take a `Recording` or None. numba compiles them apart for None, so a run that records
+nothing does not pay for the tests.
+
 Invariant: ``state.group_sizes[g]`` is the number of neurons in group g. The time of the next event
 is drawn ahead and carried along, so that pausing does not change the path.
 """
@@ -24,8 +27,12 @@ from spikenet.kernels.compiling.random_bits import (
     start_stream,
     wait,
 )
+from spikenet.kernels.compiling.references import by_reference
 from spikenet.kernels.interface import Batch, Interval, outcome_of
+from spikenet.kernels.spike_buffer import REFUSED, SpikeBuffer, end_replicate, note_spike
 from spikenet.kernels.sums import add_to_sums
+from spikenet.kernels.table import rosters
+from spikenet.kernels.table.rosters import Rosters
 from spikenet.lumping.tables.rule_arrays import ALIVE, EXTINCT, EndRule
 from spikenet.support.array_types import Bools, Floats, Ints
 
@@ -60,6 +67,7 @@ class RateGroups(NamedTuple):
     rule: EndRule
     plain: bool
     move_revives: Bools
+    move_spikes: Bools
     #: The other outcomes of an input and their probabilities, by slot, as in the table.
     alternatives: Ints
     chances: Floats
@@ -81,6 +89,17 @@ class TableState(NamedTuple):
     places: Ints
     #: Head counts by cell.
     counts: Ints
+
+
+class Recording(NamedTuple):
+    """What a run records of single neurons. Its starts and finals give the cell of each neuron."""
+
+    spikes: SpikeBuffer
+    #: Some neurons, and room for their cells by row and time.
+    watched: Ints
+    watched_cells: Ints
+    #: They are used only on the complete graph.
+    rosters: Rosters
 
 
 @inlined
@@ -125,7 +144,9 @@ def _move_neuron(model: RateGroups, state: TableState, neuron: int, slot: int) -
 
 
 @inner
-def _draw_alternatives(model: RateGroups, state: TableState, amount: int, rng: Words) -> Words:
+def _draw_alternatives(
+    model: RateGroups, state: TableState, amount: int, rng: Words, recording: Recording | None
+) -> Words:
     """Take from `state.before_spike` the neurons that an input leads elsewhere than usual."""
     for slot in range(len(state.before_spike)):
         left = 1.0
@@ -138,6 +159,8 @@ def _draw_alternatives(model: RateGroups, state: TableState, amount: int, rng: W
                 state.slots[target] += taken
                 state.group_sizes[model.group_of[target]] += taken
                 left -= chance
+                if recording is not None:
+                    rng = rosters.set_aside(recording.rosters, slot, I64(taken), I64(target), rng)
     return rng
 
 
@@ -157,14 +180,18 @@ def _after_input(
 
 
 @inlined
-def _deliver_to_all(model: RateGroups, state: TableState, amount: int, rng: Words) -> Words:
+def _deliver_to_all(
+    model: RateGroups, state: TableState, amount: int, rng: Words, recording: Recording | None
+) -> Words:
     slots, before, shifts = state.slots, state.before_spike, model.shifts
     for slot in range(len(slots)):
         before[slot], slots[slot] = slots[slot], 0
     for group in range(len(state.group_sizes)):
         state.group_sizes[group] = 0
     if len(model.chances):
-        rng = _draw_alternatives(model, state, amount, rng)
+        rng = _draw_alternatives(model, state, amount, rng, recording)
+    if recording is not None:
+        rosters.deliver(recording.rosters, amount)
     for row in range(model.shift_starts[amount], model.shift_starts[amount + 1]):
         source, target, moved = shifts[row, 0], shifts[row, 1], np.int32(0)
         for k in range(shifts[row, 2]):
@@ -178,7 +205,10 @@ def _deliver_to_all(model: RateGroups, state: TableState, amount: int, rng: Word
 def _propose(
     model: RateGroups, state: TableState, total: float, rng: Words
 ) -> tuple[int, int, int, Words]:
-    """Pick a neuron (0 on head counts), its slot, and its move, which is −1 for none."""
+    """Pick a neuron, its slot, and its move, which is −1 for none.
+
+    On head counts, the neuron is given by its place among those of its slot.
+    """
     slots, group_sizes = state.slots, state.group_sizes
     bits, rng = draw(rng)
     # The sums are those of `total`, in the same order, and the point lies below it.
@@ -188,7 +218,7 @@ def _propose(
         reach += group_sizes[group] * model.bounds[group]
 
     bits, rng = draw(rng)
-    member, neuron = I64(below(bits, U64(group_sizes[group]))), 0
+    member = I64(below(bits, U64(group_sizes[group])))
     if model.on_graph:
         neuron = state.members[group, member]
         slot = I64(slots[neuron])
@@ -197,6 +227,7 @@ def _propose(
         while member >= slots[slot]:
             member -= slots[slot]
             slot += 1
+        neuron = member
 
     bits, rng = draw(rng)
     point, move = fraction(bits) * model.bounds[group], model.move_starts[slot]
@@ -207,8 +238,15 @@ def _propose(
 
 @inlined
 def _carry_out(
-    model: RateGroups, state: TableState, neuron: int, slot: int, move: int, rng: Words
-) -> Words:
+    model: RateGroups,
+    state: TableState,
+    neuron: int,
+    slot: int,
+    move: int,
+    rng: Words,
+    recording: Recording | None,
+) -> tuple[int, Words]:
+    """Make a move, and return the neuron that made it. On head counts only a recording knows it."""
     slots, target, amount = state.slots, model.move_targets[move], model.move_sends[move]
     if model.on_graph:
         _move_neuron(model, state, neuron, target)
@@ -220,11 +258,22 @@ def _carry_out(
     else:
         slots[slot] -= 1
         state.group_sizes[model.group_of[slot]] -= 1
+        if recording is not None:
+            neuron = rosters.take(recording.rosters, slot, neuron)
         if amount >= 0:
-            rng = _deliver_to_all(model, state, amount, rng)
+            rng = _deliver_to_all(model, state, amount, rng, recording)
+        if recording is not None:
+            rosters.put(recording.rosters, target, neuron)
         slots[target] += 1
         state.group_sizes[model.group_of[target]] += 1
-    return rng
+    return neuron, rng
+
+
+@inlined
+def _must_stop(stop: Ints, recording: Recording | None) -> bool:
+    if recording is not None:
+        return bool(stop[0] or recording.spikes.status[REFUSED])
+    return bool(stop[0])
 
 
 @inner
@@ -253,16 +302,20 @@ def _advance(
     until: float,
     rng: Words,
     stop: Ints,
+    recording: Recording | None,
 ) -> tuple[float, float, Words]:
     """Carry out the event at `time` and all up to `until`, or up to an end or a revival.
 
     Return the time of that change, or infinity, and the time of the next event.
     """
     total, changed = _total_rate(model, state.group_sizes), math.inf
-    while time <= until and changed == math.inf and not stop[0]:
+    while time <= until and changed == math.inf and not _must_stop(stop, recording):
         neuron, slot, move, rng = _propose(model, state, total, rng)
         if move >= 0:
-            rng = _carry_out(model, state, neuron, slot, move, rng)
+            neuron, rng = _carry_out(model, state, neuron, slot, move, rng, recording)
+            if recording is not None:  # noqa: SIM102 (numba drops only a plain test for None)
+                if model.move_spikes[U64(move)] and len(recording.spikes.times):
+                    note_spike(recording.spikes, time, neuron, model.move_sends[U64(move)] >= 0)
             total = _total_rate(model, state.group_sizes)
             if (alive or model.move_revives[move]) and (_outcome(model, state) == ALIVE) != alive:
                 changed = time
@@ -281,6 +334,19 @@ def _unload(model: RateGroups, state: TableState, counts: Ints, row: Ints) -> No
 
 
 @inner
+def _note_watched(model: RateGroups, state: TableState, recording: Recording, cells: Ints) -> None:
+    """Write out the cells of the watched neurons."""
+    if len(cells) and not model.on_graph:
+        rosters.write_cells(recording.rosters, model.cell_of, recording.rosters.spare)
+    for k in range(len(cells)):
+        neuron = recording.watched[k]
+        if model.on_graph:
+            cells[k] = model.cell_of[state.slots[neuron]]
+        else:
+            cells[k] = recording.rosters.spare[neuron]
+
+
+@inner
 def run_from(
     model: RateGroups,
     state: TableState,
@@ -290,6 +356,7 @@ def run_from(
     now: float,
     t: int,
     stop: Ints,
+    recording: Recording | None,
 ) -> None:
     """Run one row from a state that it has at `now`, when it has been observed `t` times."""
     rng, ends = start_stream(batch.key, batch.first + row), batch.end_times
@@ -298,9 +365,13 @@ def run_from(
     if ends[row] == math.inf:
         batch.outcomes[row] = _outcome(model, state)
         ends[row] = math.inf if batch.outcomes[row] == ALIVE else now
-    while t < len(batch.times) and not stop[0] and (ends[row] == math.inf or len(batch.finals)):
+    while t < len(batch.times) and (ends[row] == math.inf or len(batch.finals)):
+        if _must_stop(stop, recording):
+            return
         alive = ends[row] == math.inf
-        changed, time, rng = _advance(model, state, alive, time, batch.times[t], rng, stop)
+        changed, time, rng = _advance(
+            model, state, alive, time, batch.times[t], rng, stop, recording
+        )
         if changed < math.inf:
             batch.outcomes[row] = _outcome(model, state)
             ends[row] = changed if alive else math.inf
@@ -308,8 +379,10 @@ def run_from(
         if alive:
             _unload(model, state, state.counts, state.counts[:0])
             add_to_sums(batch.sums, row, t, state.counts)
+            if recording is not None:
+                _note_watched(model, state, recording, recording.watched_cells[row, t])
         t += 1
-    if len(batch.finals):
+    if len(batch.finals) and (recording is None or model.on_graph):
         _unload(model, state, state.counts, batch.finals[row])
 
 
@@ -318,7 +391,25 @@ def run_batch(model: RateGroups, state: TableState, batch: Batch, stop: Ints) ->
     for row in range(len(batch.end_times)):
         if not stop[0]:
             start = batch.starts[row % len(batch.starts)]
-            run_from(model, state, batch, row, start, 0.0, I64(0), stop)
+            run_from(model, state, batch, row, start, 0.0, I64(0), stop, None)
+
+
+@kernel
+def record_batch(
+    model: RateGroups, state: TableState, batch: Batch, stop: Ints, arrays: Recording
+) -> None:
+    recording = by_reference(arrays)
+    for row in range(len(batch.end_times)):
+        if _must_stop(stop, recording):
+            return
+        start = batch.starts[row % len(batch.starts)]
+        if not model.on_graph:
+            rosters.fill(recording.rosters, start, model.slot_of, state.counts)
+            start = state.counts
+        run_from(model, state, batch, row, start, 0.0, I64(0), stop, recording)
+        if len(batch.finals) and not model.on_graph:
+            rosters.write_cells(recording.rosters, model.cell_of, batch.finals[row])
+        end_replicate(recording.spikes, row)
 
 
 @kernel
@@ -329,6 +420,6 @@ def move_walkers(
     rng, alive = start_stream(interval.key, index), np.bool_(True)
     for walker, row in enumerate(interval.states):
         time, rng = _load(model, state, row, rng)
-        ended, _, rng = _advance(model, state, alive, time, interval.length, rng, stop)
+        ended, _, rng = _advance(model, state, alive, time, interval.length, rng, stop, None)
         interval.alive[walker] = ended == math.inf
         _unload(model, state, interval.counts[walker], row)
