@@ -1,4 +1,4 @@
-"""What neurons and synapses share: their base, and the `transition` decorator."""
+"""What neurons and synapses share: their base, the `transition` decorator, and checks of fields."""
 
 import functools
 import types
@@ -7,8 +7,14 @@ from typing import Any, Never, TypeVar, cast
 
 import attrs
 
+from spikenet.model.hooks.fields_read import attributes_read
 from spikenet.model.hooks.outside_reads import cell_contents
-from spikenet.model.hooks.subclass_mistakes import NEURON_HOOKS, SYNAPSE_HOOKS, refuse_lost_defaults
+from spikenet.model.hooks.subclass_mistakes import (
+    DECAY,
+    NEURON_HOOKS,
+    SYNAPSE_HOOKS,
+    refuse_lost_defaults,
+)
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
 
@@ -26,6 +32,18 @@ class Agent:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         refuse_lost_defaults(cls)
+
+    @classmethod
+    def _hooks(cls) -> dict[str, Any]:
+        """Return all functions that say how the agent behaves, by the names that messages use."""
+        hooks = {name: getattr(cls, name, None) for name in (*NEURON_HOOKS, *SYNAPSE_HOOKS)}
+        for name, rate in transitions_of(cls).items():
+            hooks |= {name: getattr(cls, name), f"the rate of {name}": rate}
+        for field in getattr(cls, "__attrs_attrs__", ()):
+            if decay := field.metadata.get(DECAY):
+                hooks[f"the rate of {field.name}"] = decay.rate
+                hooks[f"the toward of {field.name}"] = decay.toward
+        return hooks
 
 
 @attrs.frozen
@@ -139,3 +157,34 @@ def checked(check: Callable[[str, Any], Any]) -> Any:
         return check(field.name, value)
 
     return attrs.Converter(convert, takes_field=True)
+
+
+def required_if_read(check: Callable[[str, Any], Any], if_real: Any = None) -> Any:
+    """Declare a field that must be given if a hook reads it, and that is None if it is not given.
+
+    In a neuron whose potential is a real number, the check `if_real` takes the place of `check`.
+    """
+
+    def convert(value: Any, agent: Any, field: Any) -> Any:
+        if value is not None:
+            is_real = if_real and _has_real_potential(type(agent))
+            return (if_real if is_real else check)(field.name, value)
+        if reader := _readers(type(agent)).get(field.name):
+            raise TypeError(
+                f"{type(agent).__name__} is missing the required keyword argument {field.name!r}, "
+                f"which is read by {reader}"
+            )
+        return None
+
+    converter = attrs.Converter(convert, takes_self=True, takes_field=True)
+    return attrs.field(default=None, converter=converter)
+
+
+@functools.lru_cache(maxsize=256)
+def _readers(cls: type[Agent]) -> dict[str, str]:
+    return attributes_read(cls, cls._hooks())
+
+
+def _has_real_potential(cls: type) -> bool:
+    potential = attrs.fields(cls).potential
+    return DECAY in potential.metadata or potential.type in (float, "float")

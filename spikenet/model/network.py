@@ -13,14 +13,12 @@ from spikenet.model.contact_sites import ContactSites
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.class_names import Names
 from spikenet.model.graph import Complete, Graph, delays_in_words, lattice_matrix
-from spikenet.model.hooks.agent_state import State, field_names
+from spikenet.model.hooks.agent_state import State, fields_of
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
 from spikenet.model.reading.agents import (
     agent_list,
     require_whole_weights,
-    state_array,
-    with_values,
 )
 from spikenet.model.reading.delays import Delay, with_delay
 from spikenet.model.reading.graphs import (
@@ -32,6 +30,7 @@ from spikenet.model.reading.graphs import (
     read_graph,
 )
 from spikenet.model.reading.node_labels import Nodes
+from spikenet.model.reading.start_state import started_from
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
 from spikenet.support.array_types import Ints
@@ -284,7 +283,8 @@ class Network:
         """The (θ+1, 2) array Z: how many neurons have each potential and facilitation."""
         potential, facilitated = validate.whole_array("state", self.state).T
         validate.whole("the lowest potential", potential.min())
-        levels = int(max(potential.max(), self.neurons.values("threshold").max())) + 1
+        thresholds = [fields_of(state)["threshold"] or 0 for state in self.neurons.distinct()[0]]
+        levels = int(max(potential.max(), *thresholds)) + 1
         fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
 
@@ -329,19 +329,22 @@ class Network:
     def __copy__(self) -> Self:
         return self.copy()
 
-    def with_state(self, state: ArrayLike | Mapping[Any, ArrayLike]) -> Self:
-        """Return a copy that starts from an (N, 2) array of potentials and facilitations.
+    def with_state(
+        self, state: ArrayLike | Mapping[Any, ArrayLike] | None = None, **fields: Any
+    ) -> Self:
+        """Return a copy that starts from other values of the agents' fields.
 
-        A frame, or a dict of pairs, is matched to the nodes by label.
+        Parameters
+        ----------
+        state
+            An (N, 2) array of potentials and facilitations, or a frame whose columns are fields. A
+            frame, or a dict of pairs, is matched to the nodes by label.
+        **fields
+            For any field, one value for all or one for each neuron, as in ``current=[0.5, 2.0]``.
+            The prefix ``neuron_`` or ``synapse_`` says whose field is meant, where both have one.
         """
-        classes = {cls for side in (self.neurons, self.synapses) for cls, _ in side.distinct()[0]}
-        fields = {name for cls in classes for name in field_names(cls)}
-        array = state_array(node_labels.in_node_order("state", state, self.nodes), fields)
-        if array.shape != (self.size, 2):
-            raise ValueError(f"state must have shape ({self.size}, 2), not {array.shape}")
-        neurons = with_values(self.neurons, "potential", array[:, 0])
-        synapses = with_values(self.synapses, "facilitated", array[:, 1])
-        network = self._with(neurons, synapses)
+        sides = self.neurons, self.synapses
+        network = self._with(*started_from(sides, self.nodes, state, fields))
         if sites := contact_sites(network):
             sites.follow_state()
         return network

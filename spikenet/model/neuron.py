@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from spikenet.model.agent import Agent, checked
+from spikenet.model.agent import Agent, required_if_read
 from spikenet.support import validate
 
 
@@ -13,25 +13,33 @@ def _on_assignment(neuron: "Neuron", _: Any, value: Any) -> Any:
     return neuron._in_range(value) if type(neuron) is Neuron else value
 
 
+def _any_level(name: str, value: Any) -> float:
+    level = validate.real(name, value)
+    return int(level) if isinstance(level, float) and level.is_integer() else level
+
+
 @attrs.define(kw_only=True)
 class Neuron(Agent):
     """A stochastic spiking neuron. Subclass it and override hooks to make your own.
 
     The state of a neuron is its attrs fields. Hooks use only those fields, and take any chance
-    from `chance` and `choose`.
+    from `chance` and `choose`. A subclass whose hooks do not read `threshold` or `spike_rate` need
+    not be given them.
 
     Parameters
     ----------
     threshold
-        θ, the number of inputs that make the neuron active.
+        θ, the number of inputs that make the neuron active. If a subclass declares a real
+        potential, its threshold may be any real number.
     spike_rate
         β, the rate at which an active neuron spikes.
     potential
-        U, between 0 and `threshold`. It starts at `threshold` unless given.
+        U, between 0 and `threshold`. Unless given, it starts at `threshold`, or at 0 if there is
+        no threshold.
     """
 
-    threshold: int = attrs.field(converter=checked(validate.whole))  # type: ignore[misc]
-    spike_rate: float = attrs.field(converter=checked(validate.non_negative))  # type: ignore[misc]
+    threshold: int = required_if_read(validate.whole, if_real=_any_level)
+    spike_rate: float = required_if_read(validate.non_negative)
     potential: int = attrs.field(default=None, on_setattr=_on_assignment)
 
     def intensity(self) -> float:
@@ -48,7 +56,7 @@ class Neuron(Agent):
 
     def __attrs_post_init__(self) -> None:
         if self.potential is None:
-            self.potential = self.threshold
+            self.potential = self.threshold or 0
         else:
             self._check_given_potential()
 
@@ -59,6 +67,6 @@ class Neuron(Agent):
 
     def _in_range(self, potential: Any) -> int:
         level = validate.whole("potential", potential)
-        if type(level) is int and level > self.threshold:
+        if type(level) is int and self.threshold is not None and level > self.threshold:
             raise ValueError(f"potential must be at most threshold={self.threshold}, not {level}")
         return level

@@ -1,9 +1,16 @@
 """The synapse: a spike facilitates it, and it transmits only while it is facilitated."""
 
+from typing import Any
+
 import attrs
 
-from spikenet.model.agent import Agent, checked, transition
+from spikenet.model.agent import Agent, checked, required_if_read, transition, transitions_of
+from spikenet.model.hooks.fields_read import attributes_read
 from spikenet.support import validate
+
+
+def _has_loss_rate(synapse: "Synapse") -> bool:
+    return synapse.loss_rate is not None
 
 
 @attrs.define(kw_only=True)
@@ -13,12 +20,13 @@ class Synapse(Agent):
     Parameters
     ----------
     loss_rate
-        λ, the rate at which facilitation is lost.
+        λ, the rate at which facilitation is lost. A subclass whose hooks read neither of the two
+        fields need not be given it.
     facilitated
         F. It starts as True unless given.
     """
 
-    loss_rate: float = attrs.field(converter=checked(validate.non_negative))  # type: ignore[misc]
+    loss_rate: float = required_if_read(validate.non_negative)
     facilitated: bool = attrs.field(default=True, converter=checked(validate.flag))  # type: ignore[misc]
 
     def transmit(self) -> int:
@@ -30,7 +38,16 @@ class Synapse(Agent):
         self.facilitated = True
         return amount
 
-    @transition(rate=lambda self: self.loss_rate if self.facilitated else 0.0)
+    @transition(
+        rate=lambda self: self.loss_rate if self.facilitated and _has_loss_rate(self) else 0.0
+    )
     def lose_facilitation(self) -> None:
         """Forget the last spike."""
         self.facilitated = False
+
+    @classmethod
+    def _hooks(cls) -> dict[str, Any]:
+        # The inherited loss of facilitation has no effect unless another hook reads `facilitated`.
+        hooks, inherited = super()._hooks(), transitions_of(Synapse)["lose_facilitation"]
+        others = {name: hook for name, hook in hooks.items() if hook is not inherited}
+        return hooks if "facilitated" in attributes_read(cls, others) else others

@@ -97,7 +97,7 @@ def groups(cells: Cells, fields: dict[str, Any]) -> list[Group]:
         Group("unfacilitated, at threshold", style.UNFACILITATED, False, True),
         Group("unfacilitated, below", style.UNFACILITATED_BELOW, False, False),
     ]
-    if np.isnan(numbers(cells, "potential")).any():
+    if np.isnan(numbers(cells, "potential") - numbers(cells, "threshold")).any():
         # Fractional potentials were counted as one, whichever side of the threshold they lie on.
         split = by_facilitation()
     return [group for group in split if group.of(cells).any()]

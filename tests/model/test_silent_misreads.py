@@ -249,10 +249,11 @@ def test_the_columns_of_a_state_are_found_by_name(names):
         assert paper_network(3, 1, 4).with_state(state).state.tolist() == [[0, 1]] * 3
 
 
-def test_a_field_that_a_state_does_not_set_draws_a_warning():
+def test_no_field_of_a_state_is_passed_over():
     frame = pd.DataFrame({"potential": [0], "facilitated": [1], "spike_rate": [3], "note": ["x"]})
-    with pytest.warns(SpikenetWarning, match=r"assign sets \['spike_rate'\]"):
-        paper_network(1, 1, 4).with_state(frame)
+    assert paper_network(1, 1, 4).with_state(frame).neurons[0].spike_rate == 3
+    with pytest.warns(SpikenetWarning, match=r"do not set \['spike_rate'\]"):
+        paper_network(1, 1, 4).with_state(list(frame.itertuples(index=False)))
 
 
 def test_head_counts_in_a_frame_go_by_label():

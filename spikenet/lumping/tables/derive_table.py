@@ -91,8 +91,8 @@ def _explore(
         # Each start has its own limit, so it must not count the other starts as found.
         walk.forget(starts)
         for start in starts:
-            threshold = fields_of(walk.cell(start)[0])["threshold"]
-            most_cells = limit + 64 * min(threshold, 10**5)
+            threshold = fields_of(walk.cell(start)[0])["threshold"] or 0
+            most_cells = limit + 64 * int(min(abs(threshold), 10**5))
             for _ in walk.visit(start, all_inputs):
                 if len(walk.found) > most_cells or len(walk.amounts) > most_amounts:
                     raise _endless(walk)

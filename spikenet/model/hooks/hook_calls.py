@@ -90,6 +90,15 @@ def _answer_of(agent: Any, hook: str, function: Callable[..., Any], *args: float
         raise ModelError(
             f"{name}.{hook} uses an attribute that is not a field ({error}): {DECLARE}"
         ) from error
+    except TypeError as error:
+        fields = ("threshold", "spike_rate", "loss_rate")
+        missing = [name for name in fields if getattr(agent, name, 0) is None]
+        if not missing or "NoneType" not in str(error):
+            raise
+        raise ModelError(
+            f"{type(agent).__name__}.{hook} fails on a None ({error}). If it reads "
+            f"{' or '.join(missing)}, give the agent a value for that"
+        ) from error
     if type(answer) in validate.SIMPLE:
         return answer
     if isinstance(answer, np.generic):

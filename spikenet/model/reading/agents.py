@@ -1,6 +1,6 @@
-"""How the agents and the starting state of a network are read."""
+"""How the agents of a network are read."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,43 +8,12 @@ from numpy.typing import NDArray
 
 from spikenet.model.agent_list import AgentList
 from spikenet.model.graph import Graph, as_weights
-from spikenet.model.hooks.agent_state import assigned
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
-from spikenet.model.reading.graphs import numbers_in
 from spikenet.model.reading.node_labels import Nodes
 from spikenet.support import validate
 
 Agent = TypeVar("Agent")
-
-_PLACES = {"potential": 0, "u": 0, "facilitated": 1, "f": 1}
-
-
-def state_array(state: Any, fields: Container[str]) -> NDArray[Any]:
-    """Return rows of potential and facilitation as an array. The agents have these `fields`."""
-    if (frame := node_labels.as_pandas(state)) is not None:
-        order = _state_columns(list(getattr(frame, "columns", [])), fields)
-        return numbers_in("state", (frame.iloc[:, order] if order else frame).to_numpy())
-    if isinstance(state, list | tuple) and state and all(hasattr(row, "_fields") for row in state):
-        orders = {names: _state_columns(names, fields) for names in {row._fields for row in state}}
-        state = [[row[k] for k in orders[row._fields]] or row for row in state]
-    if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
-        raise ValueError("state has masked entries: give every neuron a value, as filled() does")
-    return np.asarray(validate.unitless("state", state))
-
-
-def _state_columns(names: Sequence[Any], fields: Container[str]) -> list[int]:
-    """Return the places of the two columns, or nothing if their names do not tell."""
-    found = {_PLACES.get(str(name).strip().lower()): k for k, name in enumerate(names)}
-    found |= {
-        _PLACES[name]: k for k, name in enumerate(names) if name in ("potential", "facilitated")
-    }
-    if 0 in found and 1 in found:
-        order = [found[0], found[1]]
-        if unused := [n for k, n in enumerate(names) if k not in order and n in fields]:
-            validate.warn(f"with_state sets only potential and facilitated; assign sets {unused}")
-        return order
-    return [1, 0] if len(names) == 2 and (found.get(0) == 1 or found.get(1) == 0) else []
 
 
 def head_count_array(counts: Any) -> NDArray[np.int64]:
@@ -69,17 +38,6 @@ def agent_list(base: type[Agent], agents: Any, nodes: Nodes) -> AgentList[Agent]
     if len(listed) != size:
         raise ValueError(f"there must be {size} {base.__name__.lower()}s, not {len(listed)}")
     return AgentList.of(base, listed, np.arange(size))
-
-
-def with_values(agents: AgentList[Agent], name: str, values: NDArray[Any]) -> AgentList[Agent]:
-    """Return copies of the agents, each with its own value in one field."""
-    states, which = agents.distinct()
-    levels, level = np.unique(values, return_inverse=True)
-    pairs, place = np.unique(which * len(levels) + level, return_inverse=True)
-    changed = [
-        assigned(states[pair // len(levels)], {name: levels[pair % len(levels)]}) for pair in pairs
-    ]
-    return AgentList(agents.base, changed, place)
 
 
 def require_whole_weights(graph: Graph, neurons: AgentList[Neuron], nodes: Nodes) -> None:
