@@ -40,7 +40,8 @@ def decaying(
     Parameters
     ----------
     default
-        Its value at the start, unless the agent is given another.
+        Its value at the start, unless the agent is given another. An `attrs.Factory` may work it
+        out from earlier fields.
     rate
         A number, or a function of the agent's fields that do not move between events.
     toward
@@ -77,6 +78,9 @@ def clock(default: float = 0.0) -> Any:
     ...     def intensity(self):
     ...         return 20.0 if self.age >= 0.05 else 0.0
     ...
+    ...     def receive(self, amount):
+    ...         pass
+    ...
     ...     def reset(self):
     ...         self.age = 0.0
     """
@@ -84,8 +88,10 @@ def clock(default: float = 0.0) -> Any:
 
 
 def _moving_field(default: Any, decay: Decay) -> Any:
+    if default is not attrs.NOTHING and not isinstance(default, attrs.Factory):  # type: ignore[arg-type]
+        default = validate.real("default", default)
     return attrs.field(
-        default=default if default is attrs.NOTHING else validate.real("default", default),
+        default=default,
         converter=checked(validate.real),
         on_setattr=attrs.setters.NO_OP,
         metadata={DECAY: decay},
@@ -109,3 +115,13 @@ def decaying_field(network: Network) -> str:
     states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
     classes = dict.fromkeys(state[0] for state in states)
     return next((f"{cls.__name__}.{name}" for cls in classes for name in decays_of(cls)), "")
+
+
+def motion_in_words(network: Network) -> str:
+    """Name a field that moves between events, as in "Fading.potential decays"; or return ""."""
+    field = decaying_field(network)
+    states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
+    classes = {state[0] for state in states}
+    if any(field == f"{cls.__name__}.{name}" for cls in classes for name in clocks_of(cls)):
+        return f"{field} is a clock"
+    return field and f"{field} decays"

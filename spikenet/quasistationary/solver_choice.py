@@ -16,6 +16,7 @@ from spikenet.quasistationary.law import QSD, extinct_from_the_start
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.particles.solver import ParticleSolver
 from spikenet.quasistationary.particles.walkers.choice import walkers_for
+from spikenet.quasistationary.particles.walkers.field_effects import refuse_dependence_on_time
 from spikenet.quasistationary.particles.work_plan import Settings
 from spikenet.support import validate
 from spikenet.support.errors import (
@@ -183,6 +184,7 @@ def solve(
 ) -> QSD:
     """Do as `qsd`, with no warning."""
     rule, parameters = analysis.criterion(criterion, exact=True), analysis.parameters
+    refuse_dependence_on_time(analysis, rule)
     if parameters and rule == "doomed" and parameters.margin(analysis.network.head_counts) <= 0:
         raise extinct_from_the_start(rule)
     if options.method == "exact":

@@ -2,6 +2,7 @@
 
 from spikenet.variants.contact_process import ContactNeuron, ContactSynapse
 from spikenet.variants.decaying import CalciumSynapse, FadingNeuron, HawkesNeuron, SaturatingNeuron
+from spikenet.variants.integrate_and_fire import GIFNeuron, TsodyksMarkramSynapse
 from spikenet.variants.neurons import (
     BackgroundNeuron,
     IntensityNeuron,
@@ -26,6 +27,7 @@ __all__ = [
     "ContactSynapse",
     "DepressingSynapse",
     "FadingNeuron",
+    "GIFNeuron",
     "GradedSynapse",
     "HawkesNeuron",
     "InhibitorySynapse",
@@ -37,5 +39,6 @@ __all__ = [
     "ReliableSynapse",
     "SaturatingNeuron",
     "SigmoidNeuron",
+    "TsodyksMarkramSynapse",
     "UnreliableSynapse",
 ]

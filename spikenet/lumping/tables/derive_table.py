@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from spikenet.lumping.tables.cell_walk import CellWalk, Pair
 from spikenet.lumping.tables.table import Table
 from spikenet.lumping.tables.wiring import copied_for, with_wiring
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import motion_in_words
 from spikenet.model.description.cells import Cells, as_data, sort_key
 from spikenet.model.description.paper_parameters import Parameters, all_cells, describe_cells
 from spikenet.model.description.same_model import Outline
@@ -180,9 +180,9 @@ def derive_one_cell(
     The paper's model gets all of its cells, the set Φ, whether or not they can be reached.
     """
     refuse_delays(network)
-    if field := decaying_field(network):
+    if motion := motion_in_words(network):
         raise NotLumpableError(
-            f"{field} decays, so the model has no finite table and no exact solution. Use "
+            f"{motion}, so the model has no finite table and no exact solution. Use "
             "Simulation, replicate, qsd(method='particles') or first_passage(method='replicate')"
         )
     walk, weights = CellWalk(outside.steps), network.graph.distinct_weights()

@@ -15,6 +15,7 @@ from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.model.criterion import Criterion, Given
 from spikenet.model.network import Network
 from spikenet.quasistationary.particles.result import ParticleQSD
+from spikenet.quasistationary.particles.walkers.field_effects import refuse_dependence_on_time
 from spikenet.quasistationary.solver_choice import Options, exact_if_small, solve
 from spikenet.quasistationary.study.ensemble_plan import EnsembleOptions, plan_ensemble
 from spikenet.quasistationary.study.mean_field_part import mean_field_and_notes
@@ -103,6 +104,7 @@ def study(
     analysis = Analysis(network, options.max_cells)
     rule = analysis.criterion(criterion)
     require_matching_cells(network, rule, [])
+    refuse_dependence_on_time(analysis, rule)
     sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
     field, notes = mean_field_and_notes(analysis)
     found = Study(mean_field=field, notes=tuple(notes), trajectory=sim.trajectory, seed=seed)
