@@ -61,7 +61,8 @@ def clocks(cells: list[Cell]) -> list[Clock]:
 def ring(clock: Clock, cells: list[Cell], graph: Graph) -> list[tuple[float, list[list[Way]]]]:
     """Return the ways in which one event can go in its own cell, each after its probability.
 
-    A way lists for every cell what it can become. Those draws are independent of each other.
+    A way lists for every cell what it can become. Those draws are independent of each other. Edges
+    with a delay are left to `hear`.
     """
     i, found = clock.neuron, []
 
@@ -74,12 +75,21 @@ def ring(clock: Clock, cells: list[Cell], graph: Graph) -> list[tuple[float, lis
 
     for probability, (changed, amount) in outcomes_of(clock.kind, act):
         after = [[(1.0, cell)] for cell in (*cells[:i], changed, *cells[i + 1 :])]
-        for j, weight in graph.edges_from(i, len(cells)) if amount else ():
-            # The engines hand a whole amount over as an int, whatever type the synapse gave it.
-            hear = functools.partial(_hear, after[j][0][1], as_amount(amount * weight))
-            after[j] = outcomes_of("receive", hear)
+        for j, weight in dict(graph.arrivals_from(i, len(cells))).get(0.0, ()) if amount else ():
+            after[j] = hear(after[j][0][1], amount * weight)
         found.append((probability, after))
     return found
+
+
+def hear(cell: Cell, amount: float) -> list[Way]:
+    """Return what a cell can become by an input."""
+    # The engines hand a whole amount over as an int, whatever type the synapse gave it.
+    return outcomes_of("receive", functools.partial(_hear, cell, as_amount(amount)))
+
+
+def amounts_sent(cell: Cell) -> list[float]:
+    """Return the amounts that a spike of a cell can carry."""
+    return [amount for _, amount in outcomes_of("transmit", lambda: restore(cell[1]).transmit())]
 
 
 def moves(clock: Clock, cells: list[Cell], graph: Graph) -> Iterator[tuple[float, list[Cell]]]:

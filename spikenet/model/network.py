@@ -253,6 +253,10 @@ class Network:
     def _with(self, neurons: AgentList[Neuron], synapses: AgentList[Synapse]) -> Self:
         return self._assemble(neurons, synapses, self.graph, self.nodes, self.populations)
 
+    def _on_graph(self, graph: Graph) -> Self:
+        agents = self.neurons.copy(), self.synapses.copy()
+        return self._assemble(*agents, graph, self.nodes, self.populations)
+
     @property
     def size(self) -> int:
         """N, the number of neurons."""

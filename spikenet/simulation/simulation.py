@@ -34,6 +34,9 @@ from spikenet.support.seeds import Rng, seed_from
 class Simulation:
     """One exact, continuous-time run of a network.
 
+    It runs in Python, so that you can watch and change it at every event. The fast way to one large
+    run is ``replicate(network, 1, [until], spikes=True).trial(0)``.
+
     Parameters
     ----------
     network
@@ -212,8 +215,15 @@ class Simulation:
         """
         end = math.inf if until is None else self._future("until", until)
         stop = validate.flag("stop_at_extinction", stop_at_extinction) or until is None
-        with self._while_running() as interrupt:
-            self._loop.run(end, stop, interrupt)
+        try:
+            with self._while_running() as interrupt:
+                self._loop.run(end, stop, interrupt)
+        except KeyboardInterrupt as stopped:
+            stopped.add_note(
+                f"The simulation is at time {self.time:.6g}, and can go on. The fast way to one "
+                "large run is replicate(network, 1, [until], spikes=True).trial(0)"
+            )
+            raise
         return self
 
     def schedule(self, time: float, action: Action) -> None:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from spikenet.testing.model_checks import check_model
     from spikenet.testing.random_agents import neurons, synapses
     from spikenet.testing.random_decays import decaying_networks
-    from spikenet.testing.random_networks import Blueprint, blueprints, networks
+    from spikenet.testing.random_networks import Blueprint, blueprints, networks, with_delays
     from spikenet.testing.strategies import (
         event_sequences,
         head_counts,
@@ -34,6 +34,7 @@ __all__ = [
     "rates",
     "seeds",
     "synapses",
+    "with_delays",
 ]
 
 # Names load on first use, so that tools which walk over the package work without Hypothesis.
@@ -47,6 +48,7 @@ _HOMES = {
     "Blueprint": "random_networks",
     "blueprints": "random_networks",
     "networks": "random_networks",
+    "with_delays": "random_networks",
 }
 
 if not TYPE_CHECKING:

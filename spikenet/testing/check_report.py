@@ -34,6 +34,8 @@ class CheckError(ModelError, AssertionError):
             lines.append(f"  {i}: {show(cell)}")
             if not graph.is_complete:
                 lines[-1] += f", to {dict(graph.edges_from(i, len(cells)))}"
+            if graph.has_delays:
+                lines[-1] += f", with the delays {graph.delays_from(i, len(cells))}"
         if len(cells) > _MOST_SHOWN:
             lines.append(f"  and {len(cells) - _MOST_SHOWN} more")
         if graph.is_complete and len(cells) > 1:

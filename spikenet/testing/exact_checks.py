@@ -15,43 +15,50 @@ from spikenet.lumping.irreducibility_proof import legal_steps
 from spikenet.lumping.neuron_chain import neuron_chain
 from spikenet.lumping.plain_dynamics import Clock
 from spikenet.model.decay import decaying_field
+from spikenet.model.graph import Graph
 from spikenet.model.network import Cell, Network
-from spikenet.simulation.dynamics import Event
+from spikenet.simulation.dynamics import ARRIVAL, Event
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.array_types import Ints
 from spikenet.testing.check_report import require, show
+
+#: The event at which a spike must arrive, and the weight of the edge to each of its targets.
+_Arrival = tuple[Event, tuple[float, ...]]
 
 
 def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Clock], Event]]:
     """Run the scheduler, and hold each event to what the hooks do on real objects.
 
-    Yields each event, with all that could have happened in its place.
+    Yields each event, with all that the agents could have done in its place.
     """
     sim, cells = Simulation(network, rng=seed, recorders=[]), plain_dynamics.cells_of(network)
     decays = bool(decaying_field(network))
     same = nearly_equal if decays else operator.eq
+    in_flight: list[_Arrival] = []
     for count in range(1, events + 1):
         time, event = sim.time, sim.step()
         if decays and event:
             cells = [plain_dynamics.aged(cell, event.time - time) for cell in cells]
         clocks = plain_dynamics.clocks(cells)
         if event is None:
-            problem = f"with rng={seed}, event {count} never comes, despite {clocks[:1]}"
-            require(decays or not clocks, problem)
+            problem = f"with rng={seed}, event {count} never comes, despite "
+            require(decays or not clocks, f"{problem}{clocks[:1]}")
+            require(not in_flight, f"{problem}a spike in flight")
             return
         where = f"with rng={seed}, event {count} ({event.kind} of neuron {event.neuron})"
         require(event.time >= time, f"{where} goes back in time")
-        # A neuron and its synapse may each have a transition of this name.
-        rung = [clock for clock in clocks if clock[:2] == (event.kind, event.neuron)]
-        require(rung, f"{where} has rate 0 according to the hooks")
-        ways = [way for c in rung for _, way in plain_dynamics.ring(c, cells, network.graph)]
+        if in_flight and in_flight[0][0].time <= event.time:
+            ways = [_arrive(*in_flight.pop(0), event, cells, where)]
+        else:
+            # A neuron and its synapse may each have a transition of this name.
+            rung = [clock for clock in clocks if clock[:2] == (event.kind, event.neuron)]
+            require(rung and not event.targets, f"{where} has rate 0 according to the hooks")
+            ways = [way for c in rung for _, way in plain_dynamics.ring(c, cells, network.graph)]
+            in_flight += _arrivals_of(event, cells, network.graph, where)
+            in_flight.sort(key=lambda arrival: arrival[0].time)
         cells = plain_dynamics.cells_of(sim.network)
         wrong = [
-            [
-                i
-                for i, outcomes in enumerate(way)
-                if not any(same(cells[i], cell) for _, cell in outcomes)
-            ]
+            [i for i, can_be in enumerate(way) if not any(same(cells[i], c) for _, c in can_be)]
             for way in ways
         ]
         if all(wrong):
@@ -61,6 +68,33 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
                 f"{show(ways[0][i][0][1])}. Do they depend on anything but the fields?"
             )
         yield clocks, event
+
+
+def _arrivals_of(event: Event, cells: list[Cell], graph: Graph, where: str) -> list[_Arrival]:
+    """Return the arrivals that must follow an event, given the cells just before it."""
+    if event.kind != "spike" or event.neuron is None or not graph.has_delays:
+        return []
+    amounts = plain_dynamics.amounts_sent(cells[event.neuron])
+    is_possible = any(nearly_equal(event.amount, float(amount)) for amount in amounts)
+    require(is_possible, f"{where} sends {event.amount}, but transmit gives one of {amounts}")
+    found = []
+    for delay, edges in graph.arrivals_from(event.neuron, len(cells)):
+        if delay and event.amount:
+            targets, weights = zip(*edges, strict=True)
+            arrival = Event(event.time + delay, ARRIVAL, event.neuron, event.amount, targets)
+            found.append((arrival, weights))
+    return found
+
+
+def _arrive(
+    due: Event, weights: tuple[float, ...], event: Event, cells: list[Cell], where: str
+) -> list[list[plain_dynamics.Way]]:
+    """Hold an event to the arrival that is due, and return what each cell can become."""
+    require(event == due, f"{where} is {event}, but {due} to the neurons {due.targets} is due")
+    after = [[(1.0, cell)] for cell in cells]
+    for target, weight in zip(due.targets, weights, strict=True):
+        after[target] = plain_dynamics.hear(cells[target], due.amount * weight)
+    return after
 
 
 def nearly_equal(one: Any, other: Any) -> bool:

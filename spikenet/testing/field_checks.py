@@ -207,7 +207,7 @@ def _integrals(network: Network, rng: Any) -> Iterator[tuple[float, bool]]:
             epsabs=1e-3,
             full_output=True,
         )
-        yield found[0], event is not None
+        yield found[0], event is not None and not event.targets  # An arrival has no rate.
         if event is None:
             return
 

@@ -36,7 +36,7 @@ def check_model(
     Parameters
     ----------
     network
-        Any network: subclasses, populations and graphs, with or without a finite table.
+        Any network: subclasses, populations, graphs and delays, with or without a finite table.
     invariant
         A function of a neuron and its synapse that must be true in every state that they reach.
     examples
@@ -132,7 +132,7 @@ class _Checker:
         return f"{events:,} events of {sample.size} neurons"
 
     def compiled_hooks(self) -> str:
-        if self.reached.finite:
+        if self.reached.finite and not self.reached.has_delays:
             raise _Skip("the model runs from its table")
         cells = [cell for part in self.reached.populations for cell in part[:: 1 + len(part) // 60]]
         sample = Network(*([restore(cell[side]) for cell in cells] for side in (0, 1)))
@@ -200,6 +200,8 @@ class _Checker:
         return None
 
     def _need_table(self, *, complete: bool = False) -> None:
+        if self.reached.has_delays:
+            raise _Skip("the network has delays, so it has no table")
         if complete and not self.reached.complete:
             raise _Skip("the graph is not complete")
         if not self.reached.finite:

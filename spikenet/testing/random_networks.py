@@ -1,11 +1,14 @@
 """Hypothesis strategies that draw whole small networks: populations, a start and a graph."""
 
 import itertools
+from typing import Any
 
 import attrs
+import numpy as np
 
 from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
+from spikenet.model.reading.delays import with_delay
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
 from spikenet.testing.hypothesis_api import st
@@ -15,6 +18,7 @@ Weights = tuple[tuple[int, ...], ...]
 
 _GRAPHS = ("any", "complete", "uniform", "irregular", "blocks", "twins")
 _OTHER_WEIGHTS = (2, -1, 3, -2)
+_DELAYS = (0.25, 0.03, 1.0, 0.0)
 _MOST_POPULATIONS = 3
 # The paper's neuron at threshold 1 with its synapse has the fewest states of any drawn cell.
 _SMALLEST_CELL = 4
@@ -114,6 +118,29 @@ def networks(
     """Draw a small network of random subclasses. The arguments are those of `blueprints`."""
     drawn = blueprints(graph, paper=paper, chance=chance, max_size=max_size, max_states=max_states)
     return drawn.map(Blueprint.network)
+
+
+@st.composite
+def with_delays(draw: st.DrawFn, networks: st.SearchStrategy[Network]) -> Network:
+    """Draw from any strategy of networks, and give the edges delays from 0 to 1.
+
+    There is one delay for all edges, one for each pair of populations, or one for each edge.
+    """
+    network = draw(networks)
+    sizes, side = np.bincount(network.populations).tolist(), network.size
+    form = draw(st.sampled_from(["edges", "populations", "one"]))
+    if form == "one":
+        delay: Any = draw(st.sampled_from(_DELAYS[:-1]))
+    else:
+        side = len(sizes) if form == "populations" else side
+        entries = st.lists(st.sampled_from(_DELAYS), min_size=side**2, max_size=side**2)
+        delay = np.reshape(draw(entries), (side, side))
+    if form == "edges":
+        edges = network.graph.as_edges(side)
+        has_edge = np.zeros((side, side), dtype=bool)
+        has_edge[edges.sources, edges.targets] = True
+        delay, sizes = delay * has_edge, []
+    return network._on_graph(with_delay(network.graph, delay, network.nodes, sizes=sizes))
 
 
 @st.composite

@@ -43,6 +43,8 @@ class ReachedCells:
         # The small networks keep the self-edges of a complete graph, and the largest of another.
         self._self_weight = max(graph.self_weights(network.size).tolist(), key=abs)
         self._between = [graph.block_weights.item()] if graph.is_complete else None
+        self.has_delays = graph.has_delays
+        self.delays: list[float] = _spaced(graph.distinct_delays(), _MOST_WEIGHTS) or [0.0]
         self.finite = True
         self.populations: list[list[Cell]] = []
         self._walk, self._invariant = CellWalk(_ageing), invariant
@@ -80,7 +82,10 @@ class ReachedCells:
         return [cell for cell in population if cache.rates(cache.number(cell[0]))[0]] or population
 
     def network(self, cells: Sequence[Cell], weights: ArrayLike | None = None) -> Network:
-        """Join some cells; by default as the checked network does, or by a fixed sparse graph."""
+        """Join some cells; by default as the checked network does, or by a fixed sparse graph.
+
+        The edges take the delays of the checked network in turn.
+        """
         size = len(cells)
         if weights is None:
             choices = self._between or [*self.weights, *self.weights, 0]
@@ -89,7 +94,8 @@ class ReachedCells:
             )
         matrix = np.where(np.eye(size), self._self_weight, np.reshape(weights, (size, size)))
         neurons, synapses = ([restore(cell[side]) for cell in cells] for side in (0, 1))
-        return Network(neurons, synapses, matrix, self_edges="keep")
+        delays = np.where(matrix, np.resize(self.delays, matrix.shape), 0)
+        return Network(neurons, synapses, matrix, delay=delays, self_edges="keep")
 
     def sample(self, size: int) -> Network:
         """Return an active network that takes the populations in turn."""

@@ -135,11 +135,13 @@ def clocks_keep_time(network: Network, seed: int, events: int) -> int:
     """Test the scheduler's law on any model, and return the number of events that were tested.
 
     A wait times the total rate is a standard exponential, and each clock rings with its share of
-    that rate. Both are mapped to numbers that are uniform if so.
+    that rate. Both are mapped to numbers that are uniform if so. The arrival of a spike may change
+    the total rate, so a wait is added up over the stretches between arrivals.
     """
     rng = np.random.default_rng(seed)
     waits: list[float] = []
     choices: list[float] = []
+    waited = 0.0
     for run in range(events):
         time = 0.0
         most = min(100, events - len(waits))
@@ -150,9 +152,11 @@ def clocks_keep_time(network: Network, seed: int, events: int) -> int:
             # Long after a slow event, floats no longer resolve the wait for a fast one.
             if time * total > 1e9:
                 break
-            waits.append(-np.expm1((time - event.time) * total))
-            choices.append((below + rng.random() * rate) / total)
-            time = event.time
+            waited, time = waited + (event.time - time) * total, event.time
+            if not event.targets:
+                waits.append(-np.expm1(-waited))
+                choices.append((below + rng.random() * rate) / total)
+                waited = 0.0
         if len(waits) in (0, events):
             break
     for name, values in (("waits between", waits), ("choices among", choices)):

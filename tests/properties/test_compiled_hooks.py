@@ -17,9 +17,17 @@ from spikenet.lumping.plain_dynamics import aged, cells_of
 from spikenet.lumping.tables import derive_table
 from spikenet.model import NotLumpableError, SpikenetWarning
 from spikenet.model.hooks.agent_state import fields_of
-from spikenet.simulation import assign, drive, excite
+from spikenet.simulation import StateRecorder, assign, drive, excite
 from spikenet.symbolic.tracing import expressions, intervals
-from spikenet.testing import decaying_networks, exact_checks, field_checks, seeds
+from spikenet.testing import (
+    decaying_networks,
+    exact_checks,
+    field_checks,
+    networks,
+    seeds,
+    statistical_checks,
+    with_delays,
+)
 
 POTENTIAL = sn.total("potential")
 UNARY = [*expressions.RISING, *expressions.RISING_FROM, *expressions.OTHER_FUNCTIONS, "neg", "abs"]
@@ -84,6 +92,42 @@ def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     exact_checks.events_follow_hooks(network, seed)
     exact_checks.seed_gives_one_path(network, seed)
     field_checks.rescaled_waits_are_exponential(network, seed, 80)
+
+
+@claim(with_delays(networks()), seeds(), examples=30)
+def test_the_scheduler_delivers_each_spike_after_its_delay(network, seed):
+    exact_checks.events_follow_hooks(network, seed, 40)
+    exact_checks.seed_gives_one_path(network, seed)
+    statistical_checks.clocks_keep_time(network, seed, 30)
+    # A run carries out many events in one call, and must not pass an arrival by that.
+    stepped, run = (sn.Simulation(network, rng=seed) for _ in range(2))
+    while stepped.events < 60 and stepped.step():
+        pass
+    stepped.run(stepped.time)
+    assert run.run(stepped.time).trajectory == stepped.trajectory
+    assert (run.network, run.in_flight) == (stepped.network, stepped.in_flight)
+
+
+@claim(with_delays(decaying_networks()), seeds(), examples=6)
+def test_the_scheduler_thins_with_spikes_in_flight(network, seed):
+    exact_checks.events_follow_hooks(network, seed, 40)
+    exact_checks.seed_gives_one_path(network, seed)
+    field_checks.rescaled_waits_are_exponential(network, seed, 20)
+
+
+@claim(decaying_networks() | with_delays(decaying_networks()), seeds(), examples=15)
+def test_recorded_states_are_right_between_events(network, seed):
+    states = sn.Simulation(network, rng=seed, recorders=[StateRecorder()]).run(1.5).states
+    sim = sn.Simulation(network, rng=seed)
+    while sim.time < 1.5 and sim.events < 25:
+        cells, next_time = cells_of(sim.network), min(sim.peek(), 1.5)
+        age = 0.7 * (next_time - sim.time)
+        later = [fields_of(n) | fields_of(s) for n, s in (aged(cell, age) for cell in cells)]
+        for field in states.decaying:
+            has_it = [i for i, fields in enumerate(later) if field in fields]
+            recorded = states.at(sim.time + age, field)[has_it].tolist()
+            assert recorded == pytest.approx([later[i][field] for i in has_it], abs=1e-9)
+        sim.run(next_time)
 
 
 @claim(decaying_networks(), seeds(), examples=20)

@@ -10,7 +10,7 @@ from helpers.models import fading
 import spikenet as sn
 from spikenet.model import ModelError
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder
-from spikenet.variants import ContactNeuron, ContactSynapse
+from spikenet.variants import ContactNeuron, ContactSynapse, FadingNeuron
 
 POTENTIAL = sn.total("potential")
 both_dynamics = pytest.mark.parametrize(
@@ -74,3 +74,32 @@ def test_an_edit_that_breaks_the_counts_of_a_contact_process_is_refused_until_un
         sim.run(2)
     sim.network.neurons[2].potential = 2
     assert np.array_equal(sim.run(2).spikes.times, spike_times(network))
+
+
+@pytest.mark.parametrize("neuron", [sn.Neuron(threshold=3, spike_rate=10), FadingNeuron()])
+def test_with_the_criterion_never_a_silent_network_is_not_extinct(neuron, tmp_path):
+    network = sn.Network.complete(3, neuron, sn.Synapse(loss_rate=50))
+    usual, sim = (sn.Simulation(network, rng=1, criterion=c) for c in (None, "never"))
+    assert usual.run(50).extinct
+    assert sim.run(50, stop_at_extinction=True).spikes == usual.spikes
+    assert (sim.time, sim.extinction_time, sim.criterion) == (50, None, "never")
+    with pytest.raises(ValueError, match=r"criterion='never'.*needs a time"):
+        sim.run()
+    sn.save(sim.trajectory, tmp_path / "run.npz")
+    assert sn.load(tmp_path / "run.npz") == sim.trajectory
+
+
+@pytest.mark.parametrize(
+    "tool",
+    [
+        sn.qsd,
+        sn.study,
+        lambda net, **never: sn.first_passage(net, {"low": sn.count(potential=0) >= 2}, **never),
+        lambda net, **never: sn.sweep(lambda size: net, {"size": [3]}, **never),
+        lambda net, **never: sn.lump(net).simulate(until=1, **never),
+    ],
+)
+def test_tools_that_look_for_an_end_refuse_the_criterion_never(tool):
+    network = sn.Network.complete(3, sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
+    with pytest.raises(ValueError, match="'never' is a criterion for simulations and replicates"):
+        tool(network, criterion="never")

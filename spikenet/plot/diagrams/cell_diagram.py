@@ -36,7 +36,8 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
     """
     style.require("model", model, Network | Chain | Table, "a Network, a Chain or a Table")
     if isinstance(model, Network):
-        model = Analysis(model).one_cell.table
+        # Delays do not change what one cell can do.
+        model = Analysis(model._on_graph(model.graph.delayed_by(0))).one_cell.table
     table = model if isinstance(model, Table) else model.table
     if len(table) > _MOST_CELLS:
         raise TooLargeError(f"a diagram has room for {_MOST_CELLS} cells, not {len(table):,}")
