@@ -108,6 +108,10 @@ def parser() -> argparse.ArgumentParser:
     _workers(work)
 
     work = command("simulate", "run a network once")
+    work.description = (
+        "A large network is far faster in Python with "
+        "spikenet.replicate(network, 1, [until], spikes=True).trial(0)."
+    )
     work.add_argument("--until", type=number, metavar="T", help=f"the end (default: {UNTIL:g})")
 
     work = command("replicate", "run many replicates, for survival and mean head counts")

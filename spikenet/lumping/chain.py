@@ -16,7 +16,13 @@ from spikenet.lumping.states.communicating_classes import communicating_classes,
 from spikenet.lumping.states.rate_matrix import rate_matrix, with_diagonal
 from spikenet.lumping.states.state_ranks import Space
 from spikenet.lumping.states.successors import successors
-from spikenet.lumping.tables.derive_table import MAX_CELLS, NetworkTable, derive, wired
+from spikenet.lumping.tables.derive_table import (
+    MAX_CELLS,
+    NetworkTable,
+    derive,
+    refuse_delays,
+    wired,
+)
 from spikenet.lumping.tables.end_rule import Ending, outcomes_of
 from spikenet.lumping.tables.table import Move, Table
 from spikenet.lumping.tables.wiring import require_room
@@ -352,6 +358,7 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     """
     states, cells = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
     graph = require_network(network).graph
+    refuse_delays(network)
     if graph.has_edge_list and twin_groups(graph.edge_list).max() + 1 == network.size:
         raise NotLumpableError(
             "head counts form a Markov chain only on a complete graph with one weight, or for "

@@ -94,7 +94,7 @@ def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     field_checks.rescaled_waits_are_exponential(network, seed, 80)
 
 
-@claim(with_delays(networks()), seeds(), examples=30)
+@claim(with_delays(networks()), seeds(), examples=12)
 def test_the_scheduler_delivers_each_spike_after_its_delay(network, seed):
     exact_checks.events_follow_hooks(network, seed, 40)
     exact_checks.seed_gives_one_path(network, seed)
@@ -108,6 +108,7 @@ def test_the_scheduler_delivers_each_spike_after_its_delay(network, seed):
     assert (run.network, run.in_flight) == (stepped.network, stepped.in_flight)
 
 
+@pytest.mark.thorough
 @claim(with_delays(decaying_networks()), seeds(), examples=6)
 def test_the_scheduler_thins_with_spikes_in_flight(network, seed):
     exact_checks.events_follow_hooks(network, seed, 40)

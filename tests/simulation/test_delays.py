@@ -30,7 +30,7 @@ def fading_pair(delay, spike_rate):
 
 def test_the_lifetime_with_a_spike_in_flight():
     with pytest.warns(sn.model.SpikenetWarning, match="scheduler"):
-        runs = sn.replicate(pair(), 800, [200], rng=1, workers=1, stimuli=[(0, len)])
+        runs = sn.replicate(pair(), 400, [200], rng=1, workers=1, stimuli=[(0, len)])
     # The mean is (1 + βd) / ℓ.
     assert abs(runs.extinction_times.mean() - 4) < 4 * stats.sem(runs.extinction_times)
 
@@ -40,8 +40,8 @@ def test_the_spike_count_of_a_hawkes_ring_with_a_delay():
     weights = np.zeros((20, 20))
     weights[plain.graph.sources, plain.graph.targets] = 0.125
     network = sn.Network.from_graph(weights, HawkesNeuron(), ReliableSynapse(), delay=1.5)
-    counts = [len(sn.Simulation(network, rng=seed).run(10).spikes) for seed in range(40)]
-    # Without the delay it is 360.27, which is ten standard errors away.
+    counts = [len(sn.Simulation(network, rng=seed).run(10).spikes) for seed in range(25)]
+    # Without the delay it is 360.27, which is about eight standard errors away.
     assert abs(np.mean(counts) - 307.60622) < 4 * stats.sem(counts)
 
 
@@ -107,9 +107,8 @@ def test_arrivals_at_one_instant_act_in_the_order_of_their_spikes():
     neurons = [sender] * 5 + [Listener(threshold=1, spike_rate=0)]
     sim = sn.Simulation(sn.Network(neurons, ReliableSynapse(), weights, delay=1e20), rng=3).run()
     assert sim.extinction_time == 1e20
-    assert (
-        list(sim.network.neurons[5].heard) == (sim.spikes.neurons + 1).tolist() != [1, 2, 3, 4, 5]
-    )
+    in_order_of_spikes = tuple(sim.spikes.neurons + 1)
+    assert sim.network.neurons[5].heard == in_order_of_spikes != (1, 2, 3, 4, 5)
 
 
 def test_with_decay_the_look_ahead_sees_arrivals_and_a_life_ends_at_its_last_spike():

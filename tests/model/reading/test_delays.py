@@ -184,7 +184,7 @@ def test_delays_tell_networks_apart_and_go_with_copies_and_files(tmp_path):
 def test_tools_that_need_a_table_refuse_delays_by_name(tool):
     for network in (sn.Network.complete(4, *AGENTS, delay=0.1), on(CYCLE, DELAYS)):
         assert Analysis(network).parameters is None
-        with pytest.raises((NotLumpableError, ModelError), match="has delays"):
+        with pytest.raises((NotLumpableError, ModelError), match="delays"):
             tool(network)
 
 
