@@ -47,3 +47,20 @@ def test_a_condition_as_text(command, capsys, words):
 )
 def test_bad_flags(command, line, complaint):
     assert complaint in command(line, status=2)
+
+
+def test_a_delay_and_the_criterion_never(command):
+    network = "-N 4 --theta 1 --lambda 30 --seed 1"
+    run = command(f"simulate {network} --delay 0.25 --criterion never --until 9 --json")
+    assert run["model"]["graph"] == {"kind": "complete", "weight": 1, "delay": 0.25}
+    assert (run["model"]["paper"], run["criterion"], run["extinction_time"]) == (
+        None,
+        "never",
+        None,
+    )
+    assert "delay 0.25" in command(f"simulate {network} --delay 0.25")
+    runs = command(f"replicate {network} --criterion never --replicates 5 --workers 1 --json")
+    assert set(runs["table"]["alive"]) == {5}
+    assert "--delay must be at least 0" in command(f"simulate {network} --delay -1", status=2)
+    assert "has delays" in command(f"qsd {network} --delay 1 --method exact", status=2)
+    assert "'never' is a criterion for" in command(f"sweep {network} --criterion never", status=2)

@@ -86,13 +86,13 @@ def doubt_about(field: MeanField) -> str:
 
 def table_and_start(analysis: Analysis) -> tuple[Table, Ints]:
     """Return the table and the head counts of a network, or say why it has no mean field."""
+    if analysis.network.graph.has_delays:
+        raise NotLumpableError("the mean field does not take delays. Use Simulation or replicate")
     if analysis.network.graph.has_edge_list:
         raise NotLumpableError(
             "the mean field needs the complete graph or blocks, and this graph is given by its "
             "edges. Build it with Network.complete or Network.from_populations, or use qsd"
         )
-    if analysis.network.graph.has_delays:
-        raise NotLumpableError("the mean field does not take delays. Use Simulation or replicate")
     if reason := analysis.refusal("table"):
         raise NotLumpableError(f"the mean field needs a finite table, but {reason}")
     return analysis.derived.table, analysis.derived.counts
