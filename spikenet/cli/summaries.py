@@ -264,7 +264,7 @@ def _before_extinction(path: "BeforeExtinction") -> Report:
 def _mean_field(field: "MeanField") -> Report:
     from spikenet.quasistationary.mean_field.flow import OUTCOMES
 
-    data = {"kind": "mean_field", "model": field.model, "version": field.version}
+    data: dict[str, Any] = {"kind": "mean_field", "model": field.model, "version": field.version}
     lines = [_network_in_words(field.model)] if field.model else []
     counts, points = _counts(field), field.fixed_points
     if field.start is not None:
@@ -293,7 +293,11 @@ def _mean_field(field: "MeanField") -> Report:
 
 def _bifurcation(diagram: "Bifurcation") -> Report:
     name, (low, high), branches = diagram.parameter, diagram.limits, diagram.branches
-    data = {"kind": "bifurcation", "model": diagram.model, "version": diagram.version}
+    data: dict[str, Any] = {
+        "kind": "bifurcation",
+        "model": diagram.model,
+        "version": diagram.version,
+    }
     data |= {"parameter": name, "limits": [low, high]}
     data |= {"folds": diagram.folds, "hopf_points": diagram.hopf_points}
     lines = [

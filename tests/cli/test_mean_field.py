@@ -12,7 +12,7 @@ def leaky(loss_rate=5.0, size=50, threshold=5):
     neuron = sn.variants.LeakyNeuron(threshold=threshold, spike_rate=10)
     return sn.Network.complete(size, neuron, sn.Synapse(loss_rate=loss_rate))
 
-small, dying = leaky(size=8, threshold=1), leaky(50.0, size=4, threshold=1)
+small, dying = leaky(size=5, threshold=1), leaky(50.0, size=4, threshold=1)
 """
 QUICK = "--seed 1 --replicates 200 --workers 1 --precision 0.5"
 
@@ -69,6 +69,10 @@ def test_a_study_of_a_variant_has_its_mean_field(command):
     ready = table["z_1_1"][table["method"].index("mean field")]
     assert ready == command("mean-field --network model.py:small --json")["table"]["z_1_1"][1]
     assert command("show s.npz --json") == data
+
+
+@pytest.mark.thorough
+def test_a_study_notes_that_the_mean_field_falls_silent(command):
     notes = command(f"study --network model.py:dying {QUICK} --json")["notes"]
     assert "From this start the mean field falls silent." in notes
 

@@ -110,7 +110,7 @@ class Balance:
     def eigenvalues(self, counts: Floats) -> NDArray[np.complex128]:
         """Return the eigenvalues at a fixed point, by falling real part, without the totals'."""
         values = np.linalg.eigvals(self.without_totals(self.equation.jacobian(counts)))
-        return np.sort_complex(values)[::-1].copy()
+        return np.array(np.sort_complex(values)[::-1], dtype=np.complex128)
 
     def solve_within_totals(self, matrix: Floats, right: Floats) -> Floats:
         """Solve a system on the recurrent cells for a change that keeps every class's total."""

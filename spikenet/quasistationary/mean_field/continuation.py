@@ -90,7 +90,7 @@ class Tracer:
                 continue
             move = found.position - last.position
             direction = move / np.linalg.norm(move)
-            turn = np.arccos(np.clip(direction @ heading, -1, 1))
+            turn = float(np.arccos(np.clip(direction @ heading, -1, 1)))
             rise = abs(found.point.firing_rate - last.point.firing_rate) / self._top_firing_rate
             strain = max(turn / _MOST_TURN, abs(move[-1]) / _MOST_CHANGE, rise / _MOST_CHANGE)
             # A very short step may turn sharply, so that the curve can pass a corner.
@@ -227,6 +227,6 @@ class Tracer:
 def is_between(position: Floats, one: Floats, other: Floats) -> bool:
     """Say whether a position lies on the short piece of curve between two others."""
     move = other - one
-    share = np.clip((position - one) @ move / max(move @ move, 1e-300), 0, 1)
+    share = np.clip((position - one) @ move / max(float(move @ move), 1e-300), 0, 1)
     gap = np.linalg.norm(one + share * move - position)
     return bool(gap <= 0.1 * np.linalg.norm(move) + 1e-7)

@@ -200,7 +200,7 @@ class _SecondMoments:
                 "fluctuations are large. Use qsd"
             )
         covariance = flat.reshape(cells, cells)
-        return np.asarray(covariance + covariance.T) / 2
+        return np.asarray((covariance + covariance.T) / 2)
 
     def _terms_in(self, covariance: Floats) -> Floats:
         """Return the terms of the equation that are linear in C."""

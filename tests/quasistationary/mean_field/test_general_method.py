@@ -87,6 +87,42 @@ def test_the_correction_is_exact_if_signals_come_at_a_constant_rate():
     assert refined.covariance == pytest.approx((deviations.T * law) @ deviations, abs=1e-8)
 
 
+@attrs.define(kw_only=True)
+class HardOfHearing(variants.LinearNeuron):
+    def receive(self, amount):
+        if sn.chance(0.7):
+            super().receive(amount)
+
+
+def test_the_covariance_stands_still_if_third_moments_vanish():
+    network = sn.Network.complete(60, HardOfHearing(threshold=2, spike_rate=10), SYNAPSE)
+    field, table = sn.mean_field(network), sn.lump(network).table
+    unit, (outcomes, chances) = np.eye(len(table)), table.inputs()
+    received = np.einsum("wk,wkj->jk", chances[:, 0, 0], unit[outcomes[:, 0, 0]])
+
+    def change_of_squares(deviation):
+        """Apply the generator to the outer product of the deviation, one move at a time."""
+        z, total = field.means + deviation, 0
+        for source, target, rate, sends in zip(
+            table.sources, table.targets, table.rates, table.sends, strict=True
+        ):
+            others, effect = z - unit[source], received if sends >= 0 else unit
+            after = effect @ others + unit[target] - field.means
+            draws = np.diag(effect @ others) - (effect * others) @ effect.T
+            squares = np.outer(after, after) + draws - np.outer(deviation, deviation)
+            total += rate * z[source] * squares
+        return total
+
+    # This is a cubic, so second differences along the axes of the covariance give its mean.
+    variances, axes = np.linalg.eigh(field.refined.covariance)
+    centre = change_of_squares(np.zeros(len(table)))
+    mean = centre + sum(
+        variance * ((change_of_squares(axis) + change_of_squares(-axis)) / 2 - centre)
+        for variance, axis in zip(variances, axes.T, strict=True)
+    )
+    assert np.abs(mean).max() < 1e-8 * np.abs(centre).max()
+
+
 @pytest.mark.parametrize("case", [(5, 1), (50, 10), (500, 30), (10**5, 3)], ids=str)
 @pytest.mark.parametrize("share_of_fold", [1e-3, 0.6, 1 - 1e-6, 1 + 1e-6])
 def test_the_general_method_finds_the_papers_roots(case, share_of_fold):
