@@ -190,16 +190,14 @@ def _mean_title(runs: Ensemble, curves: Curves) -> str:
 
 
 def _level(theory: QSD | MeanField, group: Group) -> float | None:
-    """Return what a theory predicts for a curve, or None if its model lacks such a field."""
+    """Return what a theory predicts for a curve, or None if it does not know these cells."""
     quantity = group.quantity_on(theory.cells)
-    known = {*theory.cells.columns, None}
-    if theory.cells.populations is not None:
-        known.add("population")
-    if not all({term.field, *term.selection} <= known for _, term in quantity.terms):
+    try:
+        if isinstance(theory, QSD):
+            return theory.mean(quantity)
+        return float(quantity.of(np.ravel(theory.means), theory.cells))
+    except ValueError:  # A variant may be drawn against the theory of another model.
         return None
-    if isinstance(theory, QSD):
-        return theory.mean(quantity)
-    return float(quantity.of(np.ravel(theory.means), theory.cells))
 
 
 def _steps(runs: Ensemble) -> tuple[Floats, Floats]:

@@ -20,6 +20,15 @@ class Painted(sn.Neuron):
     color: str = "red"
 
 
+@attrs.define(kw_only=True)
+class Counting(sn.Neuron):
+    def intensity(self):
+        return 5.0
+
+    def receive(self, amount):
+        self.potential += amount
+
+
 def colours(lines):
     return {to_hex(line.get_color()) for line in lines.values()}
 
@@ -170,3 +179,20 @@ def test_bad_options_are_refused(run, runs, ax, options, message):
     for plot, result in ((sn.plot.head_counts, run), (sn.plot.means, runs)):
         with pytest.raises((TypeError, ValueError), match=message):
             plot(result, ax, **options)
+
+
+def test_the_law_of_another_model_gives_levels_only_for_the_fields_that_it_has(law, ax):
+    neuron = variants.RefractoryNeuron(threshold=1, spike_rate=10)
+    network = sn.Network.complete(5, neuron, sn.Synapse(loss_rate=4))
+    runs = sn.replicate(network, 20, [0, 0.1], rng=1, workers=1, criterion="silent")
+    with pytest.warns(sn.model.SpikenetWarning, match="does not describe"):
+        sn.plot.means(runs, ax, law=attrs.evolve(law, criterion="silent"))
+    levels = [line.get_ydata()[0] for line in curves(ax, "QSD").values()]
+    assert list(curves(ax, "mean")) == ["refractory", "at threshold", "facilitated"]
+    assert levels == pytest.approx([2.1250801 + 1.1345708, 2.1250801 + 1.3983961])
+
+
+def test_a_neuron_without_a_threshold_is_shown_by_its_mean_potential(record, replay, ax):
+    network = sn.Network.complete(6, Counting(potential=0), ReliableSynapse())
+    line = curves(sn.plot.head_counts(record(network), ax), "head count")["potential"]
+    assert line.get_ydata() == pytest.approx(replay(network, "potential", TIMES).mean(axis=1))
