@@ -72,7 +72,7 @@ def real_fields(cells: Cells, counts: NDArray[Any]) -> list[str]:
             continue
         if BETWEEN in values or len(values) > _MOST_VALUES:
             found.append(name)
-    return found
+    return sorted(found, key=lambda name: name != "potential")
 
 
 def default_means(

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from spikenet.plot import style
 from spikenet.plot.count_selection import groups
+from spikenet.plot.default_curves import default_counts
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction
 from spikenet.quasistationary.races import Race
 
@@ -27,7 +28,8 @@ def before_extinction(path: BeforeExtinction, ax: Axes | None = None, **fields: 
         Draw only the number of cells that match, as in ``potential=5, facilitated=True``.
     """
     style.require("path", path, BeforeExtinction, "a result of law.before_extinction(lags)")
-    drawn, ax = groups(path.cells, fields), style.axes(ax)
+    drawn = [] if fields else default_counts(path.cells, path.probabilities @ path.states)
+    drawn, ax = drawn or groups(path.cells, fields), style.axes(ax)
     for group in drawn:
         heads = path.states[:, group.of(path.cells)].sum(axis=1).astype(float)
         mean = path.probabilities @ heads
@@ -38,7 +40,7 @@ def before_extinction(path: BeforeExtinction, ax: Axes | None = None, **fields: 
         ax.fill_between(-path.lags, low, high, color=group.colour, alpha=0.15, lw=0, gid="band")
     ax.update_datalim([(0, 0)])
     ax.set(xlabel="time from the end", ylabel="head count ± one standard deviation")
-    style.legend(ax)
+    style.fitted_legend(ax)
     return ax
 
 

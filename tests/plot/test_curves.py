@@ -196,3 +196,12 @@ def test_a_neuron_without_a_threshold_is_shown_by_its_mean_potential(record, rep
     network = sn.Network.complete(6, Counting(potential=0), ReliableSynapse())
     line = curves(sn.plot.head_counts(record(network), ax), "head count")["potential"]
     assert line.get_ydata() == pytest.approx(replay(network, "potential", TIMES).mean(axis=1))
+
+
+def test_the_way_to_extinction_has_the_curves_of_the_model(ax):
+    neuron = variants.LeakyNeuron(threshold=1, spike_rate=10, leak_rate=5)
+    law = sn.qsd(sn.Network.complete(3, neuron, ReliableSynapse()), "exact")
+    lines = curves(sn.plot.before_extinction(law.before_extinction([0, 0.1]), ax), "mean")
+    # A spike takes the other two to threshold, so a life ends when the last active one leaks.
+    assert list(lines) == ["at threshold"]
+    assert lines["at threshold"].get_ydata()[0] == pytest.approx(1)

@@ -54,6 +54,7 @@ def field_rows(run: Trajectory | Ensemble, window: Window = None) -> list[list[P
     recording = recording_of(run)
     # Facilitation shows in the colour of the traces and of the spikes.
     changing = [name for name in recording.changing_fields() if name != "facilitated"]
+    changing.sort(key=lambda name: name != "potential")
     fields = changing[:MOST_FIELDS] or [recording.field_named(None)]
     rows: list[list[Panel]] = []
     for field in fields:
