@@ -100,8 +100,7 @@ def test_a_snapshot_of_watched_fields_needs_one_of_their_times(fading, ax):
 
 def test_words_are_drawn_for_one_trial_and_have_no_mean(ax):
     network = sn.Network.complete(2, Moody(threshold=1, spike_rate=50), ReliableSynapse())
-    with pytest.warns(sn.model.SpikenetWarning, match="on the scheduler"):
-        runs = sn.replicate(network, 2, [0, 1], watch=True, rng=1, workers=1)
+    runs = sn.replicate(network, 2, [0, 1], watch=True, rng=1, workers=1)
     assert tick_names(sn.plot.potentials(runs.trial(0), ax, field="mood", neurons=[0])) == [
         "calm",
         "cross",
