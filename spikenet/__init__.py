@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         transition,
     )
     from spikenet.quasistationary import bifurcation, first_passage, mean_field, qsd, study, sweep
-    from spikenet.simulation import Simulation
+    from spikenet.simulation import Simulation, signal
     from spikenet.support.version import __version__ as __version__
 
 __all__ = [
@@ -49,6 +49,7 @@ __all__ = [
     "qsd",
     "replicate",
     "save",
+    "signal",
     "study",
     "sweep",
     "total",
@@ -71,7 +72,7 @@ _LAYERS = {
     ),
     "support.version": ("__version__",),
     "variants": (),
-    "simulation": ("Simulation",),
+    "simulation": ("Simulation", "signal"),
     "lumping": ("lump",),
     "ensemble": ("replicate",),
     "quasistationary": ("bifurcation", "first_passage", "mean_field", "qsd", "study", "sweep"),

@@ -31,7 +31,7 @@ LAYERS = {
         {"cli"},
     ],
     "spikenet.model": [{"hooks"}, {"reading", "description"}, {"conditions"}],
-    "spikenet.simulation": [{"constant_rates", "thinning"}],
+    "spikenet.simulation": [{"constant_rates", "stimuli", "thinning"}],
     "spikenet.ensemble": [{"sums"}, {"recording"}, {"engines"}, {"checkpoints"}],
     "spikenet.quasistationary": [{"exact", "mean_field"}, {"particles"}, {"study", "sweep"}],
 }

@@ -23,7 +23,17 @@ from spikenet.model.criterion import Given, choose_criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.network import Network
 from spikenet.records.run_result import NodeInfo
-from spikenet.simulation.stimuli import Assignment, Drive, Stimulus, Timed, in_words, span_of, timed
+from spikenet.simulation.stimuli import (
+    Assignment,
+    Drive,
+    FollowedField,
+    GivenSpikes,
+    Stimulus,
+    Timed,
+    in_words,
+    span_of,
+    timed,
+)
 from spikenet.support import validate
 from spikenet.support.atomic_files import PathLike
 from spikenet.support.errors import TooLargeError
@@ -71,8 +81,8 @@ def replicate(
         condition such as ``count(facilitated=True) <= 3``. With ``"never"`` no replicate ends, so
         the means are over all of them.
     stimuli
-        Drives, and (time, action) pairs as `Simulation.schedule` takes them. They can revive a
-        replicate, whose extinction time is then that of its last end.
+        Results of `drive`, `follow` and `inputs`, and (time, action) pairs as `Simulation.schedule`
+        takes them. They can revive a replicate, whose extinction time is then that of its last end.
     start
         A result of `qsd`. Each replicate then starts from its own draw of it.
     keep_states
@@ -197,9 +207,14 @@ def _doom_stays_known(analysis: Analysis, stimuli: list[Timed]) -> bool:
     first = analysis.parameters
     changed = analysis.network.copy() if stimuli else analysis.network
     known = first is not None
-    for _, what in stimuli:
-        if isinstance(what, Drive) and what.amount % 1:
-            known = False
+    for _, what in sorted(stimuli, key=lambda stimulus: stimulus[0]):
+        if isinstance(what, Drive):
+            known = known and not what.amount % 1
+        elif isinstance(what, GivenSpikes):
+            known = known and not (what.amounts % 1).any()
+        elif isinstance(what, FollowedField) and known:
+            extremes = what.at_extremes(analysis.network)
+            known = all(_same_doom(first, Analysis(network).parameters) for network in extremes)
         elif isinstance(what, Assignment):
             what(changed)
             known = known and _same_doom(first, Analysis(changed).parameters)

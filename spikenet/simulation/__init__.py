@@ -5,7 +5,16 @@ from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation.dynamics import Event
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.simulation import Simulation
-from spikenet.simulation.stimuli import assign, drive, excite, silence
+from spikenet.simulation.stimuli import (
+    Signal,
+    assign,
+    drive,
+    excite,
+    follow,
+    inputs,
+    signal,
+    silence,
+)
 
 __all__ = [
     "Event",
@@ -13,6 +22,7 @@ __all__ = [
     "HeadCounts",
     "Recorder",
     "Samples",
+    "Signal",
     "Simulation",
     "SpikeRecorder",
     "Spikes",
@@ -22,5 +32,8 @@ __all__ = [
     "assign",
     "drive",
     "excite",
+    "follow",
+    "inputs",
+    "signal",
     "silence",
 ]

@@ -4,34 +4,90 @@ import heapq
 import math
 from array import array
 
-import attrs
 import numpy as np
 
+from spikenet.model.graph import as_amount
 from spikenet.simulation.dynamics import Dynamics, Event
-from spikenet.simulation.stimuli import Action, Drive, span_of
-from spikenet.support.array_types import Floats, Ints
+from spikenet.simulation.stimuli import Action, Drive, FollowedField, GivenSpikes, Lasting, span_of
+from spikenet.simulation.stimuli.input_times import next_input
+from spikenet.support.array_types import Floats
 
 
-@attrs.define
 class _RunningDrive:
     """The inputs of a drive to all its neurons, merged into one Poisson process."""
 
-    neurons: Ints
-    total_rate: float
-    stop: float
-    amount: float
-    #: The first input is drawn only when the drive starts, so it cannot change the earlier path.
-    started: bool = False
+    def __init__(self, drive: Drive, size: int) -> None:
+        self.stop, self._amount, self._neurons = drive.stop, drive.amount, drive.neurons.among(size)
+        self._steps, self._running_rates = drive.steps, drive.running_rates
+        #: The sample of the rate in which the next input lies.
+        self._step = 0
+        #: The first input is drawn when the drive starts, so it cannot change the earlier path.
+        self._started = False
 
-    def act(self, dynamics: Dynamics, time: float) -> Event:
-        """Start the drive, or else deliver one input."""
-        if not self.started:
-            self.started = True
-            return Event(time, "stimulus", None)
-        place = int(dynamics.queue.uniform() * len(self.neurons))
-        target = self.neurons.item(min(place, len(self.neurons) - 1))
-        dynamics.deliver(time, [(target, self.amount)])
-        return Event(time, "stimulus", target, self.amount)
+    def act(self, dynamics: Dynamics, time: float) -> tuple[Event, float]:
+        """Start the drive, or else deliver one input. Also return when it acts next."""
+        event = Event(time, "stimulus", None)
+        if self._started:
+            target = self._neuron_at(dynamics.queue.uniform())
+            dynamics.deliver(time, [(target, self._amount)])
+            event = Event(time, "stimulus", target, self._amount)
+        self._started = True
+        wait, last = dynamics.queue.exponential(), len(self._steps) - 1
+        next_time, self._step = next_input(self._steps.data, self._step, last, time, wait)
+        return event, next_time
+
+    def _neuron_at(self, share: float) -> int:
+        """Turn a uniform number into a neuron, each in proportion to its present rate."""
+        if len(self._running_rates):
+            running = self._running_rates[self._step]
+            place = int(running.searchsorted(share * running[-1]))
+        else:
+            place = int(share * len(self._neurons))
+        return self._neurons.item(min(place, len(self._neurons) - 1))  # type: ignore[no-any-return]
+
+
+class _RunningSpikes:
+    """Given spikes, of which the first `_done` have been delivered."""
+
+    def __init__(self, spikes: GivenSpikes) -> None:
+        self._spikes, self._done = spikes, 0
+
+    def act(self, dynamics: Dynamics, time: float) -> tuple[Event, float]:
+        """Deliver one spike. Also return the time of the next."""
+        spikes = self._spikes
+        target, amount = spikes.targets.item(self._done), as_amount(spikes.amounts.item(self._done))
+        dynamics.deliver(time, [(target, amount)])
+        self._done += 1
+        return Event(time, "stimulus", target, amount), _time_of(spikes.times, self._done)
+
+
+class _RunningField:
+    """A field that follows a signal, of which the first `_done` samples have acted."""
+
+    def __init__(self, field: FollowedField, size: int) -> None:
+        self._field, self._neurons, self._done = field, field.neurons.among(size).tolist(), 0
+
+    def act(self, dynamics: Dynamics, time: float) -> tuple[Event, float]:
+        """Set the field to one sample. Also return the time of the next."""
+        signal, changed = self._field.signal, self._field.changed
+        values = signal.values[self._done].tolist()
+        if len(values) == 1:
+            values *= len(self._neurons)
+        cells = {}
+        for i, value in zip(self._neurons, values, strict=True):
+            old = dynamics.cell_at(i, time)
+            if (new := changed(value, old)) != old:
+                cells[i] = new
+        dynamics.replace(time, cells)
+        self._done += 1
+        return Event(time, "stimulus", None), _time_of(signal.times, self._done)
+
+
+def _time_of(times: Floats, index: int) -> float:
+    return times.item(index) if index < len(times) else math.inf  # type: ignore[no-any-return]
+
+
+_Running = _RunningDrive | _RunningSpikes | _RunningField
 
 
 class Agenda:
@@ -39,20 +95,21 @@ class Agenda:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
-        self._heap: list[tuple[float, int, Action | _RunningDrive]] = []
+        self._heap: list[tuple[float, int, Action | _Running]] = []
         self._added = 0
         self._spans = array("d")
         #: When the next one acts. It is infinite if there is none.
         self.next_time = math.inf
 
-    def add(self, time: float, stimulus: Action | Drive) -> None:
-        """Note an action at a time, or a drive that starts then."""
-        item: Action | _RunningDrive
+    def add(self, time: float, stimulus: Action | Lasting) -> None:
+        """Note an action at a time, or a lasting stimulus that starts then."""
+        item: Action | _Running
         if isinstance(stimulus, Drive):
-            chosen = stimulus.neurons.among(self._dynamics.network.size)
-            item = _RunningDrive(
-                chosen, stimulus.rate * len(chosen), stimulus.stop, stimulus.amount
-            )
+            item = _RunningDrive(stimulus, self._dynamics.network.size)
+        elif isinstance(stimulus, FollowedField):
+            item = _RunningField(stimulus, self._dynamics.network.size)
+        elif isinstance(stimulus, GivenSpikes):
+            item = _RunningSpikes(stimulus)
         else:
             item = stimulus
         heapq.heappush(self._heap, (time, self._added, item))
@@ -73,12 +130,12 @@ class Agenda:
     def carry_out_next(self) -> Event:
         """Let the next stimulus act on the network, and return what happened."""
         dynamics, (time, order, item) = self._dynamics, self._heap[0]
-        if isinstance(item, _RunningDrive):
-            event = item.act(dynamics, time)
+        if isinstance(item, _Running):
+            dynamics.limit_memory()
+            event, next_time = item.act(dynamics, time)
             dynamics.time = time
-            next_input = time + dynamics.queue.exponential() / item.total_rate
-            if next_input < item.stop:
-                heapq.heapreplace(self._heap, (next_input, order, item))
+            if next_time < math.inf:
+                heapq.heapreplace(self._heap, (next_time, order, item))
                 self.next_time = self._heap[0][0]
             else:
                 self._remove_first()

@@ -23,10 +23,11 @@ def require_matching_cells(network: Network, criterion: Criterion, stimuli: list
         return
     if not ConditionTest(criterion, network).holds(network):
         return
-    changes = tuple(what.changed for _, what in stimuli if isinstance(what, Assignment))
+    actions = [what for _, what in stimuli if isinstance(what, Assignment) and not what.by_neuron]
+    changes = tuple(action.changed for action in actions)
     amounts = tuple(what.amount for _, what in stimuli if isinstance(what, Drive))
     if len(changes) + len(amounts) < len(stimuli):
-        return  # A user's function may set any value.
+        return  # A user's function may set any value, and arrays may hold too many to try.
 
     # These load scipy, which a `Simulation` does not need otherwise.
     from spikenet.lumping.tables.derive_table import StimulusEffects

@@ -22,7 +22,7 @@ from spikenet.simulation.dynamics import Event, Extinction, NoExtinction
 from spikenet.simulation.empty_selections import require_matching_cells
 from spikenet.simulation.recorders import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.simulation.run_loop import RunLoop
-from spikenet.simulation.stimuli import Action, Assignment, Stimulus, Timed, drive, timed
+from spikenet.simulation.stimuli import Action, Assignment, Signal, Stimulus, Timed, drive, timed
 from spikenet.simulation.thinning.dynamics import Thinning
 from spikenet.simulation.thinning.extinction import ExtinctionWithDecay
 from spikenet.support import validate
@@ -50,7 +50,7 @@ class Simulation:
         condition such as ``count(facilitated=True) <= 3``. With ``"never"`` the network is not
         extinct even when it is silent, and `run` needs a time.
     stimuli
-        Drives, and (time, action) pairs as `schedule` takes them.
+        Results of `drive`, `follow` and `inputs`, and (time, action) pairs as in `schedule`.
 
     Attributes
     ----------
@@ -238,15 +238,18 @@ class Simulation:
         self,
         neurons: Any = None,
         *,
-        rate: float,
+        rate: float | Signal,
         start: float | None = None,
         stop: float = math.inf,
         amount: float = 1,
     ) -> None:
         """Give each chosen neuron, or all, inputs of `amount` at a Poisson `rate` of its own.
 
-        The drive lasts from `start`, which is now unless given, to `stop`.
+        The drive lasts from `start`, which is now unless given, to `stop`. The rate may be a
+        `signal`, whose times count from the start of the run.
         """
+        if isinstance(rate, Signal):
+            validate.refuse_unit("start", start)
         start = self.time if start is None else self._future("start", start)
         inputs = drive(neurons, rate=rate, start=start, stop=stop, amount=amount)
         for stimulus in timed([inputs], self.network):

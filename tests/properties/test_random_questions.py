@@ -127,9 +127,9 @@ def models_that_compile(draw):
 
 
 @pytest.mark.filterwarnings("error:running on the scheduler")
-@claim(models_that_compile(), st.data(), seeds(), examples=25)
-def test_stimuli_under_a_condition_in_the_fields_kernel(blueprint, data, seed):
-    assert_stimuli_in_ensembles(blueprint, data, True, seed, fields_kernel=True)
+@claim(models_that_compile(), st.data(), st.sampled_from([True, True, False]), seeds(), examples=30)
+def test_stimuli_in_the_fields_kernel(blueprint, data, floor, seed):
+    assert_stimuli_in_ensembles(blueprint, data, floor, seed, fields_kernel=True)
 
 
 @claim(MODELS, st.data(), st.booleans(), seeds(), examples=25)

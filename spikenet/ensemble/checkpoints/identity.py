@@ -11,7 +11,7 @@ from spikenet.ensemble.engines.interface import Engine
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.model.description.class_names import fingerprint
-from spikenet.simulation.stimuli import Action, Assignment, Drive, in_words
+from spikenet.simulation.stimuli import Action, Assignment, Lasting, in_words
 from spikenet.support.array_types import Ints
 
 
@@ -55,9 +55,12 @@ def resume(
     return done
 
 
-def _code_of(stimulus: Action | Drive) -> list[Any]:
+def _code_of(stimulus: Action | Lasting) -> list[Any]:
     """Return fingerprints of the functions in a stimulus, whose names say too little."""
-    if isinstance(stimulus, Drive):
+    if isinstance(stimulus, Lasting):
         return []
-    given = stimulus.fields.values() if isinstance(stimulus, Assignment) else [stimulus]
+    given: list[Any] = [stimulus]
+    if isinstance(stimulus, Assignment):
+        given = list(stimulus.fields.values())
+        given += [value for each in stimulus.by_neuron.values() for value in each.values]
     return [fingerprint(value) for value in given if callable(value)]

@@ -12,7 +12,7 @@ from spikenet.model.description.class_names import name_of
 from spikenet.model.hooks.outside_reads import OutsideReads
 from spikenet.model.network import Network
 from spikenet.model.neuron import Neuron
-from spikenet.simulation.stimuli import Assignment, Drive
+from spikenet.simulation.stimuli import Assignment, BuiltIn
 from spikenet.support import validate
 from spikenet.support.errors import ModelError, NotLumpableError
 from spikenet.symbolic.tracing.trace import UntraceableError
@@ -21,11 +21,11 @@ from spikenet.symbolic.tracing.trace import UntraceableError
 def choose_engine(analysis: Analysis, request: Request, *, compile_hooks: bool = True) -> Engine:
     """Return the fastest engine that is exact for these replicates."""
     network = analysis.network
-    functions = [what for _, what in request.stimuli if not isinstance(what, Assignment | Drive)]
+    functions = [what for _, what in request.stimuli if not isinstance(what, BuiltIn)]
     for function in functions:
         _require_no_chance(function)
     if functions:
-        reason = "excite, silence, assign and drive run compiled"
+        reason = "excite, silence, assign, drive, follow and inputs run compiled"
         return on_scheduler(
             request, network, f"the stimulus {name_of(functions[0])} is a function; {reason}"
         )
@@ -37,7 +37,7 @@ def choose_engine(analysis: Analysis, request: Request, *, compile_hooks: bool =
         return TableEngine.of(request, analysis)
     except NotLumpableError as error:
         reason = str(error)
-    if not compile_hooks or request.ending.criterion == "doomed":
+    if not compile_hooks:
         return on_scheduler(request, network, reason)
     try:
         return FieldEngine.of(request, analysis)

@@ -18,16 +18,23 @@ from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.compiled_model import CompiledModel
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.fields.replicates import Observations, Scratch, StimulusArrays, run_replicates
+from spikenet.kernels.fields.replicates import Observations, run_replicates
+from spikenet.kernels.fields.stimuli import Progress, StimulusArrays
+from spikenet.kernels.fields.stimulus_packing import layout_and_stimuli
 from spikenet.kernels.sums import add_living, empty_sums
 from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending
 from spikenet.model.conditions.evaluation import ConditionTest
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.quantities import count
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
-from spikenet.simulation.stimuli import Assignment, Drive, Timed
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic.start_checks import refuse_level_at_rest
+from spikenet.symbolic.tracing.trace import UntraceableError
+
+# Doom takes one test for each level of the potential, and the code for each has to be compiled.
+_HIGHEST_THRESHOLD = 64
 
 
 def compile_network(
@@ -61,12 +68,16 @@ class FieldEngine(Engine):
     @classmethod
     def of(cls, request: Request, analysis: Analysis) -> "FieldEngine":
         """Compile the hooks, or raise `UntraceableError`."""
-        assignments = [what for _, what in request.stimuli if isinstance(what, Assignment)]
-        network = analysis.network
-        layout, fields = Layout.of(analysis, assignments), Fields.of(network)
+        network, ending = analysis.network, request.ending
+        if (paper := analysis.parameters) and ending.criterion == "doomed":
+            ending = attrs.evolve(ending, criterion=_doom_as_condition(paper.threshold))
+        (layout, stimuli), fields = (
+            layout_and_stimuli(analysis, request.stimuli),
+            Fields.of(network),
+        )
         return cls(
-            model=compile_network(network, layout, request.ending, fields),
-            stimuli=_stimulus_arrays(request.stimuli, layout),
+            model=compile_network(network, layout, ending, fields),
+            stimuli=stimuli,
             bins=ColumnBinning.of(network, layout),
             fields=fields,
             times=request.times,
@@ -108,11 +119,14 @@ class FieldEngine(Engine):
         )
         (arrays, _code), state = model.loaded(), model.empty_state()
         # Arrays from another process may be read-only, for which numba would compile anew.
-        stimuli, start = StimulusArrays._make(map(np.array, self.stimuli)), np.array(model.start)
-        scratch, key = Scratch.for_run(state, stimuli), key_of(self.seed, 0)
+        stimuli = StimulusArrays._make(np.require(a, requirements="CW") for a in self.stimuli)
+        start, key = np.array(model.start), key_of(self.seed, 0)
+        progress, saved = Progress.for_run(stimuli), np.zeros_like(state.memory)
         with (spikes or SpikeCollector(None, count)).buffer(order=model.order) as buffer:
             state = state._replace(spike_buffer=buffer)
-            status = run_replicates(arrays, state, stimuli, seen, scratch, start, key, first, stop)
+            status = run_replicates(
+                arrays, state, stimuli, seen, progress, saved, start, key, first, stop
+            )
         model.require_success(status, state)
         return seen
 
@@ -137,27 +151,16 @@ class FieldEngine(Engine):
         return self.bins.binning.labelled(cells)
 
 
-def _stimulus_arrays(stimuli: list[Timed], layout: Layout) -> StimulusArrays:
-    position, settings = np.argsort(layout.order), iter(layout.settings)
-    rows, entries = [], [(np.zeros(0, dtype=np.int64),) * 3]
-    for time, what in stimuli:
-        if isinstance(what, Drive):
-            cells = position[what.neurons.among(len(position))]
-            rows.append((time, what.stop, what.rate * len(cells), what.amount))
-            entries.append((cells, 0 * cells, 0 * cells))
-        else:
-            rows.append((time, math.inf, 0, 0))
-            entries.append(next(settings))  # type: ignore[arg-type]
-    starts, stops, rates, amounts = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
-    cells, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    return StimulusArrays(
-        starts=starts,
-        is_drive=np.array([isinstance(what, Drive) for _, what in stimuli], dtype=bool),
-        stops=stops,
-        rates=rates,
-        amounts=amounts,
-        firsts=np.cumsum([len(entry[0]) for entry in entries], dtype=np.int64),
-        cells=cells.astype(np.int64),
-        columns=columns.astype(np.int64),
-        values=values.astype(float),
-    )
+def _doom_as_condition(threshold: int) -> Condition:
+    """Return the paper's set A, which `Parameters.margin` describes, as a condition."""
+    if threshold > _HIGHEST_THRESHOLD:
+        raise UntraceableError(
+            f"the compiled hooks test for doom only up to threshold {_HIGHEST_THRESHOLD}; pass "
+            "criterion='silent'"
+        )
+    can_spike = count(facilitated=True) + count(potential=threshold, facilitated=False)
+    doomed = can_spike <= threshold
+    for missing in range(threshold):
+        near_threshold = range(threshold - missing, threshold + 1)
+        doomed |= count(potential=near_threshold, facilitated=True) <= missing
+    return doomed

@@ -1,28 +1,33 @@
 """Stimuli for the kernels: time is cut where one acts, and each piece has a table of its own.
 
-An assignment maps cells to cells between two pieces, and a drive adds moves to a piece's table.
+An assignment, a sample that a field follows, or a given spike maps cells to cells between two
+pieces. A drive adds moves to a piece's table.
 Neurons that the stimuli treat differently have separate cells, which the sums join again.
 """
 
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
+from spikenet.ensemble.engines.stimulus_cuts import Cut, groups_of, part_of_each
 from spikenet.ensemble.recording.on_table import TableRecords
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.interface import Batch, Kernel, batch_of
 from spikenet.kernels.sums import Sums, empty_sums
-from spikenet.lumping.tables.derive_table import NetworkTable, StimulusEffects
+from spikenet.lumping.tables.derive_table import NetworkTable
 from spikenet.lumping.tables.table import INPUT, Table, shifted
 from spikenet.model.hooks.hook_cache import HookCache
-from spikenet.simulation.stimuli import Assignment, Drive, Timed
-from spikenet.support.array_types import Bools, Floats, Ints
+from spikenet.support.array_types import Floats, Ints
 
 # The end time with which a network that has ended earlier enters a piece.
 _EARLIER = -1.0
+
+#: The amount of a drive, and its rate in each cell.
+_Rates = tuple[float, tuple[Any, ...]]
 
 
 @attrs.frozen(eq=False)
@@ -40,38 +45,19 @@ class Piece:
     revivable: bool = False
 
 
-@attrs.frozen
-class _Cut:
-    """A time at which a stimulus acts or a drive begins, or else at which a drive stops."""
-
-    time: float
-    stimulus: int
-    begins: bool
-
-
-def outside_of(stimuli: list[Timed]) -> StimulusEffects:
-    """Return what assignments and drives can do to a cell."""
-    changes = [what.changed for _, what in stimuli if isinstance(what, Assignment)]
-    amounts = [what.amount for _, what in stimuli if isinstance(what, Drive)]
-    return StimulusEffects(tuple(changes), tuple(amounts))
-
-
 class StimulatedTable:
     """The table with cells for each group of neurons, and what each stimulus does to those."""
 
-    def __init__(self, derived: NetworkTable, stimuli: list[Timed]) -> None:
-        size, self._stimuli = len(derived.start), stimuli
-        chosen = np.zeros((size, len(stimuli)), dtype=bool)
-        for k, (_, what) in enumerate(stimuli):
-            chosen[what.neurons.among(size), k] = True  # type: ignore[union-attr]
-        patterns, groups = np.unique(chosen, axis=0, return_inverse=True)
-        self.groups = groups.ravel()
+    def __init__(self, derived: NetworkTable, cuts: list[Cut]) -> None:
+        self._cuts, self.groups = cuts, groups_of(cuts, len(derived.start))
         self.derived, self._group_of = derived.in_groups(self.groups)
         #: The cell of the plain table that each cell counts for.
         self.plain_cells = np.asarray(self.derived.copied_from)
-        self._chosen: Bools = patterns[self._group_of].T
+        #: For each cell, one neuron of its group.
+        self._examples = np.unique(self.groups, return_index=True)[1][self._group_of]
         keys = zip(self.derived.table.populations.tolist(), self.derived.cells, strict=True)
         self._places = {key: k for k, key in enumerate(keys)}
+        self._cache = HookCache()
 
     def cells_of_groups(self) -> Ints:
         """Return, by group and cell of the plain table, the group's copy of that cell."""
@@ -80,48 +66,47 @@ class StimulatedTable:
         return places
 
     def pieces(self, kernel_for: Callable[[Table, Ints], Kernel]) -> list[Piece]:
-        """Cut time at each stimulus, and where a drive stops."""
-        cuts = [_Cut(time, k, begins=True) for k, (time, _) in enumerate(self._stimuli)]
-        for k, (_, what) in enumerate(self._stimuli):
-            if isinstance(what, Drive) and what.stop < math.inf:
-                cuts.append(_Cut(what.stop, k, begins=False))
-        cuts.sort(key=lambda cut: cut.time)
+        """Return the piece before the first cut, and the one after each cut."""
+        cuts = self._cuts
         ends = [*(cut.time for cut in cuts[1:]), math.inf]
         table_with, counts = functools.cache(self._table_with), self.derived.counts
         pieces = [Piece(kernel_for(table_with(()), counts), end=cuts[0].time, revivable=True)]
-        drives: tuple[int, ...] = ()
+        drives: dict[int, _Rates] = {}
         for cut, end in zip(cuts, ends, strict=True):
-            what, change = self._stimuli[cut.stimulus][1], None
-            if isinstance(what, Assignment):
-                change = self._change(cut.stimulus, what)
+            change = None
+            if cut.amount is None:
+                change = self._change(cut)
                 counts = shifted(counts, change)
-            elif cut.begins:
-                drives = (*drives, cut.stimulus)
+            elif cut.parts:
+                drives[cut.stimulus] = cut.amount, tuple(self._for_each_cell(cut))
             else:
-                drives = tuple(drive for drive in drives if drive != cut.stimulus)
-            kernel = kernel_for(table_with(drives), counts)
+                del drives[cut.stimulus]
+            kernel = kernel_for(table_with(tuple(drives.values())), counts)
             revivable = bool(drives) or end < math.inf
-            pieces.append(Piece(kernel, cut.time, end, change, cut.begins, revivable))
+            pieces.append(Piece(kernel, cut.time, end, change, cut.judges, revivable))
         return pieces
 
-    def _change(self, number: int, assignment: Assignment) -> Ints:
-        targets = np.arange(len(self.plain_cells))
+    def _for_each_cell(self, cut: Cut) -> list[Any]:
+        """Return the change or the rate that a cut has for each cell, or None."""
+        places = part_of_each(cut, len(self.groups))[self._examples]
+        return [cut.parts[place][1] if place >= 0 else None for place in places.tolist()]
+
+    def _change(self, cut: Cut) -> Ints:
+        targets, changes = np.arange(len(self.plain_cells)), self._for_each_cell(cut)
         for (population, cell), k in self._places.items():
-            if self._chosen[number, k]:
-                targets[k] = self._places[population, assignment.changed(cell)]
+            if changes[k]:
+                targets[k] = self._places[population, changes[k](cell)]
         return targets
 
-    def _table_with(self, drives: tuple[int, ...]) -> Table:
-        table, cache, moves = self.derived.table, HookCache(), []
-        for number in drives:
-            drive = self._stimuli[number][1]
-            assert isinstance(drive, Drive)
+    def _table_with(self, drives: tuple[_Rates, ...]) -> Table:
+        table, cache, moves = self.derived.table, self._cache, []
+        for amount, rates in drives:
             for (population, (neuron, synapse)), k in self._places.items():
-                if not self._chosen[number, k]:
+                if not rates[k]:
                     continue
-                for probability, after in cache.receive(cache.number(neuron), drive.amount):
+                for probability, after in cache.receive(cache.number(neuron), amount):
                     target = self._places[population, (cache.states[after], synapse)]
-                    moves.append((k, target, drive.rate * probability, INPUT, -1))
+                    moves.append((k, target, rates[k] * probability, INPUT, -1))
         names = "sources", "targets", "rates", "kinds", "sends"
         added = zip(names, zip(*moves, strict=True), strict=False)
         arrays = {name: np.append(getattr(table, name), more) for name, more in added}

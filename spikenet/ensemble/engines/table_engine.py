@@ -7,12 +7,8 @@ import numpy as np
 
 from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.interface import Engine
-from spikenet.ensemble.engines.stimulus_pieces import (
-    Piece,
-    StimulatedTable,
-    outside_of,
-    run_pieces,
-)
+from spikenet.ensemble.engines.stimulus_cuts import cuts_of, effects_of
+from spikenet.ensemble.engines.stimulus_pieces import Piece, StimulatedTable, run_pieces
 from spikenet.ensemble.recording.on_table import TableRecords
 from spikenet.ensemble.recording.spike_budget import SpikeBudget
 from spikenet.ensemble.recording.watching import Watch
@@ -166,16 +162,17 @@ def _kernels(
     if paper and only_doom and not request.needs_neurons and (kernel := paper_kernel_for(paper)):
         start = network.head_counts.ravel()
         return paper_outline(network, paper), {"pieces": [Piece(kernel)], "start": start}
+    cuts = cuts_of(request.stimuli, network.size) if request.stimuli else []
     # The table for doom alone merges classes that behave alike, whose fields may differ.
     if only_doom and not len(request.watched):
         derived = analysis.derived_for("doomed")
     else:
-        derived = analysis.derived_under(outside_of(request.stimuli))
+        derived = analysis.derived_under(effects_of(cuts))
     outline = derived.outline(network, paper)
     ending = request.ending.checked(derived.table, derived.counts)
     groups = stimulated = None
     if request.stimuli:
-        stimulated = StimulatedTable(derived, request.stimuli)
+        stimulated = StimulatedTable(derived, cuts)
         groups = StimulusGroups(
             stimulated.groups, derived.start, stimulated.plain_cells, stimulated.cells_of_groups()
         )

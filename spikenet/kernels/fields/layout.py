@@ -1,8 +1,7 @@
 """Sort the cells of a network into groups, and their fields into columns and shared constants."""
 
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Sequence, Set
 
 import attrs
 import numpy as np
@@ -11,9 +10,7 @@ from spikenet.analysis import Analysis
 from spikenet.analysis.expressions import TracedCell
 from spikenet.model.hooks.agent_state import field_names, fields_of
 from spikenet.model.network import Cell, Network
-from spikenet.simulation.stimuli import Assignment
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.tracing.trace import UntraceableError
 from spikenet.symbolic.tracing.traced_agent import TracedAgent
 
 #: A field of a cell: the side, 0 for the neuron and 1 for the synapse, and the name.
@@ -55,20 +52,20 @@ class Layout:
     cells: list[Cell]
     #: The fields that decay, or that a hook or a stimulus may change.
     changing: set[Field]
-    #: For each assignment: the cells, the columns, and the values that it sets.
-    settings: list[tuple[Ints, Ints, Floats]]
 
     @classmethod
-    def of(cls, analysis: Analysis, assignments: Sequence[Assignment] = ()) -> "Layout":
-        """Lay out a network, or raise `UntraceableError` if its hooks do not compile."""
+    def of(cls, analysis: Analysis, stimulated: Set[Field] = frozenset()) -> "Layout":
+        """Lay out a network, or raise `UntraceableError` if its hooks do not compile.
+
+        `stimulated` are the fields that stimuli set.
+        """
         network, traces = analysis.network, analysis.expressions
         cells, which = network.cells()
         groups, group_of = _groups(network, traces)
         order = np.argsort(group_of, kind="stable")
         firsts = np.searchsorted(group_of[order], np.arange(len(groups) + 1))
 
-        settings = [_settings_of(assignment, network, traces) for assignment in assignments]
-        changing = _changing(groups, cells) | {s.field for some in settings for s in some}
+        changing = _changing(groups, cells).union(stimulated)
         fields = sorted({field for group in groups for field in group.inputs})
         rows = [_numbers(cell, traced, fields) for cell, traced in zip(cells, traces, strict=True)]
         values = np.array(rows).reshape(len(cells), -1)[which[order]].T
@@ -76,7 +73,6 @@ class Layout:
         most = np.maximum.reduceat(values, firsts[:-1], axis=1)
         varies = (least != most).any(axis=1) | np.array([f in changing for f in fields], dtype=bool)
         columns = list(itertools.compress(fields, varies))
-        position = np.argsort(order)
         return cls(
             groups=groups,
             order=order,
@@ -87,7 +83,6 @@ class Layout:
             constant_values=np.array(least[~varies].T, order="C"),
             cells=cells,
             changing=changing,
-            settings=[_as_arrays(some, position, columns) for some in settings],
         )
 
 
@@ -123,45 +118,3 @@ def _changing(groups: list[CellGroup], cells: list[Cell]) -> set[Field]:
 def _numbers(cell: Cell, traces: Sequence[TracedAgent], fields: list[Field]) -> list[float]:
     agents = fields_of(cell[0]), fields_of(cell[1])
     return [float(agents[s][name]) if name in traces[s].unknown else 0.0 for s, name in fields]
-
-
-class _Setting(NamedTuple):
-    """A value that an assignment gives to one field of some neurons."""
-
-    neurons: Ints
-    field: Field
-    value: float
-
-
-def _settings_of(
-    assignment: Assignment, network: Network, traces: list[TracedCell]
-) -> list[_Setting]:
-    """List what an assignment sets in which neurons."""
-    cells, which = network.cells()
-    chosen, settings = assignment.neurons.among(network.size, network.nodes), []
-    chosen = chosen[np.argsort(which[chosen], kind="stable")]
-    kinds, firsts = np.unique(which[chosen], return_index=True)
-    for k, neurons in zip(kinds.tolist(), np.split(chosen, firsts[1:]), strict=False):
-        for side, state in enumerate(assignment.changed(cells[k])):
-            agent, before = traces[k][side], fields_of(cells[k][side])
-            for name in assignment.names_set(side, state):
-                value = fields_of(state)[name]
-                if name not in agent.unknown and value == before[name]:
-                    continue
-                allowed = (bool,) if name in agent.rates.subject.flags else (int, float)
-                if name not in agent.unknown or type(value) not in allowed:
-                    raise UntraceableError(f"a stimulus sets {name} to another kind of value")
-                settings.append(_Setting(neurons, (side, name), float(value)))
-    return settings
-
-
-def _as_arrays(
-    settings: list[_Setting], position: Ints, columns: list[Field]
-) -> tuple[Ints, Ints, Floats]:
-    counts = [len(setting.neurons) for setting in settings]
-    neurons = np.concatenate([np.zeros(0, dtype=int), *(setting.neurons for setting in settings)])
-    return (
-        position[neurons],
-        np.repeat([columns.index(setting.field) for setting in settings], counts).astype(np.int64),
-        np.repeat([setting.value for setting in settings], counts).astype(float),
-    )

@@ -74,6 +74,18 @@ def deliver(model: ModelArrays, state: State, cell: int, amount: float) -> Statu
 
 
 @inlined
+def set_field(model: ModelArrays, state: State, cell: int, column: int, value: float) -> Status:
+    """Give a field of one cell a value at the present time."""
+    age = state.run.now - state.cell_times[U64(cell), MOVED_AT]
+    window = state.cell_times[U64(cell), WINDOW]
+    condition_sums.take_out(model, state, cell, age)
+    move_cells(model, state, one_cell(model, cell), age, window, 0.0)
+    state.fields[U64(column), U64(cell)] = value
+    move_cells(model, state, one_cell(model, cell), 0.0, window, 0.0)
+    return _draw_candidate(model, state, cell, window)
+
+
+@inlined
 def move_all_to(model: ModelArrays, state: State, now: float) -> None:
     """Move all cells to a time with no input. `draw_all_candidates` must follow."""
     for cell in range(model.size):

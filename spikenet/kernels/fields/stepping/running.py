@@ -72,6 +72,15 @@ def deliver(model: ModelArrays, state: State, cell: int, now: float, amount: flo
 
 
 @inner
+def set_field(
+    model: ModelArrays, state: State, cell: int, now: float, column: int, value: float
+) -> Status:
+    """Set a field of one cell that has its own clock. `look_for_end` must follow."""
+    cell_clocks.set_time(model, state, now)
+    return cell_clocks.set_field(model, state, cell, column, value)
+
+
+@inner
 def run_to(model: ModelArrays, state: State, until: float, stop_at: StopAt, stop: Ints) -> Status:
     """Run to a time, unless the flag `stop` is set first, or no more spikes can be kept."""
     while True:
