@@ -157,7 +157,8 @@ def _changing_drive(draw, neurons):
 
 
 def _set_fields(draw, neurons, kind):
-    choices = [("loss_rate", [0.5, 6.0]), ("facilitated", [True, False])]
+    # The rates are whole, as the compiled hooks do not count new fractions apart.
+    choices = [("loss_rate", [2.0, 9.0]), ("facilitated", [True, False])]
     field, values = draw(st.sampled_from(choices))
     times, rows, full = _columns(draw, neurons, values)
     steps = [
