@@ -120,6 +120,18 @@ def test_with_decay_the_look_ahead_sees_arrivals_and_a_life_ends_at_its_last_spi
     assert deaf.extinction_time == deaf.spikes.times[0] == deaf.time
 
 
+class Flickering(ReliableSynapse):
+    @sn.transition(rate=1.0)
+    def flicker(self):
+        self.facilitated = not self.facilitated
+
+
+def test_the_look_ahead_waits_for_an_arrival_through_many_other_events():
+    network = fading_pair(500, spike_rate=100)
+    network.synapses[1] = Flickering()
+    assert sn.Simulation(network, rng=1).run().extinction_time > 500
+
+
 def test_a_condition_sees_an_arrival():
     network = fading_pair(500, spike_rate=0)
     sim = sn.Simulation(network, rng=1, criterion=sn.total("potential") < -0.5)

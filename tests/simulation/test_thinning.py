@@ -32,6 +32,15 @@ def test_looking_ahead_changes_no_path():
     assert asked.network == plain.network
 
 
+def test_a_stimulus_that_only_draws_a_number_changes_what_peek_has_seen():
+    sim = sn.Simulation(ring(6, HawkesNeuron(potential=3.0)), rng=1)
+    for _ in range(30):
+        sim.peek()
+        sim.drive([0], rate=1e-9, stop=sim.time + 1)
+        assert sim.step().kind == "stimulus"
+        assert sim.peek() == sim.step().time
+
+
 @pytest.mark.parametrize("level", [9.0, 11.0, 13.0])
 def test_a_total_that_follows_single_cells_ends_the_run_at_its_level(level):
     network = ring(40, HawkesNeuron(potential=0.6, base_rate=0.1))
