@@ -65,7 +65,7 @@ def _as_matrix(delay: Delay) -> Any:
             validate.refuse_unit("delay", column.to_numpy())
         return frame
     if isinstance(delay, np.ma.MaskedArray):
-        return delay.astype(float).filled(np.nan)
+        return np.where(np.ma.getmaskarray(delay), np.nan, numbers_in("delay", delay.data))
     return numbers_in("delay", delay)
 
 
