@@ -140,9 +140,11 @@ class Analysis:
     def why_no_kernel(self, no_table: object, not_compiled: object) -> str:
         """Join the reasons why neither kind of kernel can run this model.
 
-        Nobody expects a table where fields decay, so that reason is left out there.
+        Nobody expects a table where fields decay or edges have delays, so that reason is left out.
         """
-        return str(not_compiled) if self.decaying_field else f"{no_table}; and {not_compiled}"
+        if self.decaying_field or self.network.graph.has_delays:
+            return str(not_compiled)
+        return f"{no_table}; and {not_compiled}"
 
     def _derive(self, outside: "StimulusEffects | None" = None) -> "NetworkTable":
         from spikenet.lumping.tables.derive_table import MAX_CELLS, StimulusEffects, derive_one_cell
