@@ -1,12 +1,8 @@
-"""Spike counts of a linear Hawkes network on a ring, against their closed form.
-
-A field that counts a neuron's spikes lets a compiled ensemble report them.
-"""
+"""Spike counts of a linear Hawkes network on a ring, against their closed form."""
 
 import argparse
 from pathlib import Path
 
-import attrs
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -16,17 +12,9 @@ from spikenet.variants import HawkesNeuron, ReliableSynapse
 SIZE, NEIGHBOURS = 20, (-2, -1, 1, 2)
 
 
-@attrs.define(kw_only=True)
-class Counting(HawkesNeuron):
-    spikes: int = 0
-
-    def reset(self):
-        self.spikes += 1
-
-
 def ring(jump):
     weights = sum(np.roll(np.eye(SIZE), step, axis=1) for step in NEIGHBOURS) * jump
-    return sn.Network.from_graph(weights, Counting(), ReliableSynapse())
+    return sn.Network.from_graph(weights, HawkesNeuron(), ReliableSynapse())
 
 
 def expected(jump, times):
@@ -45,10 +33,12 @@ def main(arguments=None):
 
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     ax, times, smooth = figure.subplots(), np.arange(11), np.linspace(0, 10, 101)
-    count = sn.total("spikes") / SIZE
     for jump in (0.225, 0.125, 0.05):
-        runs = sn.replicate(ring(jump), 500 if options.quick else 10_000, times, rng=1)
-        mean, error = runs.mean(count), runs.stderr(count)
+        runs = sn.replicate(ring(jump), 500 if options.quick else 10_000, [10], spikes=True, rng=1)
+        spikes = runs.spikes
+        counts = [np.bincount(spikes.replicates, spikes.times <= t, runs.replicates) for t in times]
+        mean = np.mean(counts, axis=1) / SIZE
+        error = np.std(counts, axis=1, ddof=1) / SIZE / np.sqrt(runs.replicates)
         print(f"jump {jump}: {mean[-1]:.3f} ± {error[-1]:.3f}, expected {expected(jump, 10):.3f}")
         ax.errorbar(times, mean, 2 * error, fmt="o", ms=4, label=f"jump {jump}")
         (curve,) = ax.plot(smooth, expected(jump, smooth), color="0.4", lw=1, zorder=1)

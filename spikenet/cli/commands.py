@@ -26,13 +26,26 @@ def run(flags: Namespace) -> None:
     """Carry out a command."""
     flag_checks.check(flags)
     try:
-        result = sn.load(flags.file) if flags.command == "show" else _compute(flags)
+        result = _loaded(flags) if flags.command == "show" else _compute(flags)
     except ExtinctError as error:
         output_files.show(summaries.no_qsd(error), flags)
         if flags.save or flags.csv or flags.plot:
             warnings.warn("there is no result, so no file is written", SpikenetWarning, 1)
         return
     output_files.deliver(result, flags)
+
+
+def _loaded(flags: Namespace) -> Any:
+    result: Any = sn.load(flags.file)
+    if flags.trial is not None:
+        if not hasattr(result, "trial"):
+            raise ValueError(f"--trial needs an ensemble, which {flags.file!r} does not hold")
+        if flags.trial >= result.replicates:
+            raise ValueError(f"--trial must lie between 0 and {result.replicates - 1}")
+        result = result.trial(flags.trial)
+    if flags.spikes_csv and getattr(result, "spikes", None) is None:
+        raise ValueError(f"--spikes-csv needs spikes, which {flags.file!r} does not hold")
+    return result
 
 
 def _compute(flags: Namespace) -> Any:
@@ -53,6 +66,7 @@ def _compute(flags: Namespace) -> Any:
         if flags.command == "replicate":
             times = np.unique(np.arange(21) / 20 * until) if flags.times is None else flags.times
             count = flags.replicates or REPLICATES
+            options |= {"spikes": flags.spikes or bool(flags.spikes_csv), "watch": flags.watch}
             return sn.replicate(made, count, times, checkpoint=checkpoint, **options)
         options |= {"precision": flags.precision, "effort": flags.effort}
         if flags.command == "qsd":

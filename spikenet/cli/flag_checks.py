@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from spikenet.cli.flags import NETWORK_FLAGS
+from spikenet.cli.flags import NETWORK_FLAGS, listed_words
 from spikenet.model.criterion import choose_criterion
 from spikenet.support import validate
 from spikenet.support.atomic_files import real, writable
@@ -26,6 +26,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "until": validate.non_negative,
     "times": validate.time_grid,
     "replicates": _COUNT,
+    "trial": validate.whole,
+    "watch": lambda flag, given: _watched(flag, given),
     "workers": _COUNT,
     "precision": validate.positive,
     "effort": validate.positive,
@@ -71,6 +73,8 @@ def check(flags: Namespace) -> None:
         other = _OTHER_ENDINGS[ending]
         raise ValueError(f"--save {flags.save!r} would be an .npz file; for {ending} use {other}")
     _check_files(flags)
+    if flags.watch and not (flags.save or flags.plot or flags.checkpoint):
+        raise ValueError("--watch keeps values that are not printed: add --save or --plot")
 
 
 def limits(flags: Namespace) -> dict[str, int]:
@@ -115,10 +119,19 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _watched(flag: str, given: list[str]) -> bool | list[int]:
+    words = listed_words(flag, given, fractions=False)
+    if words == ["all"]:
+        return True
+    if not words or not all(word.isdecimal() for word in words):
+        raise ValueError(f"{flag} takes the indices of neurons, or all, not {' '.join(given)!r}")
+    return [int(word) for word in words]
+
+
 def _check_files(flags: Namespace) -> None:
     read = getattr(flags, "file", None) or (getattr(flags, "network", "") or "").rpartition(":")[0]
     taken = {real(read): "the input"} if read else {}
-    for name in ("checkpoint", "save", "csv", "plot"):
+    for name in ("checkpoint", "save", "csv", "spikes_csv", "plot"):
         if (path := getattr(flags, name, None)) is not None:
             if path == "-":
                 raise ValueError(f"{flag_of(name)} must name a file, not '-'")

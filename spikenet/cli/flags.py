@@ -116,6 +116,7 @@ def parser() -> argparse.ArgumentParser:
 
     work = command("replicate", "run many replicates, for survival and mean head counts")
     _ensemble(work, f"{UNTIL:g}", str(REPLICATES))
+    _recording(work)
     _table_limit(work)
     _workers(work)
     work.add_argument(
@@ -141,6 +142,8 @@ def parser() -> argparse.ArgumentParser:
     _mean_field_commands(command)
     work = command("show", "print and plot a saved result")
     work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
+    work.add_argument("--trial", type=number, metavar="K", help="show one replicate of an ensemble")
+    _spike_table(work)
     _relaxation(work)
     return top
 
@@ -230,6 +233,21 @@ def _ensemble(group: Any, until: str, replicates: str) -> None:
     group.add_argument(
         "--replicates", type=number, metavar="R", help=f"how many runs (default: {replicates})"
     )
+
+
+def _recording(group: Any) -> None:
+    group.add_argument("--spikes", action="store_true", help="keep every spike of each replicate")
+    _spike_table(group)
+    group.add_argument(
+        "--watch",
+        nargs="+",
+        metavar="NEURON",
+        help="keep the fields of these neurons at each time, as 0,5 or 0 5, or all",
+    )
+
+
+def _spike_table(group: Any) -> None:
+    group.add_argument("--spikes-csv", metavar="FILE", help="save the spikes as CSV, one to a row")
 
 
 def _particles(group: Any, effort: str) -> None:

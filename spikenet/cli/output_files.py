@@ -17,11 +17,13 @@ from spikenet.support.atomic_files import replacing, stream_of
 def deliver(result: Any, flags: Namespace) -> None:
     """Try every output that the flags ask for, and only then raise what went wrong."""
     report = functools.cache(functools.partial(summaries.of, result))
+    spikes_csv = getattr(flags, "spikes_csv", "")
     steps: list[tuple[object, Callable[[], None]]] = [
         # The result is saved first, as Ctrl-C may come during a slow report or figure.
         (flags.save, lambda: sn.save(result, flags.save)),
         (True, lambda: show(report(relaxation=getattr(flags, "relaxation", False)), flags)),
         (flags.csv, lambda: _write_csv(report(relaxation=False), flags.csv)),
+        (spikes_csv, lambda: sn.io.to_csv(result, spikes_csv)),
         (flags.plot, lambda: _write_figure(result, flags.plot)),
     ]
     failures: list[Exception] = []
@@ -42,7 +44,8 @@ def deliver(result: Any, flags: Namespace) -> None:
 def show(report: Report, flags: Namespace) -> None:
     """Print a report: on the standard error, if the standard output fails or carries a file."""
     text = report.as_json() if flags.json else report.as_text()
-    taken = any(path and stream_of(path) == 1 for path in (flags.save, flags.csv, flags.plot))
+    paths = flags.save, flags.csv, flags.plot, getattr(flags, "spikes_csv", None)
+    taken = any(path and stream_of(path) == 1 for path in paths)
     try:
         console.write(text, sys.stderr if taken else sys.stdout)
     except BrokenPipeError:

@@ -67,6 +67,9 @@ def no_qsd(error: ExtinctError) -> Report:
 def _trajectory(run: Trajectory) -> Report:
     data, lines = _opening("trajectory", run, run.seed)
     died, table = run.extinction_time, []
+    if run.replicate is not None:
+        data["replicate"] = run.replicate
+        lines.append(f"This is replicate {run.replicate} of an ensemble.")
     data |= {"time": run.time, "extinction_time": died}
     fate = f"still alive at time {run.time:g}" if died is None else f"extinct at time {died:.7g}"
     lines += [""] if run.criterion == "never" else ["", f"The network is {fate}."]
@@ -92,6 +95,13 @@ def _ensemble(runs: "Ensemble") -> Report:
     if runs.stimuli:
         data["stimuli"] = runs.stimuli
         lines += [f"Stimulus {words}." for words in runs.stimuli]
+    if (spikes := runs.spikes) is not None:
+        efficient = int(spikes.efficient.sum())
+        data |= {"spikes": len(spikes), "efficient_spikes": efficient}
+        lines.append(f"They made {_plural(len(spikes), 'spike')}, {efficient:,} efficient.")
+    if runs.watched is not None:
+        data["watched"] = runs.watched
+        lines.append(f"The fields of {_plural(len(runs.watched), 'neuron')} were kept.")
     table = [
         Column("time", "time", runs.times),
         Column("alive", "alive", runs.alive),

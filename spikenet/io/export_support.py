@@ -6,7 +6,11 @@ from typing import Any
 
 import attrs
 
+from spikenet.ensemble.result import Ensemble
 from spikenet.model.description.provenance import Result
+from spikenet.records.run_result import RunResult
+from spikenet.records.trajectory import Spikes, Trajectory
+from spikenet.support import validate
 
 
 def require(library: str, purpose: str, install: str) -> Any:
@@ -35,3 +39,22 @@ def origin(result: Result) -> dict[str, str | int | float]:
     if result.seed is not None:
         facts["seed"] = str(result.seed)  # It can have 128 bits.
     return facts
+
+
+def spikes_of(run: Trajectory | Ensemble) -> Spikes:
+    """Return the spikes of a result, or say how to record them."""
+    if run.spikes is not None:
+        return run.spikes
+    if isinstance(run, Trajectory) and run.replicate is None:
+        raise ValueError("this run has no spikes recorded: give the simulation a SpikeRecorder")
+    raise ValueError("this result has no spikes recorded: call replicate with spikes=True")
+
+
+def labels_of(run: RunResult) -> list[Any] | None:
+    """Return the label of each node, if they have any: all as whole numbers, or else as text."""
+    if isinstance(run.nodes, range):
+        return None
+    labels = [validate.plain(label) for label in run.nodes]
+    if all(type(label) is int and abs(label) < 2**63 for label in labels):
+        return labels
+    return [str(label) for label in labels]

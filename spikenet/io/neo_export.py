@@ -4,21 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from spikenet.io.export_support import origin, require
+from spikenet.ensemble.result import Ensemble
+from spikenet.io.export_support import labels_of, origin, require, spikes_of
 from spikenet.records.trajectory import Trajectory
 from spikenet.simulation.simulation import Simulation
 
 
-def to_neo(run: Simulation | Trajectory, unit: Any) -> list[Any]:
+def to_neo(run: Simulation | Trajectory | Ensemble, unit: Any) -> Any:
     """Return one `neo.SpikeTrain` for each neuron, also for those that never spiked.
 
     Each train lasts from 0 to the end of observation. Its array annotation ``efficient`` marks the
     spikes that delivered something, and its annotations give the neuron and the run's origin.
 
+    For an ensemble, return a `neo.Block` with one `neo.Segment` of such trains for each `trial`.
+    The origin is then among the annotations of the block.
+
     Parameters
     ----------
     run
-        A simulation or its trajectory, with spikes recorded.
+        A simulation, a trajectory or an ensemble, with spikes recorded.
     unit
         What one unit of the model's time is: a name such as ``"s"`` or ``"ms"``, or a quantity
         such as ``"20*ms"`` or ``20 * quantities.ms``.
@@ -33,28 +37,57 @@ def to_neo(run: Simulation | Trajectory, unit: Any) -> list[Any]:
     """
     neo = require("neo", "to_neo", "neo")
     run = run.trajectory if isinstance(run, Simulation) else run
-    if not isinstance(run, Trajectory):
-        raise TypeError(f"run must be a Simulation or its trajectory, not {run!r}")
-    if (spikes := run.spikes) is None:
-        raise ValueError("this run has no spikes recorded: give the simulation a SpikeRecorder")
+    if not isinstance(run, Trajectory | Ensemble):
+        raise TypeError(f"run must be a Simulation or its trajectory, or an ensemble, not {run!r}")
+    spikes_of(run)
     scale, units = _time_unit(unit)
-    facts: dict[str, Any] = origin(run)
+    if isinstance(run, Trajectory):
+        return _trains(neo, run, scale, units, origin(run) | _facts_of(run, scale, units))
+    block = neo.Block(name=repr(run), **origin(run))
+    if run.stimuli:
+        block.annotate(stimuli="\n".join(run.stimuli))
+    segments = []
+    for k, trial in enumerate(map(run.trial, range(run.replicates))):
+        segment = neo.Segment(name=f"trial {k}", index=k, **_facts_of(trial, scale, units))
+        segment.spiketrains.extend(_trains(neo, trial, scale, units, {"replicate": k}))
+        segments.append(segment)
+    block.segments.extend(segments)
+    return block
+
+
+def _facts_of(run: Trajectory, scale: float, units: Any) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    if run.replicate is not None:
+        facts["replicate"] = run.replicate
     if run.extinction_time is not None:
         facts["extinction_time"] = run.extinction_time * scale * units
+    return facts
+
+
+def _trains(
+    neo: Any, run: Trajectory, scale: float, units: Any, facts: dict[str, Any]
+) -> list[Any]:
+    spikes, labels, populations = spikes_of(run), labels_of(run), run.populations
     order = np.argsort(spikes.neurons, kind="stable")
     ends = np.cumsum(np.bincount(spikes.neurons, minlength=run.size))
-    return [
-        neo.SpikeTrain(
+    trains, t_stop = [], run.time * scale * units
+    for neuron, of_neuron in enumerate(np.split(order, ends[:-1])):
+        identity: dict[str, Any] = {"neuron": neuron}
+        if labels is not None:
+            identity["label"] = labels[neuron]
+        if populations[-1]:
+            identity["population"] = int(populations[neuron])
+        train = neo.SpikeTrain(
             spikes.times[of_neuron] * scale,
             units=units,
-            t_stop=run.time * scale * units,
-            name=f"neuron {neuron}",
+            t_stop=t_stop,
+            name=f"neuron {identity.get('label', neuron)}",
             array_annotations={"efficient": spikes.efficient[of_neuron]},
-            neuron=neuron,
+            **identity,
             **facts,
         )
-        for neuron, of_neuron in enumerate(np.split(order, ends[:-1]))
-    ]
+        trains.append(train)
+    return trains
 
 
 def _time_unit(unit: Any) -> tuple[float, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikenet.ensemble.result import Ensemble
-from spikenet.io.export_support import origin, require
+from spikenet.io.export_support import labels_of, origin, require
 from spikenet.model.conditions.quantities import Quantity, total
 from spikenet.quasistationary.exact.result import ExactQSD
 from spikenet.quasistationary.law import QSD
@@ -24,6 +24,8 @@ def to_xarray(result: Ensemble | QSD | Sweep, **means: Quantity) -> Any:
     ``potential`` and ``facilitated`` always are. One whose name is taken gets the prefix ``cell_``.
     The attributes hold the model, the criterion and the seed. ``to_netcdf`` keeps all of it.
     Each named quantity adds its mean and its error, as does the total of each real-valued field.
+    A field of the watched neurons is the variable ``watched_`` and its name, by replicate, time and
+    ``neuron``.
 
     Examples
     --------
@@ -45,14 +47,16 @@ def to_xarray(result: Ensemble | QSD | Sweep, **means: Quantity) -> Any:
             facts["problem"] = result.problem
     else:
         raise TypeError(f"result must be an ensemble, a QSD or a sweep, not {result!r}")
+    coordinates = {"cell": ("cell", np.arange(len(result.cells)))}
+    if isinstance(result, Ensemble):
+        coordinates |= _watched_coordinates(result)
     means = {f"total_{name}": total(name) for name in result.real_fields} | means
     for name, quantity in means.items():
-        if {name, f"{name}_stderr"} & {*variables, "cell", "replicate"}:
+        if {name, f"{name}_stderr"} & {*variables, *coordinates, "replicate"}:
             raise ValueError(f"the dataset has a variable {name} already; choose another name")
         axes = variables["head_count"][0][:-1]
         variables[name] = axes, result.mean(quantity), f"mean of {quantity}"
         variables[f"{name}_stderr"] = axes, result.stderr(quantity), f"standard error of {name}"
-    coordinates = {"cell": ("cell", np.arange(len(result.cells)))}
     for field in dict.fromkeys(["potential", "facilitated", *result.cells.varying]):
         if field in result.cells.columns:
             name, taken = field, {*variables, *coordinates, "replicate"}
@@ -86,7 +90,27 @@ def _ensemble(runs: Ensemble) -> Variables:
     }
     if runs.states is not None:
         variables["states"] = ("replicate", "time", "cell"), runs.states, "head count, 0 if extinct"
+    if runs.spikes is not None:
+        variables["spike_count"] = ("replicate",), runs.spikes.counts, "number of spikes"
+    for field in runs.watched_fields:
+        values = runs.values(field)
+        if values.dtype == object:
+            # Only NaN differs from itself.
+            values = np.where(values != values, "", np.frompyfunc(str, 1, 1)(values)).astype(str)
+        meaning = f"{field} of a watched neuron"
+        variables[f"watched_{field}"] = ("replicate", "time", "neuron"), values, meaning
     return variables
+
+
+def _watched_coordinates(runs: Ensemble) -> dict[str, Any]:
+    if runs.watched is None:
+        return {}
+    coordinates = {"neuron": ("neuron", np.array(runs.watched))}
+    if labels := labels_of(runs):
+        coordinates["label"] = "neuron", np.array(labels)[runs.watched]
+    if runs.populations.any():
+        coordinates["neuron_population"] = "neuron", runs.populations[runs.watched]
+    return coordinates
 
 
 def _law(law: QSD) -> Variables:

@@ -55,3 +55,22 @@ def test_the_statistics_from_elephant(tmp_path):
     stretches = counts.reshape(50, 10, 8).mean(axis=(0, 2)) * 4
     error = np.hypot(stretches.std(ddof=1) / 10**0.5, runs.stderr(potential=5)[0] * 20 / 50)
     assert_within(rate, runs.mean(potential=5)[0] * 20 / 50, error)
+
+
+@pytest.mark.thorough
+def test_the_statistics_over_trials_from_elephant(tmp_path):
+    lines = run_example("elephant_trials", tmp_path).splitlines()
+    rate, interval, fano_factor, correlation = (float(line.split(": ")[1]) for line in lines)
+
+    # The same statistics with numpy alone. One unit of time is half a second.
+    spikes = sn.load(tmp_path / "out" / "elephant_trials.npz").spikes
+    highest = np.histogram(spikes.times, 45, (0, 9))[0].max()
+    assert rate == pytest.approx(highest / (40 * 30 * 0.1), abs=1e-4)
+    times, trials = spikes.times[spikes.neurons == 0], spikes.replicates[spikes.neurons == 0]
+    assert interval == pytest.approx(500 * np.diff(times)[np.diff(trials) == 0].mean(), abs=1e-4)
+    first, second = (
+        np.bincount(spikes.replicates, (spikes.neurons == k) & (spikes.times >= 8), 40)
+        for k in (0, 1)
+    )
+    assert fano_factor == pytest.approx(first.var() / first.mean(), abs=1e-4)
+    assert correlation == pytest.approx(np.corrcoef(first, second)[0, 1], abs=1e-4)
