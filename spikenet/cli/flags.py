@@ -109,8 +109,8 @@ def parser() -> argparse.ArgumentParser:
 
     work = command("simulate", "run a network once")
     work.description = (
-        "A large network is far faster in Python with "
-        "spikenet.replicate(network, 1, [until], spikes=True).trial(0)."
+        "A large network is far faster with: spikenet replicate --replicates 1 --spikes "
+        "--save run.npz. Then spikenet show run.npz --trial 0 shows the run."
     )
     work.add_argument("--until", type=number, metavar="T", help=f"the end (default: {UNTIL:g})")
 
