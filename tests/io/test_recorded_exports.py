@@ -52,7 +52,7 @@ def test_a_table_has_a_row_for_each_spike(runs, tmp_path):
     assert_array_equal(to_pandas(runs.trial(2)).time, frame.time[frame.replicate == 2])
 
     to_csv(runs, tmp_path / "spikes.csv")
-    read = pd.read_csv(tmp_path / "spikes.csv", float_precision="round_trip")
+    read = pd.read_csv(tmp_path / "spikes.csv", converters={"time": float})
     assert_array_equal(read.iloc[:, :4], frame.iloc[:, :4].astype(float))
     assert set(read.label) == {"a", "'=b", "c"}
 

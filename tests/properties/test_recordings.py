@@ -218,6 +218,8 @@ def test_decaying_fields_follow_from_the_recorded_spikes(engine):
                 values = trial.samples.values(field.name)
                 assert np.isnan(values[~alive].astype(float)).all()
                 for seen, neurons in zip(values[alive].tolist(), expected, strict=True):
-                    assert seen == pytest.approx([neurons[i][field.name] for i in order], abs=1e-9)
+                    wanted = np.array([neurons[i][field.name] for i in order])
+                    wanted = wanted.astype(values.dtype).tolist()
+                    assert seen == pytest.approx(wanted, abs=1e-9)
 
     check()
