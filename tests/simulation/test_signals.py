@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+from unittest import mock
 
 import attrs
 import neo
@@ -17,7 +18,9 @@ from scipy import stats
 
 import spikenet as sn
 from spikenet.model import ModelError
+from spikenet.model.description.paper_parameters import Parameters
 from spikenet.simulation import assign, drive, follow, inputs, silence
+from spikenet.simulation.constant_rates import extinction
 from spikenet.variants import ContactNeuron, ContactSynapse, HawkesNeuron, ReliableSynapse
 
 NET = paper_network(4, 2, 5)
@@ -266,3 +269,16 @@ def test_memory_stays_flat_under_inputs_that_no_spike_follows(network):
     dynamics = sim._loop.dynamics
     assert len(dynamics.queue.heap) < 100
     assert dynamics.moves_between_events or len(dynamics._effects.input_tables) < 300
+
+
+def test_doom_is_found_at_a_flat_cost_while_a_rate_follows_a_signal():
+    signal = sn.signal(np.arange(400) * 1e-4, np.linspace(1, 9, 400))
+    network, read = paper_network(6, 2, 5), extinction._Field._value
+    with mock.patch.object(extinction._Field, "_value", autospec=True, side_effect=read) as spy:
+        sim = sn.Simulation(network, rng=1, stimuli=[follow(loss_rate=signal)]).run(0.04)
+    assert spy.call_count < 20 * 400
+    paper = Parameters(6, 2, 10, 9)
+    while paper.margin(sim.network.head_counts) > 0:
+        assert not sim.extinct
+        sim.step()
+    assert (sim.criterion, sim.extinction_time) == ("doomed", sim.time)

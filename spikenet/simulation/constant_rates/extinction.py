@@ -24,6 +24,11 @@ from spikenet.simulation.constant_rates.dynamics import ConstantRates
 from spikenet.simulation.constant_rates.silence_search import SilenceSearch
 from spikenet.simulation.dynamics import Extinction
 
+# If more states than this are new in a cache, each is read only when an agent is found in it. A
+# parameter that follows a signal leaves thousands of states that no agent has any more.
+_READ_AT_ONCE = 64
+_UNREAD = -2
+
 
 class ExtinctionAtEvents(Extinction):
     """A life ends by doom if the paper's `parameters` are given, else by a condition or silence."""
@@ -190,6 +195,7 @@ class _Field:
         self._at_highest = [replace(state, **{name: highest}) for state in self._at_zero]
         #: The value in each state of the cache.
         self._values = np.empty(0, dtype=np.intp)
+        self._has_unread = False
 
     def count_highest(self) -> int:
         """Return how many agents have the highest value."""
@@ -202,10 +208,15 @@ class _Field:
         """Return the value in each agent, or −1 in one that no longer belongs to the model."""
         if self._cache is not self._agents.cache:
             self._cache, self._values = self._agents.cache, self._values[:0]
-        if len(self._values) < len(self._cache.states):
-            new = [self._value(state) for state in self._cache.states[len(self._values) :]]
-            self._values = np.concatenate([self._values, new])
-        return self._values.take(self._agents.numbers)
+        states, numbers = self._cache.states, self._agents.numbers
+        if (new := len(states) - len(self._values)) > _READ_AT_ONCE:
+            self._values, self._has_unread = np.append(self._values, np.full(new, _UNREAD)), True
+        elif new:
+            self._values = np.append(self._values, [self._value(state) for state in states[-new:]])
+        if self._has_unread:
+            for number in set(numbers[self._values.take(numbers) == _UNREAD].tolist()):
+                self._values[number] = self._value(states[number])
+        return self._values.take(numbers)
 
     def _value(self, state: State) -> int:
         value = fields_of(state)[self._name]
