@@ -123,10 +123,7 @@ class Analysis:
     def expressions(self) -> "list[TracedCell]":
         """The hooks of each of ``network.cells()`` as expressions. Raises `UntraceableError`."""
         from spikenet.analysis.expressions import trace_cells
-        from spikenet.symbolic.tracing.trace import UntraceableError
 
-        if self.network.graph.has_delays:
-            raise UntraceableError("the compiled hooks do not take a network with delays")
         return self._once("expressions", lambda: trace_cells(self.network.cells()[0]))
 
     def refusal(self, engine: Engine) -> str | None:

@@ -31,7 +31,7 @@ def observed(network, count, until):
     engine = FieldEngine.of(
         Request(np.array([until]), 1, False, Ending("silent")), Analysis(network)
     )
-    return engine.observe(0, count, np.zeros(1, dtype=np.uint8))
+    return engine.observe(0, count, np.zeros(1, dtype=np.uint8))[0]
 
 
 def assert_near(sample, value, error=0.0):

@@ -16,7 +16,7 @@ from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.ensemble.sums.running_totals import Totals, splits
 from spikenet.kernels.compiling.random_bits import key_of
-from spikenet.kernels.fields.compiled_model import CompiledModel
+from spikenet.kernels.fields.compiled_model import CompiledModel, NoRoomError
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.replicates import Observations, run_replicates
 from spikenet.kernels.fields.stimuli import Progress, StimulusArrays
@@ -35,6 +35,9 @@ from spikenet.symbolic.tracing.trace import UntraceableError
 
 # Doom takes one test for each level of the potential, and the code for each has to be compiled.
 _HIGHEST_THRESHOLD = 64
+
+# The first room for spikes in flight, and the factor by which it grows.
+_LEAST_ROOM, _ROOM_PER_NEURON, _GROWTH = 4096, 2, 4
 
 
 def compile_network(
@@ -99,10 +102,23 @@ class FieldEngine(Engine):
         fits_in_memory(f"a replicate at {len(self.times):,} times", 64 * per_replicate)
         return 1, max(2**21 // max(per_replicate, 1), 1)
 
-    def observe(
-        self, first: int, count: int, stop: Ints, spikes: SpikeCollector | None = None
+    def observe(self, first: int, count: int, stop: Ints) -> tuple[Observations, SpikeCollector]:
+        """Run `count` replicates, and return all that the kernel saw of them, and their spikes.
+
+        If the spikes in flight outgrow their room, the same replicates are run again with more.
+        """
+        arrays = self.model.arrays
+        room = _LEAST_ROOM + _ROOM_PER_NEURON * arrays.size if arrays.has_delays else 0
+        while True:
+            spikes = SpikeCollector(self.spikes, count)
+            try:
+                return self._observe(first, count, stop, spikes, room), spikes
+            except NoRoomError:
+                room *= _GROWTH
+
+    def _observe(
+        self, first: int, count: int, stop: Ints, spikes: SpikeCollector, room: int
     ) -> Observations:
-        """Run `count` replicates, and return all that the kernel saw of them."""
         model, shape = self.model, (count, len(self.times))
         seen = Observations(
             times=np.array(self.times),
@@ -117,12 +133,12 @@ class FieldEngine(Engine):
             ended_by=np.full(count, -1, dtype=np.int64),
             spikes=np.zeros(count, dtype=np.int64),
         )
-        (arrays, _code), state = model.loaded(), model.empty_state()
+        (arrays, _code), state = model.loaded(), model.empty_state(room)
         # Arrays from another process may be read-only, for which numba would compile anew.
         stimuli = StimulusArrays._make(np.require(a, requirements="CW") for a in self.stimuli)
         start, key = np.array(model.start), key_of(self.seed, 0)
-        progress, saved = Progress.for_run(stimuli), np.zeros_like(state.memory)
-        with (spikes or SpikeCollector(None, count)).buffer(order=model.order) as buffer:
+        progress, saved = Progress.for_run(stimuli), np.empty_like(state.memory)
+        with spikes.buffer(order=model.order) as buffer:
             state = state._replace(spike_buffer=buffer)
             status = run_replicates(
                 arrays, state, stimuli, seen, progress, saved, start, key, first, stop
@@ -131,8 +147,7 @@ class FieldEngine(Engine):
         return seen
 
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
-        spikes = SpikeCollector(self.spikes, count)
-        seen = self.observe(first, count, stop, spikes)
+        seen, spikes = self.observe(first, count, stop)
         cells, which = self.bins.cells, np.zeros((0, 0), dtype=np.int32)
         if len(self.bins.columns):
             cells, which = self.bins.placed(seen.values[seen.alive])

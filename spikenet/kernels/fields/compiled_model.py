@@ -1,7 +1,6 @@
 """A network with no finite table as compiled hooks and arrays. It travels without its classes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,8 +11,8 @@ from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.llvm_code import FunctionSpec, write_module
 from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
 from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Program, Programs, input_of
+from spikenet.kernels.fields.wiring import wiring_of
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.graph import Graph
 from spikenet.model.network import Network
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.errors import ModelError
@@ -39,6 +38,10 @@ class KernelError(ModelError):
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+class NoRoomError(Exception):
+    """More spikes were in flight than the state has room for. The caller begins again with more."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -86,7 +89,7 @@ class CompiledModel:
             constants=np.column_stack([constants, np.full(len(groups), scales.negligible)]),
             group_starts=layout.firsts.astype(np.int64),
             group_of=np.repeat(np.arange(len(groups), dtype=np.int32), np.diff(layout.firsts)),
-            **_wiring(network.graph, layout),
+            **wiring_of(network.graph, layout),
             tests=tests.table,
             test_limits=tests.limits,
             modes=np.array(mode_table(tuple(modes)), dtype=float) if modes else np.zeros((0, 0)),
@@ -117,14 +120,18 @@ class CompiledModel:
         )
         return ModelArrays._make(parts)._replace(code=np.array(code, dtype=np.int64)), modules
 
-    def empty_state(self) -> State:
-        """Return memory for one network."""
-        return memory.empty_state(self.arrays)
+    def empty_state(self, room: int = 0) -> State:
+        """Return memory for one network, with room for so many spikes in flight."""
+        if room:
+            fits_in_memory(f"{room:,} spikes in flight", 4 * memory.state_bytes(self.arrays, room))
+        return memory.empty_state(self.arrays, room)
 
     def require_success(self, status: Status, state: State) -> None:
         """Raise the error that a kernel's status stands for."""
         if status < Status.HOOK_FAILED or status == Status.INTERRUPTED:
             return
+        if status == Status.NO_ROOM:
+            raise NoRoomError
         time, cell = state.run.now, state.run.failed_cell
         values = zip(self.names, state.fields[:, cell], strict=True)
         fields = ", ".join(f"{name}={value:.6g}" for name, value in values)
@@ -183,20 +190,3 @@ def _scales(layout: Layout) -> thinning.Scales:
     rates = [sum(rate for agent in cell for rate in hooks[agent[0]].rates(agent)) for cell in cells]
     scales = thinning.Scales.of(decay_rates, max(rates))
     return scales if decay_rates else scales._replace(negligible=0.0, usual_rate=np.inf)
-
-
-def _wiring(graph: Graph, layout: Layout) -> dict[str, Any]:
-    """Return the fields of `ModelArrays` that hold the graph, in the kernel's order of cells."""
-    size, first_neurons = len(layout.order), layout.order[layout.firsts[:-1]]
-    blocks, edges = graph.blocks(size)[first_neurons], graph.edge_list
-    position = np.argsort(layout.order)
-    sources = position[edges.sources]
-    by_source = np.argsort(sources, kind="stable")
-    return {
-        "shares_clock": not graph.has_edge_list,
-        "group_weights": graph.block_weights[np.ix_(blocks, blocks)].astype(float, order="C"),
-        "self_weights": graph.self_weights(size)[first_neurons].astype(float),
-        "edge_starts": np.append(0, np.cumsum(np.bincount(sources, minlength=size))),
-        "edge_targets": position[edges.targets[by_source]].astype(np.int32),
-        "edge_weights": edges.weights[by_source].astype(float),
-    }

@@ -35,6 +35,8 @@ class Status(enum.IntEnum):
     #: It cannot tell whether, or when, the network falls silent.
     UNDECIDED = 8
     INTERRUPTED = 9
+    #: `State.in_flight` is full. The run can be made again with more room.
+    NO_ROOM = 10
 
 
 class Function(enum.IntEnum):
@@ -97,6 +99,12 @@ class Run:
     #: The cell of the last candidate, and what that cell sent.
     last_cell: int
     last_sent: float
+    #: How many spikes are in flight, and how many have been put in flight so far.
+    in_flight: int
+    spikes_sent: int
+    #: The times of the next arrival of a spike, or infinity, and of the last.
+    next_arrival: float
+    last_arrival: float
     #: When a condition will hold if no event comes first, or infinity; and which condition.
     crossing_time: float
     crossing_condition: int
@@ -137,6 +145,8 @@ RUN_WORDS = _RUN.itemsize // 8
 MOVED_AT, WINDOW = range(2)
 #: The columns of `State.test_rounding`.
 MAGNITUDE, FRACTIONS = range(2)
+#: A spike in flight takes this many words.
+FLIGHT_WORDS = 6
 
 
 class ModelArrays(NamedTuple):
@@ -162,13 +172,17 @@ class ModelArrays(NamedTuple):
 
     #: Whether every neuron reaches every other, so that all cells share one clock.
     shares_clock: bool
-    #: If so: the weights from group to group, and by group that of a neuron onto itself.
+    #: If so, by bundle of edges (see `wiring.py`): the weight to each group, and to the source.
     group_weights: Floats
     self_weights: Floats
-    #: If not: the edges, sorted by their source.
+    #: If not: the edges, sorted by bundle and then by target.
     edge_starts: Ints
     edge_targets: Ints
     edge_weights: Floats
+    #: The delay of each bundle, and by sender its first bundle that has a delay.
+    has_delays: bool
+    delays: Floats
+    delayed_starts: Ints
 
     #: The linear tests of the conditions, as `first_crossing` takes them.
     tests: Ints
@@ -209,6 +223,8 @@ class State(NamedTuple):
     test_sums: Floats
     #: By steady test: the sum of the sizes of its terms, and how many of those were not whole.
     test_rounding: Floats
+    #: Room for the spikes in flight. It comes last, so that a copy can leave out the unused rows.
+    in_flight: Floats
 
     # The rest is working space, which holds nothing from one event to the next.
     #: What the compiled functions read, as numbers and by name; and what they write, likewise.
@@ -226,9 +242,9 @@ class State(NamedTuple):
     spike_buffer: SpikeBuffer
 
 
-def empty_state(model: ModelArrays) -> State:
-    """Return memory for one network."""
-    sizes, tests = _sizes_in_memory(model), len(model.test_limits)
+def empty_state(model: ModelArrays, room: int) -> State:
+    """Return memory for one network, with room for so many spikes in flight."""
+    sizes, tests = _sizes_in_memory(model, room), len(model.test_limits)
     memory = _aligned_zeros(sum(sizes.values()))
     parts = dict(zip(sizes, np.split(memory, np.cumsum([*sizes.values()])), strict=False))
     answers = np.zeros(max(sizes["test_sums"] + 2 * tests, model.total_count + 1, 3))
@@ -245,6 +261,7 @@ def empty_state(model: ModelArrays) -> State:
         candidate_tree=parts["candidate_tree"],
         test_sums=parts["test_sums"],
         test_rounding=parts["test_rounding"].reshape(tests, 2),
+        in_flight=parts["in_flight"].reshape(room, FLIGHT_WORDS),
         argument_words=argument_words,
         arguments=argument_words.view(_ARGUMENTS)[0],
         answers=answers,
@@ -257,9 +274,9 @@ def empty_state(model: ModelArrays) -> State:
     )
 
 
-def state_bytes(model: ModelArrays) -> int:
+def state_bytes(model: ModelArrays, room: int = 0) -> int:
     """Return the size of `State.memory`."""
-    return 8 * sum(_sizes_in_memory(model).values())
+    return 8 * sum(_sizes_in_memory(model, room).values())
 
 
 def in_whole_blocks(count: int) -> int:
@@ -267,7 +284,7 @@ def in_whole_blocks(count: int) -> int:
     return -(-count // BLOCK) * BLOCK
 
 
-def _sizes_in_memory(model: ModelArrays) -> dict[str, int]:
+def _sizes_in_memory(model: ModelArrays, room: int) -> dict[str, int]:
     """Return the words that each part of `State.memory` takes, in their order there."""
     leaves, tests = 1 << (model.size - 1).bit_length(), len(model.test_limits)
     return {
@@ -281,6 +298,7 @@ def _sizes_in_memory(model: ModelArrays) -> dict[str, int]:
         "candidate_tree": 0 if model.shares_clock else 2 * leaves,
         "test_sums": tests * (len(model.modes) + 1),
         "test_rounding": tests * 2,
+        "in_flight": room * FLIGHT_WORDS,
     }
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
 from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.compiling.references import by_reference
-from spikenet.kernels.fields.memory import ModelArrays, State, Status
+from spikenet.kernels.fields.memory import FLIGHT_WORDS, ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import running
 from spikenet.kernels.fields.stepping.events import StopAt
 from spikenet.kernels.fields.stimuli import (
@@ -123,12 +123,13 @@ def _judge_life(model: ModelArrays, state: State, saved_memory: Ints, stop: Ints
         return Status.ENDED
     if model.never_ends or (not model.decays and not state.run.in_doubt):
         return Status.OK
-    copy_into(state.memory, saved_memory)
+    used = len(state.memory) - FLIGHT_WORDS * (len(state.in_flight) - state.run.in_flight)
+    copy_into(state.memory[:used], saved_memory)
     state.run.records_spikes = False
     status = running.look_ahead(model, state, stop)
     if status >= Status.HOOK_FAILED:
         return status
-    copy_into(saved_memory, state.memory)
+    copy_into(saved_memory[:used], state.memory)
     return Status.SILENT if status == Status.SILENT else Status.OK
 
 

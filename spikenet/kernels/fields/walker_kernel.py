@@ -3,8 +3,10 @@
 import attrs
 import numpy as np
 
-from spikenet.kernels.fields.compiled_model import CompiledModel
+from spikenet.kernels.fields.compiled_model import CompiledModel, NoRoomError
+from spikenet.kernels.fields.memory import FLIGHT_WORDS
 from spikenet.kernels.fields.walkers import FIRST_TOTAL, Walkers, move_walkers
+from spikenet.kernels.growing_rows import RowsTooShortError, widened
 from spikenet.kernels.interface import Interval, Mover
 from spikenet.support.array_types import Floats, Ints
 
@@ -46,10 +48,12 @@ class FieldWalkerKernel:
 
     def start(self) -> Floats:
         """Return one walker at the start."""
-        return np.append(self.model.start, [-1.0, 0.0])[None]
+        return np.append([-1.0, 0.0], self.model.start)[None]
 
     def mover(self, interval: Interval, columns: Floats | None = None) -> Mover:
-        model, state = self.model, self.model.empty_state()
+        width = interval.states.shape[1]
+        spikes = (width - self.start().shape[1]) // FLIGHT_WORDS
+        model, state = self.model, self.model.empty_state(spikes)
         loaded = model.loaded()  # The closure holds the code.
         room = np.zeros((0, 0)) if columns is None else columns
         ages, spans = self._ahead()
@@ -60,7 +64,10 @@ class FieldWalkerKernel:
         def move(step: int, stop: Ints) -> None:
             length = float(interval.length)
             status = move_walkers(loaded[0], state, walkers, interval.key, step, length, stop)
-            model.require_success(status, state)
+            try:
+                model.require_success(status, state)
+            except NoRoomError:
+                raise RowsTooShortError(width + FLIGHT_WORDS * (2 + spikes // 2)) from None
 
         return move
 
@@ -68,10 +75,13 @@ class FieldWalkerKernel:
         self, rows: Floats, key: Ints, length: float, stop: Ints, columns: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """Return copies of some walkers after a time, and their features, which are 0 if dead."""
-        rows, features = np.array(rows), np.zeros((len(rows), 2 * self.features))
-        interval = Interval(key, length, rows, features, np.ones(len(rows), dtype=bool))
-        self.mover(interval, columns)(0, stop)
-        return rows, features * interval.alive[:, None]
+        copies, features = np.array(rows), np.zeros((len(rows), 2 * self.features))
+        interval = Interval(key, length, copies, features, np.ones(len(rows), dtype=bool))
+        try:
+            self.mover(interval, columns)(0, stop)
+        except RowsTooShortError as error:
+            return self.moved(widened(rows, error.width), key, length, stop, columns)
+        return copies, features * interval.alive[:, None]
 
     def extinction_rates(self, losses: Floats, length: float) -> Floats:
         return -np.log1p(-losses) / length
@@ -94,5 +104,8 @@ class FieldWalkerKernel:
         arrays, ends = self.model.arrays, [0.0]
         while arrays.decays and ends[-1] < _REACH * arrays.scales.slow and len(ends) <= _MOST_STEPS:
             ends.append(ends[-1] + arrays.scales.fast if len(ends) <= _EVEN_STEPS else 2 * ends[-1])
+        if arrays.has_delays and not arrays.decays:
+            # The intensity must be counted in spikes, to be added to the spikes in flight.
+            ends.append(arrays.scales.slow)
         spans = np.diff(ends)
         return np.array(ends[:-1]) + spans / 2, spans

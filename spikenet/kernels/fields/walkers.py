@@ -7,8 +7,9 @@ never part within a long pause, though that is how such a network dies. So a wal
 once its spikes have nearly ceased. That delays each death a little and leaves γ as it is. Until
 then a walker looks ahead only to learn whether it counts for the means.
 
-Invariant: a walker's row holds its fields at some moment, the number of the stream that it has
-promised to follow from there or else −1, and the time that has passed since that moment.
+Invariant: a walker's row ends with its fields and its spikes in flight at some moment. It begins
+with the number of the stream that the walker has promised to follow from there or else −1, and the
+time that has passed since that moment.
 """
 
 import math
@@ -18,21 +19,21 @@ from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, ker
 from spikenet.kernels.compiling.random_bits import I64, U64, hashed
 from spikenet.kernels.compiling.references import by_reference
 from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
-from spikenet.kernels.fields.stepping import condition_sums, running
+from spikenet.kernels.fields.stepping import condition_sums, in_flight, running
 from spikenet.kernels.fields.stepping.events import StopAt, look_for_end
 from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, span_from
 from spikenet.kernels.interface import MEANS_SPACING
 from spikenet.support.array_types import Bools, Floats, Ints
 
 #: The first *features* of a walker: its intensity, the spikes that this would give if no event
-#: came, its spikes and its candidates in a unit of time, and a 1. Its totals follow, then the
-#: excess of each test, and then, if there are several groups of cells, the activity of each.
+#: came plus those in flight, its spikes and its candidates in a unit of time, and a 1. Its totals
+#: follow, then the excess of each test, and then, with several groups, the activity of each.
 #: All are written twice, the second time as 0 unless the walker counts for the means.
 INTENSITY, TO_COME, FIRING, CANDIDATES, ONE, FIRST_TOTAL = range(6)
 # The sum for TO_COME ends at a term below this share of it.
 _SLIGHT = 0.01
-# The last two entries of a walker's row.
-_PROMISED_STREAM, _TIME_PASSED = -2, -1
+# The places in a walker's row.
+_PROMISED_STREAM, _TIME_PASSED, _SNAPSHOT = range(3)
 
 
 class Walkers(NamedTuple):
@@ -72,7 +73,8 @@ def move_walkers(
             if still_promised:
                 row[_TIME_PASSED] = until
             else:
-                _copy_fields(model, state, row)
+                _copy_fields(model, state, row[_SNAPSHOT:])
+                in_flight.save(state, row[_SNAPSHOT + model.field_count * model.stride :])
                 row[_PROMISED_STREAM], row[_TIME_PASSED] = -1.0, 0.0
                 stream = float(hashed(key[4], stream_number) >> U64(11))
                 status = _judge(model, state, walkers, k, stream, takes_means, stop)
@@ -95,10 +97,10 @@ def _run_walker(
     """Run a walker from its row. Return OK if it lives, and whether a promise still binds it."""
     if row[_PROMISED_STREAM] < 0:
         running.seed(state, key, stream_number)
-        status = running.start(model, state, row)
+        status = running.start(model, state, row[_SNAPSHOT:])
     else:
         _take_up_stream(state, row[_PROMISED_STREAM])
-        status = running.start(model, state, row)
+        status = running.start(model, state, row[_SNAPSHOT:])
         if status == Status.OK:
             status = running.run_to(model, state, until, StopAt.SPIKE, stop)
         if status != Status.SPIKED:
@@ -129,7 +131,7 @@ def _judge(
     """Look ahead on a stream where that is needed, and return OK if the walker lives on."""
     row, count = walkers.rows[k], walkers.features.shape[1] // 2
     if model.decays:
-        may_die = walkers.features[k, INTENSITY] * model.scales.slow < 1
+        may_die = walkers.features[k, INTENSITY] * model.scales.slow < 1 and not state.run.in_flight
         must_look = may_die or takes_means
     else:
         may_die = must_look = state.run.in_doubt
@@ -137,7 +139,7 @@ def _judge(
         return Status.OK
 
     _take_up_stream(state, stream)
-    status = running.start(model, state, row)
+    status = running.start(model, state, row[_SNAPSHOT:])
     if status == Status.OK:
         status = running.look_ahead(model, state, stop)
     if status >= Status.HOOK_FAILED:
@@ -175,9 +177,9 @@ def _describe(
     for test in range(tests):
         features[walkers.first_test + test] = condition_sums.excess_at(model, state, test, now)
 
-    # The activity of a group is its spikes to come, or without decay its intensity.
+    # The activity of a group is its spikes to come, or its intensity if none are counted.
     activities = features[walkers.first_test + tests :]
-    if len(activities) and not model.decays:
+    if len(activities) and not len(walkers.ages):
         _add_intensities(model, state, now, 1.0, activities)
     for ahead in range(len(walkers.ages)):
         time, span = now + walkers.ages[ahead], walkers.spans[ahead]
@@ -185,6 +187,7 @@ def _describe(
         features[TO_COME] += term
         if term < _SLIGHT * features[TO_COME]:
             break
+    features[TO_COME] += state.run.in_flight
     copy_into(features, second_copy)
     running.move_all_to(model, state, now)
     if len(walkers.columns):

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from spikenet.kernels.compiling.random_bits import key_of
+from spikenet.kernels.growing_rows import RowsTooShortError, stacked, widened
 from spikenet.kernels.interface import MEANS_SPACING, Interval, Walking
 from spikenet.quasistationary.particles.resampling import Coordinate, Scratch, Terms, resample
 from spikenet.support.array_types import Floats, Ints
@@ -118,7 +119,7 @@ class History:
     def sample(self, burn_in: int) -> list[Any]:
         """Return for each run walkers of equal weight from the later rounds."""
         later = [*self._samples[burn_in:], [run.drawn(1) for run in self.runs]]
-        return [np.concatenate(of_run) for of_run in zip(*later, strict=True)]
+        return [stacked(of_run) for of_run in zip(*later, strict=True)]
 
 
 def next_round(run: Run, stop: Ints) -> Run:
@@ -134,7 +135,10 @@ def next_round(run: Run, stop: Ints) -> Run:
     losses, means, no_means = np.zeros(steps), np.zeros((steps // spacing, width)), np.zeros(0)
     generator = np.random.default_rng(stream(run.seed, _RESAMPLING, *run.name, run.rounds))
     for step, offset in enumerate(generator.random(steps).tolist()):
-        move(run.rounds * steps + step, stop)
+        try:
+            move(run.rounds * steps + step, stop)
+        except RowsTooShortError as error:
+            return next_round(attrs.evolve(run, states=widened(run.states, error.width)), stop)
         if stop[0]:
             return run
         mean = no_means if step % spacing else means[step // spacing]

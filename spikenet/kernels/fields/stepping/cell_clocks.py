@@ -8,7 +8,7 @@ then, and the root of `candidate_tree` is the earliest candidate of all cells.
 
 import math
 
-from spikenet.kernels.compiling.decorators import inlined
+from spikenet.kernels.compiling.decorators import inlined, inner
 from spikenet.kernels.compiling.random_bits import I64, U64
 from spikenet.kernels.fields.memory import MOVED_AT, REJECTED, WINDOW, ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import condition_sums
@@ -51,7 +51,7 @@ def handle_candidate(model: ModelArrays, state: State, now: float) -> tuple[Stat
 
     status = _draw_candidate(model, state, cell, window)
     if sent and status == Status.OK:
-        status = _send(model, state, cell, sent)
+        status = deliver_along(model, state, cell, sent)
     return status, kind
 
 
@@ -109,10 +109,10 @@ def draw_all_candidates(model: ModelArrays, state: State) -> Status:
     return Status.OK
 
 
-@inlined
-def _send(model: ModelArrays, state: State, source: int, sent: float) -> Status:
-    """Give each target of a cell what that cell sent, times the weight of their edge."""
-    for edge in range(model.edge_starts[U64(source)], model.edge_starts[U64(source + 1)]):
+@inner
+def deliver_along(model: ModelArrays, state: State, bundle: int, sent: float) -> Status:
+    """Give each target of a bundle of edges what was sent, times the weight of its edge."""
+    for edge in range(model.edge_starts[U64(bundle)], model.edge_starts[U64(bundle + 1)]):
         target = I64(model.edge_targets[U64(edge)])
         status = deliver(model, state, target, sent * model.edge_weights[U64(edge)])
         if status != Status.OK:

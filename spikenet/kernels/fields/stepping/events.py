@@ -2,7 +2,7 @@
 
 Each cell has a bound of its rates that holds for a window of time. Candidates come at the bound,
 and each is an event with the probability rate / bound. `advance` moves one network from candidate
-to candidate, and notes when its life ends.
+to candidate, and notes when its life ends. The arrival of a delayed spike counts as a candidate.
 
 Invariant: the next candidate is drawn ahead and kept in the state, so a pause cannot change a path.
 """
@@ -20,7 +20,7 @@ from spikenet.kernels.fields.memory import (
     State,
     Status,
 )
-from spikenet.kernels.fields.stepping import cell_clocks, condition_sums, shared_clock
+from spikenet.kernels.fields.stepping import cell_clocks, condition_sums, in_flight, shared_clock
 from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, one_cell
 from spikenet.kernels.spike_buffer import note_spike
 from spikenet.symbolic import thinning
@@ -52,7 +52,9 @@ def advance(model: ModelArrays, state: State, until: float, stop_at: StopAt, mos
         if now > until or now == math.inf:
             return Status.OK
 
-        if model.shares_clock:
+        if now == run.next_arrival:
+            status, kind = _arrive(model, state, now), REJECTED
+        elif model.shares_clock:
             status, kind = shared_clock.handle_candidate(model, state, now)
         else:
             status, kind = cell_clocks.handle_candidate(model, state, now)
@@ -70,19 +72,33 @@ def advance(model: ModelArrays, state: State, until: float, stop_at: StopAt, mos
 
 @inlined
 def next_candidate(model: ModelArrays, state: State) -> float:
-    """Return the time of the next candidate, or of the end of a window."""
-    return state.run.shared_candidate if model.shares_clock else state.candidate_tree[1]
+    """Return the time of the next candidate or arrival, or of the end of a window."""
+    of_cells = state.run.shared_candidate if model.shares_clock else state.candidate_tree[1]
+    return min(of_cells, state.run.next_arrival)
+
+
+@inlined
+def _arrive(model: ModelArrays, state: State, now: float) -> Status:
+    """Deliver the first of the spikes in flight."""
+    arrival = in_flight.take_first(model, state)
+    if model.shares_clock:
+        return shared_clock.arrive(model, state, arrival, now)
+    cell_clocks.set_time(model, state, now)
+    return cell_clocks.deliver_along(model, state, arrival.bundle, arrival.amount)
 
 
 @inlined
 def _note_event(model: ModelArrays, state: State, kind: float) -> Status:
-    """Count an event that has just happened, and stop a run whose events come ever faster."""
+    """Count an event, put its spike in flight, and stop a run whose events come ever faster."""
     run = state.run
     if kind == SPIKE:
         run.last_spike = run.now
         run.spikes += 1
         if run.records_spikes:
             note_spike(state.spike_buffer, run.now, run.last_cell, run.last_sent != 0)
+        is_delayed = model.has_delays and run.last_sent != 0
+        if is_delayed and not in_flight.send(model, state, run.last_cell, run.last_sent):
+            return Status.NO_ROOM
     run.pace_events += 1
     if run.pace_events <= events_in_stretch(model.size):
         return Status.OK
@@ -99,8 +115,9 @@ def _note_event(model: ModelArrays, state: State, kind: float) -> Status:
 def look_for_end(model: ModelArrays, state: State) -> Status:
     """After a change: end a life that is over now, or find when a condition will next hold.
 
-    Without decay a life also ends when no neuron can ever spike. While none can spike now but one
-    may come to, the life is in doubt. If it ends in doubt, the time of its end is undecided.
+    Without decay a life also ends when no spike is in flight and no neuron can ever spike. While
+    none can spike now but one may come to, the life is in doubt. If it ends in doubt, the time of
+    its end is undecided.
     """
     run = state.run
     if len(model.test_limits):
@@ -112,7 +129,7 @@ def look_for_end(model: ModelArrays, state: State) -> Status:
         run.crossing_time, run.crossing_condition = run.now + wait, condition
     if model.decays or model.never_ends:
         return Status.OK
-    if any_neuron_can_spike(model, state, Activity.NOW):
+    if run.in_flight or any_neuron_can_spike(model, state, Activity.NOW):
         run.in_doubt = False
     elif any_neuron_can_spike(model, state, Activity.EVER):
         run.in_doubt = True

@@ -5,7 +5,7 @@ import math
 from spikenet.kernels.compiling.decorators import inlined, inner
 from spikenet.kernels.compiling.random_bits import I64, U64, start_stream
 from spikenet.kernels.fields.memory import RUN_WORDS, Activity, Function, ModelArrays, State, Status
-from spikenet.kernels.fields.stepping import cell_clocks, shared_clock
+from spikenet.kernels.fields.stepping import cell_clocks, in_flight, shared_clock
 from spikenet.kernels.fields.stepping.events import (
     StopAt,
     advance,
@@ -30,15 +30,16 @@ def seed(state: State, key: Ints, index: int) -> None:
 
 
 @inner
-def start(model: ModelArrays, state: State, fields: Floats) -> Status:
-    """Start a network at time 0, from the columns of its fields laid end to end."""
+def start(model: ModelArrays, state: State, snapshot: Floats) -> Status:
+    """Start a network at time 0, from the columns of its fields and then any spikes in flight."""
     for word in range(RUN_WORDS):
         state.memory[word] = 0
     state.run.crossing_time = state.run.end_time = math.inf
     columns, stride = state.fields, model.stride
     for column in range(model.field_count):
         for cell in range(stride):
-            columns[column, cell] = fields[U64(column * stride + cell)]
+            columns[column, cell] = snapshot[U64(column * stride + cell)]
+    in_flight.load(state, snapshot[model.field_count * stride :])
     status = restart_clocks(model, state)
     return look_for_end(model, state) if status == Status.OK else status
 
@@ -95,15 +96,16 @@ def run_to(model: ModelArrays, state: State, until: float, stop_at: StopAt, stop
 def look_ahead(model: ModelArrays, state: State, stop: Ints) -> Status:
     """Run on to the next spike or crossing. The status is SILENT if there is none."""
     run, candidates, stretch = state.run, 0, events_in_stretch(model.size)
-    # Once no spike can follow, the fields are left until this time to meet a condition.
-    settled = run.now + SETTLED * model.scales.slow * len(model.modes)
+    # Once no spike can follow, the fields are left this long to meet a condition.
+    began, time_to_rest = run.now, SETTLED * model.scales.slow * len(model.modes)
     while True:
         status = advance(model, state, math.inf, StopAt.SPIKE, stretch)
         if status == Status.OK:
             return Status.UNDECIDED if run.in_doubt else Status.SILENT
         if status != Status.PAUSED:
             return status
-        has_settled = model.decays and run.now >= settled
+        settled = max(began, run.last_arrival) + time_to_rest
+        has_settled = model.decays and run.now >= settled and not run.in_flight
         if has_settled and not any_neuron_can_spike(model, state, Activity.EVER):
             return Status.SILENT
         if stop[0]:

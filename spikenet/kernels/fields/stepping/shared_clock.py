@@ -21,6 +21,7 @@ from spikenet.kernels.fields.stepping.hook_calls import (
     uniform,
     whole_group,
 )
+from spikenet.kernels.fields.stepping.in_flight import Arrival
 from spikenet.symbolic.thinning import LOOSE
 
 
@@ -38,7 +39,7 @@ def handle_candidate(model: ModelArrays, state: State, now: float) -> tuple[Stat
     if not decide_candidate(model, state, cell, now - run.now, run.shared_window, point):
         return Status.ABOVE_BOUND, REJECTED
     kind, was_loose = state.decision.kind, state.decision.rate < LOOSE * old_bound
-    _move_others(model, state, cell, now, state.decision.sent)
+    _move_others(model, state, cell, I64(model.group_of[U64(cell)]), now, state.decision.sent)
     status = draw_candidate(model, state)
 
     # A loose bound that does not fall by itself would give more candidates in vain.
@@ -55,6 +56,15 @@ def deliver(model: ModelArrays, state: State, cell: int, now: float, amount: flo
     """Give one cell an input."""
     move_all_to(model, state, now)
     move_cells(model, state, one_cell(model, cell), 0.0, state.run.shared_window, amount)
+    return draw_candidate(model, state)
+
+
+@inlined
+def arrive(model: ModelArrays, state: State, arrival: Arrival, now: float) -> Status:
+    """Deliver a spike that has been in flight."""
+    run = state.run
+    move_cells(model, state, one_cell(model, arrival.source), now - run.now, run.shared_window, 0.0)
+    _move_others(model, state, arrival.source, arrival.bundle, now, arrival.amount)
     return draw_candidate(model, state)
 
 
@@ -94,22 +104,24 @@ def _shorten_window(model: ModelArrays, state: State) -> bool:
 
 
 @inlined
-def _move_others(model: ModelArrays, state: State, source: int, now: float, sent: float) -> None:
-    """Move all cells to the time at which one already is, and give them what that one sent."""
-    run, group, place = state.run, U64(model.group_of[U64(source)]), U64(source)
+def _move_others(
+    model: ModelArrays, state: State, source: int, bundle: int, now: float, sent: float
+) -> None:
+    """Move all cells to the time at which one already is, and deliver what it sent by a bundle."""
+    run, place = state.run, U64(source)
     # Vector code cannot skip a cell, so the source is saved here and put back afterwards.
     saved_bound = state.bounds[place]
     for column in range(model.field_count):
         state.saved_fields[column] = state.fields[column, place]
     for target in range(len(model.code)):
-        cells, amount = whole_group(model, target), sent * model.group_weights[group, target]
+        cells, amount = whole_group(model, target), sent * model.group_weights[U64(bundle), target]
         move_cells(model, state, cells, now - run.now, run.shared_window, amount)
     state.bounds[place], run.now = saved_bound, now
     for column in range(model.field_count):
         state.fields[column, place] = state.saved_fields[column]
 
     # A bound that is NaN reports an error in a hook, and must not be written over.
-    to_itself = sent * model.self_weights[group]
+    to_itself = sent * model.self_weights[U64(bundle)]
     if to_itself and not math.isnan(saved_bound):
         move_cells(model, state, one_cell(model, source), 0.0, run.shared_window, to_itself)
 

@@ -42,6 +42,7 @@ class FieldMeans:
     places: Places
     size: int
     spike_rate: float
+    longest_delay: float
 
     def coordinates_to_silence(self) -> list[Coordinate]:
         """Return the activity, and a few totals: each alone, and with the activity."""
@@ -93,14 +94,14 @@ class FieldMeans:
 
     def slowest_time(self, counts: Floats) -> float:
         # A slow decay need not make a slow mode, as spikes may reset its field. The gap will tell.
-        return 0.0
+        return self.longest_delay
 
     @property
     def _levels(self) -> int:
         return min(max(self.size, _FEWEST_LEVELS), _MOST_LEVELS)
 
     def _activity(self) -> Floats:
-        """Return the weights of the spikes to come, or without decay those of the intensity."""
+        """Return the weights of the spikes to come, or of the intensity if none are counted."""
         return self._share(TO_COME if self.means[TO_COME] else INTENSITY)
 
     def _share(self, place: int) -> Floats:

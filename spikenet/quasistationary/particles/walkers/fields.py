@@ -18,6 +18,7 @@ from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.walker_kernel import FieldWalkerKernel
 from spikenet.kernels.fields.walkers import CANDIDATES, FIRING, INTENSITY, ONE
+from spikenet.kernels.growing_rows import stacked
 from spikenet.kernels.interface import Walking
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.lumping.tables.table import head_counts_of
@@ -96,7 +97,8 @@ class FieldWalkers:
             features[INTENSITY] / max(self.size, min(_SMALL_NETWORK, _STRETCH * self.size)),
             _LEAST_SPIKES / self._kernel.model.arrays.scales.slow,
         )
-        return FieldMeans(features, self._places, self.size, rate)
+        longest_delay = float(self._kernel.model.arrays.delays.max())
+        return FieldMeans(features, self._places, self.size, rate, longest_delay)
 
     def event_rate(self, means: Floats) -> float:
         return float(max(means[CANDIDATES], means[INTENSITY]))
@@ -127,7 +129,7 @@ class FieldWalkers:
             yield name, row, counts, main.interval
 
     def has_joined(self, run: Run, history: History) -> bool:
-        seen = self._features(np.concatenate([main.drawn(_TRIES) for main in history.runs]))
+        seen = self._features(stacked([main.drawn(_TRIES) for main in history.runs]))
         weights = self.near(history.runs[0].means).slow_features()
         centre = np.mean([main.means for main in history.runs], axis=0)
         limits = _JOINED * (seen @ weights).std(axis=0) + _NEAR
@@ -147,7 +149,7 @@ class FieldWalkers:
         of_all, of_living = np.split(by_round.mean(axis=0), [count], axis=1)
         living = np.where(of_living[:, ONE], of_living[:, ONE], np.nan)
         mean_totals = of_living[:, totals] / living[:, None]
-        counted, seen, cells, which = self._describe_sample(np.concatenate(samples), growing)
+        counted, seen, cells, which = self._describe_sample(stacked(samples), growing)
         heads = head_counts_of(which, len(cells))
         runs = np.repeat(np.arange(len(samples)), list(map(len, samples)))[counted]
         by_run = [heads[runs == k] if k in runs else heads for k in range(len(samples))]
