@@ -5,6 +5,7 @@ import math
 import attrs
 import networkx as nx
 import numpy as np
+from scipy import sparse
 
 import spikenet as sn
 from spikenet.variants import ReliableSynapse
@@ -48,10 +49,38 @@ class Filtered(sn.Neuron):
         pass
 
 
-def ring(neuron, weight):
+@attrs.define(kw_only=True)
+class Escape(sn.Neuron):
+    """The integrate-and-fire neuron with escape noise of `benchmarks/escape.c`."""
+
+    age: float = sn.clock(1.0)
+    current: float = sn.decaying(0.0, rate=200.0)
+    potential: float = sn.decaying(10.0, rate=50.0, toward=lambda self: 16.0 + self.current)
+
+    def intensity(self):
+        return 10 * math.exp((self.potential - 15) / 2) if self.age >= 0.002 else 0.0
+
+    def receive(self, amount):
+        self.current += amount
+
+    def reset(self):
+        self.potential = self.age = 0.0
+
+
+def escape_network(size, targets, delay):
+    """Return the network of `benchmarks/escape.c`, in which every fifth neuron inhibits."""
+    sources = np.repeat(np.arange(size), targets)
+    reached = (sources + 1 + 49 * np.tile(np.arange(targets), size)) % size
+    weights = sparse.csr_array((np.where(sources % 5, 2, -9), (sources, reached)), (size, size))
+    return sn.Network.from_graph(
+        weights, Escape(), ReliableSynapse(), delay=delay, self_edges="keep"
+    )
+
+
+def ring(neuron, weight, delay=None):
     """Return a ring of 20 in which each neuron reaches its four nearest."""
     weights = weight * nx.to_numpy_array(nx.circulant_graph(20, [1, 2]))
-    return sn.Network.from_graph(weights, neuron, ReliableSynapse())
+    return sn.Network.from_graph(weights, neuron, ReliableSynapse(), delay=delay)
 
 
 def alone(neuron):
