@@ -28,6 +28,7 @@ from spikenet.testing import (
     statistical_checks,
     with_delays,
 )
+from spikenet.variants import HawkesNeuron, ReliableSynapse
 
 POTENTIAL = sn.total("potential")
 UNARY = [*expressions.RISING, *expressions.RISING_FROM, *expressions.OTHER_FUNCTIONS, "neg", "abs"]
@@ -143,7 +144,11 @@ CRITERIA = ["silent", POTENTIAL <= 0.5, (sn.total("adaptation") >= 0.5) | (POTEN
 
 
 @claim(
-    decaying_networks(), st.sampled_from(STIMULI), st.sampled_from(CRITERIA), seeds(), examples=10
+    decaying_networks() | with_delays(decaying_networks()),
+    st.sampled_from(STIMULI),
+    st.sampled_from(CRITERIA),
+    seeds(),
+    examples=10,
 )
 def test_a_compiled_ensemble_has_the_law_of_the_scheduler(network, stimuli, criterion, seed):
     options = {"rng": seed, "criterion": criterion, "workers": 1}
@@ -165,6 +170,27 @@ def test_a_compiled_ensemble_has_the_law_of_the_scheduler(network, stimuli, crit
     # The exact time of a crossing may differ in its last digits.
     ends = (np.minimum(runs.extinction_times, 2).round(9) for runs in (fast, slow))
     assert stats.ks_2samp(*ends, method="asymp").pvalue > 1e-5
+
+
+@claim(st.lists(st.integers(1, 11), min_size=1, max_size=3), st.booleans(), seeds(), examples=12)
+def test_compiled_spikes_reach_each_target_once_after_its_delay(sizes, by_edge, seed):
+    """The potential of a Hawkes neuron is a known sum over the spikes of the others."""
+    rng, population = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    shape = (sum(sizes) if by_edge else len(sizes),) * 2
+    weights = rng.choice([0, 0.01, 0.02, 0.03], shape)
+    delays = rng.choice([0, 0.05, 0.3, rng.random()], shape) * (weights > 0)
+    groups = [(n, HawkesNeuron(leak_rate=k + 1), ReliableSynapse()) for k, n in enumerate(sizes)]
+    wiring = {"graph" if by_edge else "weights": weights, "delay": delays, "self_edges": "keep"}
+    network = sn.Network.from_populations(groups, **wiring)
+    runs = sn.replicate(network, 1, [3], spikes=True, watch=True, rng=seed, workers=1)
+    assert runs.engine == "compiled"
+
+    if not by_edge:
+        weights, delays = (matrix[np.ix_(population, population)] for matrix in (weights, delays))
+    sources = runs.spikes.neurons
+    ages = 3 - runs.spikes.times[:, None] - delays[sources]
+    expected = (weights[sources] * np.exp(-(population + 1) * ages) * (ages >= 0)).sum(axis=0)
+    assert runs.values("potential")[0, 0] == pytest.approx(expected, rel=1e-12, abs=1e-14)
 
 
 @claim(decaying_networks(), st.floats(0.1, 0.9), seeds(), examples=12)
