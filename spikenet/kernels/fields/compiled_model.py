@@ -94,6 +94,7 @@ class CompiledModel:
             test_limits=tests.limits,
             modes=np.array(mode_table(tuple(modes)), dtype=float) if modes else np.zeros((0, 0)),
             test_is_steady=np.array(steady, dtype=bool),
+            time_to_rest=_time_to_rest(modes, scales),
             total_count=len(totals),
             total_starts=np.array(kinds, dtype=np.int64) * len(totals),
         )
@@ -167,6 +168,13 @@ def _modes_and_steady_tests(
         for of_test in tests.terms
     ]
     return with_shorter_modes(found), steady
+
+
+def _time_to_rest(modes: list[Mode], scales: thinning.Scales) -> float:
+    """Return how long the sums of the tests go on moving. One that reads a clock never rests."""
+    if any(mode[-1] == 0 for mode in modes):
+        return np.inf
+    return thinning.SETTLED * scales.slow * len(modes)
 
 
 def _source(functions: dict[Function, Program], layout: Layout, arrays: ModelArrays) -> str:

@@ -190,6 +190,8 @@ class ModelArrays(NamedTuple):
     modes: Floats
     #: Whether a test has no term that changes between events.
     test_is_steady: Bools
+    #: Once no spike can follow, the fields are left this long to meet a condition.
+    time_to_rest: float
 
     #: How many totals `SUM_FIELDS` gives before the sum of the intensities, and by group where
     #: they go among the totals of the network.

@@ -16,7 +16,7 @@ from spikenet.kernels.fields.stepping.events import (
 from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, one_cell, span_from
 from spikenet.kernels.spike_buffer import REFUSED
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.thinning import FOREVER, PATIENCE, SETTLED
+from spikenet.symbolic.thinning import FOREVER, PATIENCE
 
 # The flag that interrupts a kernel is read after this many candidates.
 _CANDIDATES_BETWEEN_CHECKS = 4096
@@ -96,15 +96,14 @@ def run_to(model: ModelArrays, state: State, until: float, stop_at: StopAt, stop
 def look_ahead(model: ModelArrays, state: State, stop: Ints) -> Status:
     """Run on to the next spike or crossing. The status is SILENT if there is none."""
     run, candidates, stretch = state.run, 0, events_in_stretch(model.size)
-    # Once no spike can follow, the fields are left this long to meet a condition.
-    began, time_to_rest = run.now, SETTLED * model.scales.slow * len(model.modes)
+    began = run.now
     while True:
         status = advance(model, state, math.inf, StopAt.SPIKE, stretch)
         if status == Status.OK:
             return Status.UNDECIDED if run.in_doubt else Status.SILENT
         if status != Status.PAUSED:
             return status
-        settled = max(began, run.last_arrival) + time_to_rest
+        settled = max(began, run.last_arrival) + model.time_to_rest
         has_settled = model.decays and run.now >= settled and not run.in_flight
         if has_settled and not any_neuron_can_spike(model, state, Activity.EVER):
             return Status.SILENT
