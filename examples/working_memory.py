@@ -50,7 +50,7 @@ def trials(net, delay, count, times=()):
 
 
 def bursts(runs, delay):
-    """Mark, by trial and item, the populations that fired over two spikes a neuron at the readout."""
+    """Mark, by trial and item, where the readout drew more than two spikes for each neuron."""
     spikes, counts = runs.spikes, np.zeros((runs.replicates, ITEMS + 1))
     late = spikes.times > CUE[1] + delay
     np.add.at(counts, (spikes.replicates[late], spikes.neurons[late] // SIZE), 1)

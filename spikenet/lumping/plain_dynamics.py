@@ -9,12 +9,16 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import linalg
+
 from spikenet.model.agent import transitions_of
-from spikenet.model.decay import decays_of
+from spikenet.model.decay import clocks_of, decays_of
 from spikenet.model.draws import outcomes_of
 from spikenet.model.graph import Graph, as_amount
-from spikenet.model.hooks.agent_state import capture, restore
+from spikenet.model.hooks.agent_state import State, capture, fields_of, replace, restore
 from spikenet.model.network import Cell, Network
+from spikenet.support.array_types import Floats
 
 Way = tuple[float, Cell]
 
@@ -36,13 +40,34 @@ def cells_of(network: Network) -> list[Cell]:
 
 def aged(cell: Cell, time: float) -> Cell:
     """Return a cell after a time without an event."""
-    agents = list(map(restore, cell))
-    for agent in agents:
-        for name, decay in decays_of(agent.__class__).items():
-            rest, share = decay.toward(agent), math.exp(-decay.rate(agent) * time)
-            if share < 1:
-                object.__setattr__(agent, name, rest + (getattr(agent, name) - rest) * share)
-    return capture(agents[0]), capture(agents[1])
+    return _aged(cell[0], time), _aged(cell[1], time)
+
+
+def _aged(state: State, time: float) -> State:
+    """Let the clocks grow, and move the decaying fields by a matrix exponential."""
+    now = fields_of(state)
+    changes = {name: now[name] + time for name in clocks_of(state[0])}
+    if names := tuple(name for name in decays_of(state[0]) if name not in changes):
+        matrix, rest = _linear_system(state, names)
+        start = np.array([now[name] for name in names], dtype=float)
+        shares = linalg.expm(matrix * time)
+        stays = (shares == np.eye(len(names))).all(axis=1)
+        moved = np.where(stays, start, rest + shares @ (start - rest))
+        changes |= dict(zip(names, moved.tolist(), strict=True))
+    return replace(state, **changes) if changes else state
+
+
+@functools.lru_cache(maxsize=64)
+def _linear_system(state: State, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """Return the matrix A and the rest r with which some decaying fields obey x' = A (x − r)."""
+    decays, unit = [decays_of(state[0])[name] for name in names], np.eye(len(names))
+    # Each toward is linear, so its values at 0 and at the unit vectors tell all of it.
+    points = [dict(zip(names, row, strict=True)) for row in [0 * unit[0], *unit]]
+    probes = [restore(replace(state, **point)) for point in points]
+    towards = np.array([[decay.toward(probe) for probe in probes] for decay in decays], dtype=float)
+    pull = towards[:, 1:] - towards[:, :1] - unit
+    rates = np.array([[decay.rate(restore(state))] for decay in decays], dtype=float)
+    return rates * pull, np.linalg.solve(-pull, towards[:, 0])
 
 
 def clocks(cells: list[Cell]) -> list[Clock]:

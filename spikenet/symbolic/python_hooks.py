@@ -63,7 +63,7 @@ class _TracedRates(NamedTuple):
     bounds: _Formula
     #: Whether a rate raises an error, and then each rate.
     values: _Formula
-    #: As `Rates.next_switch`.
+    #: `Rates.next_switch`, and then the `Rates.switch_times`.
     switch: _Formula
     #: As in `Rates`. The `values` are then used in place of Python's.
     rounds_differently: bool
@@ -75,7 +75,7 @@ class _TracedRates(NamedTuple):
         return cls(
             _Formula.of(subject, rates.bounds(named(_WINDOW)), _WINDOW),
             _Formula.of(subject, [fault, *(clock.value for clock in rates.clocks.values())]),
-            _Formula.of(subject, [rates.next_switch()]),
+            _Formula.of(subject, [rates.next_switch(), *rates.switch_times()]),
             rates.rounds_differently,
         )
 
@@ -273,6 +273,11 @@ class Motion:
     def next_switch(self, state: State) -> float:
         """Do as `Rates.next_switch`."""
         return self.traced.switch.at(state)[0] if self.traced and self.flow.clocks else FOREVER
+
+    def switch_times(self, state: State) -> list[float]:
+        """Return those of the `Rates.switch_times` that lie ahead."""
+        waits = self.traced.switch.at(state)[1:] if self.traced else ()
+        return [wait for wait in waits if 0 < wait < FOREVER]
 
     def compare_next_input(self) -> None:
         """Have the next call of `receive` compared with the hook itself."""

@@ -24,7 +24,7 @@ from spikenet.model.hooks.hook_calls import effect_hook
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.simulation import Simulation
 from spikenet.support.seeds import stream
-from spikenet.symbolic.flow import Flow
+from spikenet.symbolic.python_hooks import hooks_for_a_run, sharing_hooks
 from spikenet.testing.check_report import require, show
 from spikenet.testing.statistical_checks import SIGNIFICANCE
 
@@ -169,6 +169,7 @@ def _called(cell: Cell, side: int, hook: str, draws: list[float], *args: float) 
     return (capture(agents[0]), capture(agents[1])), returned
 
 
+@sharing_hooks()
 def rescaled_waits_are_exponential(network: Network, seed: int, events: int) -> int:
     """Test the scheduler's law where fields decay, and return the number of events tested.
 
@@ -192,18 +193,21 @@ def rescaled_waits_are_exponential(network: Network, seed: int, events: int) -> 
 
 
 def _integrals(network: Network, rng: Any) -> Iterator[tuple[float, bool]]:
-    sim = Simulation(network, rng=rng, recorders=[])
+    sim, hooks = Simulation(network, rng=rng, recorders=[]), hooks_for_a_run()
     for _ in range(_EVENTS):
         cells, before, event = plain_dynamics.cells_of(sim.network), sim.time, sim.step()
-        rates = {rate for cell in cells for state in cell for rate in Flow.of(state).rates}
-        times = [1 / rate for rate in rates if rate > 0] or [1.0]
-        span = event.time - before if event else _SETTLED * max(times)
-        marks = [k * time for time in times for k in (1, 4, 16) if k * time < span]
+        motions = {state: hooks[state[0]].motion(state) for cell in cells for state in cell}
+        times = {1 / rate for m in motions.values() for rate in m.flow.rates if rate > 0} or {1.0}
+        # The integration would not notice a rate that is on for only a small part of its span.
+        switches = {wait for state, m in motions.items() for wait in m.switch_times(state)}
+        span = event.time - before if event else max(switches, default=0) + _SETTLED * max(times)
+        marks = [*switches, *(k * time for time in times for k in (1, 4, 16))]
         found = integrate.quad(
             lambda time, cells=cells: _total_rate(cells, time),
             0,
             span,
-            points=marks or None,
+            points=[mark for mark in marks if mark < span] or None,
+            limit=50 + len(marks),
             epsabs=1e-3,
             full_output=True,
         )

@@ -1,8 +1,8 @@
-"""A Hypothesis strategy that draws small networks whose fields decay.
+"""A Hypothesis strategy that draws small networks with decaying fields and clocks.
 
 The classes are put together from parts that the field uses: shapes of intensity, adaptation, a
-refractory period, chance, and synapses with a level of their own. Every intensity is at most 4, so
-nothing explodes.
+refractory period, a dead time, synaptic currents, a wave in time, chance, and synapses with a level
+of their own. Every intensity is at most 4, so nothing explodes.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.model import Network, Neuron, Synapse, chance, choose, decaying, transition
+from spikenet.model import Network, Neuron, Synapse, chance, choose, clock, decaying, transition
 from spikenet.testing.hypothesis_api import st
 
 
@@ -43,6 +43,8 @@ _SHAPES: dict[str, Callable[[float], Any]] = {
     "caught": _root_or_zero,
     "pole": _with_pole,
 }
+# Rates that are far apart, equal, and nearly equal each have their own formula.
+_SPEEDS = (4.0, 1.0, 1 + 1e-9, 1.1, 0.5)
 
 
 @attrs.define(kw_only=True)
@@ -82,6 +84,53 @@ class Drifting(Neuron):
 
 
 @attrs.define(kw_only=True)
+class Timed(Drifting):
+    """A neuron with two clocks, whose inputs reach the potential through one or two currents."""
+
+    dead_time: float
+    #: How much of the intensity comes and goes with the time.
+    wave: float
+    #: The rates at which the two currents decay, as multiples of the `leak_rate`.
+    current_speed: float
+    rise_speed: float
+    age: float = clock(0.1)
+    time: float = clock()
+    rise: float = decaying(0.0, rate=lambda self: self.rise_speed * self.leak_rate)
+    current: float = decaying(
+        0.3, rate=lambda self: self.current_speed * self.leak_rate, toward=lambda self: self.rise
+    )
+    potential: float = decaying(
+        rate=lambda self: self.leak_rate,
+        toward=lambda self: self.rest + 2 * self.current - self.adaptation / 2,
+    )
+
+    def intensity(self) -> Any:
+        share = 1 - self.wave * math.sin(3 * self.time) ** 2
+        return share * super().intensity() if self.age >= self.dead_time else 0.0
+
+    def receive(self, amount: float) -> None:
+        if amount > 0:
+            self.rise += amount
+        else:
+            self.current += amount
+
+    def reset(self) -> None:
+        super().reset()
+        self.age = 0.0
+
+
+@attrs.define(kw_only=True)
+class Recharging(Synapse):
+    """A synapse that delivers more, up to 1, the longer it has waited."""
+
+    waited: float = clock(0.5)
+
+    def transmit(self) -> Any:
+        amount, self.waited = min(self.waited, 1.0), 0.0
+        return amount
+
+
+@attrs.define(kw_only=True)
 class Tiring(Synapse):
     """A synapse whose resources recover, and on which its loss of facilitation depends."""
 
@@ -99,15 +148,21 @@ class Tiring(Synapse):
 
 @st.composite
 def decaying_networks(draw: st.DrawFn, max_size: int = 5) -> Network:
-    """Draw a network whose fields decay: complete, in blocks or on a graph, with real weights."""
+    """Draw a network whose fields decay: complete, in blocks or on a graph, with real weights.
+
+    About half of its populations also have clocks and coupled fields.
+    """
 
     def among(*values: Any) -> Any:
         return draw(st.sampled_from(values))
 
     def population() -> tuple[int, Neuron, Synapse]:
-        neuron = Drifting(
+        timing = {}
+        if draw(st.booleans()):
+            timing = {"dead_time": among(0.3, 0.0), "wave": among(0.0, 1.0)}
+            timing |= {name: among(*_SPEEDS) for name in ("current_speed", "rise_speed")}
+        neuron = (Timed if timing else Drifting)(
             threshold=1,
-            spike_rate=1,
             shape=among(*_SHAPES),
             leak_rate=among(1.0, 0.4, 2.5),
             rest=among(0.0, 0.0, -0.3, 0.1),
@@ -116,8 +171,9 @@ def decaying_networks(draw: st.DrawFn, max_size: int = 5) -> Network:
             recovery_rate=among(0.0, 3.0),
             hearing=among(1.0, 0.7),
             potential=among(1.0, 0.6, 2.0),
+            **timing,
         )
-        synapse = among(Synapse, Tiring)(loss_rate=among(0.0, 1.0))
+        synapse = among(Synapse, Tiring, Recharging)(loss_rate=among(0.0, 1.0))
         return draw(st.integers(1, max(max_size // 2, 1))), neuron, synapse
 
     groups, kind = [population(), population()], among("graph", "blocks", "complete")

@@ -1,5 +1,6 @@
 """Try a model's hooks in the states that its cells can reach, and make small networks of them."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from spikenet.lumping.plain_dynamics import aged
 from spikenet.lumping.tables.cell_walk import CellWalk, Pair
-from spikenet.model.decay import decaying_field, decays_of
+from spikenet.model.decay import clocks_of, decaying_field, decays_of
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network, require_network
+from spikenet.symbolic.python_hooks import HooksByClass
 from spikenet.testing.check_report import CheckError, explain, require, show
 
 Invariant = Callable[[Any, Any], object]
@@ -47,7 +49,8 @@ class ReachedCells:
         self.delays: list[float] = _spaced(graph.distinct_delays(), _MOST_WEIGHTS) or [0.0]
         self.finite = True
         self.populations: list[list[Cell]] = []
-        self._walk, self._invariant = CellWalk(_ageing), invariant
+        self._walk = CellWalk(functools.partial(_ageing, HooksByClass()))
+        self._invariant = invariant
         present = network.cells()[0]
         firsts = {(cell[0][0], cell[1][0]): cell for cell in reversed(present)}
         starts = [*reversed(firsts.values()), *_spaced(present, 64)]
@@ -120,11 +123,20 @@ class ReachedCells:
         return [walk.cell(pair) for pair in walk.found]
 
 
-def _ageing(cell: Cell) -> Iterator[tuple[str, Cell]]:
-    """Yield what a cell becomes in one time constant of each of its decaying fields."""
+def _ageing(hooks: HooksByClass, cell: Cell) -> Iterator[tuple[str, Cell]]:
+    """Yield what a cell becomes in one time constant of each of its decaying fields.
+
+    A cell with a clock also waits until after each switch of a rate, and for one unit of time.
+    """
     decays = [(state, decay) for state in cell for decay in decays_of(state[0]).values()]
     rates = [decay.rate(restore(state)) for state, decay in decays]
-    for time in sorted({1 / rate for rate in rates if rate > 0}):
+    times = {1 / rate for rate in rates if rate > 0}
+    for state in (state for state in cell if clocks_of(state[0])):
+        times |= {
+            1.0,
+            *(1.001 * wait for wait in hooks[state[0]].motion(state).switch_times(state)),
+        }
+    for time in sorted(times):
         yield f"a time of {time:.3g}", aged(cell, time)
 
 

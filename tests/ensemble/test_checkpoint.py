@@ -167,6 +167,22 @@ def test_the_fingerprint_covers_all_that_a_decay_is_declared_with(monkeypatch):
     assert [a == b for a, b in zip(first, fingerprints(), strict=True)] == [True] * 7 + [False] * 2
 
 
+def test_the_fingerprint_covers_clocks_and_couplings():
+    def fingerprint(timer, toward):
+        @attrs.define(kw_only=True)
+        class Coupled(sn.variants.FadingNeuron):
+            age: float = timer
+            adaptation: float = sn.decaying(0.0, rate=1.0, toward=toward)
+
+        return Analysis(sn.Network.complete(1, Coupled(), sn.Synapse(loss_rate=0))).fingerprint
+
+    once, twice = lambda self: self.potential, lambda self: 2 * self.potential
+    first, again = (fingerprint(sn.clock(), once) for _ in range(2))
+    others = fingerprint(sn.decaying(0.0, rate=0.0), once), fingerprint(sn.clock(), twice)
+    assert first == again
+    assert first not in others
+
+
 def test_a_worker_notices_that_a_decay_reads_another_value(monkeypatch):
     changing = Inline(before=lambda: monkeypatch.setitem(globals(), "TIME_CONSTANT", 2.0))
     net, in_python = fading(rate=lambda self: 1 / TIME_CONSTANT), [(0.1, lambda network: None)]

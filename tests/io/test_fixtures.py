@@ -22,6 +22,7 @@ LEAKY = sn.variants.LeakyNeuron(threshold=1, spike_rate=10)
 
 DIGESTS = {
     # Format 3.
+    "coupled_trajectory": "0782a566675f2c1e",
     "bifurcation": "6d5c41f4d4214811",
     "cycling_mean_field": "f772d71605b80dc2",
     "mean_field": "96d27838ab8ecef1",
@@ -195,6 +196,15 @@ def test_the_results_of_decaying_fields():
     assert_within(runs.mean(total)[1:], -5 * np.expm1(-runs.times[1:] / 2), runs.stderr(total)[1:])
     assert_within(law.mean(total), 5, law.stderr(total))
     assert (law.lifetime, law.firing_rate) == (np.inf, pytest.approx(2, rel=0.05))
+
+
+def test_the_trajectory_with_a_clock_and_coupled_fields():
+    """Two neurons start with a current of 1. It decays at rate 1, as their potentials do."""
+    run = fixture("coupled_trajectory")
+    assert raw("coupled_trajectory")[0]["format_version"] == 3
+    early = run.spikes.times[0] / 2
+    assert run.states.at(early, "potential") == pytest.approx([early * np.exp(-early)] * 2)
+    assert run.states.at(2.5, "time") == pytest.approx([2.5, 2.5])
 
 
 def test_the_checkpoint_of_a_sweep_keeps_its_points(tmp_path):

@@ -153,8 +153,9 @@ def test_recorded_states_move_between_events_and_survive_a_file(tmp_path):
 def test_a_plot_shows_the_peak_between_two_events():
     network = alone(Busy(base_rate=0.0, current=1.0, current_rate=1.0))
     sim = sn.Simulation(network, rng=1, recorders=[StateRecorder()]).run(200)
-    low, high = sn.plot.potentials(sim).dataLim.intervaly
-    assert (low, high) == pytest.approx((0, 1 / math.e), abs=0.003)
+    lines = sn.plot.potentials(sim).collections[0].get_segments()
+    heights = np.vstack(lines)[:, 1]
+    assert (heights.min(), heights.max()) == pytest.approx((0, 1 / math.e), abs=0.003)
 
 
 def test_a_rate_that_cannot_be_bounded_as_a_clock_grows_is_refused():
@@ -171,3 +172,11 @@ def test_a_rate_that_cannot_be_bounded_as_a_clock_grows_is_refused():
 def test_the_solvers_on_tables_refuse_a_clock_by_name(solver):
     with pytest.raises((NotLumpableError, ValueError), match=r"DeadTime\.age is a clock"):
         solver(alone(DeadTime(spike_rate=1)))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "neuron", [DeadTime(spike_rate=1e4), Filtered(wave=1.0), Late(spike_rate=1)]
+)
+def test_check_model_covers_clocks_and_coupled_fields(neuron):
+    sn.testing.check_model(sn.Network.complete(3, neuron, ReliableSynapse(), weight=0.2), rng=1)

@@ -116,22 +116,28 @@ class Rates:
         box = self.flow.ranges(window, smooth)
         return [most for _, most in spans([rate.value for rate in self.clocks.values()], box)]
 
-    def next_switch(self, smooth: Container[str] = ()) -> Node:
-        """Return the window that ends just before a clock field next switches a rate.
-
-        It is `FOREVER` if no switch is ahead, or if the bound for that window would be loose too.
-        """
-        rates, waits = [rate.value for rate in self.clocks.values()], []
-        for part in in_order(rates):
+    def switch_times(self) -> list[Node]:
+        """Return how soon each comparison of clock fields in a rate changes, if no event comes."""
+        waits = []
+        for part in in_order(rate.value for rate in self.clocks.values()):
             moving = part.inputs.intersection(self.flow.fields)
             if part.op in ("lt", "le", "min", "max") and moving and moving <= {*self.flow.clocks}:
                 gap = node("sub", *part.args)
                 if linear := linear_parts(gap, moving):
                     slope = fold("add", linear.factors.values(), ZERO)
-                    wait = node("mul", node("div", gap, slope), -_ALMOST)
-                    waits.append(node("where", node("lt", 0, wait), wait, FOREVER))
-        window = fold("min", waits, number(FOREVER))
-        if not waits:
+                    waits.append(node("neg", node("div", gap, slope)))
+        return waits
+
+    def next_switch(self, smooth: Container[str] = ()) -> Node:
+        """Return the window that ends just before a clock field next switches a rate.
+
+        It is `FOREVER` if no switch is ahead, or if the bound for that window would be loose too.
+        """
+        rates, window = [rate.value for rate in self.clocks.values()], number(FOREVER)
+        for wait in self.switch_times():
+            ahead = node("where", node("lt", 0, wait), node("mul", wait, _ALMOST), FOREVER)
+            window = node("min", window, ahead)
+        if not window.inputs:
             return window
         bound = fold("add", self.bounds(window, smooth), ZERO)
         is_tight = node("le", node("mul", bound, LOOSE), fold("add", rates, ZERO))

@@ -60,7 +60,7 @@ def test_the_extinction_rate_with_a_current_is_that_of_a_long_ensemble():
 
 
 def test_a_model_that_depends_on_the_time_has_no_qsd():
-    network, words = ring(Filtered(wave=1.0), 0.25), r"Filtered\.time.* no quasi-stationary"
+    network, words = ring(Filtered(wave=1.0), 0.25), r"clock \w+\.time.* no quasi-stationary"
     for ask in (sn.qsd, sn.study):
         with pytest.raises(ModelError, match=words):
             ask(network, workers=1)
