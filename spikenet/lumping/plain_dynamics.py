@@ -22,6 +22,8 @@ from spikenet.support.array_types import Floats
 
 Way = tuple[float, Cell]
 
+_transitions_of = functools.lru_cache(maxsize=16)(transitions_of)
+
 
 class Clock(NamedTuple):
     """Something that the neuron (side 0) or the synapse (side 1) of one cell can do."""
@@ -72,7 +74,7 @@ def _linear_system(state: State, names: tuple[str, ...]) -> tuple[Floats, Floats
 
 def clocks(cells: list[Cell]) -> list[Clock]:
     """Return everything that has a positive rate."""
-    rates = {cls: transitions_of(cls) for cls in {state[0] for cell in cells for state in cell}}
+    rates = {cls: _transitions_of(cls) for cls in {state[0] for cell in cells for state in cell}}
     found = []
     for i, cell in enumerate(cells):
         for side, state in enumerate(cell):

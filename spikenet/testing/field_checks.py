@@ -201,7 +201,7 @@ def _integrals(network: Network, rng: Any) -> Iterator[tuple[float, bool]]:
         # The integration would not notice a rate that is on for only a small part of its span.
         switches = {wait for state, m in motions.items() for wait in m.switch_times(state)}
         span = event.time - before if event else max(switches, default=0) + _SETTLED * max(times)
-        marks = [*switches, *(k * time for time in times for k in (1, 4, 16))]
+        marks = [*switches, *(k * time for time in {min(times), max(times)} for k in (1, 4, 16))]
         found = integrate.quad(
             lambda time, cells=cells: _total_rate(cells, time),
             0,
