@@ -14,9 +14,9 @@ from scipy import sparse
 import spikenet as sn
 from spikenet.variants import GIFNeuron, ReliableSynapse
 
-NEURON = GIFNeuron(resting_potential=16.0, reset_potential=10.0)
+NEURON = GIFNeuron(resting_potential=16.0, reset_potential=10.0, inhibition_decay=200.0)
 #: How many excitatory and inhibitory sources each neuron has, and what a spike of each adds.
-SOURCES, WEIGHTS = (64, 16), (4.0, -12.0)
+SOURCES, WEIGHTS = (64, 16), (4.0, -22.0)
 DELAY = 0.0015
 
 

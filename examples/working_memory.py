@@ -38,7 +38,7 @@ def network(rng):
     return sn.Network.from_populations(populations, graph, delay=0.001, self_edges="drop")
 
 
-def trials(net, delay, count, times=()):
+def trials(net, delay, count, times=(), **options):
     """Run a cue, a delay and a readout, and return the ensemble with its spikes."""
     start = CUE[1] + delay
     stimuli = [
@@ -46,7 +46,7 @@ def trials(net, delay, count, times=()):
         drive(range(ITEMS * SIZE), rate=700, start=start, stop=start + READOUT),
     ]
     times = [*times, start + 2 * READOUT]
-    return sn.replicate(net, count, times, stimuli=stimuli, spikes=True, rng=1)
+    return sn.replicate(net, count, times, stimuli=stimuli, spikes=True, rng=1, **options)
 
 
 def bursts(runs, delay):
@@ -60,10 +60,10 @@ def bursts(runs, delay):
 def draw_synapses(ax, runs):
     for field, colour in (("utilisation", "tab:purple"), ("resources", "tab:gray")):
         for item, name, dashes in ((CUED, "cued", "-"), (0, "not cued", ":")):
-            level = runs.mean(sn.total(field, population=item)) / SIZE
+            level = runs.values(field)[0, :, item * SIZE : (item + 1) * SIZE].mean(axis=1)
             ax.plot(runs.times, level, dashes, color=colour, label=f"{field}, {name}")
     ax.set(xlabel="time (s)", ylabel="mean over the synapses", ylim=(0, 1.05))
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize="small", frameon=False)
 
 
 def main(arguments=None):
@@ -76,9 +76,10 @@ def main(arguments=None):
     net = network(np.random.default_rng(1))
     figure = Figure(figsize=(12, 6.5), layout="constrained")
     axes = figure.subplot_mosaic("ac;bc", width_ratios=[5, 2], height_ratios=[3, 2])
-    one = trials(net, SHOWN, 1, np.arange(0, CUE[1] + SHOWN + 2 * READOUT - 0.005, 0.01))
+    times = np.arange(0, CUE[1] + SHOWN + 2 * READOUT - 0.005, 0.01)
+    one = trials(net, SHOWN, 1, times, watch=range(ITEMS * SIZE))
     sn.plot.raster(one.trial(0), axes["a"])
-    axes["a"].set(xlabel="", title="a cue, a delay and a readout")
+    axes["a"].set(xlabel="")
     axes["b"].sharex(axes["a"])
     draw_synapses(axes["b"], one)
 

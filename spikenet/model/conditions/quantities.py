@@ -70,7 +70,8 @@ class Term:
         if value == BETWEEN:
             raise ValueError(
                 f"{self.field} has endless values, so its total is kept only for all cells, or by "
-                "neuron=, synapse= and population="
+                "neuron=, synapse= and population= if those kinds of cell are few. For any other "
+                "group of neurons, use watch= in replicate"
             )
         if value is not None and not isinstance(value, int | float):
             raise ValueError(f"{self} adds up numbers, but a cell has {self.field}={value!r}")
