@@ -30,7 +30,7 @@ SHOWN, DELAYS = 1.0, (0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
 def network(rng):
     """Return the items' populations, and then an inhibitory one that they all share."""
     weights = np.zeros((ITEMS + 1, ITEMS + 1))
-    weights[:ITEMS, :ITEMS] = np.where(np.eye(ITEMS), 10.0, 0.2)
+    weights[:ITEMS, :ITEMS] = np.where(np.eye(ITEMS), 20.0, 0.2)
     weights[:ITEMS, ITEMS], weights[ITEMS, :ITEMS] = 5.0, -1.0
     graph = np.kron(weights, np.ones((SIZE, SIZE)))
     graph *= rng.random(graph.shape) < 0.2
@@ -42,8 +42,8 @@ def trials(net, delay, count, times=(), **options):
     """Run a cue, a delay and a readout, and return the ensemble with its spikes."""
     start = CUE[1] + delay
     stimuli = [
-        drive(range(CUED * SIZE, (CUED + 1) * SIZE), rate=1200, start=CUE[0], stop=CUE[1]),
-        drive(range(ITEMS * SIZE), rate=700, start=start, stop=start + READOUT),
+        drive(range(CUED * SIZE, (CUED + 1) * SIZE), rate=1500, start=CUE[0], stop=CUE[1]),
+        drive(range(ITEMS * SIZE), rate=550, start=start, stop=start + READOUT),
     ]
     times = [*times, start + 2 * READOUT]
     return sn.replicate(net, count, times, stimuli=stimuli, spikes=True, rng=1, **options)

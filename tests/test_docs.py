@@ -38,7 +38,7 @@ def test_the_snippets_run_and_print_what_their_comments_show(page, tmp_path):
     command = [sys.executable, "-X", "utf8", "page.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
-    if page.stem in ("README", "tutorial", "methods", "questions", "decay"):
+    if page.stem in ("README", "tutorial", "methods", "questions", "decay", "time"):
         shown = re.findall(r"^print\(.*\)  # (.*)", code, re.M)
         assert shown
         assert [line for line in done.stdout.splitlines() if line in shown] == shown

@@ -140,6 +140,18 @@ def test_a_condition_ends_a_life_at_the_exact_crossing(engine, base_rate, graph)
         assert ends == pytest.approx([expected] * 3, rel=1e-9)
 
 
+class Ticking(ReliableSynapse):
+    @sn.transition(rate=1.0)
+    def tick(self):
+        """Keep events coming after the last spike."""
+
+
+@pytest.mark.parametrize("engine", ["scheduler"])
+def test_a_life_lasts_until_a_clock_meets_a_condition_long_after_the_last_spike(engine):
+    network = sn.Network.complete(1, Busy(base_rate=0.0), Ticking())
+    assert runs_in(engine, network, 2, 1, criterion=sn.total("time") > 500).alive[0] == 2
+
+
 def test_recorded_states_move_between_events_and_survive_a_file(tmp_path):
     network = ring(Filtered(current=1.0), 0.25)
     sim = sn.Simulation(network, rng=1, recorders=[StateRecorder()]).run(0.7)

@@ -18,7 +18,7 @@ from spikenet.model.network import Cell, Network
 from spikenet.simulation.thinning.cells import ClockedCell
 from spikenet.simulation.thinning.clocks import Clocks
 from spikenet.simulation.thinning.running_sums import Contribution, RunningSums
-from spikenet.symbolic.columns import columns_of, decaying_columns
+from spikenet.symbolic.columns import clock_columns, columns_of, decaying_columns
 from spikenet.symbolic.flow import Curve
 from spikenet.symbolic.moving_sums import Tests
 from spikenet.symbolic.start_checks import refuse_level_at_rest
@@ -51,6 +51,9 @@ class CrossingFinder:
         self.conditions = [ConditionTest(given, network).condition for given in conditions]
         refuse_level_at_rest(self.conditions, network)
         self._tests, self._in_floats = linear_tests(self.conditions), Tests.of(self.conditions)
+        read = {term.field for test in self._tests for _, term in test.terms}
+        pairs = {(a[0], b[0]) for a, b in network.cells()[0]} if conditions else set()
+        self.reads_a_clock = any(read.intersection(clock_columns(*pair)) for pair in pairs)
         self._populations = network.populations.tolist()
         self._names: Any = dict(network.described_cells()[0].names) if conditions else {}
         self._columns: dict[tuple[type, type], Columns] = {}

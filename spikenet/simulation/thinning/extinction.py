@@ -112,6 +112,8 @@ class ExtinctionWithDecay(Extinction):
         size, spikes_so_far = self._dynamics.network.size, ahead.spikes
         # Even if no spike can follow, a condition may come to hold until the fields are at rest.
         time_to_rest = thinning.SETTLED * ahead.scales.slow if self._finder.conditions else 0.0
+        if self._finder.reads_a_clock:  # A clock never comes to rest.
+            time_to_rest = math.inf
         search_until = ahead.time + time_to_rest
         candidates = 0
         while ahead.next_candidate < math.inf:
