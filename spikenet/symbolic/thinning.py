@@ -91,6 +91,7 @@ def above_bound(what: str, rate: float, bound: float) -> ModelError:
 def undecided() -> ModelError:
     """Return the error for a run of which nobody can tell whether it will spike again."""
     return ModelError(
-        "the agents' transitions go on without a spike, and it cannot be shown that none will "
-        "follow. Give a rate of 0 to the transitions of a neuron that is at rest"
+        "the agents' transitions go on without a spike, or their clocks do, and it cannot be shown "
+        "that none will follow. Give a rate of 0 to the transitions of a neuron that is at rest, "
+        "and let a rate that fades with a clock be 0 beyond some time"
     )
