@@ -40,7 +40,7 @@ def table_kernel():
     for label, *case in [
         (
             "paper's neurons, ring of 10,000",
-            ring(10**4, sn.Neuron(threshold=2, spike_rate=10), 1, 4),
+            ring(10**4, sn.Neuron(threshold=2, spike_rate=10), 1.0, 4),
             4,
             5,
         ),

@@ -22,7 +22,7 @@ from helpers.models import fading, ring
 
 import spikenet as sn
 from spikenet.ensemble.recording import spike_budget, spike_lists
-from spikenet.simulation import drive, excite, silence
+from spikenet.simulation import drive, excite, follow, inputs, silence
 from spikenet.support.errors import FileFormatError, TooLargeError
 from spikenet.variants import HawkesNeuron, ReliableSynapse
 
@@ -246,3 +246,23 @@ def test_asking_for_what_was_not_kept_says_how_to_keep_it():
         watched.values("calcium")
     with pytest.raises(IndexError, match="the last is 59"):
         watched.trial(60)
+
+
+@pytest.mark.parametrize("more", [[], [(0, len)]], ids=["compiled", "scheduler"])
+def test_a_field_that_follows_a_signal_is_watched(more):
+    net = sn.Network.complete(2, HawkesNeuron(base_rate=0), ReliableSynapse(), weight=0)
+    pulse = follow([1], base_rate=sn.signal([1, 2], [30.0, 0.0]))
+    options = {"spikes": True, "watch": True, "criterion": "never", "stimuli": [pulse, *more]}
+    runs = run(net, 3, [0.5, 1.5, 3], rng=1, **options)
+    assert runs.values("base_rate")[2].tolist() == [[0, 0], [0, 30], [0, 0]]
+    assert set(zip(runs.spikes.neurons, runs.spikes.times // 1, strict=True)) == {(1, 1)}
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_given_input_makes_its_own_neuron_spike(engine):
+    at_rest = network(engine).with_state([[0, 0]] * 5)
+    options = {"criterion": "never", "stimuli": [inputs([1.0], [3])]}
+    runs = run(at_rest, 5, [0.5, 1, 9], rng=1, **RECORD | options)
+    assert np.all(runs.values("potential")[:, :2] == [[0, 0], [1, 0]])
+    assert (runs.spikes.neurons.tolist(), runs.spikes.efficient.any()) == ([3] * 5, False)
+    assert runs.spikes.times.min() > 1
