@@ -258,7 +258,7 @@ def test_a_field_that_follows_a_signal_is_watched(more):
     assert set(zip(runs.spikes.neurons, runs.spikes.times // 1, strict=True)) == {(1, 1)}
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["paper", "compiled", "scheduler"])
 def test_a_given_input_makes_its_own_neuron_spike(engine):
     at_rest = network(engine).with_state([[0, 0]] * 5)
     options = {"criterion": "never", "stimuli": [inputs([1.0], [3])]}

@@ -158,10 +158,12 @@ def test_under_never_each_kernel_keeps_every_replicate(kernel):
 
 def without_draws(network):
     """Return a network of `decaying_networks` whose neurons follow from its spikes alone."""
-    network = network.copy()
+    network, neurons = network.copy(), list(network.neurons)
+    # Kinds of neuron that take turns are numbered otherwise inside the kernel.
     for i in range(network.size):
+        shape = {"shape": "capped"} if i % 2 else {}
         network.neurons[i] = attrs.evolve(
-            network.neurons[i], hearing=1.0, adapts=0.0, recovery_rate=0.0
+            neurons[i], hearing=1.0, adapts=0.0, recovery_rate=0.0, **shape
         )
         network.synapses[i] = sn.Synapse(loss_rate=1.0)
     return network
