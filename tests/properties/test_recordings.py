@@ -159,7 +159,7 @@ def test_under_never_each_kernel_keeps_every_replicate(kernel):
 def without_draws(network):
     """Return a network of `decaying_networks` whose neurons follow from its spikes alone."""
     network, neurons = network.copy(), list(network.neurons)
-    # Kinds of neuron that take turns are numbered otherwise inside the kernel.
+    # Where kinds of neuron take turns, the kernel numbers them in another order.
     for i in range(network.size):
         shape = {"shape": "capped"} if i % 2 else {}
         network.neurons[i] = attrs.evolve(
