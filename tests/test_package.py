@@ -136,7 +136,9 @@ def test_light_work_loads_no_heavy_library(code, heavy):
 
 def test_the_top_level_names():
     names = "Network Neuron Simulation Synapse bifurcation chance choose clock count decaying"
-    names += " first_passage load lump mean_field qsd replicate save study sweep total transition"
+    names += (
+        " first_passage load lump mean_field qsd replicate save signal study sweep total transition"
+    )
     assert sn.__all__ == names.split()
     assert all(callable(getattr(sn, name)) for name in sn.__all__)
     with pytest.raises(AttributeError, match="simulate"):

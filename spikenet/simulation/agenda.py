@@ -84,7 +84,7 @@ class _RunningField:
 
 
 def _time_of(times: Floats, index: int) -> float:
-    return times.item(index) if index < len(times) else math.inf  # type: ignore[no-any-return]
+    return times.item(index) if index < len(times) else math.inf
 
 
 _Running = _RunningDrive | _RunningSpikes | _RunningField

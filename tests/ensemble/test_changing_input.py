@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import assert_within, paper_network
-from helpers.oracles import assert_fraction
+from helpers.oracles import assert_fraction, assert_mean
 from helpers.questions import Protocol, Recorded, Stimulus
 from scipy import linalg
 
@@ -237,3 +237,55 @@ def test_other_processes_give_the_same_result():
     with ProcessPoolExecutor(1) as executor:
         remote = sn.replicate(network, 50, [1, 3], executor=executor, **options)
     assert remote == sn.replicate(network, 50, [1, 3], workers=1, **options)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "scheduler"])
+@pytest.mark.parametrize("graph", ["complete", "ring"])
+def test_a_sample_leaves_a_spike_in_flight_and_wakes_a_silent_neuron(engine, graph):
+    # Neuron 0 is woken at time 1 and spikes at once. Its spike arrives at time 2, after many
+    # samples, and wakes neuron 1. That has no spike rate by then, so the network is silent again.
+    neuron, synapse = sn.Neuron(threshold=1, spike_rate=0.0), ReliableSynapse()
+    if graph == "complete":
+        network = sn.Network.complete(2, neuron, synapse, delay=1.0)
+    else:
+        network = sn.Network.from_graph(np.array([[0, 1], [0, 0]]), neuron, synapse, delay=1.0)
+    times = np.arange(300) / 100
+    rates = np.column_stack([times >= 1, (times >= 0.5) & (times < 1.5)]) * 1e9
+    stimuli = [(0.0, assign(potential=[1, 0])), follow(spike_rate=sn.signal(times, rates))]
+    runs = replicate(engine, network, 2, [0.9, 1.9, 2.1], stimuli, spikes=True)
+    assert runs.survival.tolist() == [0, 1, 0]
+    assert runs.extinction_times == pytest.approx([2, 2])
+    assert runs.spikes.times == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("engine", ["compiled", "scheduler"])
+def test_only_the_input_that_reaches_the_threshold_revives(engine):
+    network = sn.Network.lattice(3, sn.Neuron(threshold=2, spike_rate=1.0), ReliableSynapse())
+    network = network.with_state(potential=0)
+    stimuli = [inputs(np.arange(300) / 300, 0, np.tile([1, -1], 150)), inputs([1.5, 2.0], 2)]
+    runs = replicate(engine, network, 2, [1.0, 1.5, 2.0], stimuli)
+    assert runs.survival.tolist() == [0, 0, 1]
+
+
+@attrs.define(kw_only=True)
+class Resting(sn.Neuron):
+    """It spikes at `spike_rate`, but not within 0.05 of its last spike."""
+
+    age: float = sn.clock(1.0)
+
+    def intensity(self):
+        return self.spike_rate if self.age >= 0.05 else 0.0
+
+    def reset(self):
+        self.age = 0.0
+
+
+@pytest.mark.parametrize(("engine", "graph"), ENGINES)
+def test_a_dead_time_runs_on_through_the_samples_of_a_signal(engine, graph):
+    # At the rate 20 for one unit of time, such a neuron has 10.125 spikes on average.
+    network = wired(Resting(threshold=1, spike_rate=0.0), graph, 1)[0]
+    signal = sn.signal(1 + np.arange(31) / 30, [20.0] * 30 + [0.0])
+    count = 40 if engine == "scheduler" else 3000
+    options = {"criterion": "never", "spikes": True}
+    runs = replicate(engine, network, count, [3], [follow(spike_rate=signal)], **options)
+    assert_mean(runs.spikes.counts, 3 * 10.125)

@@ -17,7 +17,7 @@ from spikenet.lumping.plain_dynamics import aged, cells_of
 from spikenet.lumping.tables import derive_table
 from spikenet.model import NotLumpableError, SpikenetWarning
 from spikenet.model.hooks.agent_state import fields_of
-from spikenet.simulation import StateRecorder, assign, drive, excite
+from spikenet.simulation import StateRecorder, assign, drive, excite, follow, inputs
 from spikenet.symbolic.tracing import expressions, intervals
 from spikenet.testing import (
     decaying_networks,
@@ -140,6 +140,11 @@ def test_the_machine_code_does_what_the_hooks_do(network, seed):
 
 STIMULI = [[], [drive(rate=2, start=0.3, stop=1, amount=0.5)], [(0.8, excite([0]))]]
 STIMULI += [[(0.2, assign([1], leak_rate=0.1, refractory=False))]]
+STEPS = sn.signal([0.1, 0.5, 0.9], [[4, 0.2], [0, 3], [1, 1]])
+STIMULI += [
+    [drive([1, 0], rate=STEPS, amount=0.5), inputs([0.5, 0.2, 1.2], [0, 1, 0], [1, -0.5, 2])],
+    [follow([1, 0], leak_rate=STEPS), (0.7, assign([0, 1], potential=[1.5, 0.25]))],
+]
 CRITERIA = ["silent", POTENTIAL <= 0.5, (sn.total("adaptation") >= 0.5) | (POTENTIAL > 6.5)]
 
 

@@ -135,7 +135,7 @@ class FieldEngine(Engine):
         )
         (arrays, _code), state = model.loaded(), model.empty_state(room)
         # Arrays from another process may be read-only, for which numba would compile anew.
-        stimuli = StimulusArrays._make(np.require(a, requirements="CW") for a in self.stimuli)
+        stimuli = StimulusArrays._make(np.require(a, None, ["C", "W"]) for a in self.stimuli)
         start, key = np.array(model.start), key_of(self.seed, 0)
         progress, saved = Progress.for_run(stimuli), np.empty_like(state.memory)
         with spikes.buffer(order=model.order) as buffer:

@@ -118,8 +118,11 @@ def stimulate(
     if kind == GIVEN_SPIKES:
         cell = stimuli.cells[stimuli.firsts[which, Part.CELLS.value] + done]
         return _give_input(model, state, cell, now, stimuli.values[row])
-    status = _set_fields(model, state, stimuli, which, row, now)
-    return _judge(model, state) if status == Status.OK else status
+    # On a graph, a sample of a signal costs only the cells that follow it. An assignment may set
+    # several fields that are valid only together, so no cell is bounded until all are set.
+    if kind == FOLLOWED_FIELD and not model.shares_clock:
+        return _set_cell_by_cell(model, state, stimuli, which, row, now)
+    return _set_all_at_once(model, state, stimuli, which, row, now)
 
 
 @inner
@@ -164,40 +167,51 @@ def _start_drive(model: ModelArrays, state: State, now: float) -> Status:
 @inner
 def _give_input(model: ModelArrays, state: State, cell: int, now: float, amount: float) -> Status:
     status = running.deliver(model, state, cell, now, amount)
-    if status != Status.OK:
+    if status != Status.OK or _stays_silent(model, state, cell):
         return status
-    if state.run.end_time < math.inf and not len(model.test_limits):
-        # The network was silent, so no other neuron has to be asked whether it can spike.
-        call_function(model, state, Function.COUNT_ACTIVE, one_cell(model, cell), 0.0)
-        if not state.answers[Activity.NOW.value] and not state.answers[Activity.EVER.value]:
-            return Status.OK
-        state.run.last_active = cell
     return _judge(model, state)
 
 
 @inlined
-def _set_fields(
+def _set_cell_by_cell(
     model: ModelArrays, state: State, stimuli: StimulusArrays, which: int, row: int, now: float
 ) -> Status:
-    """Give fields the values of one row.
-
-    On a graph, a sample of a signal costs only the cells that follow it. An assignment may set
-    several fields that are valid only together, so no cell is bounded until all are set.
-    """
-    cell_by_cell = stimuli.kinds[which] == FOLLOWED_FIELD and not model.shares_clock
-    if not cell_by_cell:
-        running.move_all_to(model, state, now)
-    first = stimuli.firsts[which, Part.SETTINGS.value]
+    """Give fields the values of one row, and move no other cell."""
+    first, stays_silent = stimuli.firsts[which, Part.SETTINGS.value], state.run.end_time < math.inf
     for k in range(first, stimuli.firsts[which + 1, Part.SETTINGS.value]):
         cell, column = stimuli.settings[k, CELL], stimuli.settings[k, COLUMN]
         value = stimuli.values[row + stimuli.settings[k, PLACE]]
-        if cell_by_cell:
-            status = running.set_field(model, state, cell, now, column, value)
-            if status != Status.OK:
-                return status
-        else:
-            state.fields[column, cell] = value
-    return Status.OK if cell_by_cell else running.restart_clocks(model, state)
+        status = running.set_field(model, state, cell, now, column, value)
+        if status != Status.OK:
+            return status
+        stays_silent = stays_silent and _stays_silent(model, state, cell)
+    return Status.OK if stays_silent else _judge(model, state)
+
+
+@inlined
+def _set_all_at_once(
+    model: ModelArrays, state: State, stimuli: StimulusArrays, which: int, row: int, now: float
+) -> Status:
+    """Give fields the values of one row, and then bound all the cells anew."""
+    running.move_all_to(model, state, now)
+    first = stimuli.firsts[which, Part.SETTINGS.value]
+    for k in range(first, stimuli.firsts[which + 1, Part.SETTINGS.value]):
+        cell, column = stimuli.settings[k, CELL], stimuli.settings[k, COLUMN]
+        state.fields[column, cell] = stimuli.values[row + stimuli.settings[k, PLACE]]
+    status = running.restart_clocks(model, state)
+    return _judge(model, state) if status == Status.OK else status
+
+
+@inner
+def _stays_silent(model: ModelArrays, state: State, cell: int) -> bool:
+    """Say yes if the network was silent, and a cell that has just changed still cannot spike.
+
+    This saves asking all the other cells. With conditions, a life may have ended in another way.
+    """
+    if state.run.end_time == math.inf or len(model.test_limits):
+        return False
+    call_function(model, state, Function.COUNT_ACTIVE, one_cell(model, cell), 0.0)
+    return not state.answers[Activity.NOW.value] and not state.answers[Activity.EVER.value]
 
 
 @inner

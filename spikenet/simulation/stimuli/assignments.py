@@ -69,7 +69,7 @@ class Assignment:
         for name, value in given.items():
             if isinstance(value, Signal):
                 raise TypeError(f"{name} is a signal, and assign acts only once: use follow")
-            if isinstance(value, list | range | Mapping) or getattr(value, "ndim", 0):
+            if isinstance(value, list | range | Mapping) or getattr(value, "ndim", 0) > 0:
                 fields[name] = ByNeuron.of(name, value)
             else:
                 fields[name] = validate.bare(name, value)

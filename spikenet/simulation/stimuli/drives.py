@@ -68,9 +68,8 @@ class Drive:
         """Describe the drive for the record of a result."""
         chosen, rate = self.neurons.among(size), self.rate
         if isinstance(rate, Signal):
-            return f"inputs of {self.amount!r} at the rate of {rate._in_words()} to " + (
-                neurons_in_words(chosen)
-            )
+            neurons = neurons_in_words(chosen)
+            return f"inputs of {self.amount!r} at the rate of {rate._in_words()} to {neurons}"
         # Checkpoints of earlier versions have a hash of these very words.
         neurons = neurons_in_words(chosen, shorten=False)
         return f"inputs of {self.amount!r} at rate {rate!r} to {neurons}"
@@ -92,7 +91,7 @@ def drive(
     if isinstance(rate, Signal):
         for name, value in {"start": start, "stop": stop, "amount": amount}.items():
             validate.refuse_unit(name, value)
-    elif isinstance(rate, list | tuple) or getattr(rate, "ndim", 0):
+    elif isinstance(rate, list | tuple) or getattr(rate, "ndim", 0) > 0:
         raise TypeError(
             "rate must be a number or a signal. For a rate that changes, pass sn.signal(times, "
             "rates), and for one rate for each neuron, sn.signal([0], [rates])"

@@ -48,7 +48,7 @@ def times_in(name: str, values: Any, time_unit: str | None) -> Floats:
     return times
 
 
-def refuse_first(name: str, values: Floats, wrong: Any, requirement: str) -> None:
+def refuse_first(name: str, values: Any, wrong: Any, requirement: str) -> None:
     """Raise an error that shows the first value that is wrong, and its place."""
     if wrong.any():
         place = [int(k) for k in np.unravel_index(wrong.argmax(), wrong.shape)]
