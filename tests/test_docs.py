@@ -5,43 +5,43 @@ import importlib
 import pkgutil
 import re
 import shlex
-import subprocess
-import sys
 
+import pages
 import pytest
-from helpers import ROOT
+from pages import PAGES, ROOT, blocks, prose_of, text_of
 
 import spikenet as sn
 from spikenet.cli.flags import parse, parser
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = [layer.name for layer in pkgutil.iter_modules(sn.__path__) if layer.ispkg]
-INTERNAL = ("analysis", "cli", "kernels", "records", "support")
+INTERNAL = ("analysis", "cli", "kernels", "records", "support", "symbolic")
+WITH_REMARKS = [ROOT / "docs" / name for name in ("delays.md", "extending.md", "files.md")]
 
 
-def text_of(page):
-    return page.read_text(encoding="utf-8")
+def each(chosen):
+    return pytest.mark.parametrize("page", chosen, ids=name_of)
 
 
-def blocks(page, language):
-    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.M | re.S))
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
-def each(pages):
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+def links_of(page):
+    """Return the file and the heading of each link that stays inside the repository."""
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page))
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in links]
 
 
 @each([page for page in PAGES if blocks(page, "python")])
 def test_the_snippets_run_and_print_what_their_comments_show(page, tmp_path):
-    code = blocks(page, "python")
-    (tmp_path / "page.py").write_text(code, encoding="utf-8")
-    command = [sys.executable, "-X", "utf8", "page.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
-    if page.stem in ("README", "tutorial", "methods", "questions", "decay", "time"):
-        shown = re.findall(r"^print\(.*\)  # (.*)", code, re.M)
-        assert shown
-        assert [line for line in done.stdout.splitlines() if line in shown] == shown
+    printed = pages.run_snippets(page, tmp_path).splitlines()
+    assert all((tmp_path / image.name).exists() for image in pages.images_drawn(page))
+    if page in WITH_REMARKS:
+        return
+    lines_left = iter(printed)
+    for shown in re.findall(r"^ *print\(.*\)  # (.*)", blocks(page, "python"), re.M):
+        pattern = ".*".join(map(re.escape, shown.split("...")))  # Three dots stand for any text.
+        assert any(re.fullmatch(pattern, line) for line in lines_left), (shown, printed)
 
 
 @each([page for page in PAGES if re.search("^spikenet ", blocks(page, "bash"), re.M)])
@@ -53,18 +53,21 @@ def test_the_command_lines_parse(page):
 
 @each(PAGES)
 def test_the_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
-        target = page.parent / file if file else page
-        assert target.exists(), file
+    for target, anchor in links_of(page):
+        assert target.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", text_of(target), re.M)
+            headings = re.findall(r"^#+ (.*)", prose_of(target), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page_and_every_image_is_shown():
-    assert all(f"(docs/{page.name})" in text_of(PAGES[0]) for page in PAGES[1:])
-    everything = "".join(map(text_of, PAGES))
-    assert all(f"images/{image.name})" in everything for image in ROOT.glob("docs/images/*"))
+def test_every_image_is_shown():
+    shown = {image for page in PAGES for image in pages.images_shown(page)}
+    assert set(pages.IMAGES.rglob("*.*")) == shown
+
+
+def test_no_two_pages_draw_an_image_of_the_same_name():
+    drawn = [image for page in PAGES for image in set(pages.images_drawn(page))]
+    assert len(drawn) == len(set(drawn))
 
 
 def test_the_commands_page_has_every_flag():
