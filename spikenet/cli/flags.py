@@ -140,12 +140,16 @@ def parser() -> argparse.ArgumentParser:
     )
 
     _mean_field_commands(command)
+    _show_command(command)
+    return top
+
+
+def _show_command(command: Any) -> None:
     work = command("show", "print and plot a saved result")
     work.add_argument("file", metavar="FILE", help="a file from --save or spikenet.save")
     work.add_argument("--trial", type=number, metavar="K", help="show one replicate of an ensemble")
     _spike_table(work)
     _relaxation(work)
-    return top
 
 
 def _mean_field_commands(command: Any) -> None:

@@ -28,6 +28,9 @@ DIGESTS = {
     "mean_field": "96d27838ab8ecef1",
     "labelled_ensemble": "fdbc69da61686dc0",
     "labelled_trajectory": "fdb1a9ed3f476e55",
+    "recorded_checkpoint": "dbaaad30297b6626",
+    "recorded_ensemble": "d7cd6b35d06fcc3c",
+    "trial": "c015c20546ceefb8",
     # Format 2.
     "before_extinction": "0b0db944aaa93cd6",
     "blocks_qsd": "d7cc9114793a4bde",
@@ -235,3 +238,29 @@ def test_an_old_checkpoint_of_a_decaying_model_goes_on_with_a_warning(tmp_path):
         resumed = run(5)
     assert_array_equal(resumed.extinction_times[:2], stored[1]["deaths"])
     assert run(5) == resumed
+
+
+def test_recorded_spikes_and_fields():
+    # On this Hawkes ring of five, each spike adds 1/8 to the potential of every other neuron.
+    runs = fixture("recorded_ensemble")
+    spikes, potentials = runs.spikes, runs.values("potential")
+    assert (runs.criterion, runs.watched.tolist()) == ("never", [3, 0])
+    left = np.exp(spikes.times - 2) / 8 * (spikes.neurons != 3)
+    assert potentials[:, 1, 0] == pytest.approx(np.bincount(spikes.replicates, left))
+
+    trial = fixture("trial")
+    start, _, end = trial.samples.values("potential")
+    assert (trial.replicate, start.tolist(), np.isnan(end).all()) == (0, [1] * 5, True)
+    assert 0 < trial.spikes.times[-1] <= trial.extinction_time == trial.time
+
+
+def test_a_checkpoint_keeps_its_spikes_and_fields(tmp_path):
+    path = shutil.copy(FIXTURES / "recorded_checkpoint.npz", tmp_path)
+    stored = raw("recorded_checkpoint")[1]
+    resumed = sn.replicate(NET, 20, [0, 0.5], spikes=True, watch=[3, 0], checkpoint=path)
+    done, times = len(stored["deaths"]), stored["spike_times"]
+    assert 0 < done < 20
+    assert_array_equal(resumed.spikes.times[resumed.spikes.replicates < done], times)
+    # In the paper's model, cell 2·U + F has the potential U.
+    cells = stored["watched_cells"]
+    assert_array_equal(resumed.values("potential")[:done], np.where(cells < 0, np.nan, cells // 2))

@@ -222,6 +222,7 @@ def test_decaying_fields_follow_from_the_recorded_spikes(engine):
                 for seen, neurons in zip(values[alive].tolist(), expected, strict=True):
                     wanted = np.array([neurons[i][field.name] for i in order])
                     wanted = wanted.astype(values.dtype).tolist()
-                    assert seen == pytest.approx(wanted, abs=1e-9)
+                    # A field that is None is recorded as NaN.
+                    assert seen == pytest.approx(wanted, abs=1e-9, nan_ok=True)
 
     check()

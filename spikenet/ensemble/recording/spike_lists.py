@@ -101,7 +101,7 @@ class SpikeCollector:
         """Add the spikes to the records of the chunk, each replicate's up to its extinction."""
         if self._budget is None:
             return
-        blocks, counts = self._blocks, np.sum(self._counts, axis=0, dtype=np.int64)
+        blocks, counts = self._blocks, np.array(self._counts, dtype=np.int64).sum(axis=0)
         if len(self._counts) > 1 or self._has_late_spikes(totals.joined("deaths")):
             blocks, counts = self._sorted_and_cut(totals.joined("deaths"))
         for name, arrays in zip(PARTS, zip(*blocks, strict=True), strict=True):
@@ -139,7 +139,8 @@ class SpikeCollector:
 
 def spikes_in(totals: Totals) -> EnsembleSpikes:
     """Return the spikes that the records of all the replicates hold."""
-    return EnsembleSpikes.counted(*map(totals.joined, PARTS), totals.joined(COUNTS))
+    times, neurons, efficient = map(totals.joined, PARTS)
+    return EnsembleSpikes.counted(times, neurons, efficient, totals.joined(COUNTS))
 
 
 def spike_records_fit(arrays: dict[str, NDArray[Any]], names: Sequence[str], count: int) -> bool:
