@@ -289,7 +289,7 @@ class Network:
         validate.whole("the lowest potential", potential.min())
         thresholds = [fields_of(state)["threshold"] or 0 for state in self.neurons.distinct()[0]]
         levels = int(max(potential.max(), *thresholds)) + 1
-        fits_in_memory(f"the head counts of {levels:,} levels", 32 * levels)
+        fits_in_memory(f"the head counts up to a threshold of {levels - 1:,}", 32 * levels)
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
 
     def count(self, quantity: Quantity | None = None, /, **fields: Any) -> Any:
