@@ -85,6 +85,17 @@ def test_a_network_lives_while_a_clock_may_still_bring_a_spike(engine):
     assert stats.kstest(1001 - ends[ends > 0], "truncexpon", args=(1,)).pvalue > 1e-3
 
 
+class LateAndRestless(Late):
+    @sn.transition(rate=1.0)
+    def stir(self):
+        """Keep events coming, so that the engine must ask whether a spike can follow."""
+
+
+@ENGINES
+def test_a_network_lives_through_many_transitions_until_a_clock_allows_a_spike(engine):
+    assert runs_in(engine, alone(LateAndRestless(spike_rate=50)), 2, 5).alive[0] == 2
+
+
 @ENGINES
 def test_a_network_lives_while_a_current_may_still_lift_a_potential(engine):
     """The potential starts at 0, and its integral over all time is current / current_rate."""

@@ -151,6 +151,15 @@ def test_the_range_of_a_field_with_one_source_ends_at_its_true_peak(rates, peak)
     assert traced_at(state, RANGES["second"], 1e-9)[1] == pytest.approx(rates[1] * 1e-9)
 
 
+def test_the_reach_of_the_fields_encloses_all_their_future():
+    reach = TRACED.flow.reach({name: (named(name), named(name)) for name in NAMES})
+    for state in random_chains(20):
+        paths = solution(state, np.geomspace(1e-3, 30, 30)).T
+        for name, path in zip(NAMES, paths, strict=True):
+            ends = [fields_of(state)[name], *traced_at(state, reach[name], 0.0)]
+            assert min(ends) - 1e-9 <= path.min() <= path.max() <= max(ends) + 1e-9
+
+
 def test_the_sums_of_conditions_age_as_the_fields_do_and_miss_no_crossing():
     ages, place = np.linspace(0, 6, 300), field_names(Chain).index("potential")
     for state in random_chains(25):
@@ -160,12 +169,14 @@ def test_the_sums_of_conditions_age_as_the_fields_do_and_miss_no_crossing():
         modes = mode_table(tuple(mode for _, mode in sums.sizes())[1:])
         age_sums(sizes, modes, 1, ages[40])
         assert excess_after(sizes, modes, 0, 0.0, ages[60]) == pytest.approx(path[100], abs=1e-10)
-        for level in (path.min() + 1e-6, path.min() - 0.01):
-            wait, _ = sums.first_crossing(np.array([[-1, -2, 0]]), np.array([level]), 6.0)
-            if level < path.min():
-                assert wait == math.inf
-            elif path[0] > level:
-                assert wait <= ages[np.argmax(path <= level)]
+        # The first test holds at or below its level, and the second above it.
+        for sign, test in ((1, [-1, -2, 0]), (-1, [-2, -1, 0])):
+            extreme = sign * (sign * path).min()
+            beyond, level = extreme - sign * 0.01, extreme + sign * 1e-6
+            assert sums.first_crossing(np.array([test]), np.array([beyond]), 6.0)[0] == math.inf
+            wait, _ = sums.first_crossing(np.array([test]), np.array([level]), 6.0)
+            assert wait <= ages[np.argmax(sign * path <= sign * level)]
+            if wait:
                 assert solution(state, [0.2 + wait])[0, 3] == pytest.approx(level, abs=1e-10)
 
 
