@@ -1,6 +1,6 @@
 """A balanced network of 4,000 integrate-and-fire neurons with escape noise and a delay.
 
-Each neuron gets strong excitation and strong inhibition, which nearly cancel. So the neurons spike
+Each neuron gets strong excitation and strong inhibition, which largely cancel. So the neurons spike
 irregularly, and at a low rate. Times are in seconds, and potentials in millivolts.
 """
 

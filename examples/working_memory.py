@@ -83,7 +83,7 @@ def main(arguments=None):
     axes["b"].sharex(axes["a"])
     draw_synapses(axes["b"], one)
 
-    count = 6 if options.quick else 100
+    count = 4 if options.quick else 40
     shares = np.array([bursts(trials(net, delay, count), delay).mean(axis=0) for delay in DELAYS])
     cued, others = shares[:, CUED], np.delete(shares, CUED, axis=1).mean(axis=1)
     print("delay  cued  others")

@@ -120,6 +120,28 @@ def test_calcium_memory(tmp_path):
     assert (small[0][-1] < [1.16, 0.5]).all()
 
 
+def test_balanced_network(tmp_path, capsys):
+    example, _ = run("balanced_network", tmp_path)
+    rate, variation, *currents = map(float, re.findall(r"\d+\.\d+", capsys.readouterr().out))
+    # By Campbell's theorem, a mean current is the rate of inputs times the area that each adds.
+    expected = rate * np.abs(np.multiply(example.SOURCES, example.WEIGHTS)) / 200
+    assert currents == pytest.approx(expected, rel=0.1)
+    assert abs(currents[0] - currents[1]) < min(currents) / 2
+    assert (2 < rate < 20, 0.7 < variation < 1.3) == (True, True)
+
+
+def test_working_memory(tmp_path):
+    example, figure = run("working_memory", tmp_path)
+    recall = next(ax for ax in figure.axes if ax.get_title() == "recall")
+    cued, others = (line.get_ydata() for line in recall.lines)
+    assert (cued[1], cued[-1] < 0.4, others.max() < 0.2) == (1, True, True)
+    # The memory is silent: late in the delay the cued population spikes at about 1 Hz or less.
+    spikes = example.trials(example.network(np.random.default_rng(1)), 1.0, 4).spikes
+    is_late = (spikes.times > example.CUE[1] + 0.25) & (spikes.times < example.CUE[1] + 1)
+    count = np.count_nonzero(is_late & (spikes.neurons // example.SIZE == example.CUED))
+    assert count / (4 * example.SIZE * 0.75) < 1
+
+
 def test_the_guide_to_decay_goes_from_an_empty_file_to_a_lifetime_in_under_20_lines():
     page = (ROOT / "docs" / "decay.md").read_text(encoding="utf-8")
     guide = re.search(r"```python\n(.*?)```", page, re.S)[1]

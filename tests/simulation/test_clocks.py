@@ -107,14 +107,16 @@ def test_a_network_lives_while_a_current_may_still_lift_a_potential(engine):
 class Inhibited(Filtered):
     """It spikes whenever its potential is above rest."""
 
+    potential: float = sn.decaying(0.0, rate=1.0, toward=lambda self: 8 * self.current)
+
     def intensity(self):
         return 5.0 if self.potential > 0 else 0.0
 
 
 @ENGINES
 def test_a_potential_that_stays_below_rest_never_spikes(engine):
-    """The potential is −0.5 exp(−t) − 0.5 exp(−2t), although its current is positive."""
-    runs = runs_in(engine, alone(Inhibited(potential=-1.0, current=0.5)), 20, 1e5)
+    """The potential is −2 exp(−t) − 8 exp(−2t), although its current is positive."""
+    runs = runs_in(engine, alone(Inhibited(potential=-10.0, current=1.0)), 20, 1e5)
     assert (len(runs.spikes.times), runs.alive[0]) == (0, 0)
 
 
@@ -157,7 +159,7 @@ class Ticking(ReliableSynapse):
         """Keep events coming after the last spike."""
 
 
-@pytest.mark.parametrize("engine", ["scheduler"])
+@ENGINES
 def test_a_life_lasts_until_a_clock_meets_a_condition_long_after_the_last_spike(engine):
     network = sn.Network.complete(1, Busy(base_rate=0.0), Ticking())
     assert runs_in(engine, network, 2, 1, criterion=sn.total("time") > 500).alive[0] == 2

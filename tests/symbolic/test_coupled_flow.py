@@ -102,6 +102,13 @@ def test_equal_and_nearly_equal_rates_keep_their_digits(form, rates):
     assert form(chain(rates), 0.0) == [1, 0, 0, 0]
 
 
+@pytest.mark.parametrize("form", [in_numbers, in_expressions])
+def test_a_source_that_has_faded_cannot_turn_the_sign_of_a_field(form):
+    """The potential is −2 exp(−t) − 8 exp(−2t), also after both fields have stopped near 0."""
+    state = chain([2.0, 0.0, 0.0, 1.0], shortcut=-4.0, potential=-10.0)
+    assert form(Flow.of(state).after(state, 1000.0), 0.7)[3] < 0
+
+
 def random_chains(count):
     rng = np.random.default_rng(1)
     for _ in range(count):
