@@ -289,3 +289,10 @@ def test_a_dead_time_runs_on_through_the_samples_of_a_signal(engine, graph):
     options = {"criterion": "never", "spikes": True}
     runs = replicate(engine, network, count, [3], [follow(spike_rate=signal)], **options)
     assert_mean(runs.spikes.counts, 3 * 10.125)
+
+
+def test_doom_at_a_high_threshold_is_left_to_the_scheduler_with_advice():
+    stimuli = [inputs(np.linspace(1, 2, 300), 0)]
+    with pytest.warns(SpikenetWarning, match="only up to threshold 32; pass criterion='silent'"):
+        runs = sn.replicate(paper_network(40, 33, 5), 1, [0.01], stimuli=stimuli, workers=1)
+    assert (runs.engine, runs.criterion) == ("scheduler", "doomed")

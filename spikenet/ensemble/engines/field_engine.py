@@ -33,8 +33,8 @@ from spikenet.support.memory import fits_in_memory
 from spikenet.symbolic.start_checks import refuse_level_at_rest
 from spikenet.symbolic.tracing.trace import UntraceableError
 
-# Doom takes one test for each level of the potential, and the code for each has to be compiled.
-_HIGHEST_THRESHOLD = 64
+# Doom takes one test for each level of the potential. With more levels the scheduler is as fast.
+_HIGHEST_THRESHOLD = 32
 
 # The first room for spikes in flight, and the factor by which it grows.
 _LEAST_ROOM, _ROOM_PER_NEURON, _GROWTH = 4096, 2, 4
@@ -176,6 +176,7 @@ def _doom_as_condition(threshold: int) -> Condition:
     can_spike = count(facilitated=True) + count(potential=threshold, facilitated=False)
     doomed = can_spike <= threshold
     for missing in range(threshold):
-        near_threshold = range(threshold - missing, threshold + 1)
+        # Each list begins with the one before, so the compiled tests share their comparisons.
+        near_threshold = [threshold - k for k in range(missing + 1)]
         doomed |= count(potential=near_threshold, facilitated=True) <= missing
     return doomed
