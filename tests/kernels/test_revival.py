@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 import pytest
+from helpers import paper_network
 from helpers.kernels import forced
 from helpers.oracles import assert_fraction
 from helpers.questions import Protocol, Stimulus
@@ -32,6 +33,17 @@ def test_a_drive_too_weak_for_any_input_revives_the_papers_model(kernel):
     assert runs.engine == ("compiled" if kernel == "fields" else "table")
     for found, expected in zip(runs.survival, survival, strict=True):
         assert_fraction(found, expected, 4000)
+
+
+@pytest.mark.parametrize("kernel", ["table", "fields"])
+def test_a_drive_revives_at_its_first_positive_rate_and_not_when_that_changes(kernel):
+    network, criterion = paper_network(4, 1, 2), sn.count(facilitated=True) <= 2
+    weak = drive(rate=sn.signal([0.3, 0.55, 0.7], [0, 1e-12, 2e-12]))
+    options = {"criterion": criterion, "stimuli": [weak], "workers": 1}
+    just_before_and_at = [time - gap for time in (0.3, 0.55, 0.7) for gap in (1e-12, 0)]
+    with forced(kernel):
+        runs = sn.replicate(network, 500, just_before_and_at, rng=1, **options)
+    assert (np.diff(runs.alive)[::2] > 0).tolist() == [False, True, False]
 
 
 @attrs.define(kw_only=True)
