@@ -117,7 +117,7 @@ def test_stimuli_are_marked_but_not_a_background(small, record, ax, plot):
     (shade,) = ax.patches
     assert (shade.get_x(), shade.get_width()) == pytest.approx((0.2, 0.2))
     assert [line.get_xdata()[0] for line in ax.lines if line.get_gid() == "stimulus"] == [0.7]
-    assert {"drive", "stimulus"} <= set(legend_of(ax))
+    assert {"input", "stimulus"} <= set(legend_of(ax))
 
 
 def test_a_train_of_stimuli_becomes_ticks(small, ax):

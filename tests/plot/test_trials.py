@@ -123,7 +123,7 @@ def test_the_sheet_shows_all_that_an_ensemble_kept(fading, dying):
     titles = [ax.get_ylabel().split("\n")[0] for ax in sn.plot.sheet(fading).axes]
     assert titles[:4] == [
         *("potential per neuron,", "neuron, in replicate 0", "spikes per neuron"),
-        "neuron, and in its lane",
+        "one row for each neuron",
     ]
     assert titles[4] == "row"
     assert sn.plot.sheet(dying).axes[0].get_ylabel() == "fraction not doomed"

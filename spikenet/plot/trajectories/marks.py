@@ -80,7 +80,7 @@ def mark_extinction(ax: Axes, run: Any, start: float, stop: float) -> list[Artis
 
 
 def mark_stimuli(ax: Axes, spans: Floats, end: float, start: float, stop: float) -> list[Artist]:
-    """Shade each drive and draw a dotted line at each action. Return the keys for the legend.
+    """Shade each input that lasts, and draw a dotted line at each action. Return the legend's keys.
 
     A drive that lasts from time 0 to the `end` of observation is a background, and gets no mark.
     """
@@ -100,7 +100,7 @@ def mark_stimuli(ax: Axes, spans: Floats, end: float, start: float, stop: float)
     keys: dict[str, Artist] = {}
     for first, last in zip(begins.tolist(), ends.tolist(), strict=True):
         if first < last:
-            keys["drive"] = ax.axvspan(first, last, lw=0, label="drive", gid="stimulus", **drive)
+            keys["drive"] = ax.axvspan(first, last, lw=0, label="input", gid="stimulus", **drive)
         else:
             keys["action"] = ax.axvline(first, label="stimulus", gid="stimulus", **action)
     return list(keys.values())

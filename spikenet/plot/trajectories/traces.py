@@ -92,7 +92,7 @@ def potentials(
         marks.neuron_axis(ax, result, chosen)
         ax.set_ylim(-0.7, len(chosen) - 0.3)
         marks.mark_populations(ax, result.populations[chosen])
-        ax.set_ylabel(f"neuron, and in its lane\n{_lane_words(recording, field, pieces)}")
+        ax.set_ylabel(f"one row for each neuron\n{_lane_words(recording, field, pieces)}")
     else:
         _value_axis(ax, pieces)
         ax.set_ylabel(f"{recording.title(field)} of neuron {marks.node_name(result, chosen[0])}")
