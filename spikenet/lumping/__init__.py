@@ -5,6 +5,7 @@ from spikenet.lumping.chain import Blocks, Chain, lump
 from spikenet.lumping.irreducibility_proof import Step, connecting_path, legal_steps
 from spikenet.lumping.neuron_chain import NeuronChain, neuron_chain
 from spikenet.lumping.paths import Path
+from spikenet.lumping.regions import RegionSummary
 from spikenet.lumping.tables.table import Move, Table
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Move",
     "NeuronChain",
     "Path",
+    "RegionSummary",
     "Step",
     "Table",
     "connecting_path",

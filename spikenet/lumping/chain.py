@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from spikenet.lumping import paper, paths
-from spikenet.lumping.states.communicating_classes import communicating_classes, doomed_states
+from spikenet.lumping.regions import RegionSummary, border_of_a
+from spikenet.lumping.states.communicating_classes import (
+    R_STAR,
+    A,
+    communicating_classes,
+    doomed_states,
+    regions_of_graph,
+)
 from spikenet.lumping.states.rate_matrix import rate_matrix, with_diagonal
 from spikenet.lumping.states.state_ranks import Space
 from spikenet.lumping.states.successors import successors
@@ -48,7 +55,11 @@ MAX_STATES = 20_000_000
 
 @attrs.frozen(eq=False)
 class Blocks:
-    """The paper's generator on R*: the sparse block `T`, and the rates `r` into A, by `states`."""
+    """The generator on R*: the sparse block `T`, and the rates `r` into A, by `states`.
+
+    A row of `T` sums to −r, unless the state has a move into R′. That can only happen if R* has
+    several classes.
+    """
 
     states: Ints = attrs.field(repr=lambda states: f"<{len(states)}>")
     T: Any = attrs.field(repr=False)
@@ -298,9 +309,14 @@ class Chain:
 
     @functools.cached_property
     def regions(self) -> NDArray[np.int8]:
-        """For each state of the paper's model, its place in `paper.REGIONS`: R*, R′ or A."""
+        """For each state, 0, 1 or 2 for its region: R*, R′ or A.
+
+        A is the doomed set. R* has the states that lie on a cycle with a spike in it, and R′ has
+        the rest. The paper's model takes them from the paper's closed forms, which do not depend on
+        the rates. So it keeps the same three sets where β or λ is 0.
+        """
         if self.parameters is None:
-            raise ModelError("R*, R′ and A belong to the paper's model; see doomed and classes")
+            return _read_only(self._regions_from_graph())
         shape = -1, self.parameters.threshold + 1, 2
 
         def regions_of(_: slice, z: Ints) -> NDArray[np.int8]:
@@ -309,6 +325,17 @@ class Chain:
             return paper.region(np.moveaxis(pooled, 2, 0))
 
         return _read_only(np.concatenate(list(self.enumerable().map(regions_of))))
+
+    def _regions_from_graph(self) -> NDArray[np.int8]:
+        spikes = rate_matrix(self.table, self.enumerable(), spikes=True)[0]
+        return regions_of_graph(spikes, self.classes, self.doomed)
+
+    def _regions_by_definition(self) -> NDArray[np.int8]:
+        """Return `regions`, unless those are closed forms that a rate of 0 has made untrue."""
+        parameters = self.parameters
+        if parameters and not (parameters.spike_rate and parameters.loss_rate):
+            return self._regions_from_graph()
+        return self.regions
 
     def extinct(self, criterion: Given = None) -> Bools:
         """Mark the states that are extinct by a criterion, or by the model's default one."""
@@ -320,13 +347,32 @@ class Chain:
             )
         if chosen == "silent":
             return self.silent
-        return self.regions == 2 if self.parameters and self.parameters.spike_rate else self.doomed
+        return self.regions == A if self.parameters and self.parameters.spike_rate else self.doomed
 
     def blocks(self) -> Blocks:
-        """Return the blocks T and r of the paper's generator."""
-        ranks = np.flatnonzero(self.regions == 0)
+        """Return the blocks T and r of the generator: the rates within R*, and from R* into A."""
+        ranks = np.flatnonzero(self.regions == R_STAR)
+        states = self.space.states(ranks).T
+        if self.parameters is None:
+            rows = self.generator[ranks]
+            return Blocks(states, rows[:, ranks], rows @ self.doomed.astype(float))
+        # In the paper's model every way out of R* leads into A, so the other rows are not needed.
         rates, leaving = rate_matrix(self.table, self.space, ranks)
-        return Blocks(self.space.states(ranks).T, with_diagonal(rates, leaving), leaving)
+        return Blocks(states, with_diagonal(rates, leaving), leaving)
+
+    def summary(self) -> RegionSummary:
+        """Return a short account of the regions: their sizes, R*'s classes, and the border of A.
+
+        It follows the definitions of the regions even where the paper's β or λ is 0.
+        """
+        regions = self._regions_by_definition()
+        return RegionSummary(
+            cells=self.cells,
+            sizes=tuple(np.bincount(regions, minlength=3).tolist()),
+            classes=len(np.unique(self.classes[regions == R_STAR])),
+            start_region=int(regions[self.rank(self.start)]),
+            border=self.space.states(border_of_a(self.generator, regions)).T,
+        )
 
     def projection(self, head_counts: ArrayLike) -> Any:
         """Return V: the sparse 0-1 matrix that sends each row of head counts to its state."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from spikenet.testing.check_report import CheckError, Report
     from spikenet.testing.model_checks import check_model
+    from spikenet.testing.network_code import code_for
     from spikenet.testing.random_agents import neurons, synapses
     from spikenet.testing.random_decays import decaying_networks
     from spikenet.testing.random_networks import Blueprint, blueprints, networks, with_delays
@@ -24,6 +25,7 @@ __all__ = [
     "Report",
     "blueprints",
     "check_model",
+    "code_for",
     "decaying_networks",
     "event_sequences",
     "head_counts",
@@ -42,6 +44,7 @@ _HOMES = {
     "check_model": "model_checks",
     "CheckError": "check_report",
     "Report": "check_report",
+    "code_for": "network_code",
     "neurons": "random_agents",
     "synapses": "random_agents",
     "decaying_networks": "random_decays",

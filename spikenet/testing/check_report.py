@@ -6,8 +6,11 @@ from spikenet.lumping.plain_dynamics import cells_of
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network
 from spikenet.support.errors import ModelError
+from spikenet.testing.network_code import code_for
 
 _MOST_SHOWN = 12
+# Longer code would bury the message.
+_LONGEST_CODE = 5000
 
 
 class CheckError(ModelError, AssertionError):
@@ -40,6 +43,10 @@ class CheckError(ModelError, AssertionError):
             lines.append(f"  and {len(cells) - _MOST_SHOWN} more")
         if graph.is_complete and len(cells) > 1:
             lines.append(f"  on the complete graph with weight {graph.block_weights.item()}")
+        if len(code := code_for(self.network)) <= _LONGEST_CODE:
+            lines += ["This code rebuilds it:", code]
+        else:
+            lines.append("sn.testing.code_for(error.network) gives code that rebuilds it.")
         return "\n".join(lines)
 
 
@@ -53,14 +60,18 @@ class Report:
         For each check that ran, what it covered.
     skipped
         For each of the others, why not.
+    notes
+        What was found out besides: the sizes of the ``"regions"``, and what ``"never happens"``.
     """
 
     passed: dict[str, str]
     skipped: dict[str, str]
+    notes: dict[str, str] = attrs.field(factory=dict)
 
     def __repr__(self) -> str:
         lines = [f"passed  {name}: {covered}" for name, covered in self.passed.items()]
         lines += [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        lines += [f"note    {name}: {found}" for name, found in self.notes.items()]
         return "\n".join(lines)
 
 

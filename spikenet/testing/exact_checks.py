@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spikenet.analysis import Analysis
 from spikenet.lumping import paper, plain_dynamics
 from spikenet.lumping.chain import Chain, lump
 from spikenet.lumping.irreducibility_proof import legal_steps
@@ -24,6 +25,30 @@ from spikenet.testing.check_report import require, show
 
 #: The event at which a spike must arrive, and the weight of the edge to each of its targets.
 _Arrival = tuple[Event, tuple[float, ...]]
+
+
+class Columns:
+    """The columns of a network's head counts. Each block of neurons has columns of its own."""
+
+    def __init__(self, network: Network) -> None:
+        self.analysis = Analysis(network)
+        derived, blocks = self.analysis.derived, network.graph.blocks(network.size)
+        populations = derived.table.populations
+        block_of = np.zeros(populations.max() + 1, dtype=np.int64)
+        block_of[populations[derived.start]] = blocks
+        #: The cell of each column.
+        self.cells = derived.cells
+        self._blocks = blocks.tolist()
+        keys = zip(block_of[populations].tolist(), self.cells, strict=True)
+        self._column = {key: k for k, key in enumerate(keys)}
+
+    def of_each(self, cells: Iterable[Cell]) -> list[int]:
+        """Return the column of each neuron, given its cell."""
+        return [self._column[key] for key in zip(self._blocks, cells, strict=True)]
+
+    def head_counts(self, cells: Iterable[Cell]) -> Ints:
+        """Count the neurons in each column, given the cell of each."""
+        return np.bincount(self.of_each(cells), minlength=len(self.cells))
 
 
 def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Clock], Event]]:
@@ -127,12 +152,15 @@ def seed_gives_one_path(network: Network, seed: int) -> None:
 def rates_lump(network: Network) -> None:
     """The hooks' total rate into each head count is the chain's, in any order of the neurons."""
     chain, cells = lump(network), plain_dynamics.cells_of(network)
+    columns, blocks = Columns(network), network.graph.blocks(network.size)
+    # A neuron keeps its block, so the order is reversed within each.
+    backward = [cells[i] for i in np.lexsort([-np.arange(network.size), blocks])]
 
     def key(kind: str, after: list[Cell]) -> Hashable:
-        return kind, *chain.state(network.with_cells(after, np.arange(len(after)))).tolist()
+        return kind, *columns.head_counts(after).tolist()
 
     lumped = [((move.kind, *move.target.tolist()), move.rate) for move in chain.moves(network)]
-    for order in (cells, cells[::-1]):
+    for order in (cells, backward):
         clocks = plain_dynamics.clocks(order)
         found = [
             (key(clock.kind, after), rate)
@@ -145,7 +173,10 @@ def rates_lump(network: Network) -> None:
 def generators_commute(network: Network, max_states: int) -> None:
     """Q_X·V = V·Q_Z, rows sum to zero, and rank and unrank agree with the list of states."""
     fine, chain = neuron_chain(network, max_states=max_states), lump(network)
-    v, q = chain.projection(fine.head_counts), chain.generator
+    columns = Columns(network)
+    cells = columns.analysis.one_cell.cells
+    counts = [columns.head_counts(cells[k] for k in state) for state in fine.states.tolist()]
+    v, q = chain.projection(counts), chain.generator
     rounding = 1e-12 * abs(q).max()
     gap = abs(fine.generator @ v - v @ q).max()
     require(gap <= rounding, f"Q_X·V and V·Q_Z differ by {gap:.3g}")

@@ -8,30 +8,44 @@ from typing import Any
 import attrs
 
 from spikenet.analysis import Analysis
-from spikenet.lumping.chain import lump
+from spikenet.lumping.chain import MAX_STATES, Chain, lump
+from spikenet.model.conditions.logic import Condition
+from spikenet.model.conditions.parser import read_condition
 from spikenet.model.decay import decaying_field
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Network
 from spikenet.simulation.simulation import Simulation
 from spikenet.support import validate
-from spikenet.support.errors import TooLargeError
+from spikenet.support.errors import NotLumpableError, TooLargeError
 from spikenet.support.seeds import Rng, seed_from
 from spikenet.testing import exact_checks, field_checks, statistical_checks, strategies
 from spikenet.testing.check_report import CheckError, Report, explain
+from spikenet.testing.claims.absorbing import require_absorbing
+from spikenet.testing.claims.irreducible import regions_in_words, require_irreducible
 from spikenet.testing.reached_cells import MOST_CELLS, Invariant, ReachedCells
 
 _MOST_STATES = 1500
 # A network up to this size is also run as it stands.
 _MOST_NEURONS = 1000
+# The table of a larger graph takes too long to make for a mere note on its regions.
+_LARGEST_GRAPH = 100
 
 
 def check_model(
-    network: Network, *, invariant: Invariant | None = None, examples: int = 40, rng: Rng = 0
+    network: Network,
+    *,
+    invariant: Invariant | None = None,
+    absorbing: Condition | str | None = None,
+    irreducible: bool = False,
+    examples: int = 40,
+    rng: Rng = 0,
 ) -> Report:
     """Check that a model keeps the contract of the hooks, and that all engines agree on it.
 
     The checks run on small networks made of the same agents, so the size of `network` hardly
-    matters. They cannot know what the model was meant to do: say that with `invariant`.
+    matters. They cannot know what the model was meant to do: say that with `invariant`,
+    `absorbing` and `irreducible`. The report also gives the sizes of the regions, and names any
+    spike or transition that never happens.
 
     Parameters
     ----------
@@ -39,6 +53,12 @@ def check_model(
         Any network: subclasses, populations, graphs and delays, with or without a finite table.
     invariant
         A function of a neuron and its synapse that must be true in every state that they reach.
+    absorbing
+        A condition, such as ``count(potential=2) == 0``, with the claim that no move leads out of
+        it. The claim is settled for all head counts at the network's own size.
+    irreducible
+        True claims that R* is one communicating class, or empty. That is tested on small networks
+        of the same agents, populations and weights.
     examples
         How many networks each check draws. The statistical samples grow in proportion.
     rng
@@ -48,19 +68,36 @@ def check_model(
     ------
     CheckError
         With a small counterexample. It is an AssertionError and a ModelError.
+    NotLumpableError
+        If `absorbing` or `irreducible` is claimed of a model with no finite table.
+    TooLargeError
+        If such a claim is too large to be tested.
 
     Examples
     --------
     >>> import spikenet as sn
     >>> net = sn.Network.lattice(9, sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
     >>> check_model(net).skipped["lumped rates"]
-    'the graph is not complete'
+    'the graph is neither complete nor made of blocks'
     """
     if invariant is not None and not callable(invariant):
         raise TypeError(f"invariant must be a function of (neuron, synapse), not {invariant!r}")
+    condition = read_condition(absorbing) if isinstance(absorbing, str) else absorbing
+    if not isinstance(condition, Condition | None):
+        raise TypeError(
+            f"absorbing must be a condition such as count(potential=2) == 0, not {absorbing!r}"
+        )
+    irreducible = validate.flag("irreducible", irreducible)
     count, seed = validate.whole("examples", examples, 1), seed_from(rng)
     checker = _Checker(network, ReachedCells(network, invariant), count, seed)
     report = Report({}, {})
+    # A claim is never skipped: it holds, fails, or is refused.
+    if condition is not None:
+        chain = checker.chain_for("absorbing=")
+        report.passed["absorbing"] = require_absorbing(network, chain, condition)
+    if irreducible:
+        chain = checker.chain_for("irreducible=True")
+        report.passed["irreducible"] = require_irreducible(network, chain)
     listed: dict[str, Callable[[], str]] = {
         "hooks": checker.hooks,
         "events": checker.events,
@@ -80,6 +117,9 @@ def check_model(
             report.passed[name] = check()
         except _Skip as reason:
             report.skipped[name] = str(reason)
+    report.notes["regions"] = checker.regions()
+    if idle := checker.never_happening():
+        report.notes["never happens"] = idle
     return report
 
 
@@ -96,6 +136,33 @@ class _Checker:
     examples: int
     seed: int
     name: str = ""
+
+    def chain_for(self, claim: str) -> Chain:
+        """Return the chain of the whole network, or refuse the claim that needs it."""
+        try:
+            return self._chain
+        except (NotLumpableError, TooLargeError) as error:
+            raise type(error)(f"the claim {claim} cannot be tested, because {error}") from None
+
+    @functools.cached_property
+    def _chain(self) -> Chain:
+        return Analysis(self.network).chain(MAX_STATES)
+
+    def regions(self) -> str:
+        try:
+            self._need_table()
+            if self.reached.left_out:
+                raise _Skip("the network has too many populations")
+            if self.network.graph.has_edge_list and self.network.size > _LARGEST_GRAPH:
+                raise _Skip(f"the graph has over {_LARGEST_GRAPH} neurons")
+            return regions_in_words(self.network, self._chain)
+        except (_Skip, NotLumpableError, TooLargeError) as reason:
+            return f"not found, as {reason}"
+
+    def never_happening(self) -> str:
+        idle = ", ".join(self.reached.never_happening())
+        is_certain = self.reached.finite and not self.reached.left_out
+        return f"{idle}, in the states that were tried" if idle and not is_certain else idle
 
     def hooks(self) -> str:
         reached = self.reached
@@ -144,14 +211,14 @@ class _Checker:
         return f"{trials:,} calls of each hook, in {len(cells):,} states"
 
     def lumped_rates(self) -> str:
-        self._need_table(complete=True)
+        self._need_table(lumped=True)
         # Each example derives its own table.
         return self._search(
             exact_checks.rates_lump, self.examples * 100 // max(self.reached.size, 100) + 1
         )
 
     def generator(self) -> str:
-        self._need_table(complete=True)
+        self._need_table(lumped=True)
         for size in (3, 2):
             if max(map(len, self.reached.populations)) ** size <= _MOST_STATES:
                 sample = self.reached.sample(size)
@@ -179,7 +246,7 @@ class _Checker:
         engine: Callable[[statistical_checks.Law, int, int], statistical_checks.Sample],
         effort: int,
     ) -> str:
-        self._need_table(complete=engine is statistical_checks.by_chain)
+        self._need_table(lumped=engine is statistical_checks.by_chain)
         if (law := self._law) is None:
             raise _Skip(f"even 2 neurons reach more than {_MOST_STATES:,} states")
         # The head counts of all runs are kept.
@@ -199,11 +266,11 @@ class _Checker:
                 return statistical_checks.exact_law(sample, criterion, max_states=_MOST_STATES)
         return None
 
-    def _need_table(self, *, complete: bool = False) -> None:
+    def _need_table(self, *, lumped: bool = False) -> None:
         if self.reached.has_delays:
             raise _Skip("the network has delays, so it has no table")
-        if complete and not self.reached.complete:
-            raise _Skip("the graph is not complete")
+        if lumped and self.network.graph.has_edge_list:
+            raise _Skip("the graph is neither complete nor made of blocks")
         if not self.reached.finite:
             raise _Skip("the table of a cell is endless, or too large to check")
 

@@ -20,6 +20,7 @@ from spikenet.model.neuron import Neuron
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
 from spikenet.testing.hypothesis_api import note, st
+from spikenet.testing.network_code import DRAWN_CLASSES
 from spikenet.testing.strategies import seeds
 
 #: The two fields that change: (potential, phase) of a neuron, (facilitated, stage) of a synapse.
@@ -98,11 +99,11 @@ def neuron_kinds(
     if not paper:
         # The last state is a rest that only input ends, so that most networks can fall silent.
         rules.resting = [] if draw(_SELDOM) else states[-1:]
-        for override in (rules.intensity, rules.receive, rules.wake, rules.drift):
+        for rule in ("intensity", "receive", "wake", "drift"):
             if draw(_OFTEN):
-                override()
+                rules.apply(rule)
         if phases > 1 or draw(_OFTEN):
-            rules.reset()
+            rules.apply("reset")
     return rules.kind(Neuron, threshold=levels - 1, spike_rate=rules.rate())
 
 
@@ -117,10 +118,19 @@ def synapse_kinds(
         ("facilitated", "stage"), states, draw(seeds()), draw(_SELDOM), by_chance or draw(_SELDOM)
     )
     if not paper:
-        for override in (rules.transmit, rules.drift, rules.drift, rules.keep_facilitation):
+        for rule in ("transmit", "drift", "drift", "keep_facilitation"):
             if draw(_OFTEN):
-                override()
+                rules.apply(rule)
     return rules.kind(Synapse, loss_rate=rules.rate())
+
+
+def drawn_class(base: type, *, rules: list[str], resting: list[Values], **options: Any) -> type:
+    """Make a class again that was drawn before. The code of a counterexample calls this."""
+    maker = _Rules(**options)
+    maker.resting = resting
+    for rule in rules:
+        maker.apply(rule)
+    return maker.subclass(base)
 
 
 class _Rules:
@@ -131,10 +141,17 @@ class _Rules:
     ):
         self._fields, self._states, self._tied, self._chance = fields, states, tied, by_chance
         self._random = random.Random(seed)
+        self._seed = seed
+        self._applied: list[str] = []
         self._members: dict[str, Any] = {}
         self._lines: list[str] = []
         #: States with no intensity and no transition.
         self.resting: list[Values] = []
+
+    def apply(self, rule: str) -> None:
+        """Call the method of this name, which adds a member, and remember to have done so."""
+        self._applied.append(rule)
+        getattr(self, rule)()
 
     def rate(self) -> float:
         """Return a rate: one of two values if rates are to be tied, else one of hundreds."""
@@ -190,18 +207,34 @@ class _Rules:
         self._add("lose_facilitation", None, "switched off")
 
     def kind(self, base: type, **parameters: Any) -> Kind:
-        """Make the class, named by its rules; with no rules it is the base itself."""
+        """Return the class with its parameters; with no rules it is the base itself."""
         if not self._members:
             states = [state for state in self._states if not state[1]]
             return Kind(base, parameters, self._fields, states)
+        cls = self.subclass(base)
+        note(f"{cls.__name__}: {cls.__doc__}")
+        return Kind(cls, parameters, self._fields, self._states)
+
+    def subclass(self, base: type) -> type:
+        """Make the class, named by its rules."""
         rules = "\n".join([f"States are {self._fields}.", *self._lines])
         name = f"{base.__name__}_{hashlib.sha256(rules.encode()).hexdigest()[:8]}"
         extra = self._fields[1]
         body = {"__doc__": rules, "__module__": __name__, "__annotations__": {extra: int}, extra: 0}
         made = attrs.define(kw_only=True)(type(name, (base,), body | self._members))
         cls = _CLASSES.setdefault(name, made)
-        note(f"{name}: {rules}")
-        return Kind(cls, parameters, self._fields, self._states)
+        arguments = {
+            "base": base,
+            "fields": self._fields,
+            "states": self._states,
+            "resting": self.resting,
+            "rules": self._applied,
+            "seed": self._seed,
+            "tied": self._tied,
+            "by_chance": self._chance,
+        }
+        DRAWN_CLASSES[cls] = drawn_class, arguments
+        return cls
 
     def _rates(self) -> dict[Values, float]:
         idle = [state for state in self._states if self._random.random() < _IDLE_SHARE]

@@ -14,6 +14,7 @@ import numpy as np
 
 from spikenet.model import Network, Neuron, Synapse, chance, choose, clock, decaying, transition
 from spikenet.testing.hypothesis_api import st
+from spikenet.testing.strategies import noted
 
 
 def _root_or_zero(u: float) -> float:
@@ -146,12 +147,16 @@ class Tiring(Synapse):
         self.facilitated = False
 
 
-@st.composite
-def decaying_networks(draw: st.DrawFn, max_size: int = 5) -> Network:
+def decaying_networks(max_size: int = 5) -> st.SearchStrategy[Network]:
     """Draw a network whose fields decay: complete, in blocks or on a graph, with real weights.
 
     About half of its populations also have clocks and coupled fields.
     """
+    return _decaying_networks(max_size).map(noted)
+
+
+@st.composite
+def _decaying_networks(draw: st.DrawFn, max_size: int) -> Network:
 
     def among(*values: Any) -> Any:
         return draw(st.sampled_from(values))

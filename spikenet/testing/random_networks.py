@@ -11,7 +11,8 @@ from spikenet.model.neuron import Neuron
 from spikenet.model.reading.delays import with_delay
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
-from spikenet.testing.hypothesis_api import st
+from spikenet.testing.hypothesis_api import note, st
+from spikenet.testing.network_code import CodeNote
 from spikenet.testing.random_agents import Kind, agents_of, neuron_kinds, synapse_kinds
 
 Weights = tuple[tuple[int, ...], ...]
@@ -104,7 +105,13 @@ def blueprints(
     max_states = validate.whole("max_states", max_states, _SMALLEST_CELL**2)
     sizes = itertools.takewhile(lambda n: _SMALLEST_CELL**n <= max_states, range(2, max_size + 1))
     options = graph, paper, validate.flag("chance", chance), max_states
-    return st.sampled_from(list(sizes)).flatmap(lambda size: _blueprints(size, *options))
+    drawn = st.sampled_from(list(sizes)).flatmap(lambda size: _blueprints(size, *options))
+    return drawn.map(_noted)
+
+
+def _noted(blueprint: Blueprint) -> Blueprint:
+    note(CodeNote(blueprint.network))
+    return blueprint
 
 
 def networks(
@@ -140,7 +147,9 @@ def with_delays(draw: st.DrawFn, networks: st.SearchStrategy[Network]) -> Networ
         has_edge = np.zeros((side, side), dtype=bool)
         has_edge[edges.sources, edges.targets] = True
         delay, sizes = delay * has_edge, []
-    return network._on_graph(with_delay(network.graph, delay, network.nodes, sizes=sizes))
+    delayed = network._on_graph(with_delay(network.graph, delay, network.nodes, sizes=sizes))
+    note(CodeNote(delayed.copy, "The network with its delays"))
+    return delayed
 
 
 @st.composite

@@ -4,14 +4,21 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikenet.lumping.plain_dynamics import aged
+from spikenet.lumping.plain_dynamics import aged, clocks
 from spikenet.lumping.tables.cell_walk import CellWalk, Pair
+from spikenet.model.agent import transitions_of
+from spikenet.model.agent_list import AgentList
 from spikenet.model.decay import clocks_of, decaying_field, decays_of
+from spikenet.model.graph import Graph
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network, require_network
+from spikenet.model.neuron import Neuron
+from spikenet.model.synapse import Synapse
+from spikenet.support.array_types import Ints
 from spikenet.symbolic.python_hooks import HooksByClass
 from spikenet.testing.check_report import CheckError, explain, require, show
 
@@ -32,6 +39,9 @@ class ReachedCells:
     ----------
     populations
         Lists of cells. Each opens with a cell of the network, and goes on with what it reaches.
+    blocks
+        If the network has weights between its blocks of neurons, such lists for each block that is
+        not empty, by its number. Otherwise this is empty.
     finite
         Whether the lists are complete.
     left_out
@@ -40,7 +50,7 @@ class ReachedCells:
 
     def __init__(self, network: Network, invariant: Invariant | None = None) -> None:
         graph = require_network(network).graph
-        self.complete = graph.is_complete
+        self.graph = graph
         self.weights: list[float] = _spaced(graph.distinct_weights(), _MOST_WEIGHTS)
         # The small networks keep the self-edges of a complete graph, and the largest of another.
         self._self_weight = max(graph.self_weights(network.size).tolist(), key=abs)
@@ -67,6 +77,7 @@ class ReachedCells:
                 break
         self.left_out = len(set(present) - seen)
         self.finite &= not decaying_field(network)
+        self.blocks = self._by_block(network) if graph.has_blocks else {}
 
     @property
     def size(self) -> int:
@@ -100,10 +111,49 @@ class ReachedCells:
         delays = np.where(matrix, np.resize(self.delays, matrix.shape), 0)
         return Network(neurons, synapses, matrix, delay=delays, self_edges="keep")
 
+    def in_blocks(self, members: Sequence[tuple[int, Cell]]) -> Network:
+        """Join cells, each given after its block, with the weights and delays between blocks."""
+        ordered = sorted(members, key=lambda member: member[0])
+        blocks = np.array([block for block, _ in ordered])
+        graph = blocks_of_sizes(self.graph, blocks)
+        return network_on(graph, [cell for _, cell in ordered], blocks)
+
+    def never_happening(self) -> list[str]:
+        """Name the spikes and transitions whose rate is 0 in every cell that was tried."""
+        cells = list(dict.fromkeys(cell for population in self.populations for cell in population))
+        happening = {(cells[c.neuron][c.side][0], c.kind) for c in clocks(cells)}
+        classes = dict.fromkeys((state[0], side) for c in cells for side, state in enumerate(c))
+        found = []
+        for cls, side in classes:
+            if side == 0 and (cls, "spike") not in happening:
+                found.append(f"a spike of {cls.__name__}")
+            idle = [kind for kind in transitions_of(cls) if (cls, kind) not in happening]
+            found += [f"{cls.__name__}.{kind}" for kind in idle]
+        return found
+
     def sample(self, size: int) -> Network:
         """Return an active network that takes the populations in turn."""
+        if self.blocks:
+            members = [
+                (block, self.active(population)[0])
+                for block, populations in self.blocks.items()
+                for population in populations
+            ]
+            return self.in_blocks([members[i % len(members)] for i in range(size)])
         starts = [self.active(population)[0] for population in self.populations]
         return self.network([starts[i % len(starts)] for i in range(size)])
+
+    def _by_block(self, network: Network) -> dict[int, list[list[Cell]]]:
+        cells, which = network.cells()
+        members = [set(population) for population in self.populations]
+        blocks = {}
+        for block in np.unique(network.populations).tolist():
+            present = [cells[k] for k in np.unique(which[network.populations == block])]
+            # Of the lists that have a cell of the block, the shortest is the nearest to its own.
+            lists = [[k for k, found in enumerate(members) if cell in found] for cell in present]
+            nearest = {min(ks, key=lambda k: len(members[k])) for ks in lists if ks}
+            blocks[block] = [self.populations[k] for k in sorted(nearest)] or [present]
+        return blocks
 
     def _reached_from(self, start: Cell) -> list[Cell]:
         """Return the cells that one cell reaches, or raise at the first in which a hook fails."""
@@ -121,6 +171,22 @@ class ReachedCells:
             raise CheckError("hooks", problem, self.network([start])) from error
         self.finite &= len(walk.found) < limit and len(walk.amounts) <= _MOST_AMOUNTS
         return [walk.cell(pair) for pair in walk.found]
+
+
+def blocks_of_sizes(graph: Any, blocks: Ints) -> Graph:
+    """Return a graph of blocks with the same weights and delays, given each neuron's block."""
+    sizes = np.bincount(blocks, minlength=len(graph.sizes))
+    resized: Graph = attrs.evolve(graph, sizes=tuple(sizes.tolist()))
+    return resized
+
+
+def network_on(graph: Graph, cells: list[Cell], populations: Ints) -> Network:
+    """Return the network that has these cells on a graph."""
+    each = np.arange(len(cells))
+    neurons = AgentList(Neuron, [cell[0] for cell in cells], each)
+    synapses = AgentList(Synapse, [cell[1] for cell in cells], each)
+    network = Network._assemble(neurons, synapses, graph, range(len(cells)), populations)
+    return network._start_sites()
 
 
 def _ageing(hooks: HooksByClass, cell: Cell) -> Iterator[tuple[str, Cell]]:

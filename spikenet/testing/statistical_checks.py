@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
-from spikenet.analysis import Analysis
 from spikenet.ensemble.replicates import replicate
 from spikenet.lumping import plain_dynamics
 from spikenet.lumping.chain import lump
@@ -23,7 +22,7 @@ from spikenet.support.array_types import Bools, Floats, Ints
 from spikenet.support.errors import TooLargeError
 from spikenet.support.seeds import seed_from, stream
 from spikenet.testing.check_report import require
-from spikenet.testing.exact_checks import follow
+from spikenet.testing.exact_checks import Columns, follow
 
 #: A correct engine fails one test with at most about this probability.
 SIGNIFICANCE = 1e-6
@@ -75,8 +74,8 @@ def exact_law(
 
     The default horizon allows a few events for each neuron.
     """
-    cells = Analysis(network).derived.cells
-    counts, rates, spikes = _reachable(network, cells, max_states)
+    columns = Columns(network)
+    counts, rates, spikes = _reachable(network, columns, max_states)
     total = rates.sum(axis=1)
     if horizon is None:
         horizon = min(8 * network.size / total[0], 100 / total.max()) if total[0] else 1.0
@@ -87,18 +86,17 @@ def exact_law(
     shares: dict[tuple[int, ...], float] = collections.defaultdict(float)
     for z, share in zip((counts * ~dead[:, None]).tolist(), laws[-1], strict=True):
         shares[tuple(z)] += share
-    return Law(network, criterion, cells, times, dict(shares), laws[:, dead].sum(axis=1))
+    return Law(network, criterion, columns.cells, times, dict(shares), laws[:, dead].sum(axis=1))
 
 
 def by_scheduler(law: Law, runs: int, seed: int) -> Sample:
     """Sample with `Simulation`."""
-    place = {cell: k for k, cell in enumerate(law.cells)}
+    columns = Columns(law.network)
 
     def run(rng: Any) -> tuple[Ints, float | None]:
         sim = Simulation(law.network, rng=rng, recorders=[], criterion=law.criterion)
         sim.run(law.times[-1], stop_at_extinction=True)
-        places = [place[cell] for cell in plain_dynamics.cells_of(sim.network)]
-        return np.bincount(places, minlength=len(place)), sim.extinction_time
+        return columns.head_counts(plain_dynamics.cells_of(sim.network)), sim.extinction_time
 
     return _sample(run, runs, seed)
 
@@ -191,15 +189,16 @@ def _sample(run: Callable[[Any], tuple[Ints, float | None]], runs: int, seed: in
     return np.array(counts) * np.isinf(deaths)[:, None], deaths
 
 
-def _reachable(network: Network, cells: list[Cell], max_states: int) -> tuple[Ints, Any, Any]:
+def _reachable(network: Network, columns: Columns, max_states: int) -> tuple[Ints, Any, Any]:
     """Return the head counts of the states that can follow, their rates, and those of spikes."""
-    place = {cell: k for k, cell in enumerate(cells)}
+    cells = columns.cells
     states: list[tuple[int, ...]] = []
     rows: dict[tuple[int, ...], int] = {}
 
     def row_of(state: list[Cell]) -> int:
-        places = [place[cell] for cell in state]
-        key = tuple(sorted(places) if network.graph.is_complete else places)
+        places = columns.of_each(state)
+        # The columns of a block lie together, so sorting leaves each neuron in its block.
+        key = tuple(places if network.graph.has_edge_list else sorted(places))
         if rows.setdefault(key, len(states)) == len(states):
             states.append(key)
         return rows[key]

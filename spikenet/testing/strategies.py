@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from spikenet.lumping import paper
 from spikenet.lumping.irreducibility_proof import Step, legal_steps
 from spikenet.model.description.paper_parameters import Parameters
-from spikenet.model.network import Network
+from spikenet.model.network import Cell, Network
 from spikenet.model.neuron import Neuron
 from spikenet.model.synapse import Synapse
 from spikenet.support import validate
 from spikenet.support.array_types import Ints
-from spikenet.testing.hypothesis_api import st
+from spikenet.testing.hypothesis_api import note, st
+from spikenet.testing.network_code import CodeNote
 from spikenet.testing.reached_cells import ReachedCells
 
 # For each region: the least θ at which it has states, and whether it needs N > θ.
@@ -113,7 +114,13 @@ def paper_networks(
         rates(zero=False) if spike_rate is None else spike_rate,
         rates() if loss_rate is None else loss_rate,
         st.integers(0, 3),
-    )
+    ).map(noted)
+
+
+def noted(network: Network) -> Network:
+    """Return a drawn network. If the test fails, Hypothesis prints code that rebuilds it."""
+    note(CodeNote(network.copy))
+    return network
 
 
 def event_sequences(z: ArrayLike, *, max_size: int = 50) -> st.SearchStrategy[list[Step]]:
@@ -139,25 +146,37 @@ def event_sequences(z: ArrayLike, *, max_size: int = 50) -> st.SearchStrategy[li
 def networks_like(network: Network, *, max_size: int = 5) -> st.SearchStrategy[Network]:
     """Draw small networks of any model, each cell in a state that the hooks can reach.
 
-    They have 2 to `max_size` neurons from the populations of `network`. If its graph is complete,
-    so is theirs; otherwise they get any graph with its weights.
+    They have 2 to `max_size` neurons from the populations of `network`. They keep its kind of
+    graph: the complete one; blocks with the same weights, of which some may be empty; or else any
+    list of edges with its weights. They keep its delays too.
     """
-    return networks_of_reached(ReachedCells(network), validate.whole("max_size", max_size, 2))
+    reached = ReachedCells(network)
+    return networks_of_reached(reached, validate.whole("max_size", max_size, 2)).map(noted)
 
 
 def networks_of_reached(reached: ReachedCells, max_size: int) -> st.SearchStrategy[Network]:
     """Do the work of `networks_like`, given the cells that it reaches."""
-    # With a high threshold few cells can spike, so those are drawn as often as all the rest.
-    pools = [pool for cells in reached.populations for pool in (cells, reached.active(cells))]
-    cells = st.one_of([st.sampled_from(range(len(p))).map(p.__getitem__) for p in pools])
+
+    def cells_of(populations: list[list[Cell]]) -> st.SearchStrategy[Cell]:
+        # With a high threshold few cells can spike, so those are drawn as often as all the rest.
+        pools = [pool for cells in populations for pool in (cells, reached.active(cells))]
+        return st.one_of([st.sampled_from(range(len(p))).map(p.__getitem__) for p in pools])
+
+    if reached.blocks:
+        members = [st.tuples(st.just(k), cells_of(lists)) for k, lists in reached.blocks.items()]
+        return st.lists(st.one_of(members), min_size=2, max_size=max_size).map(reached.in_blocks)
+    cells = cells_of(reached.populations)
 
     @st.composite
     def networks(draw: st.DrawFn) -> Network:
         chosen = draw(st.lists(cells, min_size=2, max_size=max_size))
-        if reached.complete:
+        if reached.graph.is_complete:
             return reached.network(chosen)
-        weights = st.sampled_from([0, *reached.weights])
-        return reached.network(chosen, [draw(weights) for _ in range(len(chosen) ** 2)])
+        weights = [draw(st.sampled_from([0, *reached.weights])) for _ in range(len(chosen) ** 2)]
+        network = reached.network(chosen, weights)
+        if network.graph.is_complete:  # By chance all weights are alike, so one edge must go.
+            network = reached.network(chosen, [0, 0, *weights[2:]])
+        return network
 
     return networks()
 

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 import spikenet as sn
 from spikenet.lumping import neuron_chain, paper
-from spikenet.model import ModelError, TooLargeError
+from spikenet.model import TooLargeError
 from spikenet.variants import InhibitorySynapse, IntensityNeuron, LeakyNeuron, ReliableSynapse
 
 NEURON, SYNAPSE = sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4)
@@ -153,9 +153,7 @@ def test_an_inhibitory_spike_worked_by_hand(mixed):
     assert (move.rate, move.target.tolist()) == (20, [0, 3, 0, 0, 0, 2, 0, 0])
 
 
-def test_the_papers_regions_are_refused_for_another_model(mixed):
-    with pytest.raises(ModelError, match="paper's model"):
-        mixed.blocks()
+def test_another_model_is_extinct_by_default_when_silent(mixed):
     assert mixed.extinct() is mixed.silent
     assert mixed.extinct("doomed") is mixed.doomed
 

@@ -135,3 +135,16 @@ def test_the_proof_leads_from_x_through_x_prime_to_y(ax):
 def test_what_would_not_fit_is_refused(ax, plot, size, threshold):
     with pytest.raises(TooLargeError, match="has room for"):
         getattr(sn.plot, plot)(paper_network(size, threshold, 5), ax)
+
+
+def test_another_model_is_drawn_with_its_own_three_regions(ax):
+    neuron = sn.variants.LeakyNeuron(threshold=2, spike_rate=10)
+    chain = sn.lump(sn.Network.complete(4, neuron, sn.Synapse(loss_rate=5)))
+    sn.plot.state_graph(chain, ax)
+    boxes = [box for box in ax.patches if ":" not in box.get_gid()]
+    for box in boxes:
+        region = chain.regions[chain.rank([int(count) for count in box.get_gid().split()])]
+        assert to_hex(box.get_facecolor()).upper() == REGION_COLOURS[region]
+    assert (len(boxes), set(chain.regions)) == (126, {0, 1, 2})
+    ax.clear()
+    assert sn.plot.matrix_pattern(chain, ax).get_xlim()[1] == len(chain.blocks().states) + 0.5

@@ -3,6 +3,7 @@
 import numpy as np
 from helpers import paper_network
 from helpers.claims import chain_of, claim, grids, small_chains, successors, visited, walks
+from helpers.kernels import forced, kernels_for
 from hypothesis import strategies as st
 
 import spikenet as sn
@@ -76,14 +77,21 @@ def test_a_is_the_doomed_set_of_the_graph(chain):
     assert np.array_equal(chain.doomed, chain.extinct())
 
 
-@claim(paper_networks(states("border") | states("R")), examples=150)
+@claim(paper_networks(states("border") | states("R")), examples=80)
 def test_every_simulator_takes_a_for_extinct(network):
-    at_once = [
-        sn.Simulation(network, rng=0).extinct,
-        sn.lump(network).simulate(0, rng=0).extinction_time == 0,
-        sn.replicate(network, 1, [0], rng=0, workers=1).extinction_times[0] == 0,
-    ]
-    assert at_once == [paper.in_a(network.head_counts)] * 3
+    at_once = {
+        "Simulation": sn.Simulation(network, rng=0).extinct,
+        "Chain.simulate": sn.lump(network).simulate(0, rng=0).extinction_time == 0,
+    }
+    # By the second time some runs have crossed the border, which each kernel must see too.
+    times = [0, 1 / (network.neurons[0].spike_rate + network.synapses[0].loss_rate)]
+    for kernel in kernels_for(network, "doomed"):
+        with forced(kernel):
+            runs = sn.replicate(network, 20, times, rng=0, workers=1, keep_states=True)
+        at_once[kernel] = runs.extinction_times[0] == 0
+        survivors = runs.states[np.isinf(runs.extinction_times), 1]
+        assert not paper.in_a(grids(survivors)).any(), kernel
+    assert at_once == dict.fromkeys(at_once, paper.in_a(network.head_counts))
 
 
 @claim(states("outside A"))

@@ -2,8 +2,10 @@
 
 import itertools
 
+import attrs
 import numpy as np
 from helpers import paper_network
+from helpers.brute_force import Chain
 from helpers.claims import (
     chain_of,
     claim,
@@ -15,9 +17,12 @@ from helpers.claims import (
     x_prime,
 )
 from hypothesis import strategies as st
+from scipy.sparse import csgraph
 
+import spikenet as sn
+from spikenet.analysis import Analysis
 from spikenet.lumping import Step, connecting_path, paper
-from spikenet.testing import head_counts
+from spikenet.testing import blueprints, head_counts
 
 
 @st.composite
@@ -110,3 +115,35 @@ def test_a_row_of_t_has_at_most_theta_plus_3_positive_entries(chain):
 def test_counterexample_a_row_of_t_can_have_more_than_3_positive_entries():
     for size, threshold in [(5, 1), (7, 2), (9, 3)]:
         assert (chain_of(size, threshold).blocks().T > 0).sum(axis=1).max() == threshold + 3
+
+
+@claim(small_chains())
+def test_the_general_definition_of_the_regions_gives_the_closed_forms(chain):
+    unrecognised = attrs.evolve(chain, parameters=None)
+    assert np.array_equal(unrecognised.regions, paper.region(grids(chain.states)))
+    general, closed = unrecognised.blocks(), chain.blocks()
+    assert np.array_equal(general.states, closed.states)
+    assert (general.T != closed.T).nnz == 0
+    assert np.array_equal(general.r, closed.r)
+
+
+def test_counterexample_without_losses_few_states_of_r_star_lie_on_a_cycle():
+    chain = attrs.evolve(sn.lump(paper_network(5, 2, 0)), parameters=None)
+    # An inefficient spike cannot be undone, so a cycle has only efficient ones.
+    unchanged_by_a_spike = [[[0, 1], [0, 1], [k, 3 - k]] for k in range(3)]
+    assert sorted(grids(chain.blocks().states).tolist()) == unchanged_by_a_spike
+
+
+@claim(blueprints(max_states=256), examples=25)
+def test_the_regions_of_a_random_model_are_those_of_brute_force(blueprint):
+    fine, network = Chain(blueprint), blueprint.network()
+    chain = Analysis(network).chain(100_000)
+    leads_to = np.isfinite(csgraph.shortest_path(abs(fine.generator), unweighted=True))
+    sources, targets = fine.spikes.nonzero()
+    on_a_cycle = (leads_to[:, sources] & leads_to[targets].T).any(axis=1)
+    expected = np.where(on_a_cycle, 0, np.where(fine.doomed(), 2, 1))
+    # One state of each region, and the start.
+    for row in {0, *np.unique(expected, return_index=True)[1].tolist()}:
+        for i, (neuron, synapse) in enumerate(fine.states[row]):
+            network.neurons[i], network.synapses[i] = neuron.real(), synapse.real()
+        assert chain.regions[chain.rank(network)] == expected[row]

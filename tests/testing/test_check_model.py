@@ -236,7 +236,7 @@ def test_the_error_suits_both_tests_and_scripts():
 def test_the_error_shows_the_edges_of_a_graph():
     error = CheckError("events", "a problem", sn.Network.lattice(20, NEURON, SYNAPSE))
     assert str(error).splitlines()[3].endswith("to {0: 1, 2: 1}")
-    assert str(error).endswith("and 8 more")
+    assert "and 8 more" in str(error)
 
 
 def test_bad_arguments_are_refused():

@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 
 from spikenet.lumping import paper
 from spikenet.lumping.chain import Chain, lump
+from spikenet.lumping.regions import REGION_NAMES
 from spikenet.lumping.states.successors import successors
 from spikenet.model.network import Network
 from spikenet.plot import style
@@ -31,10 +32,10 @@ REGION_COLOURS = ("#F4D3E4", "#FFFFFF", "#D4D4D4")
 def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
     """Draw every head count of a small chain as a box coloured by its region, and every move.
 
-    For the paper's model the regions are R*, R′ without A, and A, and a box has a column for each
-    potential, with the unfacilitated above the facilitated. For another model the regions are
-    alive and extinct, and a box lists the counts of `Chain.cells`. A number in the corner is the
-    state's row in `matrix_pattern`. Moves that change no count are left out.
+    The regions are those of `Chain.regions`. For the paper's model a box has a column for each
+    potential, with the unfacilitated above the facilitated. For another model a box lists the
+    counts of `Chain.cells`. A number in the corner is the state's row in `matrix_pattern`. Moves
+    that change no count are left out.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
     """
     chain = _chain(model, _MOST_BOXES)
     order = in_order(chain.states)
-    states, regions = chain.states[order], _regions(chain)[order]
+    states, regions = chain.states[order], chain.regions[order]
     moves = list(_moves(chain, states))
     links = [(a, b, kind) for kind, rows, to, _ in moves for a, b in zip(rows, to, strict=True)]
     links = list(dict.fromkeys(link for link in links if link[0] != link[1]))
@@ -68,7 +69,7 @@ def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
     looks["spike"]["linewidth"] = 1.3
     edges = [(a, b, kind, looks[kind]) for a, b, kind in links]
     boxes_and_arrows.connect(ax, spots, boxes, edges)
-    names = paper.REGIONS if chain.parameters else ("alive", "", "silent")
+    names = paper.REGIONS if chain.parameters else REGION_NAMES
     keys = [Patch(fc=REGION_COLOURS[r], ec=style.DATA, label=names[r]) for r in np.unique(regions)]
     arrows = [boxes_and_arrows.key(style.literal(kind), look) for _, _, kind, look in edges]
     style.legend(ax, [*keys, *arrows], columns=5, centred=True)
@@ -78,9 +79,8 @@ def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
 def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
     """Draw where T has entries, by kind of move. Rows are sources.
 
-    T is the generator on R*, or for another model than the paper's on the states that are alive.
-    Up to 60 states, an entry is written as the number of cells that can make the move: the factor
-    of its rate.
+    T is the generator on R*, as in `Chain.blocks`. Up to 60 states, an entry is written as the
+    number of cells that can make the move: the factor of its rate.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
         Where to draw; by default on a new figure.
     """
     chain = _chain(model, _MOST_ROWS)
-    states = chain.states[_regions(chain) == 0]
+    states = chain.states[chain.regions == 0]
     states, size = states[in_order(states)], len(states)
     ax = style.axes(ax, (6.0, 6.2))
     looks, numbered = boxes_and_arrows.looks(chain.table.kinds.tolist()), size <= _MOST_NUMBERED
@@ -126,7 +126,7 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
     look: dict[str, Any] = {"ls": "", "marker": ".", "ms": 4} if numbered else {"lw": 0.5}
     keys += ax.plot(diagonal, diagonal, color=style.GUIDE, label="diagonal", **look)
     if not size:
-        style.note(ax, "no state is alive")
+        style.note(ax, "R* is empty")
     edge = max(size, 1) + 0.5
     ax.set(
         xlim=(0.5, edge), ylim=(edge, 0.5), aspect="equal", xlabel="to state", ylabel="from state"
@@ -143,10 +143,6 @@ def _chain(model: Network | Chain, most: int) -> Chain:
     if chain.size > most:
         raise TooLargeError(f"this plot has room for {most:,} states, too few for {chain!r}")
     return chain
-
-
-def _regions(chain: Chain) -> Ints:
-    return np.asarray(chain.regions if chain.parameters else 2 * chain.extinct(), dtype=np.int64)
 
 
 def _moves(chain: Chain, states: Ints) -> Iterator[tuple[str, Ints, Ints, Ints]]:
