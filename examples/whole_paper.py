@@ -48,14 +48,15 @@ def main(arguments=None):
     print("\nTRUE CLAIMS: A_2 is absorbing, and R* is one class")
     print(check_model(net, absorbing=A_2, irreducible=True, examples=2 if options.quick else 40))
 
-    print("\nA FALSE CLAIM: A_1 is absorbing, as it is in the paper")
+    print("\nA FALSE CLAIM: no move leaves the union of A_1 and A_2, as in the paper")
     try:
-        check_model(net, absorbing=A_1)
+        check_model(net, absorbing=A_1 | A_2)
     except CheckError as error:
         print(error.problem)
 
     print("\nTHE QUASI-STATIONARY DISTRIBUTION")
-    law, field = sn.qsd(net, "exact"), sn.mean_field(net)
+    # As in the paper, a life ends on entering A.
+    law, field = sn.qsd(net, "exact", criterion="doomed"), sn.mean_field(net)
     print(f"lifetime: {law.lifetime:.4f}")
     print(f"facilitated, exact: {law.mean(facilitated=True):.4f}")
     print(f"facilitated, mean field: {field.mean(facilitated=True):.4f}")
@@ -64,7 +65,9 @@ def main(arguments=None):
     diagram = sn.bifurcation(network, {"loss_rate": (1.0, 14.0)})
     print(f"the mean field has a fold at the loss rate {diagram.folds[0]:.4f}")
     loss_rates = np.linspace(1, 14, 3 if options.quick else 14)
-    exact = sn.sweep(network, {"loss_rate": loss_rates}, method="exact", workers=1)
+    exact = sn.sweep(
+        network, {"loss_rate": loss_rates}, method="exact", criterion="doomed", workers=1
+    )
 
     figure = Figure(figsize=(13, 6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])

@@ -7,8 +7,10 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, paper_network
 from helpers.oracles import Exact
+
+from spikenet.testing import check_model
 
 USERS_TESTS = ROOT / "examples" / "test_my_neuron.py"
 
@@ -42,7 +44,10 @@ def test_whole_paper(tmp_path, capsys):
     assert "passed  absorbing" in printed
     assert "passed  irreducible" in printed
     assert "move: spike of (potential=2, facilitated=False)" in printed
+    of_the_paper = example["A_1"] | example["A_2"]
+    report = check_model(paper_network(16, 2, 5), absorbing=of_the_paper, examples=1)
+    assert "absorbing" in report.passed
     lifetime = float(re.search(r"lifetime: (\S+)", printed)[1])
-    late = Exact.lumped(example["network"](), [3, 4]).survival
+    late = Exact.lumped(example["network"](), [3, 4], criterion="doomed").survival
     assert lifetime == pytest.approx(1 / np.log(late[0] / late[1]), rel=1e-3)
     assert {"stable", "unstable", "fold"} <= {line.get_gid() for line in figure.axes[1].lines}
