@@ -7,7 +7,8 @@ from helpers import paper_network
 from spikenet import variants
 from spikenet.variants import CalciumSynapse, FadingNeuron, ReliableSynapse, SaturatingNeuron
 
-FINITE_VARIANTS = [name for name in variants.__all__ if name not in vars(variants.decaying)]
+_WITH_DECAY = vars(variants.decaying) | vars(variants.integrate_and_fire)
+FINITE_VARIANTS = [name for name in variants.__all__ if name not in _WITH_DECAY]
 BACKGROUND = sn.Network.complete(
     12, variants.BackgroundNeuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=6)
 )
