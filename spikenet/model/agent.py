@@ -169,9 +169,10 @@ def required_if_read(check: Callable[[str, Any], Any], if_real: Any = None) -> A
         if value is not None:
             is_real = if_real and _has_real_potential(type(agent))
             return (if_real if is_real else check)(field.name, value)
-        if reader := _readers(type(agent)).get(field.name):
+        agent_class: Any = type(agent)
+        if reader := _readers(agent_class).get(field.name):
             raise TypeError(
-                f"{type(agent).__name__} is missing the required keyword argument {field.name!r}, "
+                f"{agent_class.__name__} is missing the required keyword argument {field.name!r}, "
                 f"which is read by {reader}"
             )
         return None

@@ -136,10 +136,10 @@ class _Linear:
         return _Linear(self.constant + other.constant, self.factors | sums)
 
     def __sub__(self, other: Any) -> "_Linear":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "_Linear":
-        return -self + other
+        return (-self).__add__(other)
 
     def __neg__(self) -> "_Linear":
         return self * -1

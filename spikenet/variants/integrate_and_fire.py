@@ -111,8 +111,10 @@ class TsodyksMarkramSynapse(Synapse):
         The rate at which the resources return to 1: 1 / τ_D.
     """
 
-    release: float = attrs.field(  # type: ignore[misc]
-        default=0.2, converter=checked(validate.real), validator=[ge(0.0), le(1.0)]
+    release: float = attrs.field(
+        default=0.2,
+        converter=checked(validate.real),  # type: ignore[misc]
+        validator=[ge(0.0), le(1.0)],
     )
     loss_rate: float = _non_negative(1 / 1.5)
     recovery_rate: float = _non_negative(5.0)

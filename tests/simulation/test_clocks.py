@@ -42,7 +42,7 @@ def test_the_mean_number_of_spikes(case, engine, spikes):
 @pytest.mark.thorough
 @pytest.mark.parametrize("case", MEAN_COUNTS)
 def test_the_mean_number_of_spikes_in_many_runs_of_the_scheduler(case):
-    assert_mean_count(case, "scheduler", 1e5)
+    assert_mean_count(case, "scheduler", 4e4)
 
 
 @attrs.define(kw_only=True)

@@ -181,7 +181,9 @@ class TracedFlow:
         if name in self.clocks:
             return {STEADY: named(name), GROWING: ONE}
         rate, _, rest, feeds = self._decays[name]
-        parts = [((rate.value,), node("sub", named(name), rest))]
+        parts: list[tuple[tuple[Node, ...], Node]] = [
+            ((rate.value,), node("sub", named(name), rest))
+        ]
         parts += [(feed.mode, feed.size(smooth=False)) for feed in feeds]
         known, sizes = {key: number(x) for key, x in constants.items()}, {STEADY: rest}
         for rates, size in parts:
