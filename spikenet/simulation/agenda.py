@@ -12,6 +12,9 @@ from spikenet.simulation.stimuli import Action, Drive, FollowedField, GivenSpike
 from spikenet.simulation.stimuli.input_times import next_input
 from spikenet.support.array_types import Floats
 
+# Inputs and samples leave unused clocks and states behind, which are dropped after so many.
+_STEPS_BETWEEN_CLEANUPS = 16
+
 
 class _RunningDrive:
     """The inputs of a drive to all its neurons, merged into one Poisson process."""
@@ -26,12 +29,12 @@ class _RunningDrive:
 
     def act(self, dynamics: Dynamics, time: float) -> tuple[Event, float]:
         """Start the drive, or else deliver one input. Also return when it acts next."""
-        event = Event(time, "stimulus", None)
         if self._started:
             target = self._neuron_at(dynamics.queue.uniform())
             dynamics.deliver(time, [(target, self._amount)])
             event = Event(time, "stimulus", target, self._amount)
-        self._started = True
+        else:
+            event, self._started = Event(time, "stimulus", None), True
         wait, last = dynamics.queue.exponential(), len(self._steps) - 1
         next_time, self._step = next_input(self._steps.data, self._step, last, time, wait)
         return event, next_time
@@ -96,7 +99,7 @@ class Agenda:
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
         self._heap: list[tuple[float, int, Action | _Running]] = []
-        self._added = 0
+        self._added = self._lasting_steps = 0
         self._spans = array("d")
         #: When the next one acts. It is infinite if there is none.
         self.next_time = math.inf
@@ -131,7 +134,9 @@ class Agenda:
         """Let the next stimulus act on the network, and return what happened."""
         dynamics, (time, order, item) = self._dynamics, self._heap[0]
         if isinstance(item, _Running):
-            dynamics.limit_memory()
+            self._lasting_steps += 1
+            if not self._lasting_steps % _STEPS_BETWEEN_CLEANUPS:
+                dynamics.limit_memory()
             event, next_time = item.act(dynamics, time)
             dynamics.time = time
             if next_time < math.inf:

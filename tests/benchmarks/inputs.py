@@ -1,4 +1,4 @@
-"""What long signals and many given spikes cost, as ratios within this run. It takes a minute.
+"""What long signals and many given spikes cost, as ratios within this run. It takes two minutes.
 
 Each stimulus is compared with a drive at a constant rate that changes as many neurons, and so needs
 no data. The times include reading and checking the arrays, but not compiling.
