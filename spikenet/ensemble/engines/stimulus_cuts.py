@@ -44,7 +44,7 @@ def cuts_of(stimuli: list[Timed], size: int) -> list[Cut]:
     with_arrays = {k for k, (_, what) in enumerate(stimuli) if _has_arrays(what)}
     moments = sum(_count_moments(stimuli[k][1]) for k in with_arrays)
     _require_at_most(_MOST_MOMENTS, moments, "samples of signals and given spikes")
-    cuts = [cut for k, stimulus in enumerate(stimuli) for cut in _cuts(k, *stimulus, size)]
+    cuts = [cut for k, stimulus in enumerate(stimuli) for cut in _cuts_of_one(k, *stimulus, size)]
     counted = [cut for cut in cuts if cut.stimulus in with_arrays]
     _require_at_most(_MOST_VALUES, len(effects_of(counted).changes), "different values to set")
     groups = groups_of(counted, size).max() + 1
@@ -93,9 +93,10 @@ def _require_at_most(most: int, count: int, things: str) -> None:
         raise NotLumpableError(f"the stimuli have {count:,} {things}, and a table takes {most}")
 
 
-def _cuts(number: int, time: float, what: Any, size: int) -> Iterator[Cut]:
+def _cuts_of_one(number: int, time: float, what: Any, size: int) -> Iterator[Cut]:
     if isinstance(what, Assignment):
-        yield Cut(time, number, [(n, functools.cache(a.changed)) for n, a in what.parts(size)])
+        changes = [(neurons, functools.cache(part.changed)) for neurons, part in what.parts(size)]
+        yield Cut(time, number, changes)
     elif isinstance(what, GivenSpikes):
         receiving, spikes = functools.cache(_receiving), (what.times, what.targets, what.amounts)
         for at, target, amount in zip(*(array.tolist() for array in spikes), strict=True):

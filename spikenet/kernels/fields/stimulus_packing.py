@@ -6,9 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spikenet.analysis import Analysis
-from spikenet.kernels.fields import stimuli as kernel
 from spikenet.kernels.fields.layout import Field, Layout
-from spikenet.kernels.fields.stimuli import StimulusArrays
+from spikenet.kernels.fields.stimuli import (
+    ASSIGNMENT,
+    DRIVE,
+    FOLLOWED_FIELD,
+    GIVEN_SPIKES,
+    StimulusArrays,
+)
 from spikenet.model.hooks.agent_state import fields_of
 from spikenet.simulation.stimuli import Assignment, Drive, FollowedField, GivenSpikes, Timed
 from spikenet.support.array_types import Floats, Ints
@@ -37,15 +42,22 @@ class _Stimulus(NamedTuple):
 
 def layout_and_stimuli(analysis: Analysis, stimuli: list[Timed]) -> tuple[Layout, StimulusArrays]:
     """Lay out a network with a column for each field that is set, or raise `UntraceableError`."""
-    found = [_read(time, what, analysis) for time, what in stimuli]
+    found = [_as_arrays(time, what, analysis) for time, what in stimuli]
     layout = Layout.of(analysis, {setting.field for s in found for setting in s.settings})
     position = np.argsort(layout.order)
     stretches = [
-        (s.times, s.values.ravel(), position[s.neurons], _rows(s, position, layout), s.steps)
+        (
+            s.times,
+            s.values.ravel(),
+            position[s.neurons],
+            _settings(s, position, layout),
+            s.steps,
+        )
         for s in found
     ]
-    nothing = np.zeros(0), np.zeros(0), position[:0], np.zeros((0, 3), np.int64), np.zeros((0, 3))
-    stretches.insert(0, nothing)
+    # An empty first stretch makes `firsts` begin with 0, and serves if there is no stimulus.
+    empty = np.zeros(0), np.zeros(0), position[:0], np.zeros((0, 3), np.int64), np.zeros((0, 3))
+    stretches.insert(0, empty)
     times, values, cells, settings, steps = map(np.concatenate, zip(*stretches, strict=True))
     return layout, StimulusArrays(
         kinds=np.array([s.kind for s in found], dtype=np.int64),
@@ -60,21 +72,19 @@ def layout_and_stimuli(analysis: Analysis, stimuli: list[Timed]) -> tuple[Layout
     )
 
 
-def _read(time: float, what: Any, analysis: Analysis) -> _Stimulus:
+def _as_arrays(time: float, what: Any, analysis: Analysis) -> _Stimulus:
     if isinstance(what, GivenSpikes):
-        return _Stimulus(kernel.GIVEN_SPIKES, what.times, what.amounts[:, None], what.targets)
+        return _Stimulus(GIVEN_SPIKES, what.times, what.amounts[:, None], what.targets)
     if isinstance(what, Drive):
         neurons, start = what.neurons.among(analysis.network.size), np.array([time])
-        return _Stimulus(
-            kernel.DRIVE, start, what.running_rates, neurons, (), what.steps, what.amount
-        )
+        return _Stimulus(DRIVE, start, what.running_rates, neurons, (), what.steps, what.amount)
     if isinstance(what, FollowedField):
         times, values, settings = what.signal.times, what.signal.values, _followed(what, analysis)
-        return _Stimulus(kernel.FOLLOWED_FIELD, times, values, settings=tuple(settings))
+        return _Stimulus(FOLLOWED_FIELD, times, values, settings=tuple(settings))
     assigned = list(_assigned(what, analysis))
     row = np.array([[value for _, _, value in assigned]], dtype=float)
     each = (_Setting(n, field, np.full(len(n), k)) for k, (n, field, _) in enumerate(assigned))
-    return _Stimulus(kernel.ASSIGNMENT, np.array([time]), row, settings=tuple(each))
+    return _Stimulus(ASSIGNMENT, np.array([time]), row, settings=tuple(each))
 
 
 def _assigned(action: Assignment, analysis: Analysis) -> Iterator[tuple[Ints, Field, float]]:
@@ -98,7 +108,7 @@ def _followed(field: FollowedField, analysis: Analysis) -> Iterator[_Setting]:
     (cells, which), traces = analysis.network.cells(), analysis.expressions
     chosen, has_columns = field.neurons.among(len(which)), field.signal.values.shape[1] > 1
     for k, neurons in _by_kind(chosen, which):
-        places = np.searchsorted(chosen, neurons) if has_columns else 0 * neurons
+        places = np.searchsorted(chosen, neurons) if has_columns else np.zeros_like(neurons)
         for side, state in enumerate(cells[k]):
             for name in field.names_set(side, state):
                 if name not in traces[k][side].unknown:
@@ -117,7 +127,7 @@ def _by_kind(chosen: Ints, which: Ints) -> list[tuple[int, Ints]]:
     return list(zip(kinds.tolist(), np.split(chosen, firsts[1:]), strict=False))
 
 
-def _rows(stimulus: _Stimulus, position: Ints, layout: Layout) -> Ints:
+def _settings(stimulus: _Stimulus, position: Ints, layout: Layout) -> Ints:
     """Return the rows of `StimulusArrays.settings` for one stimulus."""
     settings = stimulus.settings
     if not settings:
