@@ -8,14 +8,13 @@ import shlex
 
 import pages
 import pytest
-from pages import PAGES, ROOT, blocks, prose_of, text_of
+from pages import PAGES, ROOT, blocks, links_of, prose_of, text_of
 
 import spikenet as sn
 from spikenet.cli.flags import parse, parser
 
-LAYERS = [layer.name for layer in pkgutil.iter_modules(sn.__path__) if layer.ispkg]
-INTERNAL = ("analysis", "cli", "kernels", "records", "support", "symbolic")
 WITH_REMARKS = [ROOT / "docs" / name for name in ("delays.md", "extending.md", "files.md")]
+each_module = pytest.mark.parametrize("module", pages.public_modules(), ids=lambda m: m.__name__)
 
 
 def each(chosen):
@@ -24,12 +23,6 @@ def each(chosen):
 
 def name_of(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
-
-
-def links_of(page):
-    """Return the file and the heading of each link that stays inside the repository."""
-    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page))
-    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in links]
 
 
 @each([page for page in PAGES if blocks(page, "python")])
@@ -77,10 +70,10 @@ def test_the_commands_page_has_every_flag():
     assert listed == flags - {"-h", "--help"}
 
 
-@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer not in INTERNAL])
-def test_the_api_page_has_every_public_name(layer):
+@each_module
+def test_the_api_page_has_every_public_name(module):
     listed = set(re.findall(r"`(\w+)", text_of(ROOT / "docs/api.md")))
-    assert set(importlib.import_module(f"spikenet.{layer}").__all__) - listed == set()
+    assert set(module.__all__) - listed == set()
 
 
 def test_the_examples_in_the_docstrings(tmp_path, monkeypatch):

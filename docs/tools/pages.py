@@ -1,23 +1,36 @@
 """Find the manual's pages and the examples, and run the snippets of a page.
 
-The tests of the manual and the command that makes its images both use this module.
+The tests of the manual, the command that makes its images, and the site all use this module.
 """
 
+import importlib
 import os
+import pkgutil
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-IMAGES = ROOT / "docs/images"
+DOCS = ROOT / "docs"
+#: The pages that are written while the site is built. Git ignores them.
+GENERATED = DOCS / "generated"
+IMAGES = DOCS / "images"
 GALLERY = IMAGES / "gallery"
 MAX_IMAGE_BYTES = 60_000
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted({*DOCS.rglob("*.md")} - {*GENERATED.rglob("*.md")})]
 #: These scripts serve the others or print tables, and draw no figure of their own.
 WITHOUT_FIGURE = ("common", "reproduce", "tables")
 EXAMPLES = sorted(path for path in ROOT.glob("examples/**/*.py") if path.stem not in WITHOUT_FIGURE)
+INTERNAL_LAYERS = ("analysis", "cli", "kernels", "records", "support", "symbolic")
+
+
+def public_modules():
+    """Return the subpackages that users import from."""
+    layers = [layer.name for layer in pkgutil.iter_modules([str(ROOT / "spikenet")]) if layer.ispkg]
+    public = [layer for layer in layers if layer not in INTERNAL_LAYERS]
+    return [importlib.import_module(f"spikenet.{layer}") for layer in public]
 
 
 def text_of(page):
@@ -32,6 +45,12 @@ def blocks(page, language):
 def prose_of(page):
     """Return the text of a page without its blocks of code."""
     return re.sub(r"^```.*?^```", "", text_of(page), flags=re.M | re.S)
+
+
+def links_of(page):
+    """Return the file and the heading of each link that stays inside the repository."""
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page))
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in links]
 
 
 def images_shown(page):
