@@ -1,4 +1,4 @@
-"""Many replicates of one network: seeding, workers, checkpoints and compiled kernels."""
+"""Run one network many times, and get its survival curve and its mean state over time."""
 
 from spikenet.ensemble.replicates import replicate
 from spikenet.ensemble.result import Ensemble

@@ -60,47 +60,60 @@ def replicate(
     progress: bool | None = None,
     max_cells: int = MAX_CELLS,
 ) -> Ensemble:
-    """Run many exact, independent replicates of a network.
+    """Simulate a network many times, exactly, and return the runs as an `Ensemble`.
 
-    One seed gives one result, bit for bit, whatever the workers, the executor and the checkpoints.
+    Each run is called a replicate, and is independent of the others. The same seed gives exactly
+    the same result, whatever you choose for `workers`, `executor` and `checkpoint`.
 
     Parameters
     ----------
     network
-        Any network. It runs compiled, from its table or its hooks, or else on the scheduler.
+        Any network. It runs as compiled code if that is possible, and otherwise in Python, which is
+        much slower.
     replicates
-        How many.
+        The number of runs.
     times
-        When to observe them, in increasing order. They run to the last.
+        The times at which the replicates are observed, in increasing order. The replicates run
+        until the last of these times.
     rng
-        A seed or a numpy generator.
+        A seed or a numpy generator. By default a new seed is drawn, and the result records it.
     workers
-        How many cores to use; by default all. With an executor, how many tasks it runs at once.
+        How many cores to use; by default all. With an `executor`, this is the number of tasks that
+        run at once.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
-        condition such as ``count(facilitated=True) <= 3``. With ``"never"`` no replicate ends, so
-        the means are over all of them.
+        When a replicate counts as extinct. ``"doomed"`` means that only finitely many more spikes
+        can follow, and is the default for the paper's model. ``"silent"`` means that no spike can
+        follow, and is the default for other models. You can also give a condition, such as
+        ``count(facilitated=True) <= 3``. With ``"never"`` no replicate ends, so the means are taken
+        over all of them.
     stimuli
-        Results of `drive`, `follow` and `inputs`, and (time, action) pairs as `Simulation.schedule`
-        takes them. They can revive a replicate, whose extinction time is then that of its last end.
+        A list of stimuli. Each is made by `drive`, `follow` or `inputs`, or is a pair (time,
+        action) as in `Simulation.schedule`. A stimulus can revive an extinct replicate. The
+        extinction time of that replicate is then the last time at which it became extinct.
     start
-        A result of `qsd`. Each replicate then starts from its own draw of it.
+        A result of `qsd`. Each replicate then starts from a state that is drawn from this
+        distribution.
     keep_states
         Whether to keep the head counts of each replicate at each time.
     spikes
-        Whether to keep every spike of each replicate, up to the last time or its extinction.
+        Whether to keep every spike of each replicate, until it is extinct or the last time is
+        reached.
     watch
-        The neurons whose fields are kept for each replicate at each time, or True for all. This and
-        `spikes` may select another kernel, and so another sample of the same law.
+        The neurons whose fields are kept for each replicate at each time, or True for all neurons.
+        With `watch` or `spikes`, another algorithm may be chosen. The same seed then gives
+        different runs, which have the same distribution.
     checkpoint
-        A file that keeps the finished replicates. The same call goes on from it, and without
-        `rng` takes the seed from it. A file from another call is refused.
+        A file in which the finished replicates are kept. If you repeat an interrupted call, it
+        continues from this file, and without `rng` it also takes the seed from there. A file that
+        was written by a different call is refused.
     executor
-        Anything with the interface of `concurrent.futures`, or a Dask client.
+        Where to run the work: an executor like those of `concurrent.futures`, or a Dask client.
     progress
-        Whether to show a bar. By default long work does, on a terminal or in a notebook.
+        Whether to show a progress bar. By default a long run shows one, on a terminal or in a
+        notebook.
     max_cells
-        As in `lump`. A model whose table is larger runs from its hooks.
+        The limit on the number of cell states, as in `lump`. A model that has more is run without a
+        transition table, from its compiled hooks.
 
     Examples
     --------

@@ -24,27 +24,35 @@ _ROUNDING = 1e-13
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Ensemble(RunResult):
-    """Survival, extinction times, and the mean head counts of the replicates that are alive.
+    """The result of `replicate`: survival, extinction times and mean head counts.
+
+    A cell is a neuron together with its outgoing synapse. The head counts of a network say how many
+    of its cells are in each cell state. All means are taken over the replicates that are alive at
+    that time.
 
     Attributes
     ----------
     times
         When the replicates were observed.
     extinction_times
-        The exact time of each replicate's last extinction; inf if it is alive at the last time.
+        For each replicate, the exact time at which it last became extinct. It is inf if the
+        replicate is alive at the last time.
     cells
-        The columns of a head count.
+        The cell states, one for each column of the head counts.
     states
-        With ``keep_states=True``, the head counts by replicate and time; zeros once extinct.
+        With ``keep_states=True``, the head counts by replicate and time. They are all zero once the
+        replicate is extinct.
     spikes
         With ``spikes=True``, the spikes of each replicate up to the last time or its extinction.
     engine
-        ``"paper"`` or ``"table"`` for a model with a finite table, ``"compiled"`` for one that runs
-        from its compiled hooks, or ``"scheduler"``.
+        How the replicates were run. It is ``"paper"`` or ``"table"`` for a model with finitely many
+        cell states, ``"compiled"`` if the hooks were compiled, and ``"scheduler"`` if the runs were
+        made in Python.
     start
-        ``"network"``, or ``"qsd"`` if each replicate began at a draw from a distribution.
+        ``"network"`` if every replicate began in the network's state, or ``"qsd"`` if each began in
+        a state drawn from a quasi-stationary distribution.
     stimuli, stimulated_until
-        Each stimulus in words, and the time at which the last is over.
+        A description of each stimulus, and the time at which the last stimulus is over.
     """
 
     times: Floats
@@ -70,7 +78,7 @@ class Ensemble(RunResult):
 
     @property
     def has_table(self) -> bool:
-        """Whether `cells` lists all that the model can reach, and not only those that were met."""
+        """Whether `cells` lists every possible cell state, and not only those that occurred."""
         return self.engine in ("paper", "table")
 
     @property
@@ -80,16 +88,19 @@ class Ensemble(RunResult):
 
     @property
     def survival(self) -> Floats:
-        """The fraction alive at each time."""
+        """The fraction of the replicates that are alive at each time."""
         return self.alive / self.replicates
 
     @property
     def survival_stderr(self) -> Floats:
         """The binomial standard error of `survival`.
 
-        Where all are alive or none is, it is 1/`replicates`, about what one exception would give.
-        It is 0 only from the network's own start: at time 0, or if it is extinct from then.
-        With ``criterion="never"`` it is always 0.
+        If all replicates are alive, or none is, the binomial formula would give 0. The error is
+        then given as 1/`replicates`, which is about what one exception would give.
+
+        The error is 0 only where survival is certain. That is so with ``criterion="never"``. For
+        runs that begin in the network's state, it is also so at time 0, and at all times if the
+        network is extinct from the start.
         """
         if isinstance(self.criterion, str) and self.criterion == "never":
             return np.zeros(len(self.times))
@@ -102,45 +113,51 @@ class Ensemble(RunResult):
 
     @property
     def means(self) -> Floats:
-        """The mean head counts of those alive, by time and cell."""
+        """The mean head counts of the living replicates, by time and cell state."""
         return _ratio(self._totals, self.alive[:, None])
 
     @property
     def variances(self) -> Floats:
-        """The variance of each cell's head count, by time and cell; see `variance` for sums."""
+        """The variance of each head count, by time and cell state. For a sum, use `variance`."""
         squares = _ratio(self._squares[:, self._parts[-1]], self.alive[:, None])
         unbiased = _ratio(self.alive, self.alive - 1)[:, None]
         return np.maximum(squares - self.means**2, 0) * unbiased
 
     @property
     def stderrs(self) -> Floats:
-        """The standard errors of `means`, by time and cell; see `stderr`."""
+        """The standard errors of `means`, by time and cell state. See also `stderr`."""
         return self._errors(self.variances.T, step=1).T
 
     @property
     def real_fields(self) -> tuple[str, ...]:
-        """The real-valued fields whose totals were kept."""
+        """The names of the real-valued fields whose totals over the network were kept."""
         kept = self._field_totals.fields.names if self._field_totals else ()
         return tuple(name for name in self.cells.real if name in kept)
 
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
         """Return the mean of a quantity, or of the number of cells whose fields match.
 
-        It is over those alive at each time, and NaN where none is.
+        For example, ``mean(facilitated=True)`` is the mean number of facilitated synapses. There is
+        one value for each time. It is the mean over the replicates that are alive then, and is NaN
+        if none is.
         """
         quantity = asked(quantity, fields)
         sums = sum((k * self._sum_of(term) for k, term in quantity.terms), 0.0 * self.alive)
         return _ratio(sums, self.alive) + quantity.constant
 
     def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
-        """Return the sample variance of the same; NaN where fewer than two are alive."""
+        """Return the sample variance of a quantity, or of the number of cells that match.
+
+        It is NaN at the times when fewer than two replicates are alive.
+        """
         return _ratio(self._spread(asked(quantity, fields)), self.alive * (self.alive - 1.0))
 
     def stderr(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
-        """Return the standard error of `mean`; NaN where fewer than two are alive.
+        """Return the standard error of `mean`. It is NaN if fewer than two replicates are alive.
 
-        Where the survivors all agree, it is 1/`alive` for a count: what one that differed by one
-        neuron would give. It is 0 only where the number is certain, as at the start.
+        If a count is the same in all living replicates, its error is given as 1/`alive`. That is
+        what it would be if one replicate differed by one neuron. The error is 0 only where the
+        value is certain, as it is at the start.
         """
         quantity = asked(quantity, fields)
         variance = self.variance(quantity)
@@ -156,7 +173,11 @@ class Ensemble(RunResult):
         return self._errors(variance, step)
 
     def law(self, time: float) -> tuple[Ints, Floats]:
-        """Return the head counts seen at one of `times`, and each one's share of those alive."""
+        """Return the distribution of the head counts at one of `times`.
+
+        The result is a pair: the head counts that occurred, and the fraction of the living
+        replicates that had each of them.
+        """
         if self.states is None:
             raise ValueError("the states were not kept: call replicate with keep_states=True")
         time = validate.non_negative("time", time)
@@ -169,7 +190,7 @@ class Ensemble(RunResult):
 
     @property
     def watched(self) -> Ints | None:
-        """The neurons that `watch` chose, in its order; None if it chose none."""
+        """The neurons that were chosen with ``watch=``, in the order given; None without it."""
         return None if self._samples is None else self._samples.neurons
 
     @property
@@ -190,10 +211,11 @@ class Ensemble(RunResult):
         return self._samples.values(field)
 
     def trial(self, replicate: int) -> Trajectory:
-        """Return one replicate as a `Trajectory`, for the plots and exports of one run.
+        """Return one replicate as a `Trajectory`, which you can plot or export like any run.
 
-        It has the `spikes`, the watched fields as `samples`, and the `head_counts` while it is
-        alive, if those were kept. A negative index counts from the end.
+        The trajectory holds whichever of these were kept: the `spikes`, the watched fields as
+        `samples`, and the `head_counts` for as long as the replicate is alive. A negative index
+        counts from the end.
         """
         k = validate.whole("replicate", replicate, -self.replicates)
         if k >= self.replicates:

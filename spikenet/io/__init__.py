@@ -1,4 +1,4 @@
-"""Results in files, and in the forms that Neo, pandas, xarray and Storm take."""
+"""Save and load results, and export them to Neo, pandas, xarray, CSV and Storm."""
 
 from spikenet.io.files import load, save
 from spikenet.io.neo_export import to_neo

@@ -32,8 +32,8 @@ def save(result: Saved, path: PathLike) -> None:
         A simulation's `trajectory`, or what `replicate`, `qsd`, `study`, `first_passage`, `sweep`,
         `mean_field`, `bifurcation` or `before_extinction` returned.
     path
-        The name is used as given; ``.npz`` is the usual ending. An earlier file is replaced only
-        once the new one is complete.
+        The name of the file. No ending is added; ``.npz`` is the usual one. An existing file is
+        replaced only once the new one is complete.
     """
     for kind, (cls, group) in KINDS.items():
         if isinstance(result, cls):
@@ -53,7 +53,9 @@ def save(result: Saved, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Saved:
-    """Return the result in a file. No code is run, and the model's classes are not needed.
+    """Return the result that was saved in a file.
+
+    Loading runs no code from the file, and does not need the classes of the model.
 
     Raises
     ------

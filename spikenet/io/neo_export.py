@@ -13,19 +13,20 @@ from spikenet.simulation.simulation import Simulation
 def to_neo(run: Simulation | Trajectory | Ensemble, unit: Any) -> Any:
     """Return one `neo.SpikeTrain` for each neuron, also for those that never spiked.
 
-    Each train lasts from 0 to the end of observation. Its array annotation ``efficient`` marks the
-    spikes that delivered something, and its annotations give the neuron and the run's origin.
+    Each train lasts from time 0 to the end of the observation. Its array annotation ``efficient``
+    marks the spikes that delivered something. Its other annotations say which neuron it belongs to,
+    and where the run came from.
 
-    For an ensemble, return a `neo.Block` with one `neo.Segment` of such trains for each `trial`.
-    The origin is then among the annotations of the block.
+    For an ensemble, the result is a `neo.Block` with one `neo.Segment` of such trains for each
+    replicate. The annotations of the block then say where the runs came from.
 
     Parameters
     ----------
     run
         A simulation, a trajectory or an ensemble, with spikes recorded.
     unit
-        What one unit of the model's time is: a name such as ``"s"`` or ``"ms"``, or a quantity
-        such as ``"20*ms"`` or ``20 * quantities.ms``.
+        The length of one unit of the model's time. Give a name such as ``"s"`` or ``"ms"``, or a
+        quantity such as ``"20*ms"`` or ``20 * quantities.ms``.
 
     Examples
     --------

@@ -14,19 +14,19 @@ from spikenet.support.version import __version__
 
 
 def to_drn(model: Network | Chain, path: PathLike, *, criterion: Given = None) -> None:
-    """Write the chain of head counts as a continuous-time Markov chain that Storm can check.
+    """Write the Markov chain of head counts to a file for the model checker Storm.
 
-    State k is row k of the chain's `states`. The network's own has the label ``init``, and those
-    that are extinct have the label ``extinct``, so ``T=? [F "extinct"]`` is the mean extinction
-    time. The reward model ``cell_k`` is the head count of cell k. Writing needs no Storm.
+    The chain is in continuous time, and state k is row k of `Chain.states`. The state of the
+    network has the label ``init``, and the extinct states have the label ``extinct``. So the query
+    ``T=? [F "extinct"]`` gives the mean extinction time. The reward model ``cell_k`` is the number
+    of cells in cell state k. You do not need Storm to write the file.
 
     Parameters
     ----------
     model
         A network, or what `lump` returned for it.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
-        condition.
+        Which states count as extinct: ``"doomed"``, ``"silent"`` or a condition, as in `qsd`.
     """
     if not isinstance(model, Network | Chain):
         raise TypeError(f"model must be a Network or a Chain, not {model!r}")

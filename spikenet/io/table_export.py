@@ -24,9 +24,11 @@ _ROWS_AT_A_TIME = 2**16
 def to_pandas(grid: Tabular, /, **means: Quantity) -> Any:
     """Return a sweep, or the spikes of a run or an ensemble, as a `pandas.DataFrame`.
 
-    A sweep has a row for each point, and each named quantity adds its mean and its error. Spikes
-    have the columns ``time``, ``neuron`` and ``efficient``, and where these apply also
-    ``replicate``, ``label`` and ``population``.
+    The table of a sweep has a row for each point of the grid. Each quantity that you pass by
+    keyword adds two columns, for its mean and its standard error.
+
+    The table of spikes has a row for each spike, with the columns ``time``, ``neuron`` and
+    ``efficient``. Where they apply, it also has ``replicate``, ``label`` and ``population``.
     """
     pandas = require("pandas", "to_pandas", "pandas")
     if isinstance(grid, Sweep):

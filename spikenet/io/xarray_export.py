@@ -18,14 +18,18 @@ Variables = dict[str, tuple[tuple[str, ...], Any, str]]
 
 
 def to_xarray(result: Ensemble | QSD | Sweep, **means: Quantity) -> Any:
-    """Return an ensemble, the means of a QSD or a sweep as an `xarray.Dataset`.
+    """Return an ensemble, a sweep, or the means of a result of `qsd` as an `xarray.Dataset`.
 
-    Each field that tells cells apart is a coordinate along the dimension ``cell``, and
-    ``potential`` and ``facilitated`` always are. One whose name is taken gets the prefix ``cell_``.
-    The attributes hold the model, the criterion and the seed. ``to_netcdf`` keeps all of it.
-    Each named quantity adds its mean and its error, as does the total of each real-valued field.
-    A field of the watched neurons is the variable ``watched_`` and its name, by replicate, time and
-    ``neuron``.
+    The dimension ``cell`` runs over the cell states. Its coordinates are ``potential``,
+    ``facilitated``, and every other field that differs between the cell states. If the name of a
+    field is already in use, its coordinate gets the prefix ``cell_``.
+
+    The dataset has the mean and the standard error of each quantity that you pass by keyword, and
+    of the total of each real-valued field. A field of the watched neurons becomes a variable such
+    as ``watched_potential``, with the dimensions replicate, time and ``neuron``.
+
+    The attributes of the dataset hold the model, the criterion and the seed. Its method
+    ``to_netcdf`` saves all of this.
 
     Examples
     --------

@@ -1,4 +1,7 @@
-"""The exact head-count process Z, derived from the agents' own hooks."""
+"""The Markov chain of head counts, which counts the cells in each state instead of naming them.
+
+This reduction is called lumping. It is exact, and is derived from the hooks of the model.
+"""
 
 from spikenet.lumping import paper
 from spikenet.lumping.chain import Blocks, Chain, lump

@@ -55,10 +55,11 @@ MAX_STATES = 20_000_000
 
 @attrs.frozen(eq=False)
 class Blocks:
-    """The generator on R*: the sparse block `T`, and the rates `r` into A, by `states`.
+    """The parts of the generator that start in the region R*, in the order of `states`.
 
-    A row of `T` sums to −r, unless the state has a move into R′. That can only happen if R* has
-    several classes.
+    `T` is the sparse matrix of the rates within R*, and `r` holds the rates from R* into the doomed
+    region A. A row of `T` sums to −r, unless its state has a move into R′. That can only happen if
+    R* has several communicating classes.
     """
 
     states: Ints = attrs.field(repr=lambda states: f"<{len(states)}>")
@@ -68,27 +69,31 @@ class Blocks:
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Chain:
-    """The Markov chain of head counts. Make it with `lump`.
+    """The Markov chain of head counts, which the paper calls Z. Make it with `lump`.
 
-    A state z is a vector with one count for each of `cells`. For the paper's model, an array of
-    shape (θ+1, 2) may stand for it.
+    A cell is a neuron together with its outgoing synapse. A state z of the chain is a vector that
+    says how many cells are in each of the cell states `cells`. For the paper's model you may also
+    give z as an array of shape (θ+1, 2).
 
     Attributes
     ----------
     table
-        The transition table of one cell.
+        The transition table: the moves that one cell can make, and their rates.
     start
         The head counts of the network.
     parameters
         N, θ, β and λ if the network behaves as the paper's, else None.
     max_states
-        No larger chain is enumerated.
+        The states are listed only if there are at most this many.
     graph
-        The network's graph, as a result's `model` describes it. By default it is the paper's.
+        A description of the network's graph, as in the `model` of a result. By default it is the
+        paper's complete graph.
     groups
-        If neurons differ in their wiring, the group of each. It is the last column of `cells`.
+        If the neurons fall into groups with different wiring, the group of each neuron. The group
+        is then the last column of `cells`.
     columns
-        On a graph that is given by its edges, the place of each cell among those without groups.
+        For a graph that is given by its edges: for each of `cells`, the index that this cell state
+        has when the groups are ignored.
     """
 
     table: Table
@@ -102,17 +107,17 @@ class Chain:
 
     @property
     def cells(self) -> Cells:
-        """The states of a cell, which are the columns of a head count."""
+        """The cell states, one for each column of the head counts."""
         return self.table.cells
 
     @functools.cached_property
     def space(self) -> Space:
-        """The numbering of all head counts."""
+        """The scheme that gives every possible state of the chain a number."""
         return Space(self.table, self.start)
 
     @functools.cached_property
     def outline(self) -> Outline:
-        """What tells this chain's model from others."""
+        """A summary of the model, which is used to check that two results share their model."""
         return Outline(
             size=int(self.start.sum()),
             graph=self.graph,
@@ -124,14 +129,14 @@ class Chain:
 
     @property
     def size(self) -> int:
-        """|R|, the number of states, however large."""
+        """The number of states. It is computed without listing them, so it may be huge."""
         return self.space.size
 
     def __repr__(self) -> str:
         return f"Chain(N={self.start.sum()}, {len(self.table)} cells, {large(self.size)} states)"
 
     def state(self, z: Network | ArrayLike) -> Ints:
-        """Return the head counts of a network in any state, or check given ones."""
+        """Return the head counts of a network of this model. Given head counts are checked."""
         if isinstance(z, Network):
             z = np.bincount(self._cell_of_each(require_network(z)), minlength=len(self.table))
         counts = head_count_array(z)
@@ -184,7 +189,7 @@ class Chain:
         return orders // math.prod(map(math.factorial, self.state(z).tolist()))
 
     def project(self, run: Trajectory | States) -> HeadCounts:
-        """Map a run in which a `StateRecorder` saw all neurons to its path of head counts."""
+        """Return the path of head counts of a run whose `StateRecorder` recorded all neurons."""
         if not isinstance(run, Trajectory | States):
             raise TypeError(f"run must be a Trajectory, such as sim.trajectory, not {run!r}")
         states, size = (
@@ -202,7 +207,7 @@ class Chain:
         return path
 
     def moves(self, z: Network | ArrayLike) -> list[Move]:
-        """Return every move out of z, without enumerating anything."""
+        """Return every move out of the state z. This works however large the chain is."""
         table, rates = self.table, collections.defaultdict[Any, float](float)
         for move, _, move_rates, after in successors(table, self.state(z)[:, None]):
             for rate, target in zip(move_rates.tolist(), after.T.tolist(), strict=True):
@@ -227,7 +232,7 @@ class Chain:
         criterion: Given = None,
         stop_at_extinction: bool = False,
     ) -> paths.Path:
-        """Simulate one path of Z, to the time `until` or without it to extinction."""
+        """Simulate the head counts until the time `until`, or by default until extinction."""
         counts = self.start if start is None else self.state(start)
         rule, parameters = choose_criterion(criterion, bool(self.parameters)), self.parameters
         able, ending = self.table.can_spike, Ending(rule).checked(self.table, counts)
@@ -253,17 +258,17 @@ class Chain:
         return paths.simulate(self.table, counts, end, seed_from(rng), rule, extinct, endless, stop)
 
     def rank(self, z: Network | ArrayLike) -> int:
-        """Return the row of z in `states`, without enumerating anything."""
+        """Return the row that z has in `states`. This works however large the chain is."""
         return self.space.rank(self.state(z))
 
     def unrank(self, rank: int) -> Ints:
-        """Return the state in a row of `states`, without enumerating anything."""
+        """Return the state in a given row of `states`. This works however large the chain is."""
         if validate.whole("rank", rank) >= self.size:
             raise ValueError(f"rank must be below {large(self.size)}, not {large(int(rank))}")
         return self.space.unrank(int(rank))
 
     def enumerable(self) -> Space:
-        """Return `space`, or refuse a chain with more than `max_states` states."""
+        """Return `space`, or raise an error if the chain has more than `max_states` states."""
         if self.size > self.max_states:
             approximate = "" if self.graph["kind"] == "graph" else "mean_field, "
             raise TooLargeError(
@@ -276,7 +281,7 @@ class Chain:
 
     @functools.cached_property
     def states(self) -> NDArray[np.int32]:
-        """All of R, one state in each row."""
+        """All states of the chain, one in each row. The paper calls this set R."""
         space = self.enumerable()
         fits_in_memory(f"{self.size:,} states", 4 * self.size * len(self.table))
         states = np.empty((self.size, len(self.table)), dtype=np.int32)
@@ -286,7 +291,10 @@ class Chain:
 
     @functools.cached_property
     def generator(self) -> Any:
-        """Q_Z as a scipy sparse array, in the order of `states`; rows are sources."""
+        """The generator Q_Z as a scipy sparse array, in the order of `states`.
+
+        Entry (i, j) is the rate from state i to state j.
+        """
         return with_diagonal(rate_matrix(self.table, self.enumerable())[0])
 
     @functools.cached_property
@@ -296,24 +304,28 @@ class Chain:
 
     @functools.cached_property
     def doomed(self) -> Bools:
-        """The states from which only finitely many spikes can follow, found from the graph."""
+        """For each state, whether only finitely many spikes can follow.
+
+        This is found from the moves of the chain, and not from a formula.
+        """
         spikes = rate_matrix(self.table, self.enumerable(), spikes=True)[0]
         return _read_only(doomed_states(abs(self.generator), spikes, self.classes))
 
     @functools.cached_property
     def silent(self) -> Bools:
-        """The states from which no spike can follow."""
+        """For each state, whether no spike can follow."""
         able = self.table.can_spike
         pieces = [~z[able].any(axis=0) for _, z in self.enumerable().chunks()]
         return _read_only(np.concatenate(pieces))
 
     @functools.cached_property
     def regions(self) -> NDArray[np.int8]:
-        """For each state, 0, 1 or 2 for its region: R*, R′ or A.
+        """For each state, the number of its region, which is 0 for R*, 1 for R′ and 2 for A.
 
-        A is the doomed set. R* has the states that lie on a cycle with a spike in it, and R′ has
-        the rest. The paper's model takes them from the paper's closed forms, which do not depend on
-        the rates. So it keeps the same three sets where β or λ is 0.
+        A holds the doomed states. R* holds the states that lie on a cycle of moves with a spike in
+        it, and R′ holds the rest. For the paper's model the regions come from the paper's formulas,
+        which do not depend on the rates. So that model keeps the same three regions when β or λ is
+        0.
         """
         if self.parameters is None:
             return _read_only(self._regions_from_graph())
@@ -338,7 +350,7 @@ class Chain:
         return self.regions
 
     def extinct(self, criterion: Given = None) -> Bools:
-        """Mark the states that are extinct by a criterion, or by the model's default one."""
+        """Return for each state whether it is extinct, by this criterion or by the default one."""
         chosen = choose_criterion(criterion, bool(self.parameters), graph=True)
         if isinstance(chosen, Condition):
             rule = Ending(chosen).checked(self.table, self.start).rule(self.table, self.start, None)
@@ -375,25 +387,31 @@ class Chain:
         )
 
     def projection(self, head_counts: ArrayLike) -> Any:
-        """Return V: the sparse 0-1 matrix that sends each row of head counts to its state."""
+        """Return the sparse 0-1 matrix V that maps each given row of head counts to its state."""
         columns = [self.rank(z) for z in np.asarray(validate.bare("head_counts", head_counts))]
         shape = len(columns), self.enumerable().size
         return sparse.csr_array((np.ones(len(columns)), (range(len(columns)), columns)), shape)
 
 
 def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX_CELLS) -> Chain:
-    """Return the exact head-count chain of a network. Nothing is enumerated until it is asked for.
+    """Return the exact Markov chain of the head counts of a network.
+
+    A cell is a neuron together with its outgoing synapse, and the head counts say how many cells
+    are in each cell state. The states of the chain are listed only when you ask for them, so you
+    can lump a network of any size.
 
     Parameters
     ----------
     network
-        Any mix of populations with finitely many states: on the complete graph, with weights
-        between populations, or on a graph in which some neurons have the same wiring.
+        A network whose cells have finitely many states. It may mix several populations. Its graph
+        must be complete, or be given by weights between populations, or have some neurons with the
+        same wiring.
     max_states
-        `Chain.states`, `Chain.generator` and their like refuse a larger chain.
+        `Chain.states`, `Chain.generator` and the other members that list all states raise an error
+        if the chain has more states than this.
     max_cells
-        A cell that reaches this many states, plus 64 for each level of potential, counts as
-        having endlessly many.
+        The limit on the number of cell states. It is raised by 64 for each level of the potential.
+        A model that reaches the limit is taken to have infinitely many cell states.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from spikenet.support.array_types import Ints
 
 @attrs.frozen
 class Step:
-    """One event of the paper's chain, and the level of the neuron that it happens to."""
+    """One event of the paper's model, with the potential of the neuron that it happens to."""
 
     kind: Literal["efficient", "inefficient", "loss"] = attrs.field(
         validator=attrs.validators.in_(("efficient", "inefficient", "loss"))
@@ -21,7 +21,7 @@ class Step:
     level: int
 
     def apply(self, z: ArrayLike) -> Ints:
-        """Return the head counts after the event, or raise if it cannot happen."""
+        """Return the head counts after the event, or raise an error if it cannot happen."""
         if self.kind == "loss":
             return paper.loss(z, self.level)
         if self.level != len(paper.head_counts(z)) - 1:
@@ -30,7 +30,10 @@ class Step:
 
 
 def legal_steps(z: ArrayLike) -> list[Step]:
-    """Return the events that can happen at z, which has shape (θ+1, 2), if β and λ are positive."""
+    """Return the events that can happen at the head counts z, if β and λ are positive.
+
+    z has the shape (θ+1, 2).
+    """
     counts = paper.head_counts(z)
     threshold = len(counts) - 1
     spikes = Step("inefficient", threshold), Step("efficient", threshold)
@@ -39,11 +42,12 @@ def legal_steps(z: ArrayLike) -> list[Step]:
 
 
 def connecting_path(x: ArrayLike, y: ArrayLike) -> list[Step]:
-    """Return events that lead from x to y without leaving R*. Both have shape (θ+1, 2).
+    """Return events that lead from the head counts x to y without leaving the region R*.
 
-    The path first goes to x′, which has one facilitated neuron on each level below threshold and
-    all the others at (θ, 1). It then feeds the levels of y in from below, the highest first, and
-    ends with the losses that y needs.
+    Both x and y have the shape (θ+1, 2). The path first goes to a state x′, which has one
+    facilitated neuron at each potential below threshold and all the others at (θ, 1). Spikes then
+    build up the levels of y: the neurons of each level enter at potential 0 and rise, with the
+    highest level first. The path ends with the losses of facilitation that y needs.
     """
     start, end = paper.head_counts(x, "x"), paper.head_counts(y, "y")
     if start.shape != end.shape or start.sum() != end.sum():

@@ -24,16 +24,17 @@ from spikenet.support.errors import TooLargeError
 
 @attrs.frozen(eq=False, repr=False)
 class NeuronChain:
-    """The Markov chain on Φ^N.
+    """The Markov chain that follows the state of every single cell. Make it with `neuron_chain`.
 
     Attributes
     ----------
     states
-        Row x gives the place in `cells` of each neuron.
+        One row for each state of the network. It gives, for each neuron, the index in `cells` of
+        its cell state.
     generator
-        Q_X, a scipy sparse array whose rows are sources.
+        The generator Q_X as a scipy sparse array. Entry (i, j) is the rate from state i to state j.
     start
-        The row of the network's own state.
+        The row of `states` in which the network starts.
     """
 
     cells: Cells
@@ -51,7 +52,10 @@ class NeuronChain:
 
 
 def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
-    """Enumerate the per-neuron chain of a network with a finite table, on any graph."""
+    """Return the Markov chain that follows every single cell of a small network, on any graph.
+
+    The cells must have finitely many states.
+    """
     limit = validate.whole("max_states", max_states)
     derived = derive_one_cell(require_network(network), recognise(network))
     populations = derived.table.populations

@@ -1,7 +1,8 @@
-"""The closed forms of the paper's model, written without the hooks.
+"""The formulas of the paper's model. They are written without the hooks, so they can check them.
 
-A head count z has shape (θ+1, 2): ``z[u, f]`` neurons have potential u and facilitation f. The
-tests of regions also take a stack of head counts, of shape (..., θ+1, 2).
+The head counts z have the shape (θ+1, 2): ``z[u, f]`` neurons have potential u and facilitation f.
+The functions that test for a region also take many head counts at once, in an array of shape (...,
+θ+1, 2).
 """
 
 from typing import Any
@@ -17,7 +18,7 @@ REGIONS = ("R*", "R′ without A", "A")
 
 
 def head_counts(z: ArrayLike, name: str = "z", *, stack: bool = False) -> Ints:
-    """Return checked head counts."""
+    """Return z as an array, after checking that it holds valid head counts."""
     counts = np.asarray(validate.bare(name, z))
     counts = counts if counts.dtype.kind == "i" else validate.whole_array(name, counts)
     ranked = counts.ndim == 2 or (stack and counts.ndim > 2)
@@ -52,10 +53,10 @@ def loss(z: ArrayLike, level: int) -> Ints:
 
 
 def in_a(z: ArrayLike, level: int | None = None) -> Any:
-    """Test for the doomed region A, or with a `level` i for its part A_i.
+    """Test whether z lies in the doomed region A or, with a `level` i, in its part A_i.
 
-    A_i, for i ≥ 1, has at most θ − i facilitated neurons at level i or above. A_0 has at most θ
-    neurons that are facilitated or at threshold.
+    For i ≥ 1, the part A_i holds the states with at most θ − i facilitated neurons at potential i
+    or above. A_0 holds the states with at most θ neurons that are facilitated or at threshold.
     """
     counts = head_counts(z, stack=True)
     threshold = counts.shape[-2] - 1
@@ -82,7 +83,7 @@ def in_r_star(z: ArrayLike) -> Any:
 
 
 def region(z: ArrayLike) -> NDArray[np.int8]:
-    """Return the place in `REGIONS` of each head count."""
+    """Return the region in which z lies, as an index into `REGIONS`."""
     return np.where(in_a(z), 2, in_r_prime(z)).astype(np.int8)
 
 

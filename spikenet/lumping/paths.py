@@ -17,7 +17,9 @@ from spikenet.support.memory import fits_in_memory
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Path(HeadCounts):
-    """One path of Z. Row 0 is the start, and row k + 1 follows move ``moves[k]`` of the table.
+    """The head counts along one run. Row 0 is the start, and row k + 1 follows ``moves[k]``.
+
+    The entries of `moves` are the numbers that the moves have in the transition table.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""The agents, their network, and conditions on its state: no queue and no random numbers."""
+"""Neurons, synapses and networks, conditions on their state, and the errors of spikenet."""
 
 from spikenet.model.agent import transition
 from spikenet.model.conditions.logic import Condition

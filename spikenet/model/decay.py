@@ -33,20 +33,23 @@ def decaying(
     rate: Callable[[Any], float] | float,
     toward: Callable[[Any], float] | float = 0.0,
 ) -> Any:
-    """Declare a real field of a neuron or a synapse that relaxes between events.
+    """Declare a real-valued field of a neuron or a synapse that decays between events.
 
-    The field follows ``d(value)/dt = rate·(toward − value)``, which is solved exactly.
+    The field follows ``d(value)/dt = rate·(toward − value)``. This equation is solved exactly, so
+    there is no time step.
 
     Parameters
     ----------
     default
-        Its value at the start, unless the agent is given another. An `attrs.Factory` may work it
-        out from earlier fields.
+        The value at the start, unless the neuron or synapse is given another. An `attrs.Factory`
+        can compute it from fields that are declared earlier.
     rate
-        A number, or a function of the agent's fields that do not move between events.
+        The rate of the decay: a number, or a function of the neuron or synapse. The function may
+        use only fields that stay constant between events.
     toward
-        The same, but it may also be linear in the agent's other decaying fields, as in
-        ``lambda self: self.rest + self.current``. Those must not depend on this field in turn.
+        The value that the field approaches, as a number or a function like `rate`. This function
+        may also be linear in other decaying fields of the same neuron or synapse, as in
+        ``lambda self: self.rest + self.current``. Those fields must not depend on this one in turn.
 
     Examples
     --------
@@ -64,9 +67,10 @@ def decaying(
 
 
 def clock(default: float = 0.0) -> Any:
-    """Declare a real field of a neuron or a synapse that grows at rate 1, from its `default`.
+    """Declare a field of a neuron or a synapse that starts at `default` and grows at rate 1.
 
-    A hook may read a clock and set it. A clock that is never set tells the time.
+    A hook may read a clock and set it. For example, a clock that is set to 0 at each spike holds
+    the time since the last spike. A clock that is never set tells the time of the simulation.
 
     Examples
     --------

@@ -23,7 +23,7 @@ _answer: ContextVar[Answer | None] = ContextVar("answer", default=None)
 
 
 def chance(probability: float) -> bool:
-    """In a hook, return True with this probability.
+    """Return True with this probability. Use it for a random choice inside a hook.
 
     Examples
     --------
@@ -37,7 +37,9 @@ def chance(probability: float) -> bool:
 
 
 def choose(options: Mapping[Option, float]) -> Option:
-    """In a hook, return one of the keys, each with the probability that is its value.
+    """Return one of several values at random. Use it for a random choice inside a hook.
+
+    Give a dict that maps each possible value to its probability.
 
     Examples
     --------

@@ -47,8 +47,11 @@ Each = Iterable[Agent] | Mapping[Any, Agent]
 class Network:
     """Neurons, each with its outgoing synapse, on a directed graph.
 
-    The network holds its own copies of the agents. ``net.neurons[i]`` and ``net.synapses[i]`` may
-    be read, changed and replaced. No tool changes a network that is passed to it.
+    Most networks are made with `complete`, `from_populations`, `from_graph` or `lattice`.
+
+    The network holds its own copies of the neurons and synapses. You may read, change and replace
+    ``net.neurons[i]`` and ``net.synapses[i]``. No function of spikenet changes a network that you
+    pass to it.
 
     Parameters
     ----------
@@ -65,7 +68,8 @@ class Network:
         The label of each neuron in turn, so ``nodes.index(label)`` is a neuron's number. Without
         labels it is ``range(size)``. Networks that differ only in their labels are equal.
     populations
-        For each neuron, the place of its population in `from_populations`; else 0.
+        For each neuron, the number of its population in `from_populations`. It is 0 in a network
+        that was made in another way.
 
     Examples
     --------
@@ -122,10 +126,25 @@ class Network:
         delay: Delay = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
-        """Make the paper's network: `size` alike neurons, each of which reaches all the others.
+        """Make a network of `size` identical neurons, each connected to all the others.
 
-        `state`, if given, is a start as in `with_state`. Every edge has this `weight`, and with
-        ``self_edges="keep"`` a neuron reaches itself too. `delay` is as in `from_graph`.
+        This is the graph of the paper.
+
+        Parameters
+        ----------
+        size
+            The number of neurons.
+        neuron, synapse
+            Every node gets a copy of these.
+        state
+            The state at the start, as in `with_state`. By default it is that of `neuron` and
+            `synapse`.
+        weight
+            The weight of every edge.
+        delay
+            The time from a spike to its arrival, as in `from_graph`.
+        self_edges
+            With ``"keep"``, each neuron is also connected to itself.
         """
         group = size, neuron, synapse
         network = cls.from_populations(
@@ -145,11 +164,14 @@ class Network:
         nodes: Iterable[Hashable] | None = None,
         self_edges: SelfEdges = "refuse",
     ) -> Self:
-        """Make a network of ``(size, neuron, synapse)`` groups, numbered in the order given.
+        """Make a network of several populations, each given as ``(size, neuron, synapse)``.
 
-        ``weights[a][b]`` is the weight from each neuron of population a to each of b; by default
-        all are 1. `delay` may be such a matrix too, with or without a `graph`. Its other forms, and
-        the other arguments, are as in `from_graph`.
+        The populations and their neurons are numbered in the order given. ``weights[a][b]`` is the
+        weight of the edge from each neuron of population a to each neuron of population b. By
+        default all weights are 1.
+
+        `delay` may be such a matrix between populations too, even if you give a `graph`. The other
+        forms of `delay`, and the other arguments, are as in `from_graph`.
         """
         groups = list(populations)
         if not groups or any(not isinstance(g, tuple | list) or len(g) != 3 for g in groups):
@@ -191,26 +213,30 @@ class Network:
         Parameters
         ----------
         graph
-            A square numpy or scipy sparse array, a pandas frame, or a networkx graph. Entry (i, j)
-            is the edge **from i to j**: when i spikes, j receives the weight times what i's synapse
-            transmits. A frame's rows and columns are matched by label. In a networkx graph,
-            parallel edges add and an undirected edge points both ways.
+            A square numpy array or scipy sparse array, a pandas frame, or a networkx graph. Entry
+            (i, j) is the weight of the edge **from i to j**. When i spikes, j receives this weight
+            times the amount that the synapse of i transmits. The rows and columns of a frame are
+            matched by their labels. In a networkx graph, the weights of parallel edges add up, and
+            an undirected edge points both ways.
         neuron, synapse
-            One for all nodes to copy, or one for each node: a list in the order of the nodes, or a
-            dict or Series under their labels.
+            One neuron and one synapse, of which every node gets a copy. Or give one for each node:
+            as a list in the order of the nodes, or as a dict or Series whose keys are the labels of
+            the nodes.
         weight
             The edge attribute of a networkx graph that holds the weights, by default ``"weight"``.
-            An edge without it has the file's default, or else 1. None gives every edge 1.
+            An edge without this attribute gets the default value from the graph's file if there is
+            one, and otherwise 1. With None, every edge has weight 1.
         delay
             The time from a spike to its arrival: one number, a matrix shaped like the weights, or
-            the name of an edge attribute. The amount is fixed at the spike, and the target's
-            `receive` is called on arrival.
+            the name of an edge attribute. The amount is fixed when the neuron spikes, and the
+            `receive` of the target is called when the spike arrives.
         nodes
-            The labels of neurons 0, 1, 2, …: every node of the graph, and any without edges. By
-            default they follow ``graph.nodes()``, or a frame's rows and then its other columns.
+            The labels of the neurons 0, 1, 2, …. List every node of the graph; any further label
+            adds a neuron without edges. The default order is that of ``graph.nodes()``. For a frame
+            it is the rows, followed by the columns that are not among the rows.
         self_edges
-            ``"refuse"``, ``"drop"`` or ``"keep"`` an edge from a neuron to itself. One that is
-            kept acts after the neuron's reset.
+            What to do with an edge from a neuron to itself: ``"refuse"``, ``"drop"`` or ``"keep"``
+            it. If it is kept, the neuron receives its own spike after its reset.
         """
         order, edges = read_graph(graph, weight, nodes, self_edges, delay)
         edges = with_delay(edges, delay, order, graph)
@@ -226,9 +252,9 @@ class Network:
         periodic: bool = False,
         delay: Delay = None,
     ) -> Self:
-        """Make a grid of any dimension on which nearest neighbours reach each other.
+        """Make a grid of any dimension, on which each neuron is connected to its neighbours.
 
-        `delay` is as in `from_graph`.
+        Only nearest neighbours are connected, in both directions. `delay` is as in `from_graph`.
         """
         matrix = lattice_matrix(shape, validate.flag("periodic", periodic))
         names = node_labels.names_in(neuron, synapse)
@@ -275,7 +301,7 @@ class Network:
 
     @property
     def state(self) -> NDArray[Any]:
-        """The (N, 2) array of each neuron's potential and facilitation: a read-only snapshot."""
+        """Each neuron's potential and facilitation, as a read-only copy of shape (N, 2)."""
         state = np.column_stack(
             [self.neurons.values("potential"), self.synapses.values("facilitated")]
         )
@@ -284,7 +310,7 @@ class Network:
 
     @property
     def head_counts(self) -> NDArray[np.int64]:
-        """The (θ+1, 2) array Z: how many neurons have each potential and facilitation."""
+        """How many neurons have each potential and facilitation, as an array of shape (θ+1, 2)."""
         potential, facilitated = validate.whole_array("state", self.state).T
         validate.whole("the lowest potential", potential.min())
         thresholds = [fields_of(state)["threshold"] or 0 for state in self.neurons.distinct()[0]]
@@ -293,12 +319,12 @@ class Network:
         return np.bincount(2 * potential + facilitated, minlength=2 * levels).reshape(levels, 2)
 
     def count(self, quantity: Quantity | None = None, /, **fields: Any) -> Any:
-        """Count the cells whose fields match, as in ``count(facilitated=True)``, or a quantity."""
+        """Return how many cells match, as in ``count(facilitated=True)``, or a quantity's value."""
         cells, which = self.described_cells()
         return asked(quantity, fields).of(np.bincount(which), cells).item()
 
     def described_cells(self, names: Names | None = None) -> tuple[Cells, NDArray[np.intp]]:
-        """Describe the distinct cells of each population, and give each neuron's place."""
+        """Return the cell states present in each population, and each neuron's index among them."""
         cells, which = self.cells()
         pairs, place = np.unique(self.populations * len(cells) + which, return_inverse=True)
         populations, kinds = np.divmod(pairs, len(cells))
@@ -306,7 +332,7 @@ class Network:
         return attrs.evolve(described, populations=tuple(populations.tolist())), place
 
     def cells(self) -> tuple[list[Cell], NDArray[np.intp]]:
-        """Return the distinct cells that are present, and for each neuron the place of its own."""
+        """Return the cell states that are present, and each neuron's index among them."""
         (neurons, first), (synapses, second) = self.neurons.distinct(), self.synapses.distinct()
         if len(synapses) == 1:
             return [(neuron, synapses[0]) for neuron in neurons], first
@@ -314,11 +340,11 @@ class Network:
         return [(neurons[p // len(synapses)], synapses[p % len(synapses)]) for p in pairs], which
 
     def settings(self) -> dict[tuple[str, str], Any]:
-        """Return, by class and name, the plain data that the hooks read besides their fields."""
+        """Return the values that the hooks read from outside their fields, by class and name."""
         return self.neurons.cache.settings() | self.synapses.cache.settings()
 
     def require_settings(self, settings: dict[tuple[str, str], Any]) -> None:
-        """In a worker, raise unless the hooks read what they did in the caller's process."""
+        """In a worker process, raise an error if `settings` differ from those of the caller."""
         for (cls, name), data in self.settings().items():
             if settings.get((cls, name), data) != data:
                 raise ModelError(
@@ -336,16 +362,18 @@ class Network:
     def with_state(
         self, state: ArrayLike | Mapping[Any, ArrayLike] | None = None, **fields: Any
     ) -> Self:
-        """Return a copy that starts from other values of the agents' fields.
+        """Return a copy of the network that starts from other values of its fields.
 
         Parameters
         ----------
         state
-            An (N, 2) array of potentials and facilitations, or a frame whose columns are fields. A
-            frame, or a dict of pairs, is matched to the nodes by label.
+            An (N, 2) array of potentials and facilitations, or a pandas frame whose columns are
+            named after fields. The rows of a frame are matched to the nodes by label. You can also
+            give a dict that maps each label to a pair (potential, facilitation).
         **fields
-            For any field, one value for all or one for each neuron, as in ``current=[0.5, 2.0]``.
-            The prefix ``neuron_`` or ``synapse_`` says whose field is meant, where both have one.
+            For any field, one value for all neurons or one for each, as in ``current=[0.5, 2.0]``.
+            If the neuron and the synapse both have a field of that name, put ``neuron_`` or
+            ``synapse_`` before the name.
         """
         sides = self.neurons, self.synapses
         network = self._with(*started_from(sides, self.nodes, state, fields))
@@ -354,7 +382,7 @@ class Network:
         return network
 
     def with_cells(self, cells: list[Cell], which: Ints) -> Self:
-        """Return a network on the same graph whose neuron i is the cell ``cells[which[i]]``."""
+        """Return a network on the same graph, with neuron i in the state ``cells[which[i]]``."""
         return self._with(
             AgentList(Neuron, [cell[0] for cell in cells], which),
             AgentList(Synapse, [cell[1] for cell in cells], which),

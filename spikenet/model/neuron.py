@@ -20,17 +20,20 @@ def _any_level(name: str, value: Any) -> float:
 
 @attrs.define(kw_only=True)
 class Neuron(Agent):
-    """A stochastic spiking neuron. Subclass it and override hooks to make your own.
+    """The stochastic spiking neuron of the paper. Subclass it to make your own.
 
-    The state of a neuron is its attrs fields. Hooks use only those fields, and take any chance
-    from `chance` and `choose`. A subclass whose hooks do not read `threshold` or `spike_rate` need
-    not be given them.
+    Three methods, called hooks, say how a neuron behaves: `intensity`, `receive` and `reset`. A
+    subclass can override any of them.
+
+    The state of a neuron is the values of its attrs fields. A hook may use only those fields, and
+    must make any random choice with `chance` or `choose`. If the hooks of a subclass do not read
+    `threshold` or `spike_rate`, you can leave that argument out.
 
     Parameters
     ----------
     threshold
-        θ, the number of inputs that make the neuron active. If a subclass declares a real
-        potential, its threshold may be any real number.
+        θ, the number of inputs after which the neuron is active, which means that it can spike. If
+        a subclass declares a real-valued potential, its threshold may be any real number.
     spike_rate
         β, the rate at which an active neuron spikes.
     potential
@@ -47,7 +50,7 @@ class Neuron(Agent):
         return self.spike_rate if self.potential >= self.threshold else 0.0
 
     def receive(self, amount: int) -> None:
-        """Take the input that another neuron's spike delivers. The amount is never 0."""
+        """React to the input that a spike of another neuron delivers. The amount is never 0."""
         self.potential = max(0, min(self.potential + amount, self.threshold))
 
     def reset(self) -> None:

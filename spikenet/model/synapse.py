@@ -15,15 +15,19 @@ def _has_loss_rate(synapse: "Synapse") -> bool:
 
 @attrs.define(kw_only=True)
 class Synapse(Agent):
-    """The outgoing synapse of one neuron. Subclass it and override hooks to make your own.
+    """The outgoing synapse of one neuron. Subclass it to make your own.
+
+    The paper's synapse passes a spike on only while it is facilitated. Each spike of its neuron
+    facilitates it, and it loses that facilitation after a random time. A subclass can override the
+    hook `transmit` and the transition `lose_facilitation`.
 
     Parameters
     ----------
     loss_rate
-        λ, the rate at which facilitation is lost. A subclass whose hooks read neither of the two
-        fields need not be given it.
+        λ, the rate at which facilitation is lost. You can leave it out for a subclass whose hooks
+        read neither `loss_rate` nor `facilitated`.
     facilitated
-        F. It starts as True unless given.
+        F, whether the synapse is facilitated. It starts as True unless given.
     """
 
     loss_rate: float = required_if_read(validate.non_negative)
@@ -42,7 +46,7 @@ class Synapse(Agent):
         rate=lambda self: self.loss_rate if self.facilitated and _has_loss_rate(self) else 0.0
     )
     def lose_facilitation(self) -> None:
-        """Forget the last spike."""
+        """Stop being facilitated."""
         self.facilitated = False
 
     @classmethod

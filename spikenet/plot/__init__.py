@@ -1,7 +1,8 @@
-"""Figures of results.
+"""Draw figures of results.
 
-Each function takes a result and an optional `ax`, returns the axes, and changes no global style.
-Blue is facilitated and orange unfacilitated. `sheet` returns a whole figure.
+Each function takes a result and, if you wish, the matplotlib axes `ax` to draw on. It returns the
+axes, and changes none of matplotlib's global settings. The exception is `sheet`, which returns a
+whole figure. Blue stands for facilitated, and orange for unfacilitated.
 """
 
 from spikenet.plot.bifurcation_diagram import bifurcation

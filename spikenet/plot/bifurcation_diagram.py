@@ -35,8 +35,8 @@ def bifurcation(
     ax
         Where to draw; by default on a new figure.
     sweep
-        A result of `sweep` over the same parameter. Its quasi-stationary means are laid over the
-        curves, with bars of two standard errors if they are not exact.
+        A result of `sweep` over the same parameter. Its quasi-stationary means are drawn on top of
+        the curves. Means that are not exact get bars of two standard errors.
     quantity, fields
         What to show: a quantity, or the number of cells that match. By default it is the firing
         rate of one neuron.

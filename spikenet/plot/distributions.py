@@ -182,10 +182,11 @@ def empirical_laws(
     times: ArrayLike,
     conditioned: bool = True,
 ) -> Axes:
-    """Draw the share of replicates in each state at several times, against the QSD.
+    """Draw the fraction of replicates in each state at several times, beside the limit.
 
-    The states are those of the QSD's support, numbered as in `state_graph`. The lines between
-    them only lead the eye.
+    The limit is the quasi-stationary distribution (QSD). The plot shows the states to which it
+    gives a positive probability, numbered as in `state_graph`. The lines between the states are
+    only a guide to the eye.
 
     Parameters
     ----------
@@ -198,8 +199,8 @@ def empirical_laws(
     times
         Some of the ensemble's times.
     conditioned
-        Whether the shares are of the replicates alive. If not, they are of all replicates, so
-        they shrink with time, and the QSD is left out.
+        If True, the fractions are of the replicates that are alive. If False, they are of all
+        replicates, so they shrink with time, and the QSD is not drawn.
     """
     style.require("runs", runs, Ensemble, "a result of replicate")
     style.require("law", law, QSD, "a result of qsd")

@@ -16,7 +16,7 @@ _MOST_MARKERS = 25
 
 
 def before_extinction(path: BeforeExtinction, ax: Axes | None = None, **fields: Any) -> Axes:
-    """Draw the mean head counts on the way to the end, with a band of one standard deviation.
+    """Draw the mean head counts shortly before extinction, ± one standard deviation.
 
     Parameters
     ----------
@@ -45,9 +45,10 @@ def before_extinction(path: BeforeExtinction, ax: Axes | None = None, **fields: 
 
 
 def race(result: Race, ax: Axes | None = None) -> Axes:
-    """Draw the probability that each goal comes first, with two standard errors.
+    """Draw the probability that each goal is reached first, with bars of two standard errors.
 
-    The part of a bar that the goal won in a tie, by being named first, is hatched.
+    If several goals are reached at the same moment, the one that is listed first wins. The part of
+    a bar that was won in this way is hatched.
     """
     style.require("result", result, Race, "a result of first_passage")
     ax, shares = style.axes(ax), result.probabilities

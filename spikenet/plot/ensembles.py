@@ -38,9 +38,10 @@ def survival(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """Draw the fraction of replicates alive on a log scale, from their exact extinction times.
+    """Draw the fraction of replicates that are alive against time, on a logarithmic scale.
 
-    With stimuli it is drawn at the times that were observed, where any is alive.
+    The curve is made from the exact extinction times. If there were stimuli, it is drawn only at
+    the ensemble's `times`, and only where some replicate is alive.
 
     Parameters
     ----------
@@ -50,10 +51,10 @@ def survival(
         Where to draw; by default on a new figure.
     law
         A result of `qsd`, a study's `lifetime`, or an extinction rate γ. It adds the line e^(−γt),
-        which is the survival from the quasi-stationary distribution. From another start the tail
-        runs parallel to it.
+        which is the survival of a network that starts from the quasi-stationary distribution. From
+        any other start, the curve becomes parallel to this line at late times.
     confidence
-        The level of the band, which is Clopper and Pearson's interval at each time.
+        The confidence level of the band, which is the Clopper-Pearson interval at each time.
     label, color
         For telling several ensembles on the same axes apart.
     """

@@ -16,10 +16,10 @@ from spikenet.support.errors import ModelError
 def mean_field_roots(
     solution: MeanField, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """Draw both roots μ against λ/β for one N and θ, up to the fold where they meet.
+    """Draw the two roots μ of the paper's mean-field equation against λ/β, for one N and θ.
 
-    The upper root, drawn solid, is the metastable state. Dots mark the roots at the solution's
-    own λ/β.
+    The curves end at the fold, which is the point where the two roots meet. The upper root is drawn
+    solid, and is the metastable state. Dots mark the roots at the λ/β of `solution`.
 
     Parameters
     ----------

@@ -31,8 +31,8 @@ _MARKS = {"not converged": "x", "extinct from the start": "v", "never dies": "^"
 def lifetimes(grid: Sweep, ax: Axes | None = None, *, x: str | None = None) -> Axes:
     """Draw the lifetime against one parameter, with a curve for each value of the others.
 
-    Bars are two standard errors. A point that has not converged is crossed, and one with no finite,
-    positive lifetime is marked at the edge.
+    The bars are two standard errors. A point that has not converged is marked with a cross. A point
+    whose lifetime is not finite and positive is marked at the edge of the plot.
 
     Parameters
     ----------
@@ -86,15 +86,20 @@ def lifetime_map(
     x: str | None = None,
     fold: Callable[..., Network] | None = None,
 ) -> Axes:
-    """Draw the lifetime in colour over two parameters, with the marks of `lifetimes`.
+    """Draw the lifetime as a colour map over two parameters.
+
+    Points that have not converged, or that have no finite lifetime, are marked as in `lifetimes`.
 
     Parameters
     ----------
+    grid, ax
+        As in `lifetimes`.
     x
-        The parameter along the width; by default the second.
+        The parameter on the horizontal axis; by default the second one.
     fold
-        The function that made the sweep's networks. If it is given, the folds of their mean field
-        are drawn as a line. One of the two parameters must have real values.
+        The function that made the sweep's networks. If you give it, a line shows the folds of the
+        mean field, where two of its fixed points meet and vanish. One of the two parameters must
+        have real values.
     """
     varied = [name for name in _names(grid) if len(grid.parameters[name]) > 1]
     varied = _names(grid) if len(grid.parameters) == 2 else varied

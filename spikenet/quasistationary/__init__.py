@@ -1,4 +1,4 @@
-"""How long a network holds its activity, in what state, and whether its end is memoryless."""
+"""Find how long a network stays active, in what state, and whether its end is memoryless."""
 
 from spikenet.quasistationary.exact.laws_in_time import BeforeExtinction, Transient
 from spikenet.quasistationary.exact.result import ExactQSD

@@ -30,7 +30,11 @@ _STATES_COMPARED = 200
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
 class QSD(Result, abc.ABC):
-    """A quasi-stationary distribution: the law of a network that has stayed alive for long.
+    """A quasi-stationary distribution, as `qsd` returns it.
+
+    It is the distribution of the state of a network that has stayed alive for a long time. A state
+    is given by its head counts, which say how many cells are in each cell state. A cell is a neuron
+    together with its outgoing synapse.
 
     Attributes
     ----------
@@ -46,26 +50,29 @@ class QSD(Result, abc.ABC):
     @property
     @abc.abstractmethod
     def cells(self) -> Cells:
-        """The columns of a head count."""
+        """The cell states, one for each column of the head counts."""
 
     @property
     @abc.abstractmethod
     def states(self) -> Ints:
-        """The head counts of the support, or of a weighted sample if the method is particles."""
+        """The head counts that have a positive probability, one in each row.
+
+        For the particle method they are a weighted sample.
+        """
 
     @property
     @abc.abstractmethod
     def extinction_rate(self) -> float:
-        """γ: from this law, the time to extinction is exponential with this rate."""
+        """The rate γ of extinction. From this distribution, the time to it is exponential."""
 
     @property
     @abc.abstractmethod
     def relaxation_rate(self) -> float:
-        """The rate at which the law given survival approaches this one."""
+        """The rate at which a surviving network approaches this distribution."""
 
     @property
     def relaxation_is_bound(self) -> bool:
-        """Whether `relaxation_rate` is only an upper bound, as a slower mode can be missed."""
+        """Whether `relaxation_rate` is only an upper bound, as a slower change can be missed."""
         return False
 
     @property
@@ -85,18 +92,18 @@ class QSD(Result, abc.ABC):
 
     @property
     def lifetime(self) -> float:
-        """1/γ, the mean time to extinction from this law."""
+        """The mean time to extinction of a network that starts from this distribution, 1/γ."""
         return 1 / self.extinction_rate if self.extinction_rate else math.inf
 
     @property
     def means(self) -> Floats:
-        """The mean head count of each of `cells`."""
+        """The mean number of cells in each of the cell states `cells`."""
         return np.asarray(self.run_table.values.mean(axis=0))
 
     @property
     @abc.abstractmethod
     def firing_rate(self) -> float:
-        """The spikes of one neuron in a unit of time, on average over the network."""
+        """The mean number of spikes per neuron and unit of time."""
 
     @property
     @abc.abstractmethod
@@ -105,18 +112,22 @@ class QSD(Result, abc.ABC):
 
     @property
     def real_fields(self) -> tuple[str, ...]:
-        """The real-valued fields, whose totals describe the law where head counts cannot."""
+        """The names of the real-valued fields. The result holds their totals over the network."""
         return self.cells.real
 
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
-        """Return the mean of a quantity, or of the number of cells whose fields match."""
+        """Return the mean of a quantity, or of the number of cells whose fields match.
+
+        For example, ``mean(facilitated=True)`` is the mean number of facilitated synapses.
+        """
         return self.run_table.mean(asked(quantity, fields))
 
     def stderr(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
         """Return the standard error of `mean`; 0 for an exact result.
 
-        Where all runs of particles agree, as on a cell that none has visited, it is what one walker
-        that differed by one neuron would give. It is 0 only for what cannot change.
+        The runs of the particle solver may all give the same mean, for example for a cell state
+        that none of them has visited. The error is then given as what it would be if one walker had
+        differed by one neuron. It is 0 only for a quantity that cannot change.
         """
         return self.run_table.stderr(asked(quantity, fields))
 
@@ -130,7 +141,10 @@ class QSD(Result, abc.ABC):
         return asked(quantity, fields).of(self.states, self.cells)
 
     def distribution(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
-        """Return the probability that 0, 1, …, N cells match, or that a quantity is 0, 1, …."""
+        """Return the probabilities that exactly 0, 1, …, N cells match.
+
+        For a quantity, return the probabilities that its value is 0, 1, 2, ….
+        """
         values = self.values(quantity := asked(quantity, fields))
         if values.dtype.kind == "f" or values.min() < 0:
             raise ValueError(
@@ -145,13 +159,13 @@ class QSD(Result, abc.ABC):
         return float(self.probabilities @ (values - self.probabilities @ values) ** 2)
 
     def sample(self, size: int, *, rng: Rng = None) -> Ints:
-        """Draw head counts, one in each row."""
+        """Draw head counts at random from this distribution, one in each row."""
         count = validate.whole("size", size)
         fits_in_memory(f"{count:,} draws", count * (4 * len(self.cells) + 16))
         return self.states[self._rows(np.random.default_rng(seed_from(rng)).random(count))]
 
     def draw(self, network: Network, *, rng: Rng = None) -> Network:
-        """Return a copy of the network in a state drawn from this law, for a `Simulation`."""
+        """Return a copy of the network in a state that is drawn from this distribution."""
         self.require_whole_states()
         analysis = Analysis(network, MAX_CELLS + len(self.cells))
         parameters = analysis.parameters
@@ -167,12 +181,13 @@ class QSD(Result, abc.ABC):
         )
 
     def require_whole_states(self) -> None:
-        """Raise unless `states` tell all about a network, so that one can start from them."""
+        """Raise an error unless `states` describe a network fully enough to start a run."""
 
     def placements(self, model: Outline, cells: Ints, uniforms: Floats) -> Ints:
-        """Map rows of N + 1 numbers of [0, 1) to the cell of each neuron, given any one placement.
+        """Turn rows of N + 1 uniform random numbers into a cell state for each neuron.
 
-        The cells are dealt at random among the neurons that this law does not tell apart.
+        One valid assignment of cell states to neurons must be given. The cell states are shuffled
+        among the neurons that this distribution does not tell apart.
         """
         starts = self.starts(model, uniforms[:, 0])
         if self.on_graph:
@@ -193,11 +208,11 @@ class QSD(Result, abc.ABC):
     @overload
     def starts(self, model: dict[str, Any], cells: Cells, uniforms: Floats) -> Ints: ...
     def starts(self, model: Any, cells: Any = None, uniforms: Any = None) -> Ints:  # type: ignore[misc]
-        """Map numbers of [0, 1) to states of a network's model. `replicate` calls this.
+        """Turn uniform random numbers into starting states for a network. `replicate` calls this.
 
         Call it as ``starts(outline, uniforms)``, or as ``starts(model, cells, uniforms)`` with the
-        `model` and the `cells` of a result. The states of this law must be states of that model.
-        The rates between them play no part in a start.
+        `model` and the `cells` of a result. The states of this distribution must be possible in
+        that model, but the rates of the model may differ.
         """
         if isinstance(model, Outline):
             uniforms = cells if uniforms is None else uniforms
@@ -215,7 +230,7 @@ class QSD(Result, abc.ABC):
 
     @functools.cached_property
     def outline(self) -> Outline:
-        """What tells this law's model from others."""
+        """A summary of the model, which is used to check that two results share their model."""
         return Outline(
             size=self.size,
             graph=self.model["graph"],
@@ -240,7 +255,7 @@ class QSD(Result, abc.ABC):
 
     @property
     def on_graph(self) -> bool:
-        """Whether the network's graph is given by its edges, so that it matters who is where."""
+        """Whether the graph is given by its edges, so that it matters which neuron has a state."""
         return bool(self.model["graph"]["kind"] == "graph")
 
     @abc.abstractmethod

@@ -41,23 +41,27 @@ _EVENTS, _LONGER, _EVENTS_PER_NEURON = 1e10, 30, 1000
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Race(Result):
-    """Which comes first: one of some named goals, or extinction.
+    """The result of `first_passage`: how likely each goal, or extinction, is to come first.
 
     Attributes
     ----------
     goals
-        The condition of each name, in the order in which they are tested.
+        The condition of each goal, by name, in the order in which the goals are tested.
     method, replicates
-        ``"exact"`` and 0, or ``"replicate"`` and their number.
+        Either ``"exact"`` and 0, or ``"replicate"`` and the number of replicates.
     probabilities, stderrs
-        For each name and for ``"extinct"``: the probability that it comes first, and its error.
+        For each goal and for ``"extinct"``, the probability that it comes first, and the standard
+        error of that probability.
     undecided
-        The probability that none ever comes; by replicates, the share that ran to the end of time.
+        The probability that neither a goal nor extinction ever comes. With replicates, it is the
+        fraction that had reached neither by the time `until`.
     mean_time, mean_time_stderr
-        The mean time until the first. If any is undecided, it is infinite, or by replicates NaN.
+        The mean time until a goal or extinction is reached, and its standard error. If `undecided`
+        is not 0, the mean time is infinite for the exact method and NaN for replicates.
     ties
-        For each goal: the part of its probability in which a later goal is met at the same moment,
-        so that only their order decides. It is empty in a file from before ties were counted.
+        For each goal, the probability that it wins only because of the order of the goals: a goal
+        that is listed later is reached at the same moment. It is empty if the result comes from an
+        older file, which does not hold the ties.
     """
 
     goals: dict[str, Condition]
@@ -72,7 +76,7 @@ class Race(Result):
 
     @property
     def tie(self) -> float:
-        """The probability that several goals are met together; NaN if an old file lacks it."""
+        """The probability that several goals are reached at once; NaN if an older file lacks it."""
         if not self.ties and len(self.goals) > 1:
             return math.nan
         return math.fsum(self.ties.values())
@@ -88,7 +92,7 @@ class Race(Result):
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the probabilities must know about ties, in sentences."""
+        """Sentences that say how ties affect the probabilities."""
         if math.isnan(self.tie):
             return ["Ties were not counted. A tie went to the goal that is listed first."]
         if not self.tie:
@@ -159,18 +163,21 @@ def first_passage(
     Parameters
     ----------
     network
-        The race begins in its state.
+        The network, in the state from which the race begins.
     goals
-        Conditions by name. They are tested at the start and after each event: in their order, and
-        before extinction. The result's `tie` is the probability that several are met together, so
-        that this order decides.
+        A dict that maps names to conditions. The goals are tested at the start and after each
+        event. They are tested in the order given, and before the test for extinction. The result's
+        `tie` is the probability that several goals are reached at once, so that their order
+        decides.
     method
-        ``"exact"``, ``"replicate"``, or ``"auto"``, which is exact where that takes seconds.
+        ``"exact"``, ``"replicate"`` or ``"auto"``. The last chooses the exact method if that takes
+        only seconds.
     criterion
         What extinct means, as in `replicate`.
     replicates, until, rng, workers, executor, progress
-        For replicates. One that is undecided at the time `until` is given up, with a warning. By
-        default that time keeps the work within minutes.
+        These are for ``method="replicate"``, and all but `until` are as in `replicate`. A replicate
+        that is still undecided at the time `until` is stopped, with a warning. By default `until`
+        is chosen so that the work takes minutes at most.
     max_states, max_sweeps, max_cells
         As in `qsd`.
 

@@ -127,33 +127,45 @@ def qsd(  # type: ignore[misc]
     max_sweeps: int | None = None,
     max_cells: int = MAX_CELLS,
 ) -> QSD:
-    """Return the quasi-stationary distribution: the limit of the law given survival.
+    """Return the quasi-stationary distribution (QSD) of a network, with its lifetime.
+
+    The QSD is the distribution of the network's state after a long time, given that the network is
+    not yet extinct. From the QSD, extinction comes at a constant rate γ, and the lifetime is 1/γ.
 
     Parameters
     ----------
     network
-        Any network whose table is finite or whose hooks compile. The limit is from its state.
+        The network, in the state from which it starts. Its cells must have finitely many states, or
+        else its hooks must be ones that spikenet can compile.
     method
-        ``"exact"`` lists all states that the start reaches, and ``"particles"`` works at any size.
-        ``"auto"`` is exact where that takes seconds. The result's `method` says which was used.
+        ``"exact"`` solves for the probability of every state that the network can reach.
+        ``"particles"`` estimates the QSD by simulating many copies of the network, and works at any
+        size. ``"auto"`` chooses the exact method if that takes only seconds. The result's `method`
+        says which was used.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
-        condition such as ``count(facilitated=True) <= 3``.
+        When the network counts as extinct. ``"doomed"`` means that only finitely many more spikes
+        can follow, and is the default for the paper's model. ``"silent"`` means that no spike can
+        follow, and is the default for other models. You can also give a condition, such as
+        ``count(facilitated=True) <= 3``.
     rng
-        Particles: a seed or a numpy generator.
+        For particles, a seed or a numpy generator.
     precision
-        Particles: stop once the 95% interval of γ is within this fraction of it. By default 0.1.
+        For particles, the relative error at which to stop; by default 0.1. The solver stops once
+        the 95% confidence interval of γ lies within this fraction of γ.
     effort
-        Particles: stop anyway after this much work, with a warning. 1 is about 90 seconds of one
-        core. By default it is 1, or 20 if `precision` is given.
+        For particles, the most work to do. If it is used up before `precision` is reached, the
+        solver stops with a warning. An effort of 1 is about 90 seconds on one core. The default is
+        1, or 20 if you give `precision`.
     runs
-        Particles: the number of independent runs, which also bounds the cores in use.
+        For particles, the number of independent runs. No more cores than this are used.
     workers, executor, progress
-        Particles: as in `replicate`. They do not change the result.
+        For particles, as in `replicate`. They do not change the result.
     max_states, max_sweeps
-        Exact: refuse a larger chain, and give up after so many sweeps.
+        For the exact method, the largest number of states to accept, and the number of Gauss-Seidel
+        iterations after which to give up.
     max_cells
-        As in `lump`: a cell that reaches more states is taken to have no finite table.
+        The limit on the number of cell states, as in `lump`. A model that has more is taken to have
+        infinitely many.
 
     Raises
     ------

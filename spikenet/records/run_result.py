@@ -34,13 +34,13 @@ class NodeInfo:
 class RunResult(Result):
     """What a trajectory and an ensemble have in common.
 
-    Results that differ only in the attributes below are equal.
+    The attributes of this class are ignored when two results are compared.
 
     Attributes
     ----------
     stimulus_spans
-        One row for each stimulus, with the times at which it starts and stops. They are the same
-        for an action, and the stop is inf for a drive that has no end.
+        One row for each stimulus, with the times at which it starts and stops. For an action the
+        two times are equal. For a drive that never stops, the second is inf.
     """
 
     stimulus_spans: Floats = attrs.field(factory=lambda: np.zeros((0, 2)), eq=False)
@@ -48,12 +48,12 @@ class RunResult(Result):
 
     @property
     def nodes(self) -> Nodes:
-        """The label of each neuron in turn, as in `Network.nodes`; else ``range(size)``."""
+        """The label of each neuron, as in `Network.nodes`. Without labels it is ``range(size)``."""
         return self._node_info.labels or range(self.size)
 
     @property
     def populations(self) -> Ints:
-        """For each neuron, the place of its population in `Network.from_populations`; else 0."""
+        """For each neuron, the number of its population, as in `Network.populations`."""
         sizes = self._node_info.population_sizes or (self.size,)
         return np.repeat(np.arange(len(sizes)), sizes)
 

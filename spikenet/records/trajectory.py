@@ -70,15 +70,17 @@ class EnsembleSpikes(Spikes):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class States(Record):
-    """The full paths of some neurons, as a list of changes.
+    """The states of some neurons over time, stored as a list of changes.
 
-    At ``times[k]``, neuron ``neurons[k]`` became the cell ``cells[which[k]]``. The list opens with
-    one entry for each recorded neuron, which gives its start. Between two changes, field
-    ``decaying[f]`` of cell c relaxes at ``decay_rates[f, c]`` towards ``resting[f, c]``.
+    Use `at` to get the states at one time, and `of` to get the changes of one neuron.
 
-    If the model has clocks, ``is_clock[f, c]`` marks them. If it has coupled fields, then
-    ``couplings[f, g, c]`` is the factor of field g in the `toward` of field f. `at` and `after`
-    work out all this motion.
+    At ``times[k]``, neuron ``neurons[k]`` entered the cell state ``cells[which[k]]``. The list
+    begins with one entry for each recorded neuron, which gives its state at the start.
+
+    Between two changes, the field ``decaying[f]`` of a cell in state c decays at the rate
+    ``decay_rates[f, c]`` towards ``resting[f, c]``. If the model has clocks, ``is_clock[f, c]``
+    marks them. If one decaying field follows others, ``couplings[f, g, c]`` is the factor of field
+    g in the `toward` of field f. `at` and `after` take all of this into account.
     """
 
     times: Floats
@@ -121,11 +123,14 @@ class States(Record):
         )
 
     def after(self, field: str, changes: Any, ages: Any) -> NDArray[Any]:
-        """Return a field some times after some changes, if no other change came between."""
+        """Return the value of a field at given lengths of time after given changes.
+
+        This assumes that the neuron has no other change in between.
+        """
         return RecordedFlow.kept_in(self).after(field, self.cells.column, self.which[changes], ages)
 
     def at(self, time: float, field: str | None = None) -> NDArray[Any]:
-        """Return each recorded neuron's potential and facilitation, or else one field, at a time.
+        """Return each recorded neuron's potential and facilitation at a time, or one named field.
 
         Row k is neuron ``recorded[k]``, so the rows are in increasing order of the neurons.
         """
@@ -147,7 +152,7 @@ class States(Record):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class HeadCounts(Record):
-    """Head counts over time: at ``times[t]``, ``counts[t, k]`` cells were in ``cells[k]``."""
+    """Head counts over time. At ``times[t]``, ``counts[t, k]`` cells were in state ``cells[k]``."""
 
     times: Floats
     counts: Ints
@@ -172,7 +177,8 @@ class Trajectory(RunResult):
     extinction_time
         When the network became extinct, or None if it is alive at `time`.
     stimuli
-        How many stimuli and edits acted. If any did, `model` and `seed` alone do not give this run.
+        How many stimuli and changes by hand acted on the network. If there were any, `model` and
+        `seed` are not enough to repeat this run.
     replicate
         For a `trial` of an ensemble, its index there. The `seed` is then that of the ensemble.
     samples

@@ -1,4 +1,4 @@
-"""One exact run of a network: the run loop, its two kinds of dynamics, recorders and stimuli."""
+"""Simulate one run of a network exactly, record what happens, and apply stimuli."""
 
 from spikenet.records.samples import Samples
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory

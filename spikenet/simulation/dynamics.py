@@ -25,18 +25,18 @@ ARRIVAL = "arrival"
 
 @attrs.frozen
 class Event:
-    """Something that happened.
+    """One event of a simulation, as recorders see it and as `Simulation.step` returns it.
 
     Attributes
     ----------
     time
-        When.
+        When it happened.
     kind
         ``"spike"``, the name of a transition such as ``"lose_facilitation"``, ``"stimulus"``, or
         the ``"arrival"`` of a spike after a delay.
     neuron
-        Whose neuron or synapse it was. None for a stimulus that is not aimed at one neuron.
-        For an arrival it is the neuron that sent the spike.
+        The neuron to which, or to whose synapse, it happened. For an arrival it is the neuron that
+        sent the spike. It is None for a stimulus that is not aimed at one neuron.
     amount
         What a spike, or one input of a drive, delivered.
     targets

@@ -27,7 +27,9 @@ _SIMPLE_TERMS = 10**6
 
 
 class Recorder:
-    """Base of recorders: override the hooks that you need. They may only read the network.
+    """The base class of recorders. To write your own, override the methods that you need.
+
+    A recorder may read the network, but must not change it.
 
     Examples
     --------
@@ -38,16 +40,17 @@ class Recorder:
     """
 
     def start(self, network: Network) -> None:
-        """See the network at time 0."""
+        """Look at the network at time 0. The simulation calls this once."""
 
     def hold(self, until: float, network: Network) -> None:
-        """Learn that the network keeps its present state at all times before `until`.
+        """Take note that the network stays in its present state until just before `until`.
 
-        Fields that decay do not, and are shown as they are just before `until`.
+        Decaying fields keep changing during that time. They are shown with the values that they
+        have just before `until`.
         """
 
     def record(self, event: Event, network: Network) -> None:
-        """See an event, and the network just after it."""
+        """Look at an event, and at the network just after it."""
 
 
 class BuiltInRecorder(Recorder):
@@ -62,7 +65,10 @@ class BuiltInRecorder(Recorder):
 
 
 class SpikeRecorder(BuiltInRecorder):
-    """Records the time, the neuron and the efficiency of each spike, in 17 bytes."""
+    """Records the time and the neuron of each spike, and whether it delivered anything.
+
+    Each spike takes 17 bytes of memory.
+    """
 
     def __init__(self) -> None:
         self._times, self._neurons, self._efficient = array("d"), array("q"), array("b")
@@ -177,7 +183,7 @@ class StateRecorder(BuiltInRecorder):
 
 
 class HeadCountRecorder(BuiltInRecorder):
-    """Records the head counts at the given `times`, or at 0 and `every` so often after it."""
+    """Records the head counts at the given `times`, or at intervals of `every` from time 0."""
 
     def __init__(self, times: ArrayLike | None = None, *, every: float | None = None) -> None:
         if (times is None) == (every is None):
@@ -217,7 +223,7 @@ class HeadCountRecorder(BuiltInRecorder):
         return self._next
 
     def pause(self, time: float, network: Network) -> None:
-        """Record a point that only rounding has put after the end of a run."""
+        """Record a time that lies after the end of a run only because of rounding."""
         if self._next - time <= _ROUNDING * time:
             self.hold(math.nextafter(self._next, math.inf), network)
             if self._grid is None:

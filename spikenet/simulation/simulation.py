@@ -40,17 +40,23 @@ class Simulation:
     Parameters
     ----------
     network
-        It is copied. The copy is `network`, and its agents may be changed between runs.
+        The network to simulate. It is copied, and the copy is the attribute `network`. You may
+        change the neurons and synapses of the copy between calls of `run`.
     rng
-        A seed or a numpy generator. One seed gives one path, whatever the recorders and pauses.
+        A seed or a numpy generator. The same seed gives the same run, whichever recorders you use
+        and wherever you pause.
     recorders
-        By default a `SpikeRecorder` alone. With none, memory stays flat however long the run.
+        A list of recorders; by default just a `SpikeRecorder`. With an empty list, the use of
+        memory does not grow however long the run is.
     criterion
-        What extinct means: ``"doomed"``, the default for the paper's model, ``"silent"``, or a
-        condition such as ``count(facilitated=True) <= 3``. With ``"never"`` the network is not
-        extinct even when it is silent, and `run` needs a time.
+        When the network counts as extinct. ``"doomed"`` means that only finitely many more spikes
+        can follow, and is the default for the paper's model. ``"silent"`` means that no spike can
+        follow, and is the default for other models. You can also give a condition, such as
+        ``count(facilitated=True) <= 3``. With ``"never"`` even a silent network is not extinct, so
+        you must give `run` a time.
     stimuli
-        Results of `drive`, `follow` and `inputs`, and (time, action) pairs as in `schedule`.
+        A list of stimuli. Each is made by `drive`, `follow` or `inputs`, or is a pair (time,
+        action) as in `schedule`.
 
     Attributes
     ----------
@@ -144,7 +150,10 @@ class Simulation:
 
     @property
     def in_flight(self) -> int:
-        """How many arrivals are still to come: one for each distinct delay of each spike."""
+        """How many delayed arrivals are still to come.
+
+        A spike has one arrival for each different delay among its edges.
+        """
         return len(self._loop.dynamics.in_flight)
 
     @property
@@ -155,7 +164,7 @@ class Simulation:
 
     @property
     def extinction_time(self) -> float | None:
-        """When the network became extinct; None while it is alive, also after a revival."""
+        """When the network became extinct; None while it is alive, even if it was revived."""
         self._loop.take_edits()
         return self._loop.extinction.time()
 
@@ -208,10 +217,12 @@ class Simulation:
             return self._loop.step(interrupt)
 
     def run(self, until: float | None = None, *, stop_at_extinction: bool = False) -> Self:
-        """Go on to the time `until`, or without it to extinction. Call it again to go further.
+        """Simulate until the time `until`, or by default until extinction.
 
-        With `stop_at_extinction`, stop at whichever comes first. Extinction stops a run only when
-        no stimulus is still to come. After Ctrl-C the simulation is whole and can go on.
+        Call it again to continue. With `stop_at_extinction`, the run stops at `until` or at
+        extinction, whichever comes first. Extinction stops a run only if no stimulus is still to
+        come. If you interrupt a run with Ctrl-C, the simulation stays valid and you can continue
+        it.
         """
         end = math.inf if until is None else self._future("until", until)
         stop = validate.flag("stop_at_extinction", stop_at_extinction) or until is None
@@ -243,10 +254,11 @@ class Simulation:
         stop: float = math.inf,
         amount: float = 1,
     ) -> None:
-        """Give each chosen neuron, or all, inputs of `amount` at a Poisson `rate` of its own.
+        """Give each chosen neuron, or all, an independent Poisson train of inputs.
 
-        The drive lasts from `start`, which is now unless given, to `stop`. The rate may be a
-        `signal`, whose times count from the start of the run.
+        The inputs come at `rate`, and each delivers `amount`. The drive lasts from `start`, which
+        is the present time unless given, to `stop`. The rate may be a `signal`, whose times count
+        from the start of the run.
         """
         if isinstance(rate, Signal):
             validate.refuse_unit("start", start)

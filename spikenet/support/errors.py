@@ -2,11 +2,11 @@
 
 
 class ModelError(ValueError):
-    """An agent breaks the contract, or a tool does not apply to this model."""
+    """A neuron or synapse breaks the rules for hooks, or a function cannot take this model."""
 
 
 class NotLumpableError(ModelError):
-    """The model is valid, but it has no finite chain of head counts."""
+    """The model is valid, but its head counts do not form a finite Markov chain."""
 
 
 class ExtinctError(ValueError):
@@ -14,16 +14,16 @@ class ExtinctError(ValueError):
 
 
 class TooLargeError(ValueError, MemoryError):
-    """A request is refused before any work, because of its size."""
+    """The request is too large. It was refused before the work began."""
 
 
 class FileFormatError(ValueError):
-    """A file is truncated, foreign, too new, or belongs to another computation."""
+    """A file is cut short, is not spikenet's, is too new, or belongs to another computation."""
 
 
 class ConvergenceError(ArithmeticError):
-    """A number cannot be given to its promised accuracy."""
+    """A number could not be computed to the accuracy that spikenet promises."""
 
 
 class SpikenetWarning(UserWarning):
-    """A result stands, but it came slowly or with a caveat."""
+    """There is a result, but it was slow to compute or you should know something about it."""

@@ -1,4 +1,7 @@
-"""Property checks for anyone's model, and Hypothesis strategies. Both need Hypothesis."""
+"""Test your own model, with `check_model` and with strategies for the library Hypothesis.
+
+A strategy draws random examples for a test. Everything here needs Hypothesis to be installed.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -40,36 +40,43 @@ def check_model(
     examples: int = 40,
     rng: Rng = 0,
 ) -> Report:
-    """Check that a model keeps the contract of the hooks, and that all engines agree on it.
+    """Check that a model follows the rules for hooks, and that all methods agree on it.
 
-    The checks run on small networks made of the same agents, so the size of `network` hardly
-    matters. They cannot know what the model was meant to do: say that with `invariant`,
-    `absorbing` and `irreducible`. The report also gives the sizes of the regions, and names any
-    spike or transition that never happens.
+    The checks run on small networks made of the same neurons and synapses, so the size of `network`
+    hardly matters. The checks cannot know what your model is meant to do. Use `invariant`,
+    `absorbing` and `irreducible` to state that.
+
+    The report also gives the sizes of the regions (see `Chain.regions`), and names any spike or
+    transition that never happens.
 
     Parameters
     ----------
     network
-        Any network: subclasses, populations, graphs and delays, with or without a finite table.
+        Any network. It may have subclasses, populations, a graph and delays, and its cells may have
+        infinitely many states.
     invariant
-        A function of a neuron and its synapse that must be true in every state that they reach.
+        A function that takes a neuron and its synapse. It must return True in every state that they
+        can reach.
     absorbing
-        A condition, such as ``count(potential=2) == 0``, with the claim that no move leads out of
-        it. The claim is settled for all head counts at the network's own size.
+        A condition, such as ``count(potential=2) == 0``. You claim that once it holds, it holds for
+        ever. The claim is tested for all head counts at the network's own size.
     irreducible
-        True claims that R* is one communicating class, or empty. That is tested on small networks
-        of the same agents, populations and weights.
+        With True, you claim that every state of the region R* can be reached from every other, or
+        that R* is empty. This is tested on small networks with the same neurons, synapses,
+        populations and weights.
     examples
         How many networks each check draws. The statistical samples grow in proportion.
     rng
-        A seed or a numpy generator. It is fixed by default, so that a test suite repeats itself.
+        A seed or a numpy generator. The default is a fixed seed, so that a test gives the same
+        result every time.
 
     Raises
     ------
     CheckError
-        With a small counterexample. It is an AssertionError and a ModelError.
+        If a check fails. The error holds a small network on which it fails, and is both an
+        AssertionError and a ModelError.
     NotLumpableError
-        If `absorbing` or `irreducible` is claimed of a model with no finite table.
+        If you give `absorbing` or `irreducible` for a model with infinitely many cell states.
     TooLargeError
         If such a claim is too large to be tested.
 

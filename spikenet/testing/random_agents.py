@@ -63,19 +63,21 @@ class Kind:
 
 
 def neurons(*, max_states: int = 6) -> st.SearchStrategy[Neuron]:
-    """Draw a neuron of a random subclass, in any of its at most `max_states` states.
+    """Draw a neuron of a random subclass, in a random state.
 
-    The class may override any hook, draw in it, and add up to two transitions, by which some
-    neurons wake with no input. It may also be `Neuron` itself.
+    The subclass has at most `max_states` states. It may override any hook, and its hooks may make
+    random draws. It may add up to two transitions, through which some neurons become able to spike
+    without any input. The class may also be `Neuron` itself.
     """
     return neuron_kinds(validate.whole("max_states", max_states, 2)).flatmap(agents_of)
 
 
 def synapses(*, max_states: int = 4) -> st.SearchStrategy[Synapse]:
-    """Draw a synapse of a random subclass, in any of its at most `max_states` states.
+    """Draw a synapse of a random subclass, in a random state.
 
-    The class may deliver amounts from −2 to 2, add up to two transitions, and switch off the loss
-    of facilitation, and its hooks may draw. It may also be `Synapse` itself.
+    The subclass has at most `max_states` states. It may deliver amounts from −2 to 2, add up to two
+    transitions, and switch off the loss of facilitation. Its hooks may make random draws. The class
+    may also be `Synapse` itself.
     """
     return synapse_kinds(validate.whole("max_states", max_states, 2)).flatmap(agents_of)
 

@@ -148,9 +148,10 @@ class Tiring(Synapse):
 
 
 def decaying_networks(max_size: int = 5) -> st.SearchStrategy[Network]:
-    """Draw a network whose fields decay: complete, in blocks or on a graph, with real weights.
+    """Draw a network with decaying fields and real-valued weights.
 
-    About half of its populations also have clocks and coupled fields.
+    Its graph is complete, is given by weights between populations, or is given by its edges. About
+    half of its populations also have clocks, and decaying fields that follow other fields.
     """
     return _decaying_networks(max_size).map(noted)
 

@@ -27,7 +27,7 @@ _SMALLEST_CELL = 4
 
 @attrs.frozen
 class Blueprint:
-    """What a network is made from, for a reference that should not rely on `Network`.
+    """The parts of a network as plain data, so that a test need not rely on `Network`.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Blueprint:
     weights
         ``weights[i][j]`` is the edge from i to j, or 0 for none. With i = j it is a self-edge.
     blocks
-        If the network is to be made with weights between populations, their sizes.
+        The sizes of the populations, if the network is to be made with weights between populations.
     """
 
     neurons: tuple[Neuron, ...]
@@ -78,14 +78,15 @@ def blueprints(
     Parameters
     ----------
     graph
-        ``"complete"`` with weight 1; ``"uniform"``, which is complete with one other weight;
-        ``"irregular"``, with weights from −2 to 3 that are not all alike; ``"blocks"``, with such
-        weights between populations; ``"twins"``, the same as a matrix in any order; or ``"any"`` of
-        these. All but the first may have self-edges.
+        The kind of graph. ``"complete"`` has every edge, with weight 1. ``"uniform"`` has every
+        edge, all with one other weight. ``"irregular"`` has weights from −2 to 3 that are not all
+        equal. ``"blocks"`` has such weights between populations. ``"twins"`` is a graph of blocks
+        that is given as a matrix, with its neurons in any order. ``"any"`` is any of these. All but
+        ``"complete"`` may have self-edges.
     paper
         Whether to draw just one population, of `Neuron` and `Synapse` themselves.
     chance
-        Whether the hooks of all classes draw, and not only those of some.
+        If True, the hooks of every class make random draws. Otherwise only some do.
     max_size, max_states
         Bounds on the number of neurons, and on the number of states that they have together.
 

@@ -144,11 +144,12 @@ def event_sequences(z: ArrayLike, *, max_size: int = 50) -> st.SearchStrategy[li
 
 
 def networks_like(network: Network, *, max_size: int = 5) -> st.SearchStrategy[Network]:
-    """Draw small networks of any model, each cell in a state that the hooks can reach.
+    """Draw small networks of the same model as `network`, with each cell in a reachable state.
 
-    They have 2 to `max_size` neurons from the populations of `network`. They keep its kind of
-    graph: the complete one; blocks with the same weights, of which some may be empty; or else any
-    list of edges with its weights. They keep its delays too.
+    They have from 2 to `max_size` neurons, taken from the populations of `network`, and they keep
+    its delays. If the graph of `network` is complete, so is theirs. If it is given by weights
+    between populations, they have the same weights, and some populations may be empty. Otherwise
+    they get a random graph, whose weights are taken from those of `network`.
     """
     reached = ReachedCells(network)
     return networks_of_reached(reached, validate.whole("max_size", max_size, 2)).map(noted)

@@ -1,4 +1,7 @@
-"""Other neurons and synapses. Each uses the public hooks alone, and so doubles as an example."""
+"""Ready-made neurons and synapses other than the paper's.
+
+Each uses only the public hooks, so its code is also an example of how to write your own.
+"""
 
 from spikenet.variants.contact_process import ContactNeuron, ContactSynapse
 from spikenet.variants.decaying import CalciumSynapse, FadingNeuron, HawkesNeuron, SaturatingNeuron

@@ -10,11 +10,15 @@ from spikenet.variants.neurons import RATE, UNITLESS
 
 @attrs.define(kw_only=True)
 class ContactNeuron(Neuron):
-    """A site that turns off at `recovery_rate`, and on at `spike_rate` for each neighbour on.
+    """A site of the contact process, which is either on or off.
 
-    A site starts on, unless it is given ``on=False``. Its potential counts its neighbours that are
-    on. The network sets that count from its graph, and raises `threshold` to the largest number of
-    neighbours if it is lower. `silence` turns sites off, and `excite` turns them on.
+    A site that is on turns off at `recovery_rate`. A site that is off turns on at `spike_rate`
+    times the number of its neighbours that are on. A site starts on, unless you give ``on=False``.
+    `silence` turns sites off, and `excite` turns them on.
+
+    The potential of a site is the number of its neighbours that are on. The network sets this
+    number from its graph. It also raises `threshold`, if necessary, to the largest number of
+    neighbours that a site has.
     """
 
     _is_contact_site: ClassVar[bool] = True
@@ -30,7 +34,10 @@ class ContactNeuron(Neuron):
 
 @attrs.define(kw_only=True)
 class ContactSynapse(Synapse):
-    """It tells the neighbours of each switch. `facilitated` says that its site is on."""
+    """The synapse of a `ContactNeuron`, which tells the neighbours when its site switches.
+
+    It is `facilitated` while its site is on.
+    """
 
     _is_contact_site: ClassVar[bool] = True
     loss_rate: float = attrs.field(default=0.0, init=False)

@@ -26,7 +26,10 @@ class _Leaking(Neuron):
 
 @attrs.define(kw_only=True)
 class FadingNeuron(_Leaking):
-    """It spikes at `spike_rate` times its potential, taken between 0 and 1, and then falls to 0.
+    """A neuron whose potential decays at `leak_rate`, and falls to 0 at each of its spikes.
+
+    It spikes at `spike_rate` times its potential, where a potential below 0 counts as 0 and one
+    above 1 counts as 1.
 
     With a `ReliableSynapse` and weights h/N on the complete graph, this is the model of Löcherbach
     and Monmarché (arXiv:2004.13353).
@@ -40,10 +43,10 @@ class FadingNeuron(_Leaking):
 
 @attrs.define(kw_only=True)
 class HawkesNeuron(_Leaking):
-    """It spikes at `base_rate` plus its potential, or not at all if that is negative.
+    """A neuron that spikes at `base_rate` plus its potential, or not at all if that is negative.
 
-    A spike resets nothing. With a `ReliableSynapse` and positive weights, the network is a linear
-    Hawkes process with an exponential kernel.
+    The potential decays at `leak_rate`, and a spike does not reset it. With a `ReliableSynapse` and
+    positive weights, the network is a linear Hawkes process with an exponential kernel.
     """
 
     spike_rate: float = attrs.field(default=1.0, init=False, repr=False)
@@ -59,7 +62,10 @@ class HawkesNeuron(_Leaking):
 
 @attrs.define(kw_only=True)
 class SaturatingNeuron(_Leaking):
-    """Its rate is a sigmoid of the potential, 0 at rest and steepest at `midpoint`. No reset.
+    """A neuron whose rate is a sigmoid function of its decaying potential.
+
+    The rate is 0 at rest, and rises most steeply at `midpoint`. A spike does not reset the
+    potential.
 
     With a `CalciumSynapse` and weights α/N on the complete graph with its self-edges, this is the
     model of Galves, Löcherbach, Pouzat and Presutti (arXiv:1903.01270).
@@ -76,13 +82,16 @@ class SaturatingNeuron(_Leaking):
         """Keep the potential."""
 
     def sigmoid(self, potential: float) -> float:
-        """Return the rate, before its value at rest is taken off."""
+        """Return the sigmoid function. The spike rate is this minus its value at rest."""
         return 4 * self.midpoint / (1 + math.exp(self.midpoint - potential))
 
 
 @attrs.define(kw_only=True)
 class CalciumSynapse(Synapse):
-    """It delivers its residual `calcium`, which then rises by 1 and decays at `loss_rate`."""
+    """A synapse that delivers its residual `calcium` at each spike.
+
+    The calcium then rises by 1, and it decays at `loss_rate`.
+    """
 
     loss_rate: float = _rate(2.16)
     calcium: float = decaying(1.0, rate=lambda self: self.loss_rate)

@@ -31,7 +31,7 @@ class LeakyNeuron(Neuron):
 
 @attrs.define(kw_only=True)
 class RefractoryNeuron(Neuron):
-    """A neuron that neither listens nor spikes after a spike, until it recovers."""
+    """A neuron that ignores input and cannot spike after each spike, until it recovers."""
 
     recovery_rate: float = attrs.field(default=50.0, converter=UNITLESS, validator=RATE)  # type: ignore[misc]
     refractory: bool = False
@@ -91,7 +91,8 @@ class SigmoidNeuron(Neuron):
 class BackgroundNeuron(Neuron):
     """A neuron that also gets inputs from outside, at `background_rate`.
 
-    Its network never falls silent, so time the end of its activity with a condition.
+    A network of these neurons never falls silent. To find when its activity collapses, give a
+    condition as the `criterion`.
     """
 
     background_rate: float = attrs.field(default=0.05, converter=UNITLESS, validator=RATE)  # type: ignore[misc]

@@ -31,7 +31,7 @@ class ReliableSynapse(Synapse):
 
 @attrs.define(kw_only=True)
 class DepressingSynapse(Synapse):
-    """A synapse that each spike depletes. `facilitated` says that it has recovered."""
+    """A synapse that each spike depletes. It is `facilitated` once it has recovered."""
 
     recovery_rate: float = attrs.field(converter=UNITLESS, validator=RATE)  # type: ignore[misc]
     loss_rate: float = attrs.field(default=0.0, init=False)

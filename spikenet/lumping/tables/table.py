@@ -18,23 +18,29 @@ INPUT = "stimulus"
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Table(Record):
-    """The transition table of a cell. It is plain data, and needs none of the model's classes.
+    """The transition table: the moves that one cell can make, and what inputs do to it.
 
-    Move m takes a cell from ``sources[m]`` to ``targets[m]`` at ``rates[m]``, and is named
-    ``kinds[m]``. Moves are sorted by source. If ``sends[m]`` is not −1, the move is an efficient
-    spike that delivers ``amounts[sends[m]]``, and a cell k at the end of an edge of weight
-    ``weights[w]`` becomes ``received[sends[m], w, k]``; or, if `receive` draws, it becomes
-    ``alternatives[j, sends[m], w, k]`` with the probability ``chances[j, sends[m], w, k]``.
+    The table holds only plain data, so it does not need the classes of the model.
 
-    A hook of the moving cell that draws has one move for each outcome. Between populations that
-    differ in their wiring, each has its own `amounts`, and `received` has the weights worked in.
+    Move m takes a cell from the cell state ``sources[m]`` to ``targets[m]`` at the rate
+    ``rates[m]``. Its name is ``kinds[m]``. The moves are sorted by their source. A hook of the
+    moving cell that makes random draws has one move for each outcome.
+
+    If ``s = sends[m]`` is not −1, the move is a spike that delivers ``amounts[s]``. A cell in state
+    k that receives this spike through an edge of weight ``weights[w]`` goes to the state
+    ``received[s, w, k]``. If the hook `receive` makes random draws, the cell goes instead to
+    ``alternatives[j, s, w, k]`` with the probability ``chances[j, s, w, k]``.
+
+    If populations differ in their wiring, each has its own entries in `amounts`, and `received`
+    already includes the weights between the populations.
 
     Attributes
     ----------
     cells
-        The states of a cell.
+        The cell states.
     populations
-        For each cell, the number of its population. No move leads from one to another.
+        For each cell state, the number of its population. No move leads from one population to
+        another.
     """
 
     cells: Cells
@@ -71,17 +77,17 @@ class Table(Record):
 
     @property
     def cell_rates(self) -> Floats:
-        """The total rate of the moves of each cell."""
+        """For each cell state, the total rate of the moves out of it."""
         return np.bincount(self.sources, self.rates, len(self)).astype(float)
 
     @property
     def intensities(self) -> Floats:
-        """The rate at which each cell spikes."""
+        """For each cell state, the rate at which it spikes."""
         return np.bincount(self.sources, self.rates * self.spikes, len(self)).astype(float)
 
     @property
     def can_spike(self) -> Bools:
-        """Which cells can spike without further input, now or after transitions of their own."""
+        """For each cell state, whether it can spike without input, now or after transitions."""
         able = np.zeros(len(self), dtype=bool)
         newly = self.sources[self.spikes]
         while len(newly):
@@ -90,18 +96,22 @@ class Table(Record):
         return able
 
     def inputs(self) -> tuple[Ints, Floats]:
-        """Return each outcome of an input and its probability, by outcome, amount, weight, cell."""
+        """Return the cell states that an input can lead to, and their probabilities.
+
+        The axes of both arrays are the outcome, the amount, the weight and the cell state before
+        the input.
+        """
         usual = 1 - self.chances.sum(axis=0, keepdims=True)
         outcomes = np.concatenate([self.received[None], self.alternatives])
         return outcomes, np.concatenate([usual, self.chances])
 
     def with_inputs(self, outcomes: Ints, chances: Floats, **changes: Any) -> "Table":
-        """Return the table with other `inputs`, and any other changes."""
+        """Return a copy of the table with other `inputs`, and with any other changes."""
         inputs = {"received": outcomes[0], "alternatives": outcomes[1:], "chances": chances[1:]}
         return attrs.evolve(self, **inputs | changes)
 
     def with_moves(self, moves: Ints, **changes: Any) -> "Table":
-        """Return the table with a list of its own moves, in which some arrays are replaced."""
+        """Return a copy that has only the listed moves, and in which some arrays are replaced."""
         names = "sources", "targets", "rates", "kinds", "sends"
         arrays = {name: changes.get(name, getattr(self, name)[moves]) for name in names}
         kept = np.flatnonzero(arrays["rates"] > 0)
@@ -109,7 +119,10 @@ class Table(Record):
         return attrs.evolve(self, **{name: array[order] for name, array in arrays.items()})
 
     def agrees_with(self, other: "Table", places: Ints) -> bool:
-        """Say whether another table's cells, which are at `places` here, do what they do here."""
+        """Say whether the cell states of another table behave as they do in this one.
+
+        `places` gives the index in this table of each cell state of the other.
+        """
         mine, theirs = self._moves(np.arange(len(self)), places), other._moves(places, None)
         return mine == theirs
 
@@ -129,7 +142,10 @@ class Table(Record):
         return sorted(zip(*(part[chosen].tolist() for part in parts), strict=True))
 
     def apply(self, move: int, counts: Ints) -> Ints:
-        """Return head counts after a move on the complete graph. Cells are on the first axis."""
+        """Return the head counts after a move on the complete graph.
+
+        The first axis of the head counts runs over the cell states.
+        """
         after = np.array(counts)
         after[self.sources[move]] -= 1
         if (amount := self.sends[move]) >= 0:
@@ -155,16 +171,16 @@ def shifted(counts: Ints, targets: Ints) -> Ints:
 
 @attrs.frozen(eq=False)
 class Move(Record):
-    """One way out of a head count.
+    """One event that can happen at given head counts.
 
     Attributes
     ----------
     kind
         ``"spike"``, or the name of a transition.
     cell
-        The place in `Chain.cells` of the cell that it happens to.
+        The state of the cell that it happens to, as an index into `Chain.cells`.
     rate
-        The rate of one such cell, times their number.
+        The rate for one cell in that state, times the number of such cells.
     amount
         What a spike delivers.
     target

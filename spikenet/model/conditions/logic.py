@@ -23,7 +23,11 @@ class NoMatchError(ValueError):
 
 
 class Condition(abc.ABC):
-    """Something that holds in some states of a network. Make one by comparing a quantity."""
+    """A statement about the state of a network, such as ``count(facilitated=True) <= 3``.
+
+    Make one by comparing a `Quantity`. Combine conditions with ``&``, ``|`` and ``~``, and put each
+    comparison in parentheses.
+    """
 
     __slots__ = ()
 
@@ -33,14 +37,17 @@ class Condition(abc.ABC):
 
     @abc.abstractmethod
     def holds(self, excess: Callable[["Comparison"], Any]) -> Any:
-        """Say whether it holds, given each comparison's left side less its right, or arrays."""
+        """Say whether it holds, given the left side minus the right side of each comparison.
+
+        These differences may be numbers or arrays.
+        """
 
     @abc.abstractmethod
     def named(self, cells: Any) -> "Condition":
-        """Check the names of the fields, and put for each class or function its name in `cells`."""
+        """Check the names of the fields, and replace each class or function by its name."""
 
     def require_possible(self, span: Span) -> None:
-        """Raise if it can never hold, given the least and the most that a quantity can be."""
+        """Raise an error if it can never hold, given the range of values of each quantity."""
         if self._can_hold(span):
             return
         ranges = []

@@ -80,10 +80,11 @@ class Term:
 
 @attrs.frozen(eq=False, repr=False)
 class Quantity:
-    """A number that the state of a network has. Make one with `count` or `total`.
+    """A number that depends on the state of a network. Make one with `count` or `total`.
 
-    Quantities add, subtract and scale by numbers. Comparing one gives a `Condition`, and `mean`,
-    `stderr` and `variance` of a result take one.
+    You can add and subtract quantities, and multiply or divide them by numbers. Comparing a
+    quantity gives a `Condition`. The methods `mean`, `stderr` and `variance` of a result take a
+    quantity.
     """
 
     terms: tuple[tuple[float, Term], ...]
@@ -93,11 +94,14 @@ class Quantity:
     __array_ufunc__ = None
 
     def weights(self, cells: Cells) -> Floats:
-        """Return what each cell adds to the `constant`."""
+        """Return, for each cell state, what one cell in that state adds to the quantity."""
         return sum((k * term.values(cells) for k, term in self.terms), np.zeros(len(cells)))
 
     def of(self, counts: Any, cells: Cells) -> Any:
-        """Return the value in head counts, or in their means. Cells are on the last axis."""
+        """Return the value for given head counts, whose last axis runs over the cell states.
+
+        Mean head counts give the mean of the quantity.
+        """
         weights = self.weights(cells)
         whole = not (weights % 1).any() and not self.constant % 1
         exact = weights.astype(np.int64) if whole and abs(weights).max() < 2**31 else weights
@@ -112,7 +116,7 @@ class Quantity:
         return ((as_fraction(factor), term) for factor, term in self.terms)
 
     def named(self, cells: Cells) -> "Quantity":
-        """Do `Term.named` to each term."""
+        """Check the names of the fields, and replace each class or function by its name."""
         return Quantity(tuple((k, term.named(cells)) for k, term in self.terms), self.constant)
 
     def __add__(self, other: "Quantity | float") -> "Quantity":
@@ -195,10 +199,11 @@ class Quantity:
 
 
 def count(**fields: Any) -> Quantity:
-    """Return the number of cells whose fields match, as a quantity.
+    """Return a `Quantity` that counts the cells whose fields have the given values.
 
-    A value may be a list or a range of values. ``population=`` chooses by the place in
-    `Network.from_populations`, unless the agents have a field of that name.
+    A cell is a neuron together with its outgoing synapse, so you can name the fields of both. Give
+    a list or a range to allow several values. ``population=k`` chooses population number k of
+    `Network.from_populations`, unless your neuron or synapse has a field of that name.
 
     Examples
     --------
@@ -209,7 +214,7 @@ def count(**fields: Any) -> Quantity:
 
 
 def total(field: str, /, **fields: Any) -> Quantity:
-    """Return the sum of a field over all cells, or over those that match as in `count`.
+    """Return a `Quantity` that adds up a field over all cells, or over those chosen as in `count`.
 
     Examples
     --------

@@ -86,10 +86,12 @@ def _columns(columns: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]
 
 @attrs.frozen(repr=False)
 class Cells:
-    """The states that a cell (a neuron with its synapse) can take: the columns of a head count.
+    """A list of cell states, one for each column of the head counts.
 
-    ``cells[k]`` is a dict of the fields of cell k, with its classes under ``"neuron"`` and
-    ``"synapse"``. In the paper's model, cell 2·U + F has potential U and facilitation F.
+    A cell is a neuron together with its outgoing synapse. A cell state is a set of values for the
+    fields of both. ``cells[k]`` gives cell state k as a dict of these values, with the classes
+    under ``"neuron"`` and ``"synapse"``. In the paper's model, cell state 2·U + F has the potential
+    U and the facilitation F.
     """
 
     columns: dict[str, tuple[Any, ...]] = attrs.field(converter=_columns)
@@ -99,7 +101,7 @@ class Cells:
 
     @classmethod
     def of(cls, cells: Iterable[tuple[State, State]], names: Names | None = None) -> "Cells":
-        """Describe (neuron, synapse) states."""
+        """Make the list from pairs of a neuron's state and a synapse's state."""
         listed = list(cells)
         names = names or Names.of(state for cell in listed for state in cell)
         _warn_of_lookalikes({state for cell in listed for state in cell})
@@ -107,31 +109,32 @@ class Cells:
 
     @classmethod
     def from_rows(cls, rows: Sequence[Row]) -> "Cells":
-        """Stack rows. A cell that lacks a field has None there."""
+        """Make the list from one dict for each cell state. A missing field becomes None."""
         names = dict.fromkeys(name for row in rows for name in row)
         return cls({name: [row.get(name) for row in rows] for name in names})
 
     def taken(self, places: Iterable[int]) -> "Cells":
-        """Return the cells at some places, which may repeat."""
+        """Return the cell states at the given indices, which may repeat."""
         listed = list(places)
         columns = {name: [values[k] for k in listed] for name, values in self.columns.items()}
         populations = self.populations and tuple(self.populations[k] for k in listed)
         return Cells(columns, self.names, populations)
 
     def tagged(self, name: str, tags: Iterable[int]) -> "Cells":
-        """Return the cells with a last column that tells groups of neurons apart."""
+        """Return the cell states with an added last column that tells groups of neurons apart."""
         while name in self.columns:
             name = f"cell_{name}"
         return attrs.evolve(self, columns=self.columns | {name: [int(tag) for tag in tags]})
 
     def untagged(self) -> "Cells":
-        """Return the cells without their last column."""
+        """Return the cell states without their last column."""
         return attrs.evolve(self, columns=dict(list(self.columns.items())[:-1]))
 
     def placed(self, kinds: Ints, present: Ints, populations: Ints) -> "Cells":
-        """Return the cells with their populations, given the cell and population of some neurons.
+        """Return the cell states with the population of each, worked out from some neurons.
 
-        `kinds` numbers the cells so that no neuron moves between two numbers.
+        The cell state and the population of those neurons are given. `kinds` gives each cell state
+        a number, such that a neuron never moves to a cell state with another number.
         """
         width = int(populations.max()) + 1
         kind, population = np.divmod(np.unique(kinds[present] * width + populations), width)
@@ -154,34 +157,35 @@ class Cells:
 
     @property
     def varying(self) -> tuple[str, ...]:
-        """The fields that tell the cells apart."""
+        """The names of the fields that differ between the cell states."""
         return tuple(name for name, values in self.columns.items() if len(set(values)) > 1)
 
     @property
     def real(self) -> tuple[str, ...]:
-        """The fields that take endlessly many values, so that their totals describe them."""
+        """The names of the fields with infinitely many values. Results keep only their totals."""
         return tuple(name for name, values in self.columns.items() if BETWEEN in values)
 
     @property
     def labels(self) -> list[str]:
-        """A short name for each cell, from the fields that vary."""
+        """A short name for each cell state, made from the fields that vary."""
         names = self.varying or ("potential", "facilitated")
         return [
             ", ".join(f"{name}={self.columns[name][k]}" for name in names) for k in range(len(self))
         ]
 
     def column(self, name: str) -> NDArray[Any]:
-        """Return one field of every cell."""
+        """Return the value of one field in each cell state."""
         values = self._values(name)
         if all(isinstance(value, int | float) for value in values):
             return np.array(values)
         return np.fromiter(values, dtype=object, count=len(values))
 
     def select(self, **fields: Any) -> Bools:
-        """Mark the cells whose fields equal the given values, or one of a list or range of them.
+        """Return for each cell state whether its fields have the given values.
 
-        ``neuron=`` and ``synapse=`` choose by class, or by the name of one. ``population=`` chooses
-        by the place in `Network.from_populations`, unless the agents have a field of that name.
+        Give a list or a range to allow several values. ``neuron=`` and ``synapse=`` choose by
+        class, or by the name of a class. ``population=k`` chooses population number k of
+        `Network.from_populations`, unless your neuron or synapse has a field of that name.
         """
         chosen = np.ones(len(self), dtype=bool)
         for name, given in fields.items():
@@ -201,7 +205,7 @@ class Cells:
         return chosen
 
     def as_named(self, name: str, given: Any) -> Any:
-        """Return what selects a field as plain data: a class or function by its name here."""
+        """Return a value of a field as plain data, with a name in place of a class or function."""
         self._values(name)
         if isinstance(given, list):
             return [self.as_named(name, one) for one in given]
@@ -242,7 +246,7 @@ class Cells:
         return found
 
     def places_of(self, other: "Cells") -> NDArray[np.intp]:
-        """Return the place among these cells of each of some others."""
+        """Return the index in this list of each cell state of another list."""
         renamed = {
             label: found[0]
             for thing, label in other.names.items()
@@ -265,7 +269,7 @@ class Cells:
         return np.array([place[row] for row in rows], dtype=np.intp)
 
     def groups(self, names: Iterable[str]) -> NDArray[np.intp]:
-        """Number the cells so that two share a number when they agree on these fields."""
+        """Number the cell states so that two share a number when they agree on these fields."""
         places: dict[tuple[Any, ...], int] = {}
         keys = zip(*(self._values(name) for name in names), [0] * len(self), strict=True)
         return np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
@@ -297,7 +301,7 @@ class Cells:
         return tuple(map(unmarked, values))
 
     def warn_of_split_field(self, name: str) -> None:
-        """Say so if some cells hold a field under another name."""
+        """Warn if some cell states hold this field under another name."""
         bare = name.removeprefix("neuron_").removeprefix("synapse_")
         forms = (bare, f"neuron_{bare}", f"synapse_{bare}")
         if all(form in self.columns for form in forms) and None in self.columns[name]:

@@ -55,7 +55,7 @@ def _same(one: Any, other: Any) -> bool:
 
 
 class Record:
-    """Base of frozen attrs results: equal when their fields are, with read-only arrays."""
+    """The base class of results. They cannot be changed, and are equal if their fields are."""
 
     __slots__ = ()
 
@@ -81,13 +81,14 @@ class Result(Record):
     Attributes
     ----------
     model
-        The network's size, graph, and starting cells with their classes and fields. Under
-        ``"paper"`` it has N, θ, β and λ if the network behaves as the paper's, else None.
+        A description of the network: its size, its graph, and the classes and fields of its cells
+        at the start. If the network behaves as the paper's, the key ``"paper"`` holds N, θ, β and
+        λ; otherwise it holds None.
     criterion
-        What extinct means here: ``"doomed"`` (only finitely many spikes can follow) or
-        ``"silent"`` (none can), or a condition.
+        When the network counts as extinct: ``"doomed"`` (only finitely many more spikes can
+        follow), ``"silent"`` (no spike can follow), ``"never"``, or a condition.
     seed
-        Pass it as `rng` to get the same result again. None if no chance was involved.
+        Pass it as `rng` to get the same result again. It is None if no random numbers were used.
     version
         The version of spikenet that computed the result.
     """

@@ -22,15 +22,16 @@ _SPACING = 1.9
 
 
 def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -> Axes:
-    """Draw the states of one cell and the moves between them, for any model with a finite table.
+    """Draw the states of one cell, with an arrow for each move between them.
 
-    The potential goes round a ring, or from left to right if it has under four levels. Each
-    population has a diagram of its own. An input that changes nothing has no arrow.
+    The model must have finitely many cell states. The levels of the potential are arranged in a
+    ring, or from left to right if there are fewer than four. Each population has a diagram of its
+    own. An input that changes nothing has no arrow.
 
     Parameters
     ----------
     model
-        A network, its chain, or the chain's table. It may have up to 120 cells.
+        A network, its chain, or the chain's table. It may have up to 120 cell states.
     ax
         Where to draw; by default on a new figure.
     """

@@ -77,10 +77,13 @@ def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
 
 
 def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
-    """Draw where T has entries, by kind of move. Rows are sources.
+    """Draw which entries of the rate matrix T are not zero, coloured by the kind of move.
 
-    T is the generator on R*, as in `Chain.blocks`. Up to 60 states, an entry is written as the
-    number of cells that can make the move: the factor of its rate.
+    T is the generator restricted to the region R*, as in `Chain.blocks`. Entry (i, j) belongs to
+    the move from state i to state j.
+
+    If there are at most 60 states, each entry shows how many cells can make the move. The rate of
+    the move is this number times the rate for one cell.
 
     Parameters
     ----------

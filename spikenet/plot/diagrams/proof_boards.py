@@ -25,9 +25,10 @@ _WORDS = {
 
 
 def proof_path(x: ArrayLike, y: ArrayLike, ax: Axes | None = None) -> Axes:
-    """Draw the path of `connecting_path`, which leads from x to y without leaving R*.
+    """Draw the path of `connecting_path`, which leads from x to y without leaving the region R*.
 
-    Each board is a head count, with a token for each neuron above its potential.
+    Each small panel shows the head counts at one step. It has a token for each neuron, and the
+    tokens are stacked above their potential.
 
     Parameters
     ----------

@@ -26,22 +26,24 @@ def head_counts(
 ) -> Axes:
     """Draw head counts, or any quantities, over time.
 
-    For the paper's model the default is four counts: facilitated or not, and at threshold or
-    below. For another model it is a count for each field that changes, in each population. If all
-    such fields are real numbers, it is their means over the neurons.
+    For the paper's model, the default is four counts: the cells are split by whether they are
+    facilitated, and by whether they are at threshold. For another model, the default is a count for
+    each field that changes, in each population. If all the fields that change are real-valued,
+    their means over the neurons are drawn instead.
 
     Parameters
     ----------
     run
-        A simulation or a trajectory with a `HeadCountRecorder`, its head counts, or a path of Z.
+        A simulation or a trajectory with a `HeadCountRecorder`, its `head_counts`, or a result of
+        `Chain.simulate`.
     ax, window
         As in `raster`.
     quantity
-        What to draw: a quantity such as ``total("calcium")``, a list of them, or a dict that has
-        each under its label.
+        What to draw: a quantity such as ``total("calcium")``, a list of quantities, or a dict that
+        maps labels to quantities.
     label, color
-        A list with a name or a colour for each curve. A single name is put before the name of
-        each of several curves, to tell two runs apart.
+        A list with a name or a colour for each curve. If you give one name for several curves, it
+        is put before the name of each, so that you can tell two runs apart.
     fields
         Draw only the number of cells that match, as in ``potential=5, facilitated=True``.
     """

@@ -47,8 +47,8 @@ def field_image(
     run, ax, field, window
         As in `potentials`.
     neurons
-        Which of the recorded neurons to show; by default all that have the field. Of more than
-        2,000, every second is shown, or every third, and so on.
+        Which of the recorded neurons to show; by default all that have the field. If there are more
+        than 2,000, only every second neuron is shown, or every third, and so on.
     limits
         The values ``(low, high)`` at the ends of the colour scale; by default those of the image.
     """

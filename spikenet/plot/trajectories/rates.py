@@ -50,11 +50,12 @@ def psth(
     label: Any = None,
     color: Any = None,
 ) -> Axes:
-    """Draw the firing rate of a neuron over time, with a curve for each population.
+    """Draw the firing rate per neuron over time: the peristimulus time histogram (PSTH).
 
-    The rate is the mean over all trials, also those that are extinct. The band is two standard
-    errors, from the spread between the trials, so a single run has none. Drives are shaded, and a
-    dotted line marks each other stimulus.
+    Each population has a curve. The rate is the mean over all trials, including those that are
+    extinct. The band is two standard errors. It comes from the differences between the trials, so a
+    single run has no band. The duration of a drive is shaded, and a dotted line marks the time of
+    each other stimulus.
 
     Parameters
     ----------

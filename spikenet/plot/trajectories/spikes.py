@@ -37,9 +37,10 @@ class _ColouredSpikes:
 def raster(run: Run, ax: Axes | None = None, *, window: Window = None, label: Any = None) -> Axes:
     """Draw a dot for each spike: blue if it was efficient, orange if not.
 
-    A spike is efficient if its synapse delivered something. Several populations each get a colour,
-    with a lighter shade for inefficient spikes. Up to 30 neurons are named by their node labels.
-    More than 100,000 spikes are drawn as a density; choose a shorter `window` to see single ones.
+    A spike is efficient if its synapse delivered something. If there are several populations, each
+    has its own colour, with a lighter shade for inefficient spikes. In a network of up to 30
+    neurons, the axis shows the labels of the nodes. More than 100,000 spikes are drawn as a
+    density; choose a shorter `window` to see single spikes.
 
     Parameters
     ----------

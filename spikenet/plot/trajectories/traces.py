@@ -58,16 +58,19 @@ def potentials(
 ) -> Axes:
     """Draw the membrane potential, or another field, of single neurons over time.
 
-    Several neurons each get a lane, in which the trace runs from the lowest value to the highest.
-    One neuron is drawn against a scale. If facilitation changes, a trace is blue while the synapse
-    is facilitated and orange while it is not. Otherwise it has the colour of its population.
+    Several neurons are drawn one above the other. Each has a strip that spans the values from the
+    lowest to the highest. A single neuron is drawn against an ordinary axis.
+
+    If facilitation changes, a trace is blue while the synapse is facilitated and orange while it is
+    not. Otherwise the trace has the colour of its population.
 
     Parameters
     ----------
     run
-        A simulation or a trajectory with a `StateRecorder`. Or a result of `replicate` with
-        ``watch=``, for the mean over those alive, or one `trial` of it. These have the field only
-        at their `times`, and straight lines join the values.
+        A simulation or a trajectory with a `StateRecorder`. You can also give a result of
+        `replicate` with ``watch=``, to draw the mean over the living replicates, or one `trial` of
+        such a result. These two know the field only at the ensemble's `times`, so straight lines
+        join the values.
     ax, window
         As in `raster`.
     neurons

@@ -13,14 +13,15 @@ from spikenet.support.array_types import Floats, Ints
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Transient(Record):
-    """The law given survival, at several times.
+    """The distribution of the state at several times, given that the network is still alive.
 
     Attributes
     ----------
     survival
         The probability of being alive at each of `times`.
     states, probabilities
-        The living head counts, and by time the probability of each, given survival.
+        The head counts at which the network is alive, and the probability of each at each time,
+        given that the network is alive then.
     distance
         The total-variation distance to the quasi-stationary distribution at each time.
     """
@@ -33,11 +34,11 @@ class Transient(Record):
     distance: Floats
 
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
-        """Return the mean of a quantity or of the number of cells that match, given survival."""
+        """Return at each time the mean of a quantity, or of the number of cells that match."""
         return np.asarray(self.probabilities @ asked(quantity, fields).of(self.states, self.cells))
 
     def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
-        """Return the variance of the same, given survival."""
+        """Return at each time the variance of a quantity, or of the number of cells that match."""
         return _variances(self.probabilities, asked(quantity, fields).of(self.states, self.cells))
 
     def __repr__(self) -> str:
@@ -46,13 +47,15 @@ class Transient(Record):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class BeforeExtinction(Result):
-    """The law of the state at each of some `lags` before the end of a long life.
+    """The distribution of the state shortly before extinction, for a network that lived long.
+
+    Each of `lags` is a length of time before the moment of extinction.
 
     Attributes
     ----------
     states, probabilities
-        The head counts of the quasi-stationary distribution, and by lag the probability of each.
-        At lag 0 it is that of the last living state.
+        The head counts of the quasi-stationary distribution, and the probability of each at each
+        lag. At lag 0 this is the distribution of the last state in which the network is alive.
     """
 
     lags: Floats
@@ -65,7 +68,7 @@ class BeforeExtinction(Result):
         return np.asarray(self.probabilities @ asked(quantity, fields).of(self.states, self.cells))
 
     def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
-        """Return the variance of the same."""
+        """Return, at each lag, the variance of a quantity or of the number of cells that match."""
         return _variances(self.probabilities, asked(quantity, fields).of(self.states, self.cells))
 
     def __repr__(self) -> str:

@@ -45,22 +45,26 @@ _PIECE = 2**18
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False, getstate_setstate=True)
 class ExactQSD(QSD):
-    """The exact quasi-stationary distribution, and the exact way to it from any start.
+    """The exact quasi-stationary distribution, with the exact approach to it from any start.
 
-    Where a method takes a `start`, it is a network or head counts, and by default the start of the
-    network that was solved.
+    Some methods take a `start`, which is a network or its head counts. By default it is the state
+    of the network that was solved.
 
     Attributes
     ----------
     table, start
         The model's transition table, and the head counts of the network. On a graph that is given
-        by its edges, each group of neurons with the same wiring has cells of its own in both.
+        by its edges, neurons with the same wiring form a group, and each group has its own cell
+        states in both.
     residual
-        Σ|μT + γμ|, relative to the total rate of moves under μ.
+        How well the distribution μ solves its equation μT = −γμ, where T is the generator on the
+        living states. It is ``sum(abs(μT + γμ))``, divided by the mean total rate of moves.
     underflow
-        Whether γ is positive but too small for a float. Asking for it then raises an error.
+        Whether the extinction rate γ is positive but too small for a float. Asking for γ then
+        raises an error.
     problem, advice, relaxation_rate_stderr, walkers, duration, run_rates, run_means
-        As for particles: nothing, nothing, zeros, and the exact values as one run.
+        These exist so that code written for a `ParticleQSD` works here too. The two texts are
+        empty, the three numbers are 0, and the two arrays hold the exact values as a single run.
     """
 
     method: ClassVar[str] = "exact"
@@ -161,20 +165,25 @@ class ExactQSD(QSD):
 
     @functools.cached_property
     def relaxation_rate(self) -> float:
-        """The gap from γ to the real part of the next eigenvalue; found on demand.
+        """The rate at which a surviving network approaches this distribution.
 
-        It covers all living states that the start can reach, and is infinite if there is only one.
+        It is the gap between γ and the real part of the next eigenvalue, and is computed when you
+        first ask for it. It takes account of all living states that can be reached from the start,
+        and is infinite if there is only one.
         """
         living, index = self._alive(None)
         return relaxation.relaxation_rate(living.chain, index, self._limit_in(living)) * self._unit
 
     def mean_extinction_time(self, start: Start = None) -> float:
-        """Return the mean time to extinction: 0 from an extinct start, inf if it may never come."""
+        """Return the mean time from a start until extinction.
+
+        It is 0 if the start is already extinct, and inf if the network may never become extinct.
+        """
         living, index = self._find(start)
         return 0.0 if index < 0 else float(living.chain.occupation(index).sum()) / self._unit
 
     def survival(self, times: ArrayLike, start: Start = None) -> Floats:
-        """Return the probability of being alive at each time, however late."""
+        """Return the probability of being alive at each time. The times may be very large."""
         grid, (living, index) = validate.time_grid("times", times), self._find(start)
         if index < 0:
             return np.zeros(len(grid))
@@ -182,19 +191,21 @@ class ExactQSD(QSD):
         return np.array([survival for survival, _ in laws])
 
     def distance(self, times: ArrayLike, start: Start = None) -> Floats:
-        """Return the total-variation distance from the law given survival to this one.
+        """Return how far a surviving network still is from this distribution, at each time.
 
-        Distances below 2e-8 are not resolved.
+        This is the total-variation distance. Distances below 2e-8 are beyond the accuracy of the
+        calculation.
         """
         grid, (living, index) = validate.time_grid("times", times), self._alive(start)
         limit, laws = self._limit_in(living).law, self._laws(living, index, grid, start)
         return np.array([transient.distance(law, limit) for _, law in laws])
 
     def distance_to_exponential(self, start: Start = None) -> float:
-        """Return the largest gap, over t, between P(T > t·E[T]) and e^(−t).
+        """Return how far the extinction time is from being exponentially distributed.
 
-        T is the time to extinction from the start. A small distance is the classical sign of
-        metastability. It keeps about five digits, however long the lifetime.
+        If T is the time from the start to extinction, this is the largest difference between P(T >
+        t·E[T]) and e^(−t) over all t. A small distance is the classical sign of metastability. The
+        result has about five correct digits, however long the lifetime is.
         """
         return self._distance_to_exponential(start, exponential_distance.MOST_WORK)
 
@@ -210,7 +221,7 @@ class ExactQSD(QSD):
         return exponential_distance.distance_to_exponential(living.chain, index, limit, most_work)
 
     def transient(self, times: ArrayLike, start: Start = None) -> Transient:
-        """Return the whole law given survival at each time."""
+        """Return the distribution of the state at each time, given that the network is alive."""
         grid, (living, index) = validate.time_grid("times", times), self._alive(start)
         limit, size = self._limit_in(living).law, len(living.chain)
         fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
@@ -227,7 +238,10 @@ class ExactQSD(QSD):
         )
 
     def before_extinction(self, lags: ArrayLike) -> BeforeExtinction:
-        """Return the law of the state at each of some increasing lags before a long life ends."""
+        """Return the distribution of the state shortly before a long-lived network goes extinct.
+
+        `lags` are the lengths of time before the extinction, in increasing order.
+        """
         grid, living = validate.time_grid("lags", lags), self._living
         size, places = len(self.probabilities), self._places_in(living)
         fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
@@ -245,7 +259,7 @@ class ExactQSD(QSD):
         )
 
     def table_counts(self, rows: slice | Ints) -> Ints:
-        """Return some of the states as columns of head counts over the cells of `table`."""
+        """Return some of `states` as columns, with a row for each cell state of `table`."""
         support = self._support[rows]
         return (
             unranked(self.chain.space, support) if support.ndim == 1 else support.T.astype(np.int32)

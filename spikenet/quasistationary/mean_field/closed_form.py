@@ -56,7 +56,7 @@ def roots_at(size: float, threshold: float, ratio: float) -> tuple[float, ...]:
 
 
 def critical_ratio(size: float, threshold: float) -> float:
-    """Return the λ/β of the fold, past which N neurons of threshold θ have no mean-field root."""
+    """Return the largest λ/β at which the paper's mean-field equation has a root, given N and θ."""
     size, threshold = validate.positive("size", size), validate.non_negative("threshold", threshold)
     if size <= threshold or not threshold:
         return 0.0 if threshold else math.inf

@@ -21,17 +21,19 @@ from spikenet.support.version import __version__
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Branch(Record):
-    """A piece of a curve of fixed points, on which all are stable or all are unstable.
+    """A piece of a curve of fixed points. Its points are either all stable or all unstable.
 
     Attributes
     ----------
     values
         The parameter's value at each point, in the order of the curve.
     means, firing_rate
-        At each point, the mean head count of each of `cells`, and the firing rate of one neuron.
+        At each point, the mean number of cells in each cell state, and the firing rate of one
+        neuron.
     ends
-        What lies at the first and at the last point: "fold", "hopf", "crossing" if it is a point
-        of another curve, or "" at the end of the range and where the network falls silent.
+        What happens at the first and at the last point. It is "fold" where two fixed points meet,
+        "hopf" where an oscillation changes the stability, and "crossing" where the branch meets
+        another curve. It is "" at the end of the range, and where the network falls silent.
     """
 
     cells: Cells
@@ -52,7 +54,9 @@ class Branch(Record):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Bifurcation(Record):
-    """The fixed points at which a network spikes, along one parameter. Make it with `bifurcation`.
+    """How the fixed points of the mean field depend on one parameter. Make it with `bifurcation`.
+
+    Only the fixed points at which the network spikes are included.
 
     Attributes
     ----------
@@ -104,15 +108,18 @@ def bifurcation(
     *,
     max_cells: int | None = None,
 ) -> Bifurcation:
-    """Follow the fixed points of the mean field along one parameter, and through their folds.
+    """Find how the fixed points of the mean field move as one parameter changes.
+
+    Each curve of fixed points is followed through its folds, which are the places where two fixed
+    points meet and vanish.
 
     Parameters
     ----------
     make_network
-        A function that takes the parameter by name, as in `sweep`. The parameter must take real
-        values, and may change only rates and probabilities.
+        A function that takes the parameter by name and returns a network, as in `sweep`. The
+        parameter must take real values, and may change only rates and probabilities.
     limits
-        The name of the parameter, with its lowest and highest value.
+        A dict that maps the name of the parameter to its lowest and highest value.
     max_cells
         As in `lump`.
 

@@ -28,17 +28,17 @@ _MOST_CHANNELS_COMBINED = 6
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class FixedPoint(Record):
-    """Head counts at which the mean field stands still while the network spikes.
+    """Mean head counts that stay constant in the mean field, while the network keeps spiking.
 
     Attributes
     ----------
     means
-        The mean head count of each of `cells`.
+        The mean number of cells in each of the cell states `cells`.
     firing_rate
-        The spikes of one neuron in a unit of time, on average over the network.
+        The mean number of spikes per neuron and unit of time.
     eigenvalues
-        Those of the Jacobian, with the largest real part first. The zeros that only say that the
-        number of neurons is conserved are left out.
+        The eigenvalues of the Jacobian, with the largest real part first. The zero eigenvalues that
+        come from the constant number of neurons are left out.
     """
 
     cells: Cells

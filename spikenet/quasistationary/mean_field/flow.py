@@ -42,14 +42,14 @@ _POINTS_OF_A_CYCLE = 201
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class MeanFieldPath(Record):
-    """The mean field at several times.
+    """The solution of the mean-field equation at several times.
 
     Attributes
     ----------
     means
-        The mean head counts, by time and cell.
+        The mean head counts, by time and cell state.
     firing_rate
-        The spikes of one neuron in a unit of time, at each of `times`.
+        The mean number of spikes per neuron and unit of time, at each of `times`.
     """
 
     times: Floats

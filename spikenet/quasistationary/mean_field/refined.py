@@ -37,17 +37,20 @@ _MOST_CELLS = 700
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RefinedMeanField(Record):
-    """The mean field with its first correction for finite N. Without a fixed point all is NaN.
+    """The mean field with its first correction for the finite size of the network.
+
+    If there is no fixed point, all values are NaN.
 
     Attributes
     ----------
     means, covariance
-        The corrected mean of each of `cells`, and the covariance of each pair.
+        The corrected mean number of cells in each cell state, and the covariances of these numbers.
     firing_rate
-        The corrected number of spikes of one neuron in a unit of time.
+        The corrected mean number of spikes per neuron and unit of time.
     correction
-        The size of the correction: the largest relative change in the rate at which a population
-        spikes or sends, or the share of all neurons that it moves to other cells if that is more.
+        The size of the correction, which is the larger of two numbers. One is the largest relative
+        change in the rate at which a population spikes or transmits. The other is the fraction of
+        all neurons that the correction moves to other cell states.
     """
 
     cells: Cells
@@ -58,7 +61,7 @@ class RefinedMeanField(Record):
 
     @property
     def problem(self) -> str:
-        """Why the result cannot be trusted, or "" if nothing speaks against it."""
+        """Why the result cannot be trusted, or "" if no reason is known."""
         if math.isnan(self.correction):
             return "there is no stable fixed point"
         if self.correction > SMALL:
@@ -79,7 +82,7 @@ class RefinedMeanField(Record):
         return math.nan if math.isnan(self.correction) else float(value)
 
     def variance(self, quantity: Quantity | None = None, /, **fields: Any) -> float:
-        """Return the variance of the same."""
+        """Return the variance of a quantity, or of the number of cells whose fields match."""
         weights = asked(quantity, fields).weights(self.cells)
         return float(weights @ self.covariance @ weights)
 

@@ -42,18 +42,21 @@ class Solution(Record):
 
 @attrs.frozen(eq=False, repr=False)
 class MeanField(Record):
-    """The mean field of a network. Make it with `mean_field`.
+    """The mean-field approximation of a network. Make it with `mean_field`.
 
-    `mean`, `means`, `firing_rate` and `refined` describe one fixed point: the one that the start
-    flows to, or for the paper's model always its upper root. If there is no such point, `exists` is
-    False and they are NaN. The attributes that speak of roots belong to the paper's model alone.
+    `mean`, `means`, `firing_rate` and `refined` describe one fixed point of the mean-field
+    equation. It is the point that the solution approaches from the network's start. For the paper's
+    model it is always the upper root of the paper's equation. If there is no such point, `exists`
+    is False and these values are NaN.
+
+    Only the paper's model has `roots` and the attributes that follow from them.
 
     Attributes
     ----------
     parameters
         N, θ, β and λ if the network behaves as the paper's, else None.
     start
-        The head counts of the network, one for each of `cells`.
+        The head counts of the network, one for each of the cell states `cells`.
     model, version
         The description of the network and the version of spikenet, as in other results.
     """
@@ -81,7 +84,7 @@ class MeanField(Record):
 
     @property
     def means(self) -> Floats:
-        """The mean head count of each of `cells`; for the paper's model in the shape (θ+1, 2)."""
+        """The mean number of cells in each cell state. The paper's model has the shape (θ+1, 2)."""
         if self.parameters:
             return closed_form.means_at(self.parameters, self.root)
         if self._place is None:
@@ -95,19 +98,19 @@ class MeanField(Record):
 
     @property
     def network_spike_rate(self) -> float:
-        """The spikes of the whole network in a unit of time."""
+        """The mean number of spikes of the whole network per unit of time."""
         if self.parameters:
             return self.parameters.spike_rate * self.neurons_per_level * self.root
         return float(self._equation.intensities @ self.means)
 
     @property
     def firing_rate(self) -> float:
-        """The spikes of one neuron in a unit of time, on average over the network."""
+        """The mean number of spikes per neuron and unit of time."""
         return self.network_spike_rate / self.size
 
     @functools.cached_property
     def fixed_points(self) -> tuple[FixedPoint, ...]:
-        """The fixed points at which the network spikes, by rising firing rate."""
+        """The fixed points at which the network spikes, in order of increasing firing rate."""
         if self._solution:
             return self._solution.fixed_points
         points = []
@@ -119,26 +122,27 @@ class MeanField(Record):
 
     @property
     def outcome(self) -> str:
-        """Where the flow from the start goes.
+        """What the solution that begins at the network's start does in the long run.
 
-        It is "fixed point", "silence" or "cycle"; "unsettled" if none of these was seen; or
-        "breakdown" if so few neurons send a signal that the equation loses its meaning.
+        It is "fixed point", "silence" or "cycle", or "unsettled" if none of these was seen. It is
+        "breakdown" if so few neurons deliver some kind of input that the equation loses its
+        meaning.
         """
         return (self._solution or self._destination).outcome
 
     @property
     def settles(self) -> bool:
-        """Whether the flow from the start comes to rest, at a fixed point or in silence."""
+        """Whether the solution comes to rest, at a fixed point or in silence."""
         return self.outcome in ("fixed point", "silence")
 
     @property
     def cycle(self) -> MeanFieldPath | None:
-        """One turn of the cycle that the start flows to, or None if it flows to none."""
+        """One period of the oscillation that the solution approaches, or None if there is none."""
         return (self._solution or self._destination).cycle
 
     @property
     def period(self) -> float:
-        """The time of one turn of `cycle`; NaN without one."""
+        """The length of one period of `cycle`; NaN if there is no cycle."""
         return float(self.cycle.times[-1]) if self.cycle else math.nan
 
     @property
@@ -156,7 +160,7 @@ class MeanField(Record):
         )
 
     def transient(self, times: ArrayLike) -> MeanFieldPath:
-        """Return the flow from the start, at some increasing times."""
+        """Return the solution that begins at the network's start, at some increasing times."""
         return flow.path(self._equation, self._start, validate.time_grid("times", times))
 
     @property
@@ -179,20 +183,21 @@ class MeanField(Record):
     def roots(self) -> tuple[float, ...]:
         """The positive solutions μ of the paper's equation, in increasing order.
 
-        There are two or none; or one at the fold, and in the limits λ = 0 and θ = 0.
+        There are usually two or none. There is exactly one at the critical ratio λ/β, and also when
+        λ = 0 or θ = 0.
         """
         self._paper("roots")
         return self._roots
 
     @property
     def critical_ratio(self) -> float:
-        """The λ/β past which there is no root."""
+        """The value of λ/β above which there is no root."""
         self._paper("critical_ratio")
         return self._critical_ratio
 
     @property
     def root(self) -> float:
-        """μ, the upper root: the mean number of facilitated neurons at threshold."""
+        """The upper root μ, which is the mean number of facilitated neurons at threshold."""
         self._paper("root")
         return self._roots[-1] if self._roots else math.nan
 
@@ -209,7 +214,7 @@ class MeanField(Record):
 
     @property
     def envelope_fraction(self) -> float:
-        """The back-of-the-envelope ρ_θ, which takes the climb to threshold to last θ/(βμ)."""
+        """A rough estimate of ρ_θ, which assumes that reaching threshold takes the time θ/(βμ)."""
         paper = self._paper("envelope_fraction")
         ratio = closed_form.ratio_of(paper)
         return math.exp(-ratio * paper.threshold / self.root) / (1 + ratio)

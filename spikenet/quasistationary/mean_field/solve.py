@@ -24,13 +24,16 @@ from spikenet.support.version import __version__
 
 
 def mean_field(network: Network, *, max_cells: int | None = None) -> MeanField:
-    """Approximate a network by the flow of its mean head counts, and find the fixed points.
+    """Approximate a network by a differential equation for its mean head counts.
 
-    The model must have a finite table, and the graph must be complete or made of blocks. A warning
-    says if the flow from the network's start does not settle at a stable state.
+    The result has the fixed points of this equation, and its solution from the network's start. You
+    get a warning if that solution does not settle at a stable state.
 
     Parameters
     ----------
+    network
+        A network with finitely many cell states. Its graph must be complete, or be given by weights
+        between populations.
     max_cells
         As in `lump`.
 

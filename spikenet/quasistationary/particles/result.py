@@ -29,20 +29,22 @@ TOO_MANY_WAYS = "the network has more ways to die"
 class ParticleQSD(QSD):
     """An estimate of the quasi-stationary distribution, with error bars from independent runs.
 
-    The means and γ are averages over time. `states`, and so the variances and the draws, come from
-    a sample of some thousand walkers.
+    Each run simulates many copies of the network, which are called walkers. The means and the
+    extinction rate γ are averages over time. `states` is a sample of a few thousand walkers, and
+    the variances and random draws come from that sample.
 
     Attributes
     ----------
     run_rates, run_means
-        The extinction rate and the mean head counts of each run. A rate is NaN if no run saw a
-        death; it is 0 only where the model proves that the network cannot die.
+        The extinction rate and the mean head counts of each run. The rates are NaN if no walker
+        died in any run. They are 0 only if it follows from the model that the network cannot die.
     walkers, duration
-        The size of each run, and the time that it covers.
+        The number of walkers in each run, and the simulated time that the run covers.
     problem
         Why the result has not `converged`, or "" if it has.
     relaxation_rate_stderr
-        The sampling error of `relaxation_rate`, which leaves out the error of its approximation.
+        The sampling error of `relaxation_rate`. It does not include the error of the approximation
+        by which that rate is found.
     """
 
     method: ClassVar[str] = "particles"
@@ -69,7 +71,10 @@ class ParticleQSD(QSD):
 
     @property
     def real_fields(self) -> tuple[str, ...]:
-        """The real-valued fields, but for any that has no effect and had not settled."""
+        """The names of the real-valued fields whose totals the result holds.
+
+        A field is left out if it has no effect on the network and had not yet settled.
+        """
         if self._real is None or self._sample_totals is None:
             return self.cells.real
         names = self._real.fields.names
@@ -107,16 +112,17 @@ class ParticleQSD(QSD):
         return standard_error(self.run_rates)
 
     def extinction_rate_interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """Return Student's interval for γ, taken on a logarithmic scale."""
+        """Return a confidence interval for γ. It is Student's t interval on a logarithmic scale."""
         factor = math.exp(relative_error(self.run_rates, validate.confidence(confidence)))
         return self.extinction_rate / factor, self.extinction_rate * factor
 
     @property
     def relaxation_rate(self) -> float:
-        """The slowest rate at which sums over the cells forget their start.
+        """An estimate of the rate at which a surviving network approaches this distribution.
 
-        See `relaxation_is_bound` for how far it stands for the exact gap. It is NaN if it is lost
-        in its noise.
+        It is the slowest rate at which sums over the cells, such as head counts, forget their
+        starting values. `relaxation_is_bound` says whether it is only an upper bound on the exact
+        rate. It is NaN if the sampling noise is too large to measure it.
         """
         return self._relaxation_rate
 

@@ -19,21 +19,23 @@ _FEWEST_ALIVE = 30
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Memorylessness(Record):
-    """An exponential law fitted to the replicates that were alive at the time `after`.
+    """An exponential distribution, fitted to the replicates that were alive at the time `after`.
 
     Attributes
     ----------
     at_risk, deaths
-        How many were alive then, and how many of those died before the end. The rest are censored.
+        How many replicates were alive then, and how many of those died before the last time. The
+        others enter the fit as censored observations.
     rate, interval, confidence
-        The maximum-likelihood rate, NaN if none died, and its confidence interval. It is γ only
-        if the tail is exponential, so read `p_value` first.
+        The maximum-likelihood rate, its confidence interval, and the level of that interval. The
+        rate is NaN if no replicate died. It estimates γ only if the late extinction times are
+        exponential, so read `p_value` first.
     statistic, p_value
-        The test of exponentiality. A small p-value says that the end is not memoryless. Both are
-        NaN with fewer than 10 deaths.
+        The result of testing whether those times are exponential. A small p-value says that they
+        are not, so extinction is not memoryless. Both are NaN if there are fewer than 10 deaths.
     relaxation_time
-        The time constant with which the mean head counts level off: a rough estimate, and NaN if
-        the ensemble does not show them doing so.
+        A rough estimate of the time constant with which the mean head counts level off. It is NaN
+        if the ensemble does not show them levelling off.
     """
 
     after: float
@@ -57,20 +59,22 @@ class Memorylessness(Record):
 def memorylessness(
     runs: Ensemble, *, after: float | None = None, confidence: float = 0.95
 ) -> Memorylessness:
-    """Fit a rate to the tail of the extinction times, and test whether the tail is exponential.
+    """Fit a rate to the late extinction times, and test whether they are exponential.
 
-    The test counts time by the total spent alive. On that clock the deaths of a memoryless network
-    are a Poisson process, so they are uniform whatever the rate, and the Kolmogorov-Smirnov test of
-    that needs no correction for the fit.
+    The test measures time as the total time that all replicates have spent alive. If extinction is
+    memoryless, the deaths form a Poisson process on that time scale. They are then spread uniformly
+    whatever the rate is, so the Kolmogorov-Smirnov test for uniformity needs no correction for the
+    fitted rate.
 
     Parameters
     ----------
     runs
         A result of `replicate`.
     after
-        Where the tail starts. By default it is twice the time at which the mean head counts level
-        off, but leaves a tenth of the replicates. If they do not level off, it is the median
-        extinction time or half the last time. For runs started from a QSD it is 0.
+        Only the replicates that are alive at this time are used. By default it is twice the time at
+        which the mean head counts level off, but early enough that a tenth of the replicates are
+        still alive. If the means do not level off, it is the median extinction time or half the
+        last time. For runs that start from a quasi-stationary distribution it is 0.
     """
     from scipy import stats
 

@@ -49,7 +49,7 @@ class Estimate(Record):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Study(Record):
-    """What was found about one network. A part is None where its method does not apply.
+    """The result of `study`. The result of a method is None if that method does not apply.
 
     Attributes
     ----------
@@ -85,14 +85,14 @@ class Study(Record):
 
     @property
     def relaxation_is_bound(self) -> bool:
-        """Whether `relaxation_time` is only a lower bound, and so `ratio` an upper one."""
+        """Whether `relaxation_time` is only a lower bound, which makes `ratio` an upper bound."""
         if self.relaxation_time.method == "particles" and self.particles:
             return self.particles.relaxation_is_bound
         return self.relaxation_time.method == "ensemble"
 
     @property
     def plateau(self) -> int | None:
-        """The place among the ensemble's times of one that stands for the QSD, if any does."""
+        """The index of a time at which the ensemble has settled to the QSD, or None."""
         if self.ensemble is None or self.memorylessness is None:
             return None
         settled = np.fmax(
@@ -106,7 +106,10 @@ class Study(Record):
         return int(usable[0 if self.relaxation_time.value > 0 else -1])
 
     def distance_to_exponential(self) -> float:
-        """Return that of the `exact` result; NaN if there is none, or if it would take long."""
+        """Return `ExactQSD.distance_to_exponential` for the `exact` result.
+
+        It is NaN if there is no exact result, or if the calculation would take long.
+        """
         if self.exact is None or self.exact.underflow or not self.exact.extinction_rate:
             return math.nan
         try:
@@ -115,7 +118,7 @@ class Study(Record):
             return math.nan
 
     def lifetimes(self) -> list[Estimate]:
-        """Return 1/γ by each method that gives it."""
+        """Return the lifetime 1/γ as found by each method that gives it."""
         return lifetimes(self.exact, self.particles, self.memorylessness)
 
     def means(self, quantity: Quantity | None = None, /, **fields: Any) -> list[Estimate]:

@@ -69,14 +69,16 @@ def study(
 ) -> Study:
     """Find how long a network lives, how fast it settles, and whether it is metastable.
 
-    It runs the exact solver if the chain is small, the particle solver, the mean field if the model
-    has one, an ensemble, and one simulation.
+    A study uses every method that applies: the exact solver if the chain is small, the particle
+    solver, the mean field if the model has one, an ensemble of replicates, and one simulation.
 
     Parameters
     ----------
+    network, rng, criterion
+        As in `qsd`.
     until, times, replicates
-        The ensemble's end, or all its times, and its size. By default they follow from the
-        lifetime, so that the whole study takes under a minute.
+        For the ensemble: its last time or else all its times, and the number of replicates. By
+        default they are chosen from the lifetime, so that the whole study takes under a minute.
     precision, effort
         As in `qsd`. Unless `precision` is given, the effort is by default 0.3.
     max_states

@@ -44,8 +44,9 @@ class Sweep(Record):
     Attributes
     ----------
     parameters
-        The values of each parameter, in the order of the axes. A class or function is given by
-        its name, and any other object by a short text. Distinct values never share a label.
+        The values of each parameter, in the order of the axes. A class or a function is represented
+        by its name, and any other object by a short text. Different values always get different
+        labels.
     seed
         Pass it as `rng` to get the same sweep again.
     """
@@ -62,7 +63,10 @@ class Sweep(Record):
 
     @property
     def lifetime(self) -> Floats:
-        """1/γ. It is 0 where the network is extinct from the start, and NaN where it failed."""
+        """The lifetime 1/γ at each point.
+
+        It is 0 where the network is extinct from the start, and NaN where the solver failed.
+        """
         return self._each(lambda point: point.lifetime)
 
     @property
@@ -72,12 +76,12 @@ class Sweep(Record):
 
     @property
     def firing_rate(self) -> Floats:
-        """The spikes of one neuron in a unit of time."""
+        """The mean number of spikes per neuron and unit of time, at each point."""
         return self._each(lambda point: point.firing_rate)
 
     @property
     def method(self) -> NDArray[np.str_]:
-        """``"exact"``, ``"particles"``, or ``"none"`` where it failed."""
+        """The method at each point: ``"exact"``, ``"particles"``, or ``"none"`` if it failed."""
         return self._each(lambda point: point.method)
 
     @property
@@ -87,12 +91,12 @@ class Sweep(Record):
 
     @property
     def problem(self) -> NDArray[np.str_]:
-        """Why a point failed or has not converged; else ""."""
+        """For each point, why it failed or has not converged, or "" if all went well."""
         return self._each(lambda point: point.problem)
 
     @property
     def converged(self) -> Bools:
-        """Where there is no `problem`."""
+        """For each point, whether it has no `problem`."""
         return self._each(lambda point: not point.problem)
 
     def mean(self, quantity: Quantity | None = None, /, **fields: Any) -> Floats:
@@ -106,7 +110,7 @@ class Sweep(Record):
         return self._each(lambda point: point.means.stderr(wanted) if point.means else math.nan)
 
     def arrays(self, **means: Quantity) -> dict[str, NDArray[Any]]:
-        """Return what the exports hold, with the mean and the error of each named quantity."""
+        """Return the arrays that are exported, with the mean and error of each named quantity."""
         found = {
             name: getattr(self, name) for name in ("lifetime", "lifetime_stderr", "firing_rate")
         }
@@ -117,7 +121,7 @@ class Sweep(Record):
         return found | {name: getattr(self, name) for name in _STATUS}
 
     def axes(self) -> dict[str, tuple[Any, ...]]:
-        """Return `parameters`, with a prefix for one that is named like a column of results."""
+        """Return `parameters`, with a prefix on any name that a column of results also has."""
         taken = self.arrays().keys()
         return {
             f"parameter_{name}" if name in taken else name: values

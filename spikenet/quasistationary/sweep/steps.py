@@ -47,22 +47,26 @@ def sweep(
 ) -> Sweep:
     """Find the lifetime and the quasi-stationary means at each point of a grid of parameters.
 
-    A point that fails or does not converge stops no other; one warning counts them. One seed gives
-    one result, whatever the workers, the executor and the checkpoint.
+    If some points fail or do not converge, the others are still solved, and one warning says how
+    many there were. The same seed gives the same result, whatever you choose for `workers`,
+    `executor` and `checkpoint`.
 
     Parameters
     ----------
     make_network
-        A function that takes the parameters by name. It is called for each point in turn, shortly
-        before a worker is free for that point.
+        A function that takes the parameters by name and returns a network. It is called for each
+        point in turn, shortly before that point is solved.
     grid
-        The values of each parameter. Every combination is a point, up to a million of them.
+        A dict that maps each parameter to its values. Every combination of values is a point, and
+        there may be up to a million points.
     criterion
-        As in `qsd`, or a function that returns one and takes any of the parameters by name.
+        As in `qsd`. You can also give a function that takes some of the parameters by name and
+        returns a criterion.
     workers, executor, progress
         As in `replicate`. Each worker solves one point at a time.
     checkpoint
-        A file that keeps the finished points. The same call goes on from it.
+        A file in which the finished points are kept. If you repeat an interrupted call, it
+        continues from this file.
     method, rng, precision, effort, runs, max_states, max_sweeps, max_cells
         As in `qsd`, for each point.
 

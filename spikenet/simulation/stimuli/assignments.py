@@ -210,11 +210,18 @@ def _sides(network: Network) -> list[tuple[str, AgentList[Any]]]:
 def assign(neurons: Any = None, /, **fields: Any) -> Action:
     """Return an action that sets fields of the chosen neurons or of their synapses.
 
-    `neurons` is an index, a list or range of them, a boolean mask, or None for all. The prefix
-    ``neuron_`` or ``synapse_`` says whose field is meant, where both have one of that name.
+    To apply an action at some time, pass it to `Simulation.schedule`, or put the pair (time,
+    action) in ``stimuli=``.
 
-    A list or an array has one value for each chosen neuron, in the order of `neurons`. A dict or a
-    Series has them under the labels of the nodes.
+    Parameters
+    ----------
+    neurons
+        An index, a list or a range of indices, a boolean mask, or None for all neurons.
+    **fields
+        The new value of each field. A list or an array gives one value for each chosen neuron, in
+        the order of `neurons`. A dict or a Series gives the values by the labels of the nodes. If
+        the neuron and the synapse both have a field of that name, put ``neuron_`` or ``synapse_``
+        before the name.
     """
     return Assignment.of(Selection.of(neurons), fields)
 

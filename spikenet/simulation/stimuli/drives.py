@@ -83,10 +83,13 @@ def drive(
     stop: float = math.inf,
     amount: float = 1,
 ) -> Drive:
-    """Return a stimulus that gives each chosen neuron inputs at a Poisson `rate` of its own.
+    """Return a stimulus that gives each chosen neuron an independent Poisson train of inputs.
 
-    It lasts from `start` to `stop`, and each input is passed to `receive` as `amount`. The rate may
-    be a `signal`, and is then 0 before the signal's first time. `start` does not shift the signal.
+    The inputs come at `rate`, from the time `start` to `stop`. Each input calls the neuron's
+    `receive` with `amount`.
+
+    The rate may be a `signal`, and is then 0 before the signal's first time. The times of the
+    signal count from the start of the run, and not from `start`.
     """
     if isinstance(rate, Signal):
         for name, value in {"start": start, "stop": stop, "amount": amount}.items():

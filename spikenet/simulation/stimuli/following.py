@@ -143,8 +143,9 @@ class Following:
 def follow(neurons: Any = None, /, **signals: Signal) -> Following:
     """Return a stimulus that makes fields of the chosen neurons or synapses follow signals.
 
-    It acts like one `assign` at each sample of each signal. So a field keeps its own value until
-    the signal's first time, and hooks and decay may change it between two samples.
+    At each time of a signal, the field is set to the signal's value, just as `assign` would set it.
+    So the field is left alone before the signal's first time, and hooks and decay may change it
+    between two of these times.
 
     Examples
     --------

@@ -59,10 +59,10 @@ class GivenSpikes:
 def inputs(
     times: Any, neurons: Any, amounts: Any = 1, *, time_unit: str | None = None
 ) -> GivenSpikes:
-    """Return a stimulus that passes spikes at given times to the `receive` of some neurons.
+    """Return a stimulus that delivers spikes to some neurons at given times.
 
-    The order of the spikes makes no difference. Those at one time act by increasing neuron, and
-    then by increasing amount.
+    Each spike calls the `receive` of its neuron. You may list the spikes in any order. Spikes with
+    the same time are delivered in order of their neuron, and then of their amount.
 
     Parameters
     ----------

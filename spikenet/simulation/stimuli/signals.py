@@ -14,14 +14,15 @@ from spikenet.support.array_types import Floats, Ints
 
 @attrs.frozen(eq=False, repr=False)
 class Signal:
-    """Values that each hold from their time until the next. Make it with `signal`.
+    """A value that changes in steps over time. Make it with `signal`.
 
     Attributes
     ----------
     times
         The time of each sample.
     values
-        By sample and column. There is one column for all the neurons, or one for each.
+        One row for each time. There is a single column if all neurons share the values, and
+        otherwise one column for each neuron.
     """
 
     times: Floats
@@ -60,7 +61,8 @@ def signal(
     Parameters
     ----------
     times
-        In increasing order. A Neo signal may be given here alone, as it has times and values.
+        The times at which the value changes, in increasing order. You can instead give a Neo signal
+        as the only argument, since it has both times and values.
     values
         One for each time; or one row for each time, with one column for each chosen neuron.
     time_unit, unit
