@@ -22,8 +22,8 @@ def trace_cells(cells: list[Cell]) -> list[TracedCell]:
             tracers[cls] = Tracer(cls, TracedAgent.of)
         if len(tracers[cls]) > _MOST_TRACES:
             raise UntraceableError(
-                f"the agents of {cls.__name__} have over {_MOST_TRACES} sets of values in "
-                "fields that their hooks do not use as plain numbers"
+                f"{cls.__name__} has over {_MOST_TRACES} combinations of values in the fields "
+                "that its hooks do not use as plain numbers"
             )
         return tracers[cls].of(state)
 

@@ -106,8 +106,8 @@ def cluster(address: str | None) -> Iterator[Any]:
         if not gone and not isinstance(error, CommClosedError | CancelledError | KilledWorker):
             raise
         raise ClusterLost(
-            f"lost the cluster at {address} ({type(error).__name__}); "
-            "with --checkpoint, replicate goes on from where it stopped"
+            f"lost the cluster at {address} ({type(error).__name__}); with --checkpoint, "
+            "replicate continues from where it stopped"
         ) from error
     finally:
         with contextlib.suppress(OSError):

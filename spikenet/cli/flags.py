@@ -120,7 +120,9 @@ def parser() -> argparse.ArgumentParser:
     _table_limit(work)
     _workers(work)
     work.add_argument(
-        "--checkpoint", metavar="FILE", help="keep finished replicates here, and go on from them"
+        "--checkpoint",
+        metavar="FILE",
+        help="keep finished replicates in this file, and continue from it",
     )
 
     work = command("qsd", "solve for the quasi-stationary distribution")
@@ -136,7 +138,9 @@ def parser() -> argparse.ArgumentParser:
     )
     _solvers(work)
     work.add_argument(
-        "--checkpoint", metavar="FILE", help="keep finished points here, and go on from them"
+        "--checkpoint",
+        metavar="FILE",
+        help="keep finished points in this file, and continue from it",
     )
 
     _mean_field_commands(command)
@@ -182,7 +186,7 @@ def _command(commands: Any, name: str, purpose: str) -> Any:
 def _network(group: Any, several: bool) -> None:
     for names, symbol, meaning in (
         (["--neurons", "-N"], "N", "the number of neurons"),
-        (["--threshold", "--theta"], "THETA", "the inputs that make a neuron active"),
+        (["--threshold", "--theta"], "THETA", "the number of inputs that make a neuron active"),
         (["--spike-rate", "--beta"], "BETA", "the rate at which an active neuron spikes"),
         (["--loss-rate", "--lambda"], "LAMBDA", "the rate at which facilitation is lost"),
         (["--delay"], "D", "the time from a spike to its arrival"),
@@ -263,8 +267,8 @@ def _particles(group: Any, effort: str) -> None:
     group.add_argument(
         "--effort",
         type=number,
-        help=f"the most work that it may do; 1 is about 90 s of one core (default: {effort}, "
-        "or 20 with --precision)",
+        help="the most work that the particle solver may do; 1 is about 90 s of one core "
+        f"(default: {effort}, or 20 with --precision)",
     )
 
 
@@ -275,13 +279,17 @@ def _exact_limits(group: Any, states: str) -> None:
         help=f"the largest chain to solve exactly (default: {states} states)",
     )
     group.add_argument(
-        "--max-sweeps", type=number, help="the sweeps after which the exact solver gives up"
+        "--max-sweeps",
+        type=number,
+        help="the number of iterations after which the exact solver gives up",
     )
 
 
 def _table_limit(group: Any) -> None:
     group.add_argument(
-        "--max-cells", type=number, help="the most cells in a model's table (default: 20,000)"
+        "--max-cells",
+        type=number,
+        help="the largest number of cell states in a model (default: 20,000)",
     )
 
 

@@ -112,7 +112,8 @@ def _from_file(spec: str, *, call: bool) -> Any:
             found = names[name]() if call and callable(names.get(name)) else names.get(name)
     except SystemExit as error:
         raise ValueError(
-            f"--network: {file} exits as it is read; put that under if __name__ == '__main__'"
+            f"--network: {file} exits while it is being loaded; put the code that exits under if "
+            "__name__ == '__main__'"
         ) from error
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)

@@ -193,7 +193,7 @@ def _study(found: "Study") -> Report:
     if not math.isnan(distance):
         lines += ["", f"From the start, the distance to the exponential law is {distance:.4g}."]
     lines += ["", "The lifetime, 1/γ, counts from the quasi-stationary state, not from the start."]
-    lines += [f"That state, by each method. {_ERRORS}"]
+    lines += [f"The quasi-stationary state, by each method. {_ERRORS}"]
     counts = _counts(runs)
     results = [("lifetime", "lifetime", found.lifetimes())]
     results += [(name, title, found.means(quantity)) for name, title, quantity in counts]

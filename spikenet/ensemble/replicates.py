@@ -171,7 +171,10 @@ def replicate_analysed(
         raise TypeError(f"start must be a result of qsd, not {start!r}; see Network.with_state")
     fits_in_memory(f"{count:,} replicates", 16 * count)
     if network.size**2 * count >= 2**63 or network.size >= 2**31:
-        raise TooLargeError(f"{count:,} replicates of {network.size:,} neurons overflow the sums")
+        raise TooLargeError(
+            f"{count:,} replicates of {network.size:,} neurons are too many: the sums over them "
+            "would overflow"
+        )
     pool = Workers(workers, executor)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     seed = seed_from(store.seed if store and rng is None else rng)

@@ -222,7 +222,7 @@ class Ensemble(RunResult):
             raise IndexError(f"there is no replicate {k}: the last is {self.replicates - 1}")
         if self.spikes is None and self._samples is None and self.states is None:
             raise ValueError(
-                "nothing was kept of single replicates: call replicate with spikes=True, watch= "
+                "no data of single replicates were kept: call replicate with spikes=True, watch= "
                 "or keep_states=True"
             )
         k %= self.replicates
@@ -319,8 +319,8 @@ class Ensemble(RunResult):
     def _spread_from_states(self, quantity: Quantity, weights: Floats) -> Floats:
         if self.states is None:
             raise ValueError(
-                f"there are too many cells to keep every variance, and that of {quantity} was "
-                "not; call replicate with keep_states=True"
+                f"the variance of {quantity} was not kept, because the model has too many cell "
+                "states to keep every variance; call replicate with keep_states=True"
             )
         deviations = self.states @ weights - self.mean(quantity - quantity.constant)
         return np.asarray(self.alive * (deviations**2).sum(axis=0, where=self.states.any(axis=2)))

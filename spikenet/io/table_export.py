@@ -59,7 +59,9 @@ def _spike_columns(result: Tabular, means: dict[str, Quantity]) -> dict[str, NDA
             f"not of a {type(run).__name__}"
         )
     if means:
-        raise TypeError(f"a table of spikes has no mean {next(iter(means))}; to_xarray gives means")
+        raise TypeError(
+            f"a table of spikes cannot hold the mean {next(iter(means))}; to_xarray gives means"
+        )
     spikes, columns = spikes_of(run), {}
     if isinstance(spikes, EnsembleSpikes):
         columns["replicate"] = spikes.replicates

@@ -133,7 +133,9 @@ class Chain:
         return self.space.size
 
     def __repr__(self) -> str:
-        return f"Chain(N={self.start.sum()}, {len(self.table)} cells, {large(self.size)} states)"
+        return (
+            f"Chain(N={self.start.sum()}, {len(self.table)} cell states, {large(self.size)} states)"
+        )
 
     def state(self, z: Network | ArrayLike) -> Ints:
         """Return the head counts of a network of this model. Given head counts are checked."""
@@ -170,13 +172,19 @@ class Chain:
         places = require_same(outline, derived.outline(network, parameters), "the network")
         same_paper = parameters is not None and parameters == self.parameters
         if not same_paper and not self.table.agrees_with(derived.table, places):
-            raise ModelError("the network is of another model: its hooks give other moves")
+            raise ModelError(
+                "the network is of another model: its hooks give different moves from those of "
+                "this chain"
+            )
         return places[derived.start]
 
     def representative(self, z: ArrayLike) -> Network:
         """Return one network whose head counts are z."""
         if self._agents is None:
-            raise ModelError("this chain came from a file; lump the network to get its agents")
+            raise ModelError(
+                "this chain came from a file; call lump on the network to get a chain that knows "
+                "its neurons and synapses"
+            )
         network, cells = self._agents
         which = np.repeat(np.arange(len(cells)), self.state(z))
         if self.groups is not None:
@@ -418,7 +426,7 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     >>> import spikenet as sn
     >>> net = sn.Network.complete(5, sn.Neuron(threshold=1, spike_rate=10), sn.Synapse(loss_rate=4))
     >>> sn.lump(net)
-    Chain(N=5, 4 cells, 56 states)
+    Chain(N=5, 4 cell states, 56 states)
     """
     states, cells = validate.whole("max_states", max_states), validate.whole("max_cells", max_cells)
     graph = require_network(network).graph
@@ -426,8 +434,8 @@ def lump(network: Network, *, max_states: int = MAX_STATES, max_cells: int = MAX
     if graph.has_edge_list and twin_groups(graph.edge_list).max() + 1 == network.size:
         raise NotLumpableError(
             "head counts form a Markov chain only on a complete graph with one weight, or for "
-            "neurons with the same wiring, and this graph has no two such. Use Simulation, "
-            "replicate or qsd, which is exact on a small graph"
+            "neurons with the same wiring. In this graph no two neurons have the same wiring. "
+            "Use Simulation, replicate or qsd, which is exact on a small graph"
         )
     parameters = recognise(network)
     return chain_from(derive(network, parameters, cells), network, parameters, states)

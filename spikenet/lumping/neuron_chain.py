@@ -63,8 +63,8 @@ def neuron_chain(network: Network, *, max_states: int = 100_000) -> NeuronChain:
     digits = float(np.log10(widths).sum())
     if digits > 18 or math.prod(widths.tolist()) > limit:
         raise TooLargeError(
-            f"the per-neuron chain has 10^{digits:.1f} states, more than max_states="
-            f"{limit:,}; lump(network) counts heads instead"
+            f"the per-neuron chain has 10^{digits:.1f} states, more than max_states={limit:,}; "
+            "lump(network) gives the much smaller chain of head counts"
         )
     choices = [np.flatnonzero(populations == populations[k]).tolist() for k in derived.start]
     rows = {state: row for row, state in enumerate(itertools.product(*choices))}

@@ -126,8 +126,9 @@ def checked(name: str, given: list[Any]) -> list[float]:
 def _drawer(name: str) -> Answer:
     if (answer := _answer.get()) is None:
         raise ModelError(
-            f"{name} draws only in receive, reset, transmit or a transition, and only when "
-            "spikenet calls that hook. A rate draws nothing: multiply it by the probability"
+            f"{name} may be used only in receive, reset, transmit or a transition, and only when "
+            "spikenet calls that hook. A rate cannot be random: multiply the rate by the "
+            "probability instead"
         )
     return answer
 
@@ -144,6 +145,7 @@ def _number(probability: Any) -> Any:
 
 def _endless(name: str) -> ModelError:
     return ModelError(
-        f"{name} draws without end: over {_MOST_DRAWS} times in one call, or in over "
-        f"{_MOST_WAYS:,} ways. Cap the loop, or draw its result at once with choose"
+        f"{name} draws without end: one call of a hook may make up to {_MOST_DRAWS} random draws, "
+        f"and may have up to {_MOST_WAYS:,} possible outcomes. Limit the loop, or draw its result "
+        "at once with choose"
     )

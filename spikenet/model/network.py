@@ -348,8 +348,9 @@ class Network:
         for (cls, name), data in self.settings().items():
             if settings.get((cls, name), data) != data:
                 raise ModelError(
-                    f"a hook of {cls} reads {name!r}, which has another value in a worker, as the "
-                    "worker imports its module afresh. Make it a field, or pass workers=1"
+                    f"a hook of {cls} reads {name!r}, which has another value in a worker "
+                    "process, because the worker imports the module again. Make it a field, or "
+                    "pass workers=1"
                 )
 
     def copy(self) -> Self:

@@ -105,14 +105,17 @@ def _real_parameter(grid: Sweep, x: str, y: str) -> str:
     """Choose the parameter along which to seek the folds: the first that was given floats."""
     for name in (x, y):
         if not all(type(value) in (int, float) for value in grid.parameters[name]):
-            raise ValueError(f"a fold is drawn over two numbers, and {name} has other values")
+            raise ValueError(
+                f"a fold can be drawn only if both parameters are numbers, and {name} has other "
+                "values"
+            )
     for name in (x, y):
         values = grid.parameters[name]
         if len(set(values)) > 1 and any(type(value) is float for value in values):
             return name
     raise ValueError(
-        f"a fold is sought along a parameter with real values, and {x} and {y} are whole numbers. "
-        "Write the values of a rate as floats, such as [4.0, 5.0]"
+        f"a fold can be found only along a parameter with real values, and {x} and {y} are whole "
+        "numbers. Write the values of a rate as floats, such as [4.0, 5.0]"
     )
 
 

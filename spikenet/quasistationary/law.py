@@ -148,8 +148,9 @@ class QSD(Result, abc.ABC):
         values = self.values(quantity := asked(quantity, fields))
         if values.dtype.kind == "f" or values.min() < 0:
             raise ValueError(
-                f"{quantity} must be a whole number of at least 0 to have such a list; "
-                "law.values(quantity) gives its value for each of law.probabilities"
+                f"{quantity} must be a whole number of at least 0 for distribution to list its "
+                "probabilities. Use law.values(quantity), which gives its value for each entry "
+                "of law.probabilities"
             )
         return np.bincount(values, self.probabilities, self.size + 1).astype(float)
 

@@ -208,7 +208,7 @@ def first_passage(
                 most = affordable_states(chain, min(AUTO_STATES, states))
                 found = _exactly(chain, ending, most, sweeps)
     if found and end:
-        validate.warn("until is only for method='replicate': the exact race has no deadline")
+        validate.warn("until is only for method='replicate': the exact method has no time limit")
     if found is None:
         fits_in_memory(f"{count:,} replicates", 32 * count)
         times = np.array([end or _horizon(analysis, count)])
@@ -273,7 +273,10 @@ def _race(analysis: Analysis, rule: Criterion, goals: dict[str, Condition], foun
 
 def _goals(goals: Any, network: Network) -> dict[str, Condition]:
     if not isinstance(goals, Mapping) or not goals:
-        raise TypeError(f"goals must name conditions, as {{'lit': ready >= 6}} does, not {goals!r}")
+        raise TypeError(
+            "goals must be a dict of named conditions, such as "
+            f"{{'lit': count(potential=2) >= 6}}, not {goals!r}"
+        )
     found, cells = {}, network.described_cells()[0]
     for name, goal in goals.items():
         if not isinstance(name, str) or name in ("extinct", "undecided"):
@@ -282,7 +285,8 @@ def _goals(goals: Any, network: Network) -> dict[str, Condition]:
             )
         if not isinstance(goal, Condition | str):
             raise TypeError(
-                f"the goal {name!r} must be a condition such as ready >= 6, not {goal!r}"
+                f"the goal {name!r} must be a condition such as count(potential=2) >= 6, not "
+                f"{goal!r}"
             )
         found[name] = (read_condition(goal) if isinstance(goal, str) else goal).named(cells)
     return found

@@ -137,8 +137,8 @@ class States(Record):
         time = validate.non_negative("time", time)
         if time > self._until and not math.isclose(time, self._until):
             validate.warn(
-                f"the run ends at {self._until:.6g}, so this is the state that it would have at "
-                f"{time:.6g} only if nothing more happened"
+                f"the run ends at {self._until:.6g}, so the state at {time:.6g} is not known. "
+                "This result assumes that nothing more happened"
             )
         end = int(np.searchsorted(self.times, time, side="right"))
         last = end - 1 - np.unique(self.neurons[:end][::-1], return_index=True)[1]

@@ -231,8 +231,8 @@ class Simulation:
                 self._loop.run(end, stop, interrupt)
         except KeyboardInterrupt as stopped:
             stopped.add_note(
-                f"The simulation is at time {self.time:.6g}, and can go on. The fast way to one "
-                "large run is replicate(network, 1, [until], spikes=True).trial(0)"
+                f"The simulation is at time {self.time:.6g}, and can go on from there. The fast "
+                "way to one large run is replicate(network, 1, [until], spikes=True).trial(0)"
             )
             raise
         return self

@@ -62,7 +62,7 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], Arrays]:
     with expanded(path).open("rb") as file:
         opening = file.read(30 + len(_METADATA))
         if not b"PK\x03\x04".startswith(opening[:4]):
-            raise FileFormatError(f"{name} is not a spikenet file: it is no .npz archive")
+            raise FileFormatError(f"{name} is not a spikenet file: it is not an .npz archive")
         try:
             # A zip file ends with its directory, and names its first member from byte 30 on.
             if not zipfile.is_zipfile(file):

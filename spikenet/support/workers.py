@@ -182,7 +182,7 @@ class Workers:
         if self._dask and not self._warned and time.monotonic() > self._last_answer + _PATIENCE:
             self._last_answer, self._warned = time.monotonic(), not self._executor.nthreads()
             if self._warned:
-                notice = "the cluster has no workers; the run goes on when one joins"
+                notice = "the cluster has no workers; the run will continue when one joins"
                 warnings.warn(notice, SpikenetWarning, stacklevel=2)
 
     def _fetch_answers(self) -> None:
@@ -200,8 +200,8 @@ class Workers:
             raise error
         if self.remote or self._restarts == _RESTARTS:
             raise WorkerLostError(
-                "a worker process died, perhaps killed for lack of memory. Try fewer workers; "
-                "a run with a checkpoint goes on from what is finished"
+                "a worker process died, perhaps killed for lack of memory. Try fewer workers; a "
+                "run with a checkpoint continues from the work that is finished"
             ) from error
         notice = "a worker process died, perhaps killed for lack of memory; its work is done again"
         warnings.warn(notice, SpikenetWarning, stacklevel=2)

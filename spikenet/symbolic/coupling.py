@@ -69,9 +69,9 @@ def chains_of(cls: type, sources: Mapping[str, Iterable[str]]) -> dict[str, list
         for source in sources[name]:
             if source in clocks_of(cls):
                 raise ModelError(
-                    f"the toward of {cls.__name__}.{name} depends on the clock {source}, but it "
-                    "may use only decaying fields and fields that do not move. Use the clock in "
-                    "the intensity instead"
+                    f"the toward= of {cls.__name__}.{name} depends on the clock {source}, but it "
+                    "may use only decaying fields and fields that stay constant between events. "
+                    "Use the clock in the intensity instead"
                 )
             if source in path:
                 raise _circle(cls, (*path[path.index(source) :], source))
@@ -81,7 +81,7 @@ def chains_of(cls: type, sources: Mapping[str, Iterable[str]]) -> dict[str, list
         if any(len(chain) > LONGEST_CHAIN for chain in found):
             raise ModelError(
                 f"{cls.__name__}.{name} ends a chain of more than {LONGEST_CHAIN} coupled fields, "
-                "whose motion would lose too many digits"
+                "whose values could not be computed accurately"
             )
         chains[name] = found
 
@@ -94,24 +94,24 @@ def moving_rate(cls: type, name: str, others: Iterable[str]) -> ModelError:
     """Return the error for a rate of decay that depends on moving fields."""
     return ModelError(
         f"the decay of {cls.__name__}.{name} depends on {_listed(others)} through its rate, so it "
-        "would not be exponential. The rate may use only fields that do not move between events"
+        "would not be exponential. The rate may use only fields that stay constant between events"
     )
 
 
 def nonlinear(cls: type, name: str, others: Iterable[str]) -> ModelError:
     """Return the error for a `toward` that is not linear in the moving fields."""
     return ModelError(
-        f"the toward of {cls.__name__}.{name} is nonlinear in {_listed(others)}, so the motion has "
-        "no closed form. It may add up other decaying fields, each times a factor that does not "
-        "move between events"
+        f"the toward= of {cls.__name__}.{name} is nonlinear in {_listed(others)}, so its equation "
+        "has no closed form. It may add up other decaying fields, each times a factor that stays "
+        "constant between events"
     )
 
 
 def _circle(cls: type, names: tuple[str, ...]) -> ModelError:
     return ModelError(
-        f"the decaying fields of {cls.__name__} form a circle: the toward of {names[0]} depends on "
-        f"{', whose toward depends on '.join(names[1:])}. No field may feed itself, directly or "
-        "through others"
+        f"the decaying fields of {cls.__name__} form a circle: the toward of {names[0]} depends "
+        f"on {', whose toward depends on '.join(names[1:])}. No field may depend on itself, "
+        "directly or through others"
     )
 
 

@@ -50,8 +50,8 @@ class Tests:
         for term in (term for terms in self.terms for _, term in terms):
             for name in decaying.keys() & term.selection.keys():
                 raise ValueError(
-                    f"{term} selects by {name}, which decays or grows, and so keeps no value for "
-                    f"any length of time. Select by other fields, or use total({name!r})"
+                    f"{term} selects by {name}, which decays or grows, and so never stays at one "
+                    f"value. Select by other fields, or use total({name!r})"
                 )
 
 

@@ -144,7 +144,9 @@ class Hooks:
             with contextlib.suppress(UntraceableError):
                 if rates := self._tracer.of(state).at(state):
                     return rates
-            raise ModelError(f"a rate of {restore(state)!r} overflows: cap it") from error
+            raise ModelError(
+                f"a rate of {restore(state)!r} overflows a float: give the rate an upper limit"
+            ) from error
 
     def bounds(self, state: State, window: float) -> list[float]:
         """Return the most that each rate can be within a time without an event."""
@@ -217,13 +219,15 @@ class Hooks:
         except UntraceableError as error:
             if clocks := clocks_of(self.cls):
                 raise ModelError(
-                    f"{error}. No samples can bound a rate while the clock {clocks[0]} grows, so "
-                    "write the rate with arithmetic, comparisons and the functions of math"
+                    f"{error}. The simulation needs an upper bound on the rate, and cannot find "
+                    f"one by sampling, because the clock {clocks[0]} grows without limit. Write "
+                    "the rate with arithmetic, comparisons and the functions of math"
                 ) from None
             if not self._warned:
                 validate.warn(
-                    f"{error}. Its bound is therefore {_MARGIN:g} times the highest of some "
-                    "samples, which can miss a narrow peak"
+                    f"{error}. The simulation needs an upper bound on the rate, and therefore "
+                    f"uses {_MARGIN:g} times the highest of some sampled values. That can miss a "
+                    "narrow peak"
                 )
             self._warned = True
             return None
@@ -311,7 +315,7 @@ class Motion:
             if not (math.isclose(ours, theirs, abs_tol=1e-9 * size) if moves else ours in [theirs]):
                 validate.warn(
                     f"{hooks.cls.__name__}.receive gives {restore(expected)!r} in Python, but "
-                    f"{restore(after)!r} when it is compiled. This run goes on in Python, and "
+                    f"{restore(after)!r} when it is compiled. This run continues in Python, and "
                     "compiled results for this model cannot be trusted"
                 )
                 hooks._trusts_formula = False

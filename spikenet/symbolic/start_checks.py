@@ -42,8 +42,9 @@ def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> N
         fields = {term.field for _, term in comparison.excess.terms}
         if fields & decaying and not fields & clocks and _sides_are_equal(comparison, rested):
             raise ValueError(
-                f"the two sides of {comparison} are equal when the fields are at rest, which decay "
-                "never quite reaches. Move the level away from rest, or leave out the equality"
+                f"the two sides of {comparison} are equal when the fields are at their resting "
+                "values, which a decaying field approaches but never reaches. Move the level "
+                "away from the resting value, or leave out the equality"
             )
 
 

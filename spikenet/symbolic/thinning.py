@@ -91,7 +91,8 @@ def above_bound(what: str, rate: float, bound: float) -> ModelError:
 def undecided() -> ModelError:
     """Return the error for a run of which nobody can tell whether it will spike again."""
     return ModelError(
-        "the agents' transitions go on without a spike, or their clocks do, and it cannot be shown "
-        "that none will follow. Give a rate of 0 to the transitions of a neuron that is at rest, "
-        "and let a rate that fades with a clock be 0 beyond some time"
+        "spikenet cannot tell whether this network has fallen silent: transitions or clocks go "
+        "on without a spike, and a spike might still follow. Give a rate of 0 to the transitions "
+        "of a neuron that is at rest, and let a rate that fades with a clock be 0 beyond some "
+        "time"
     )

@@ -89,8 +89,8 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
         if all(wrong):
             i = wrong[0][0]
             raise AssertionError(
-                f"{where} leaves cell {i} as {show(cells[i])}, but the hooks, called afresh, give "
-                f"{show(ways[0][i][0][1])}. Do they depend on anything but the fields?"
+                f"{where} leaves cell {i} as {show(cells[i])}, but the hooks, when called again, "
+                f"give {show(ways[0][i][0][1])}. Do they depend on anything but the fields?"
             )
         yield clocks, event
 

@@ -279,7 +279,7 @@ class _Checker:
         if lumped and self.network.graph.has_edge_list:
             raise _Skip("the graph is neither complete nor made of blocks")
         if not self.reached.finite:
-            raise _Skip("the table of a cell is endless, or too large to check")
+            raise _Skip("a cell has infinitely many states, or too many to check")
 
     def _search(self, claim: Callable[..., None], examples: int, *, seeded: bool = False) -> str:
         from hypothesis import strategies as st

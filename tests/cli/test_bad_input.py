@@ -67,7 +67,7 @@ def test_a_chain_past_the_limit(command):
         ("", "mine.py:net", "mine.py has no 'net'"),
         ("net = 3", "mine.py:net", "must be or return a Network, not 3"),
         ("\nnet = 1 / 0", "mine.py:net", "mine.py, line 2: ZeroDivisionError"),
-        ("import sys; sys.exit(0)", "mine.py:net", "mine.py exits as it is read"),
+        ("import sys; sys.exit(0)", "mine.py:net", "mine.py exits while it is being loaded"),
         ("import sys; net = sys.argv[1:]", "mine.py:net", "Network, not []"),
         ("n\0e\0t\0", "mine.py:net", "save it as UTF-8"),
         ("net = (", "mine.py:net", "SyntaxError"),

@@ -187,7 +187,7 @@ def test_a_start_from_the_qsd_takes_short_signals_and_refuses_long_ones():
     short, long = (drive(rate=sn.signal(1 + np.arange(n), np.ones(n))) for n in (5, 500))
     runs = replicate("paper", network, 4000, [0.5], [short], start=law)
     assert_fraction(runs.survival, math.exp(-0.5 * law.extinction_rate), 4000)
-    with pytest.raises(ValueError, match="Long signals and many given spikes do not"):
+    with pytest.raises(ValueError, match="Long signals and many given spikes cannot"):
         sn.replicate(network, 1, [1], stimuli=[long], start=law)
 
 

@@ -97,7 +97,7 @@ def test_fractional_values_are_not_counted_one_by_one(module):
     assert "Analog.potential" in notice
     assert runs.mean(potential=1)[0] == 5
     assert np.array_equal(runs.mean(), [5, 5])
-    with pytest.raises(ValueError, match="only whole ones"):
+    with pytest.raises(ValueError, match="only its whole-number values"):
         runs.mean(potential=0.7)
 
 

@@ -26,7 +26,7 @@ ENDLESS = sn.Network.complete(5, Counting(threshold=1, spike_rate=10), sn.Synaps
         (paper_network(2000, 300, 4), LEVELS - 0.5 * ON),
         (ENDLESS, sn.total("count") + LEVELS),
     ],
-    ids=["few cells", "many cells", "scheduler"],
+    ids=["few cells", "many cell states", "scheduler"],
 )
 def test_the_variance_of_a_quantity_is_that_of_the_replicates(network, quantity):
     options = {"rng": 1, "workers": 1, "max_cells": 300}

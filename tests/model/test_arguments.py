@@ -96,7 +96,7 @@ def test_a_read_that_the_code_does_not_show_is_explained_when_it_happens():
         def intensity(self):
             return 2 * getattr(self, "spike_" + "rate")
 
-    with pytest.raises(ModelError, match="spike_rate, give the agent a value"):
+    with pytest.raises(ModelError, match="spike_rate, give that argument a value"):
         sn.Simulation(sn.Network.complete(1, Hidden(), Static()))
 
 

@@ -47,7 +47,7 @@ def test_a_bad_draw_is_named(tool, transmit, complaint):
 
 def test_only_hooks_that_act_may_draw():
     moody = type("Moody", (sn.Neuron,), {"intensity": lambda self: 1.0 * sn.chance(0.5)})
-    with pytest.raises(ModelError, match="A rate draws nothing"):
+    with pytest.raises(ModelError, match="A rate cannot be random"):
         sn.Simulation(sn.Network.complete(2, moody(threshold=1, spike_rate=1), ReliableSynapse()))
     with pytest.raises(ModelError, match="only when spikenet calls that hook"):
         UnreliableSynapse(loss_rate=1).transmit()

@@ -265,7 +265,7 @@ def test_head_counts_in_a_frame_go_by_label():
 
 
 def test_an_exact_race_says_that_it_has_no_deadline():
-    with pytest.warns(SpikenetWarning, match="no deadline"):
+    with pytest.warns(SpikenetWarning, match="no time limit"):
         sn.first_passage(paper_network(5, 1, 4), {"a": sn.count(potential=0) >= 2}, until=0.05)
 
 

@@ -189,7 +189,7 @@ def test_a_rate_that_cannot_be_bounded_as_a_clock_grows_is_refused():
         def intensity(self):
             return float(stats.norm.pdf(self.age))
 
-    with pytest.raises(ModelError, match="while the clock age grows"):
+    with pytest.raises(ModelError, match="because the clock age grows"):
         sn.Simulation(alone(Tabulated()))
 
 

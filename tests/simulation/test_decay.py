@@ -213,7 +213,7 @@ def test_a_level_that_only_rounding_would_reach_is_refused(criterion):
 
     network = sn.Network.complete(3, Resting(), ReliableSynapse())
     for call in (sn.Simulation, sn.qsd, functools.partial(sn.replicate, replicates=1, times=[1])):
-        with pytest.raises(ValueError, match="at rest"):
+        with pytest.raises(ValueError, match="at their resting values"):
             call(network, criterion=criterion)
     assert sn.replicate(network, 1, [1], criterion=POTENTIAL < -195).extinction_times[0] == 0
 

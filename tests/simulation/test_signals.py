@@ -87,7 +87,7 @@ BAD_INPUT = {
             )
         )
     ),
-    "is a flag": lambda: run_with(follow(facilitated=STEP)),
+    "is True or False": lambda: run_with(follow(facilitated=STEP)),
     "only a number can follow": lambda: run_with(follow(name=STEP), DEAF),
     "changes the value 9.0": lambda: run_with(follow(gain=sn.signal([0, 1], [1, 9])), DEAF),
     "one for each of the 2 spikes": lambda: inputs([0.1, 0.2], [0, 1, 2]),

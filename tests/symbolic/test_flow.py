@@ -92,7 +92,7 @@ def test_a_level_at_rest_is_refused_also_where_the_resting_values_cancel():
     rests = [0.1, 0.2, -0.3 - 1e-16]
     neurons = [ThreeFields(threshold=1, spike_rate=1, rest=rest) for rest in rests]
     network = sn.Network(neurons, ReliableSynapse())
-    with pytest.raises(ValueError, match="at rest"):
+    with pytest.raises(ValueError, match="at their resting values"):
         sn.Simulation(network, criterion=sn.total("potential") <= 0)
     run = sn.Simulation(network, criterion=sn.total("potential") <= 0.3).run(5)
     assert run.extinction_time == pytest.approx(math.log(10) / 2)

@@ -103,7 +103,7 @@ class CheckpointFile(abc.ABC, Generic[Done]):
         except OSError as error:
             # A full disk must not cost the replicates that are in memory.
             if not self._warned:
-                notice = f"the run goes on, but its checkpoint could not be written: {error}"
+                notice = f"the run continues, but its checkpoint could not be written: {error}"
                 warnings.warn(notice, SpikenetWarning, stacklevel=2)
             self._warned = True
         self._next_save = began + max(1, 20 * (time.monotonic() - began))
@@ -143,4 +143,4 @@ class CheckpointFile(abc.ABC, Generic[Done]):
                 raise ValueError("its seed is not a number")
             return _Stored(identity, self._unpacked(metadata, arrays), metadata["format_version"])
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise damaged(self.path, f"it is no whole checkpoint ({error})") from error
+            raise damaged(self.path, f"it is not a complete checkpoint ({error})") from error

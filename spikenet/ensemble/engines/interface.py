@@ -46,6 +46,6 @@ class Engine(abc.ABC):
     def draw_starts(self, law: StartLaw, first: int, count: int) -> Ints:
         """Return the state in which each of some replicates starts, drawn from a law."""
         raise ValueError(
-            "start= needs a model with a finite table, and stimuli that compile to that table. "
-            "Long signals and many given spikes do not"
+            "start= needs a model with a finite table, and stimuli that can be built into that "
+            "table. Long signals and many given spikes cannot be built in"
         )

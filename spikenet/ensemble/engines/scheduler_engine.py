@@ -80,8 +80,8 @@ class SchedulerEngine(Engine):
         # This also audits each class, once for all the replicates.
         if name := changed_variable(template, self.variables):
             raise ModelError(
-                f"the model reads {name!r}, which has another value in a worker, as the worker "
-                "imports its module afresh. Make it a field, or pass workers=1"
+                f"the model reads {name!r}, which has another value in a worker process, because "
+                "the worker imports the module again. Make it a field, or pass workers=1"
             )
         analysis, binning, fields = Analysis(template), Binning.of(template), Fields.of(template)
         deaths, outcomes = np.full(count, math.inf), np.full(count, ALIVE)
@@ -128,7 +128,7 @@ class SchedulerEngine(Engine):
     def _is_alive(self, sim: Simulation) -> bool:
         if self.request.ending.criterion == "doomed" and sim.criterion != "doomed":
             raise ModelError(
-                "a stimulus takes the network out of the paper's model, for which alone doom is "
-                "known. Pass criterion='silent'"
+                "a stimulus takes the network out of the paper's model, and criterion='doomed' "
+                "is known only for that model. Pass criterion='silent'"
             )
         return not sim.extinct

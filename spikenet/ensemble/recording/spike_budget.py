@@ -65,7 +65,8 @@ class SpikeBudget:
             advice = f"Run at most {share:,} replicates in a call, choose an earlier last time"
         return TooLargeError(
             f"spikes=True would keep {qualifier} {spikes:.2g} spikes, which need "
-            f"{spikes * _BYTES / 1e9:.3g} GB of memory, and this process may use "
-            f"{self.memory / 1e9:.3g} GB. {advice}, or leave out spikes=True. A checkpoint keeps "
-            "the finished replicates, and the same call goes on from it where there is more memory"
+            f"{spikes * _BYTES / 1000000000.0:.3g} GB of memory, and this process may use "
+            f"{self.memory / 1000000000.0:.3g} GB. {advice}, or leave out spikes=True. A "
+            "checkpoint keeps the finished replicates, so you can continue the same call on a "
+            "machine with more memory"
         )

@@ -150,7 +150,10 @@ class Table(Record):
         after[self.sources[move]] -= 1
         if (amount := self.sends[move]) >= 0:
             if self.chances[:, amount].any():
-                raise ModelError("this move has many outcomes, as receive draws; see Chain.moves")
+                raise ModelError(
+                    "this move has many outcomes, because receive makes random draws; see "
+                    "Chain.moves"
+                )
             after = shifted(after, self.received[amount, 0])
         after[self.targets[move]] += 1
         return after

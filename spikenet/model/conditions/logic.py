@@ -118,8 +118,9 @@ class Condition(abc.ABC):
 
     def __bool__(self) -> bool:
         raise TypeError(
-            f"{self} is true or false only in a state. Write (a < b) & (b < c) for a < b < c, "
-            "& for and, | for or, and ~ for not, with each comparison in parentheses"
+            f"{self} has no truth value by itself, because it depends on the state of the "
+            "network. Write (a < b) & (b < c) for a < b < c, & for and, | for or, and ~ for not, "
+            "with each comparison in parentheses"
         )
 
     def __eq__(self, other: object) -> bool:
@@ -213,8 +214,8 @@ class Negated(Condition):
 def _parts(condition: Any, sign: str) -> tuple[Condition, ...]:
     if not isinstance(condition, Condition):
         raise TypeError(
-            f"{sign} joins two conditions, not one and {condition!r}. Put each comparison in "
-            f"parentheses, as in (a <= 3) {sign} (b >= 1)"
+            f"{sign} must join two conditions, but one side is {condition!r}. Put each comparison "
+            f"in parentheses, as in (a <= 3) {sign} (b >= 1)"
         )
     alike = isinstance(condition, Joined) and condition.sign == sign
     return condition.parts if alike else (condition,)  # type: ignore[attr-defined]

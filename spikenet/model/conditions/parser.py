@@ -49,13 +49,13 @@ def read_condition(text: str, *, limited: bool = True) -> Condition:
             tree = ast.parse(typed.replace("\r", " ").strip(), mode="eval")
         found = _Reader(DEEPEST if limited else 10 * DEEPEST).read(tree.body)
     except SyntaxError as error:
-        raise ValueError(f"{text!r:.80} is no condition like {_EXAMPLE}: {error.msg}") from None
+        raise ValueError(f"{text!r:.80} is not a condition like {_EXAMPLE}: {error.msg}") from None
     except (RecursionError, MemoryError):
         raise ValueError(f"a condition may be nested {DEEPEST} deep at most") from None
     except (TypeError, ValueError, ArithmeticError) as error:
-        raise ValueError(f"{text!r:.80} is no condition: {error}") from None
+        raise ValueError(f"{text!r:.80} is not a condition: {error}") from None
     if not isinstance(found, Condition):
-        raise ValueError(f"{text!r:.80} is no condition: compare a quantity, as in {_EXAMPLE}")
+        raise ValueError(f"{text!r:.80} is not a condition: compare a quantity, as in {_EXAMPLE}")
     return found
 
 
@@ -85,7 +85,7 @@ class _Reader:
             return self._call(node, depth)
         if isinstance(node, ast.Constant) and type(node.value) in (int, float):
             return node.value
-        raise ValueError(f"{ast.unparse(node):.40} is no number, count(...) or total(...)")
+        raise ValueError(f"{ast.unparse(node):.40} is not a number, count(...) or total(...)")
 
     def _call(self, node: ast.Call, depth: int) -> Quantity:
         name = ast.unparse(node.func).removeprefix("sn.")
@@ -118,11 +118,11 @@ class _Reader:
 
 def _apply(sign: ast.AST, operands: list[Any]) -> Any:
     if type(sign) not in _OPERATORS:
-        raise ValueError("its only signs are + - * / < <= > >= == != & | and ~")
+        raise ValueError("the only operators allowed are + - * / < <= > >= == != & | and ~")
     if any(isinstance(part, Condition) != isinstance(sign, _LOGIC) for part in operands):
         raise ValueError(
-            "& | and ~ join conditions, and the other signs take numbers. Put each comparison in "
-            "parentheses, as in (a <= 3) & (b >= 1)"
+            "& | and ~ join conditions, and the other operators take numbers. Put each "
+            "comparison in parentheses, as in (a <= 3) & (b >= 1)"
         )
     if isinstance(sign, ast.cmpop) and not any(isinstance(part, Quantity) for part in operands):
         raise ValueError(f"a comparison needs a count or a total, as in {_EXAMPLE}")

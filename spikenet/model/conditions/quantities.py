@@ -69,9 +69,10 @@ class Term:
     def _number(self, value: Any) -> float:
         if value == BETWEEN:
             raise ValueError(
-                f"{self.field} has endless values, so its total is kept only for all cells, or by "
-                "neuron=, synapse= and population= if those kinds of cell are few. For any other "
-                "group of neurons, use watch= in replicate"
+                f"{self.field} has infinitely many values, so its total is kept only for the "
+                "whole network. If the network has few kinds of neuron and synapse, it is also "
+                "kept by neuron=, synapse= and population=. For any other group of neurons, use "
+                "watch= in replicate"
             )
         if value is not None and not isinstance(value, int | float):
             raise ValueError(f"{self} adds up numbers, but a cell has {self.field}={value!r}")

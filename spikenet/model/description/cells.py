@@ -149,7 +149,7 @@ class Cells:
 
     def __getitem__(self, index: int) -> Row:
         if not -len(self) <= index < len(self):
-            raise IndexError(f"cell {index} is out of range for {len(self)} cells")
+            raise IndexError(f"index {index} is out of range for {len(self)} cell states")
         return {name: values[index] for name, values in self.columns.items()}
 
     def __repr__(self) -> str:
@@ -193,8 +193,9 @@ class Cells:
             self.warn_of_split_field(name)
             if POOLED in values:
                 raise ValueError(
-                    f"neurons that differ in {name} behave alike, as the paper's, and were counted "
-                    "together. Simulation, an exact qsd and criterion='silent' keep them apart"
+                    f"neurons that differ in {name} all behave as the paper's neurons do, so they "
+                    "were counted together. Simulation, an exact qsd and criterion='silent' keep "
+                    "them apart"
                 )
             if isinstance(given, range) and self._own(name):
                 self._equal_to(name, given.start)
@@ -228,13 +229,16 @@ class Cells:
         number = isinstance(wanted, int | float) and self._own(name)
         if name not in self.columns and SHARED in values and (wanted == SHARED or not found.any()):
             raise ValueError(
-                f"population={given!r} is not told apart: populations of alike agents are counted "
-                "together. Pass weights= to from_populations, even if all are 1, to keep them apart"
+                f"population={given!r} cannot be selected, because populations with identical "
+                "neurons and synapses are counted together. Pass weights= to from_populations, "
+                "even if all are 1, to keep them apart"
             )
         if values and all(value == BETWEEN for value in values):
             raise ValueError(f"{name} is real-valued, so select by other fields, or use total")
         if BETWEEN in values and number and wanted != int(wanted):
-            raise ValueError(f"{name} has endless values; only whole ones were counted")
+            raise ValueError(
+                f"{name} has infinitely many values, so only its whole-number values were counted"
+            )
         if number and (near := _nearly(wanted, values)):
             validate.warn(
                 f"{name}={given!r} leaves out the cells with {name}={near[0]!r}, which differs "
@@ -262,10 +266,12 @@ class Cells:
             known = [tuple(map(unmarked, row)) for row in known]
         place = {row: k for k, row in enumerate(known)}
         if len(place) < len(known) or len(set(rows)) < len(rows):
-            raise ValueError("two cells differ only in classes or functions of one name")
+            raise ValueError(
+                "two cell states differ only in classes or functions that have the same name"
+            )
         for k, row in enumerate(rows):
             if row not in place:
-                raise ValueError(f"the cell {other[k]} does not belong to this model")
+                raise ValueError(f"the cell state {other[k]} does not belong to this model")
         return np.array([place[row] for row in rows], dtype=np.intp)
 
     def groups(self, names: Iterable[str]) -> NDArray[np.intp]:
@@ -306,8 +312,8 @@ class Cells:
         forms = (bare, f"neuron_{bare}", f"synapse_{bare}")
         if all(form in self.columns for form in forms) and None in self.columns[name]:
             validate.warn(
-                f"{name} leaves out some cells that have the field {bare}: it has a prefix only "
-                "in those whose neuron and synapse both have it"
+                f"{name} leaves out some cells that have the field {bare}: the name has a prefix "
+                "only in cells whose neuron and synapse both have that field"
             )
 
     def _values(self, name: str) -> tuple[Any, ...]:
@@ -331,8 +337,8 @@ def _warn_of_lookalikes(states: set[State]) -> None:
             plain = isinstance(value, numbers.Number | tuple | frozenset) or callable(value)
             if not plain and (other := seen.setdefault((name, as_data(value)), value)) != value:
                 validate.warn(
-                    f"{name} holds {other!r} and {value!r}, which differ, but results know both as "
-                    f"{as_data(value)!r} and count them together. Give them different names"
+                    f"{name} holds {other!r} and {value!r}, which differ, but results store both "
+                    f"as {as_data(value)!r} and count them together. Give them different names"
                 )
 
 

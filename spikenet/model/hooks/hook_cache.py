@@ -97,8 +97,9 @@ class _CheckedHooks:
         second = ask()
         if first != second and repr(first) != repr(second):
             raise ModelError(
-                f"{self.cls.__name__}.{hook} gave two answers for {restore(state)!r}. Hooks must "
-                "be deterministic but for chance and choose, with no state outside the fields"
+                f"{self.cls.__name__}.{hook} gave two different results for {restore(state)!r}. "
+                "Hooks must be deterministic, apart from their calls of chance and choose, and "
+                "must keep no state outside the fields"
             )
         return first
 

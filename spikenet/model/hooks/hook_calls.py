@@ -97,7 +97,8 @@ def _answer_of(agent: Any, hook: str, function: Callable[..., Any], *args: float
             raise
         raise ModelError(
             f"{type(agent).__name__}.{hook} fails on a None ({error}). If it reads "
-            f"{' or '.join(missing)}, give the agent a value for that"
+            f"{' or '.join(missing)}, give that argument a value when you create the neuron or "
+            "synapse"
         ) from error
     if type(answer) in validate.SIMPLE:
         return answer

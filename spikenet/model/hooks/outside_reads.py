@@ -142,8 +142,8 @@ class OutsideReads:
         self._seen.clear()  # A second try must find it again.
         return ModelError(
             f"{self._cls.__name__}.{hook} draws random numbers. Write sn.chance(p) or "
-            "sn.choose({value: p, ...}) in their place, or put the chance in the rate of a "
-            "@transition"
+            f"sn.choose({{value: p, ...}}) in their place, or write the random event as a "
+            "@transition with a rate"
         )
 
 

@@ -63,8 +63,8 @@ def _warn_of_lost_decay(cls: type) -> None:
     )
     for name in sorted(plain & {field.name for field in inherited if DECAY in field.metadata}):
         _warn(
-            f"{cls.__name__}.{name} no longer decays, as it was declared anew. To change its "
-            "default, repeat sn.decaying(default, rate=...)"
+            f"{cls.__name__}.{name} no longer decays, because it was declared again without "
+            "sn.decaying. To change its default, repeat sn.decaying(default, rate=...)"
         )
 
 

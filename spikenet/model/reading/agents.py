@@ -62,5 +62,5 @@ def require_whole_weights(graph: Graph, neurons: AgentList[Neuron], nodes: Nodes
             raise ValueError(
                 f"the weights of graph must hold whole numbers, not {weight!r} from "
                 f"{nodes[source]!r} to {nodes[target]!r}: {states[which[target]][0].__name__} "
-                "counts whole inputs. A neuron with a receive of its own takes any weight"
+                "counts whole inputs. A neuron that overrides receive can take any weight"
             )

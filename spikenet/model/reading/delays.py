@@ -154,7 +154,7 @@ def _by_label(frame: Any, nodes: Nodes, given: Any, sizes: Sequence[int]) -> Flo
         map(lambda a, b: a.equals(b), frame.axes, weights.axes)
     )
     if not as_weights and not all(map(node_labels.is_row_numbers, frame.axes)):
-        fault = f"repeats {shown(twice)}" if twice else f"has {shown(unknown)}, which are no nodes"
+        fault = f"repeats {shown(twice)}" if twice else f"has {shown(unknown)}, which are not nodes"
         raise ValueError(
             f"the labels of delay must be those of the nodes, but it {fault}; delay.to_numpy() is "
             "read by position"

@@ -144,7 +144,8 @@ def _as_graph(links: _Links, self_edges: SelfEdges) -> Graph:
     for neuron in np.flatnonzero(matrix.diagonal()).tolist() if self_edges == "refuse" else ():
         raise ValueError(
             f"graph has a self-edge at {node_labels.name_of(neuron, links.nodes)}; pass "
-            "self_edges='drop' to leave such edges out, or 'keep' to let a neuron hear itself"
+            "self_edges='drop' to leave such edges out, or 'keep' to let a neuron receive its "
+            "own spikes"
         )
     return graph_of(matrix)
 
@@ -199,9 +200,9 @@ def _from_frame(frame: Any, order: Nodes | None) -> _Links:
     )
     if order is None and unlabelled and len(rows) == len(columns) < len(nodes):
         validate.warn(
-            f"graph has the rows {shown(rows)} and the columns {shown(columns)}, which by label "
-            f"make {len(nodes)} nodes. Pass nodes= to confirm it, or graph.to_numpy() to read it "
-            "by position"
+            f"graph has the rows {shown(rows)} and the columns {shown(columns)}, which make "
+            f"{len(nodes)} nodes when they are matched by label. Pass nodes= to confirm it, or "
+            "graph.to_numpy() to read it by position"
         )
     row, column = np.nonzero(values)
     sources, targets = (
@@ -247,8 +248,9 @@ def _frame_by_position(frame: Any, values: NDArray[Any], order: Nodes | None) ->
     if len({tuple(str(label).strip() for label in axis) for axis in axes}) > 1:
         validate.warn(
             f"the rows {shown(axes[0])} and columns {shown(axes[1])} of graph share no label, so "
-            "row i and column i are taken for one neuron; graph.to_numpy() confirms that. To "
-            f"match them, give both the same labels, of one type. {by_label}"
+            "row i and column i are taken to be the same neuron. If that is right, pass "
+            "graph.to_numpy(). To match them by label, give both the same labels, of the same "
+            f"type. {by_label}"
         )
     labels = next((axis for axis in axes if not node_labels.repeated(axis)), None)
     if labels is None or order is None or set(labels).isdisjoint(order):

@@ -88,7 +88,8 @@ def warn_of_blanks(nodes: Nodes) -> None:
     if any(label is math.nan or str(label).strip() in ("", "<NA>") for label in nodes):
         validate.warn(
             "a node of graph has a blank or NaN label, and counts as a neuron: look for empty "
-            "cells in its source, or for a name such as NA that pandas reads as missing"
+            "entries in the table that it came from, or for a name such as NA that pandas reads "
+            "as missing"
         )
 
 

@@ -104,7 +104,7 @@ def _fields_in(state: Any, fields: Container[str], nodes: Nodes) -> dict[str, ND
             further = {name: _field_values(name, frame[name].tolist(), nodes) for name in by_name}
         if further and not order:
             if unknown := [name for name in names if name not in fields]:
-                validate.warn(f"the columns {unknown} of state are no fields, and are ignored")
+                validate.warn(f"the columns {unknown} of state are not fields, and are ignored")
             return further
         array = numbers_in("state", (frame.iloc[:, order] if order else frame).to_numpy())
     else:
@@ -120,7 +120,10 @@ def _state_array(state: Any, fields: Container[str]) -> NDArray[Any]:
         for names, order in orders.items():
             unused = [n for k, n in enumerate(names) if k not in order and n in fields]
             if order and unused:
-                validate.warn(f"rows of a state do not set {unused}: pass a frame, or keywords")
+                validate.warn(
+                    f"the named tuples in state do not set {unused}: to set these fields, pass a "
+                    "frame or keywords"
+                )
         state = [[row[k] for k in orders[row._fields]] or row for row in state]
     if any(map(np.ma.is_masked, state if isinstance(state, list | tuple) else [state])):
         raise ValueError("state has masked entries: give every neuron a value, as filled() does")

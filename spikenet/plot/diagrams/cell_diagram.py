@@ -41,7 +41,7 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
         model = Analysis(model._on_graph(model.graph.delayed_by(0))).one_cell.table
     table = model if isinstance(model, Table) else model.table
     if len(table) > _MOST_CELLS:
-        raise TooLargeError(f"a diagram has room for {_MOST_CELLS} cells, not {len(table):,}")
+        raise TooLargeError(f"a diagram has room for {_MOST_CELLS} cell states, not {len(table):,}")
     cells, facilitated = table.cells, facilitation(table.cells)
     members = [np.flatnonzero(table.populations == p) for p in np.unique(table.populations)]
     changing = {name for some in members for name in cells.varying if _varies(cells, name, some)}

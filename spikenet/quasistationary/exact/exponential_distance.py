@@ -80,8 +80,8 @@ def _log_survival(
         if relaxed or math.exp(logs[-1]) < _NO_SURVIVORS * hazard:
             return np.array(logs)
     raise ConvergenceError(
-        "the distance to the exponential law would take too long, because the law given survival "
-        "relaxes too slowly"
+        "the distance to the exponential law would take too long, because a surviving network "
+        "settles too slowly"
     )
 
 

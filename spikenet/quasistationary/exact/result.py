@@ -214,7 +214,7 @@ class ExactQSD(QSD):
         limit = self._limit_in(living) if start is None else living.chain.limit(index)
         if limit.underflow or 0 < limit.rate < 1e-280:
             raise ConvergenceError(
-                "the extinction rate underflows, so the distance cannot be found"
+                "the extinction rate is too small for a float, so the distance cannot be found"
             )
         if not limit.rate:
             raise ValueError("this network may never die, so its lifetime has no finite mean")
@@ -224,7 +224,7 @@ class ExactQSD(QSD):
         """Return the distribution of the state at each time, given that the network is alive."""
         grid, (living, index) = validate.time_grid("times", times), self._alive(start)
         limit, size = self._limit_in(living).law, len(living.chain)
-        fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
+        fits_in_memory(f"{len(grid)} distributions on {size:,} states", 8 * len(grid) * size)
         survival, laws = np.empty(len(grid)), np.empty((len(grid), size))
         for t, outcome in enumerate(self._laws(living, index, grid, start)):
             survival[t], laws[t] = outcome
@@ -244,7 +244,7 @@ class ExactQSD(QSD):
         """
         grid, living = validate.time_grid("lags", lags), self._living
         size, places = len(self.probabilities), self._places_in(living)
-        fits_in_memory(f"{len(grid)} laws on {size:,} states", 8 * len(grid) * size)
+        fits_in_memory(f"{len(grid)} distributions on {size:,} states", 8 * len(grid) * size)
         laws = transient.laws_before_exit(
             living.chain, self._limit_in(living), self._in_units(grid)
         )
@@ -317,7 +317,8 @@ class ExactQSD(QSD):
         limit = self._limit_in(living) if start is None else living.chain.limit(index)
         if limit.underflow and times[-1] > 1e240 / max(self._unit, 1):
             raise ConvergenceError(
-                f"the extinction rate underflows, so time {times[-1]} is too late"
+                f"the extinction rate is too small for a float, so time {times[-1]} is too late "
+                "to be computed"
             )
         return transient.conditioned_laws(
             living.chain, index, limit, self._in_units(times), **options

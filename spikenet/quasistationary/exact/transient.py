@@ -63,7 +63,10 @@ def laws_before_exit(chain: AbsorbingChain, limit: Limit, lags: Floats) -> Itera
     It is the limit times e^(T·lag)·exits, the density of an end after just that lag.
     """
     if limit.underflow or not limit.rate:
-        raise ConvergenceError("the extinction rate is 0 or underflows, so there is no end to see")
+        raise ConvergenceError(
+            "the extinction rate is 0 or too small for a float, so the states before extinction "
+            "cannot be found"
+        )
     support = np.flatnonzero(limit.law)
     backward, out = chain.rates[support][:, support].T.tocsr(), chain.out[support]
     weights, density, now, settled = limit.law[support], chain.exits[support], 0.0, False
@@ -91,7 +94,7 @@ def _next_stop(chain: AbsorbingChain, now: float, time: float) -> float:
     speed = float(chain.out.max()) or 1.0
     if now * speed > max(10**11 // (len(chain) + 2000), 10**5):
         raise ConvergenceError(
-            f"the law has not settled by time {now:.3g}, and stepping on to {time:.3g} "
+            f"the distribution has not settled by time {now:.3g}, and continuing to {time:.3g} "
             "would take too long"
         )
     return min(now + _STRIDE / speed, time)

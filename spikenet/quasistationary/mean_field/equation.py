@@ -113,7 +113,7 @@ def require_few_cells(cells: int) -> None:
     """Refuse a table that is too large for dense matrices."""
     if cells > MOST_CELLS:
         raise TooLargeError(
-            f"the mean-field equation of this model has {cells:,} cells, and at most "
+            f"the mean-field equation of this model has {cells:,} cell states, and at most "
             f"{MOST_CELLS:,} can be solved. Use qsd(method='particles')"
         )
 

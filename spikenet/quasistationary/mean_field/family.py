@@ -89,8 +89,9 @@ class Family:
             raise
         except (TypeError, ValueError) as error:
             raise type(error)(
-                f"make_network must take every real value in the range, but with {self._name}="
-                f"{value:g}: {error}. For a whole number, such as a size, call mean_field at each"
+                "make_network must take every real value in the range, but with "
+                f"{self._name}={value:g}: {error}. For a parameter that is a whole number, such "
+                "as a size, call mean_field at each value"
             ) from error
         if not isinstance(network, Network):
             raise TypeError(f"make_network must return a Network, not {network!r:.80}")
@@ -100,9 +101,9 @@ class Family:
         """Return the equation of a table, which must have the cells and channels of the others."""
         equation, middle = Equation(table), self._middle
         if not np.array_equal(start, self.start):
-            change = "the cells or the number of neurons in them"
+            change = "the cell states or the number of neurons in them"
         elif not np.array_equal(equation.shares > 0, middle.shares > 0):
-            change = "the kinds of signal that neurons send"
+            change = "the kinds of input that neurons deliver"
         else:
             return equation
         raise ModelError(

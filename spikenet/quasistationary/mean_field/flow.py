@@ -21,8 +21,8 @@ OUTCOMES = {
     "fixed point": "settles at a fixed point",
     "silence": "falls silent",
     "cycle": "does not settle, but goes round a cycle",
-    "unsettled": "had neither settled nor closed a cycle when it was given up",
-    "breakdown": "breaks down, because only about one neuron sends some signal",
+    "unsettled": "had neither settled nor closed a cycle when the solver gave up",
+    "breakdown": "breaks down, because some kind of input comes from only about one neuron",
 }
 # So few neurons count as none.
 _NOBODY = 1e-7

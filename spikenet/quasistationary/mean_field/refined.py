@@ -68,7 +68,7 @@ class RefinedMeanField(Record):
             return f"the correction of {self.correction:.0%} for finite N is not small"
         variances = np.diag(self.covariance)
         if variances.min() < -1e-3 * variances.max() - 1e-9:
-            return "the correction for finite N gives a cell a negative variance"
+            return "the correction for finite N gives a head count a negative variance"
         return ""
 
     @property
@@ -111,7 +111,7 @@ def refine(equation: Equation, point: FixedPoint) -> RefinedMeanField:
     """Return the correction at a stable fixed point."""
     if len(equation) > _MOST_CELLS:
         raise TooLargeError(
-            f"the refined mean field takes at most {_MOST_CELLS} cells, and this model has "
+            f"the refined mean field takes at most {_MOST_CELLS} cell states, and this model has "
             f"{len(equation):,}. Use qsd(method='particles')"
         )
     balance = Balance(equation, equation.channels @ point.means > 0, point.means)

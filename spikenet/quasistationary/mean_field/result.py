@@ -236,8 +236,8 @@ class MeanField(Record):
     def _paper(self, attribute: str) -> Parameters:
         if self.parameters is None:
             raise ModelError(
-                f"{attribute} belongs to the closed form of the paper's model. For this model use "
-                "fixed_points and mean, and bifurcation to find a fold"
+                f"{attribute} exists only for the closed form of the paper's model. For this "
+                "model use fixed_points and mean, and bifurcation to find a fold"
             )
         return self.parameters
 

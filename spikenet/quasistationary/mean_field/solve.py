@@ -79,8 +79,8 @@ def doubt_about(field: MeanField) -> str:
         return ""
     if has_negative_counts(field.means):
         return (
-            "the mean field settles with a negative head count, because less than one neuron sends "
-            "some signal. The network is too small for it"
+            "the mean field settles with a negative head count, because some kind of input comes "
+            "from less than one neuron on average. The network is too small for the mean field"
         )
     if not next(point for point in field.fixed_points if point.means is field.means).stable:
         return "the mean field settles at an unstable fixed point, which a real network would leave"

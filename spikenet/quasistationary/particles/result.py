@@ -94,10 +94,14 @@ class ParticleQSD(QSD):
     def advice(self) -> str:
         """What to do about `problem`, or "" if there is none."""
         if self.problem.startswith(ELSEWHERE):
-            return "Solve from each start, or exactly at a smaller size, to compare the two"
+            return (
+                "To compare the two states, call qsd from each start, or solve a smaller network "
+                "exactly"
+            )
         if self.problem.startswith(UNEXPLORED):
             return (
-                "Raise effort, or solve exactly. Leave out a part of a condition that cannot hold"
+                "Raise effort, or solve exactly. If a part of your condition can never hold, "
+                "leave that part out"
             )
         if self.problem.startswith(TOO_MANY_WAYS):
             return "Use fewer populations or a simpler condition, or solve exactly"
@@ -154,8 +158,9 @@ class ParticleQSD(QSD):
     def require_whole_states(self) -> None:
         if self._real:
             raise ValueError(
-                "a distribution of a model with no finite table keeps totals and not each neuron's "
-                "fields, so no network can start from it. Run the network until it has settled"
+                "this model has no finite table, so its distribution keeps only totals and not "
+                "each neuron's fields, and no network can start from it. Instead, run the "
+                "network until it has settled"
             )
 
     def __repr__(self) -> str:

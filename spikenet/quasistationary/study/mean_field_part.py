@@ -19,7 +19,10 @@ def mean_field_and_notes(analysis: Analysis) -> tuple[MeanField | None, list[str
     except NotLumpableError:
         return None, []
     if len(table) > _MOST_CELLS:
-        return None, [f"The mean field of {len(table):,} cells is slow, so a study leaves it out."]
+        return None, [
+            f"The mean field of {len(table):,} cell states is slow to solve, so a study leaves it "
+            "out."
+        ]
     try:
         field = mean_field_of(analysis)
     except ConvergenceError as error:

@@ -33,8 +33,8 @@ _DISAGREEMENT = 6
 # The distance to the exponential law may visit so many moves, which takes a few seconds.
 _DISTANCE_WORK = 2 * 10**9
 _NO_SILENCE = (
-    "This network cannot fall silent, but its activity may still collapse. To time that, end it at "
-    "a floor, such as "
+    "This network cannot fall silent, but its activity may still collapse. To find when, give a "
+    "condition that ends the run, such as "
 )
 
 
@@ -147,7 +147,8 @@ class Study(Record):
             return f"Not metastable but stable: once settled, the network never dies{on_the_way}."
         if not self.exact and self.particles and self.particles.problem.startswith(ELSEWHERE):
             return (
-                "Undecided: the network has several long-lived states, and they were not weighed."
+                "Undecided: the network has several long-lived states, and the probability of "
+                "each is not known."
             )
         if math.isnan(self.lifetime.value):
             return "Undecided: no death was seen, so the network is either metastable or immortal."
@@ -169,7 +170,10 @@ class Study(Record):
         if ratio >= METASTABLE:
             return f"Metastable: the network {lives}, so its end is memoryless."
         if ratio >= WEAKLY:
-            return f"Weakly metastable: the network {lives}, so its start still shows in its end."
+            return (
+                f"Weakly metastable: the network {lives}, so its extinction time still depends on "
+                "how it started."
+            )
         return f"Not metastable: the network only {lives}."
 
     def __repr__(self) -> str:
@@ -233,8 +237,9 @@ def doubts(estimates: list[Estimate], tail: Memorylessness) -> list[str]:
     if 0 < tail.deaths < FEWEST_DEATHS:
         low, high = tail.interval
         notes.append(
-            f"The ensemble's lifetime rests on too few deaths ({tail.deaths}) for its error bar: "
-            f"its {tail.confidence:.0%} interval runs from {1 / high:.2g} to {1 / low:.2g}."
+            f"The ensemble's lifetime rests on too few deaths ({tail.deaths}) for its error bar "
+            f"to be trusted: its {tail.confidence:.0%} interval runs from {1 / high:.2g} to "
+            f"{1 / low:.2g}."
         )
     return notes
 

@@ -101,8 +101,8 @@ def solve_point(task: Task, stop: Ints) -> Point:
     try:
         if name := changed_variable(task.analysis.network, task.variables):
             raise ValueError(
-                f"the model reads {name!r}, which has another value than when this network was "
-                "made. Make it a field"
+                f"the model reads {name!r}, whose value has changed since this network was made. "
+                "Make it a field"
             )
         point = attrs.evolve(point, model=task.analysis.description)
         law = solve(task.analysis, task.criterion, task.options, InPlace(stop), progress=False)

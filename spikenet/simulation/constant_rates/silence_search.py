@@ -66,7 +66,8 @@ class SilenceSearch:
             return
         warnings.warn(
             f"the potential of {self.cache.states[found[0]][0].__name__} keeps rising by its own "
-            "transitions, and the search for a spike was cut short: it counts as able to spike",
+            "transitions, so the search for a state in which it spikes was cut short. The neuron "
+            "counts as able to spike",
             SpikenetWarning,
             stacklevel=2,
         )

@@ -103,7 +103,9 @@ class FollowedField:
                         f"{field} is {present!r}, and only a number can follow a signal"
                     )
                 if isinstance(present, bool) and value not in (0, 1):
-                    raise ValueError(f"{field} is a flag, so its signal cannot have {value}")
+                    raise ValueError(
+                        f"{field} is True or False, so its signal cannot have the value {value}"
+                    )
         number = int(value) if value.is_integer() else value
         assigned = Assignment(self.neurons, {self.keyword: number}).changed(cell)
         if assigned != self.changed(value, cell):

@@ -77,7 +77,7 @@ def signal(
     """
     if values is None:
         if not hasattr(type(times), "time_slice") or np.ndim(times) != 2:
-            raise TypeError("signal needs times and values, or else one signal of Neo")
+            raise TypeError("signal needs times and values, or else a single Neo signal")
         times, values = times.times, times
     moments, samples = (
         times_in("times", times, time_unit),

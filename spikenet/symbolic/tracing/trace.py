@@ -126,7 +126,7 @@ class _Tracing:
         """Return the hook's effect on all ways that begin with some decisions."""
         self._ways += 1
         if self._ways > _MOST_WAYS:
-            raise _Unfit(f"it goes over {_MOST_WAYS} ways")
+            raise _Unfit(f"it has over {_MOST_WAYS} ways through its branches")
         way, result = self._follow(script)
         tests, taken = list(way.decisions), tuple(way.decisions.values())
         for k in range(len(tests) - 1, len(script) - 1, -1):
@@ -198,7 +198,7 @@ class _Tracing:
             if name not in self._subject.unknown or (new := as_node(value)) is None:
                 raise _Unfit(f"it changes {name}, which is not used as a plain number")
             if name in self._subject.flags and type(value) not in (bool, np.bool_):
-                raise _Unfit(f"it makes a number of {name}", frozenset([name]))
+                raise _Unfit(f"it stores a computed number in {name}", frozenset([name]))
             changes[name] = new
         return changes
 

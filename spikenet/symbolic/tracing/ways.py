@@ -65,7 +65,11 @@ class Way:
                 self.stop(Restart())
             made = len(self.decisions)
             if made == _MOST_DECISIONS:
-                self.stop(Unfollowed("it loops on a field or a draw", test.inputs))
+                self.stop(
+                    Unfollowed(
+                        "it has a loop that depends on a field or a random draw", test.inputs
+                    )
+                )
             self.decisions[test] = self._script[made] if made < len(self._script) else True
         return self.decisions[test]
 

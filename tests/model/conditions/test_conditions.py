@@ -130,7 +130,7 @@ def test_text_as_people_type_it(text, condition):
         ("count() < 3 & count() > 1", "parentheses"),
         ("count()", "compare a quantity"),
         ("open('made', 'w') < 3", "may call only"),
-        ("count() < 9**9**9", "only signs"),
+        ("count() < 9**9**9", "only operators"),
         ("-" * (DEEPEST + 1) + "count() < 3", f"{DEEPEST} deep"),
         ("count() < " + "1" * LONGEST, f"{LONGEST:,} characters"),
     ],

@@ -101,7 +101,7 @@ def test_the_sum_follows_a_stimulus():
 
 
 def test_a_level_at_rest_is_recognised_in_a_sum_that_cancels():
-    with pytest.raises(ValueError, match="at rest"):
+    with pytest.raises(ValueError, match="at their resting values"):
         sn.Simulation(
             network_of(WithDecay, [0.3, -0.1, -0.2]), criterion=X + sn.total("trace") <= 0
         )

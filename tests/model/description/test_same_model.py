@@ -71,7 +71,7 @@ def test_an_exact_law_refuses_a_start_of_another_graph_or_behaviour(tmp_path, sa
     for other in (ring(network.synapses), doubled):
         with pytest.raises(ModelError, match="another graph"):
             law.mean_extinction_time(other)
-    with pytest.raises(ModelError, match="other moves"):
+    with pytest.raises(ModelError, match="different moves"):
         law.chain.moves(mix((4, SYNAPSE), (1, scaled(2)(loss_rate=4))))
     again = mix((4, SYNAPSE), (1, scaled(-1)(loss_rate=4)))
     assert law.mean_extinction_time(again) == law.mean_extinction_time()

@@ -156,7 +156,7 @@ class HookAsTransition(sn.Neuron):
         (CountsInGlobal, "changes 'CALLS'"),
         (CountsInNestedGlobal, "changes 'LOG'"),
         (CountsInDefault, "changes 'default argument 1 of reset'"),
-        (CountsInIterator, "changes 'TICKS'|two answers"),
+        (CountsInIterator, "changes 'TICKS'|two different results"),
         (FieldWithoutDecorator, "spikes is not a field.*attrs.define"),
         (DefaultWithoutDecorator, "facilitated = False would be ignored"),
         (Dataclass, "is a dataclass"),

@@ -171,7 +171,7 @@ def test_a_rate_too_small_for_a_float_is_not_given_as_zero():
 
 
 def test_a_solver_that_has_not_converged_raises():
-    with pytest.raises(ConvergenceError, match="in 5 sweeps"):
+    with pytest.raises(ConvergenceError, match="in 5 iterations"):
         sn.qsd(paper_network(12, 2, 5), max_sweeps=5)
 
 

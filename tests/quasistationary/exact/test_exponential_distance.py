@@ -81,7 +81,7 @@ def test_a_life_without_a_finite_mean_is_refused():
         sn.qsd(paper_network(5, 1, 0), "exact").distance_to_exponential()
     with pytest.raises(ExtinctError, match="already"):
         sn.qsd(leaky(3, 1.0), "exact").distance_to_exponential([3, 0])
-    with pytest.raises(ConvergenceError, match="underflow"):
+    with pytest.raises(ConvergenceError, match="too small for a float"):
         sn.qsd(leaky(6, 1e-60), "exact").distance_to_exponential()
 
 

@@ -37,7 +37,7 @@ def test_a_graph_lumps_as_far_as_its_wiring_allows():
     assert chain.size == 4 * (33 * 32 * 31 // 6)
     sim = sn.Simulation(star, rng=1, recorders=[StateRecorder()]).run(0.3)
     assert np.array_equal(chain.project(sim.trajectory).counts[-1], chain.state(sim.network))
-    with pytest.raises(NotLumpableError, match="no two such"):
+    with pytest.raises(NotLumpableError, match="no two neurons have the same wiring"):
         sn.lump(ferrari(5))
 
 

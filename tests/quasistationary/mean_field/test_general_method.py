@@ -244,7 +244,7 @@ def test_a_mean_field_can_be_pickled_and_compared():
 
 @pytest.mark.parametrize("name", ["roots", "root", "critical_ratio", "facilitated_fractions"])
 def test_the_closed_form_belongs_to_the_papers_model(name):
-    with pytest.raises(ModelError, match=f"{name} belongs to the closed form"):
+    with pytest.raises(ModelError, match=f"{name} exists only for the closed form"):
         getattr(sn.mean_field(leaky(10, 1)), name)
 
 

@@ -108,13 +108,17 @@ class AbsorbingChain:
         if not all(decay.resolved for decay in decays):
             raise ConvergenceError(
                 "the exact solver has not converged: the two slowest decay rates agree to 8 "
-                "digits, so the limit cannot be told from its neighbour"
+                "digits, so it cannot tell which of them belongs to the quasi-stationary "
+                "distribution"
             )
         if len(labels) == 1:
             # What happens before the one critical class only scales the limit.
             start = int(self.classes.first_states(labels)[0])
         elif underflow:
-            raise ConvergenceError("several classes of states are left too rarely to compare them")
+            raise ConvergenceError(
+                "the network leaves several classes of states so rarely that the solver cannot "
+                "tell which class lasts longest"
+            )
         x, poles = self._flow(self.as_law(start), rate, critical, weigh=len(labels) > 1)
         x[poles < poles.max(where=x > 0, initial=0)] = 0
         x /= x.sum()

@@ -148,8 +148,8 @@ class ClassSolver:
         most = self.max_sweeps or _MOST_SWEEPS
         if sweeps >= most:
             raise ConvergenceError(
-                f"the exact solver has not converged in {most:,} sweeps: probabilities "
-                f"still change by {change:.1e} of themselves. Raise max_sweeps"
+                f"the exact solver has not converged in {most:,} iterations: the relative change "
+                f"of the probabilities is still {change:.1e}. Raise max_sweeps"
             )
 
 
@@ -177,7 +177,10 @@ def _eliminate(balance: Balance, guess: Floats) -> Floats:
         return elimination.leading_law(rates, block.leak, guess)
     times = elimination.occupation(rates, block.leak - shift, source)
     if times is None:
-        raise ConvergenceError("two classes of states decay at rates too near to compare them")
+        raise ConvergenceError(
+            "two classes of states decay at rates so close that the solver cannot tell which "
+            "class lasts longer"
+        )
     return times
 
 
@@ -209,6 +212,6 @@ def _agree(one: Floats, other: Floats) -> bool:
 
 def _two_answers() -> ConvergenceError:
     return ConvergenceError(
-        "the exact solver gives two answers from two starts: the model has several "
-        "long-lived states, and moves between them too rarely to weigh them"
+        "the exact solver gives two answers from two starts: the model has several long-lived "
+        "states, and moves between them too rarely for the solver to find the probability of each"
     )

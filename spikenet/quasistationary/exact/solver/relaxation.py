@@ -54,7 +54,7 @@ def relaxation_rate(chain: AbsorbingChain, start: int, limit: Limit) -> float:
     else:
         second = _second_rate(block.matrix(), out, law / law.sum(), limit.rate)
     if second - limit.rate < 1e-10 * out.max():
-        raise ConvergenceError("the relaxation rate is too small to be told from rounding")
+        raise ConvergenceError("the relaxation rate is too small to be told from rounding errors")
     return min(gap, second - limit.rate)
 
 

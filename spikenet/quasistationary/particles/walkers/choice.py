@@ -18,4 +18,6 @@ def walkers_for(analysis: Analysis, criterion: Criterion, seed: int) -> Walkers:
         return FieldWalkers(analysis, criterion, seed)
     except UntraceableError as error:
         reason = analysis.why_no_kernel(no_table, error)
-        raise UntraceableError(f"{reason}. The particles need compiled hooks") from None
+        raise UntraceableError(
+            f"{reason}. The particle solver needs hooks that can be compiled"
+        ) from None
