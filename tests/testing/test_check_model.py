@@ -121,7 +121,7 @@ def test_a_large_network_is_shrunk():
 def test_without_a_finite_table_the_scheduler_is_still_checked():
     report = quickly(network_of(Decaying))
     assert set(report.passed) == {"hooks", "events", "replay", "clocks", "compiled hooks"}
-    assert "endless" in report.skipped["law of replicate"]
+    assert "infinitely many states" in report.skipped["law of replicate"]
 
 
 def test_a_model_in_which_nothing_happens_passes():

@@ -127,7 +127,7 @@ PARALLEL = nx.MultiDiGraph([(0, 1, {"delay": 1}), (0, 1, {"delay": 2})])
         (digraph(), "lag", "has no attribute delay='lag'"),
         (PARALLEL, "delay", "parallel edges from 0 to 1 have the delays 1.0 and 2.0"),
         (nx.DiGraph([(0, 1, {"delay": -1})]), "delay", r"delay of edge \(0, 1\) must be at least"),
-        (framed(CYCLE), framed(DELAYS).rename(index={"a": "x"}), "'x'.*no nodes"),
+        (framed(CYCLE), framed(DELAYS).rename(index={"a": "x"}), "'x'.*not nodes"),
         (framed(CYCLE)[list("cab")], DELAYS, "delay has no labels"),
         (CYCLE, np.timedelta64(5, "ms"), "has the unit"),
         (CYCLE, pd.DataFrame(DELAYS).astype("timedelta64[ms]"), "has the unit"),

@@ -266,5 +266,5 @@ def test_refusals_name_their_cause():
         sn.mean_field(endless, max_cells=50)
     tall = sn.mean_field(paper_network(10**5, 5000, 5))
     assert tall.exists
-    with pytest.raises(TooLargeError, match="10,002 cells"):
+    with pytest.raises(TooLargeError, match="10,002 cell states"):
         tall.transient([1.0])
