@@ -6,7 +6,7 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
-from spikenet.variants import LeakyNeuron, ReliableSynapse
+from spikenet.variants import LeakyNeuron, RefractoryNeuron, ReliableSynapse
 
 
 @attrs.define(kw_only=True)
@@ -84,3 +84,9 @@ def test_at_a_rate_of_0_the_papers_sets_stay_but_the_summary_is_true(beta, lam, 
     chain = sn.lump(paper_network(5, 1, lam, beta))
     assert np.bincount(chain.regions).tolist() == [29, 5, 22]
     assert chain.summary().sizes == sizes
+
+
+def test_a_state_that_cannot_spike_at_once_can_lie_on_a_cycle_with_a_spike():
+    neuron = RefractoryNeuron(threshold=0, spike_rate=1)
+    chain = sn.lump(sn.Network.complete(1, neuron, ReliableSynapse()))
+    assert chain.regions.tolist() == [0, 0]

@@ -239,3 +239,15 @@ def test_weights_that_are_lumped_the_wrong_way_round_are_found(monkeypatch):
     )
     error = failure(check_model, two_blocks([[1, 1], [0, 1]]), examples=20)
     assert (error.check, error.network.graph.sizes) == ("lumped rates", (1, 1))
+
+
+def test_an_exit_that_needs_two_outcomes_of_receive_at_once_is_found():
+    class Jumpy(sn.Neuron):
+        def receive(self, amount):
+            self.potential = min(self.potential + sn.choose({1: 0.9, 2: 0.1}), self.threshold)
+
+    network = sn.Network.complete(9, Jumpy(threshold=2, spike_rate=1), variants.ReliableSynapse())
+    # Only the neuron that spiked is at 0 afterwards, so the eight others must split evenly.
+    split = (sn.count(potential=1) == 4) & (sn.count(potential=2) == 4)
+    found = failure(absorbing, network, ~split).network
+    assert (found.count(potential=0), found.count(potential=2)) == (8, 1)
