@@ -17,7 +17,7 @@ from spikenet.analysis import Analysis
 from spikenet.model import NotLumpableError, TooLargeError
 from spikenet.testing import CheckError, check_model, networks
 from spikenet.testing.claims.absorbing import require_absorbing
-from spikenet.testing.claims.irreducible import require_irreducible
+from spikenet.testing.claims.irreducible import regions_in_words, require_irreducible
 
 NEURON, SYNAPSE = variants.LeakyNeuron(threshold=2, spike_rate=10), sn.Synapse(loss_rate=5)
 LEAKY = sn.Network.complete(6, NEURON, SYNAPSE)
@@ -116,6 +116,7 @@ def test_claims_on_the_contact_process_leave_out_its_impossible_states():
     assert absorbing(CONTACT, sn.count(on=True) == 0)
     assert failure(absorbing, CONTACT, sn.count(on=True) <= 1).network.count(on=True) == 1
     assert "one class" in irreducible(CONTACT)
+    assert "impossible" in regions_in_words(CONTACT, sn.lump(CONTACT))
 
 
 def test_two_blocks_that_do_not_hear_each_other_are_reducible():

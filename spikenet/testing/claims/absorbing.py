@@ -142,10 +142,12 @@ class _Programme:
     @classmethod
     def of(cls, table: Table, heads: Ints, send: int) -> "_Programme":
         moves = np.flatnonzero(table.sends == send)
-        cells = outcomes = np.arange(len(table))
+        cells: Ints = np.arange(len(table))
+        outcomes: Ints = cells
         if send >= 0:
-            received, chances = (part[:, send, 0] for part in table.inputs())
-            cells, outcomes = np.nonzero(chances > 0)[1], received[chances > 0]
+            received, chances = table.inputs()
+            possible = chances[:, send, 0] > 0
+            cells, outcomes = np.nonzero(possible)[1], received[:, send, 0][possible]
         sources = np.append(table.sources[moves], cells)
         return cls(table, heads, moves, sources, np.append(table.targets[moves], outcomes))
 

@@ -58,6 +58,8 @@ def require_irreducible(network: Network, chain: Chain) -> str:
 
 def regions_in_words(network: Network, chain: Chain) -> str:
     """Give the sizes of the regions of the network, or of the largest small one like it."""
+    if contact_sites(network):
+        return "not counted, as most head counts of a contact process are impossible"
     most_states = _limit(chain, _MOST_STATES_REPORTED)
     small = _small_populations(chain, most_states)
     if not small:
