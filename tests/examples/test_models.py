@@ -143,8 +143,8 @@ def test_working_memory(tmp_path):
 
 
 def test_the_guide_to_decay_goes_from_an_empty_file_to_a_lifetime_in_under_20_lines():
-    page = (ROOT / "docs" / "decay.md").read_text(encoding="utf-8")
-    guide = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    page = (ROOT / "docs" / "agents.md").read_text(encoding="utf-8")
+    guide = re.search(r"### Decaying fields.*?```python\n(.*?)```", page, re.S)[1]
     assert len(guide.splitlines()) < 20
     assert "sn.decaying(" in guide
     assert ".lifetime" in guide
@@ -152,7 +152,7 @@ def test_the_guide_to_decay_goes_from_an_empty_file_to_a_lifetime_in_under_20_li
 
 def test_the_guide_goes_from_an_empty_file_to_a_checked_model_in_under_40_lines():
     # The tests of the manual run it.
-    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "agents.md").read_text(encoding="utf-8")
     guide = re.search(r"```python\n(.*?)```", page, re.S)[1]
     assert len(guide.splitlines()) < 40
     assert all(f"{tool}(" in guide for tool in ("raster", "replicate", "qsd", "check_model"))

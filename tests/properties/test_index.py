@@ -7,7 +7,7 @@ from helpers import ROOT
 
 def test_the_manual_lists_exactly_the_tests_that_exist():
     listed = {}
-    page = (ROOT / "docs/lumping.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
     for name in re.findall(r"`(test_[\w.]+)`", page):
         if name.endswith(".py"):
             section = listed[name] = set()

@@ -1,4 +1,4 @@
-"""What a file holds for each kind of result. docs/files.md describes the formats for users.
+"""What a file holds for each kind of result. docs/file-format.md describes the formats for users.
 
 Files that users hold must open for ever, so the names and meanings here never change. If a class
 changes, adapt its `build` function and `sources`; if it needs more, add an `Added` entry, or raise
