@@ -13,7 +13,6 @@ from pages import PAGES, ROOT, blocks, links_of, prose_of, text_of
 import spikenet as sn
 from spikenet.cli.flags import parse, parser
 
-WITH_REMARKS = [ROOT / "docs" / name for name in ("delays.md", "extending.md", "files.md")]
 each_module = pytest.mark.parametrize("module", pages.public_modules(), ids=lambda m: m.__name__)
 
 
@@ -29,8 +28,6 @@ def name_of(page):
 def test_the_snippets_run_and_print_what_their_comments_show(page, tmp_path):
     printed = pages.run_snippets(page, tmp_path).splitlines()
     assert all((tmp_path / image.name).exists() for image in pages.images_drawn(page))
-    if page in WITH_REMARKS:
-        return
     lines_left = iter(printed)
     for shown in re.findall(r"^ *print\(.*\)  # (.*)", blocks(page, "python"), re.M):
         pattern = ".*".join(map(re.escape, shown.split("...")))  # Three dots stand for any text.
