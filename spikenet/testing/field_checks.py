@@ -13,8 +13,9 @@ from spikenet.analysis import Analysis
 from spikenet.ensemble.engines.field_engine import compile_network
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.kernels.compiling.machine_code import call
+from spikenet.kernels.fields.compiled_model import EDGES_AT_ONCE
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.fields.memory import Decision, Function
+from spikenet.kernels.fields.memory import BOUND, EXPIRES_AT, MOVED_AT, Decision, Function, slots_of
 from spikenet.lumping import plain_dynamics
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.draws import answering
@@ -67,12 +68,17 @@ class _Trial:
         """Compare `receive`, and hold the new bound to the rate some time `later`."""
         expected = _called(self.cell, 0, "receive", self.draws, as_amount(amount))[0]
         arguments = [self.age, self.window, amount, 0]
-        found, bound, _ = self.code.apply(Function.RECEIVE, self.place, arguments, self.draws)
-        self._require_alike(f"receive({amount})", self.code.values(self.place, expected), found)
-        rate = _total_rate([expected], later)
-        require(
-            rate <= bound * (1 + 1e-6), f"a rate of {rate} is above its bound in {show(expected)}"
-        )
+        wanted, rate = self.code.values(self.place, expected), _total_rate([expected], later)
+        functions = [Function.RECEIVE]
+        if not self.code.arrays.shares_clock:
+            functions.append(Function.RECEIVE_ALONG_EDGES)
+        for function in functions:
+            found, bound, _ = self.code.apply(function, self.place, arguments, self.draws)
+            self._require_alike(f"receive({amount})", wanted, found)
+            require(
+                rate <= bound * (1 + 1e-6),
+                f"a rate of {rate} is above its bound in {show(expected)}",
+            )
 
     def compare_candidates(self) -> None:
         """Compare the total rate, also where it is 0, and each event at both ends of its share."""
@@ -131,13 +137,23 @@ class _Code:
     ) -> tuple[dict[str, Any], float, Decision]:
         """Return the fields that a function leaves in a cell, its bound, and its decision."""
         arrays, state, group = self.arrays, self._state, self.arrays.group_of[place]
-        state.argument_words[:] = arguments
-        state.fields[:, place], state.draws[:, place] = self.layout.start[:, place], draws
-        given = state.argument_words, state.bounds, arrays.constants[group], state.answers
+        slots, values = slots_of(arrays, state, place), [*self.layout.start[:, place], *draws]
+        slots[arrays.first_field :][: len(values)] = values
+        age, window, amount, point = arguments
+        state.argument_words[:] = age, window, amount, point, age
+        given = state.argument_words, state.cells, arrays.constants[group], state.answers
         addresses = [array.ctypes.data for array in given]
-        call(arrays.code[group, function], (*addresses, place, place + 1, arrays.stride))
-        columns = dict(zip(self.layout.columns, state.fields[:, place].tolist(), strict=True))
-        return self._named(place, columns.get), state.bounds[place], state.decision
+        if function == Function.RECEIVE_ALONG_EDGES:
+            # One vector of edges all lead to this cell, and each does the same to it.
+            slots[[BOUND, MOVED_AT, EXPIRES_AT]] = 0, 0, age + window
+            targets, weights = np.full(EDGES_AT_ONCE, place, np.int32), np.ones(EDGES_AT_ONCE)
+            listed = np.zeros_like(targets)
+            cells = (0, EDGES_AT_ONCE, *(a.ctypes.data for a in (targets, weights, listed)))
+        else:
+            cells = (place, place + 1, arrays.stride)
+        call(arrays.code[group, function], (*addresses, *cells))
+        columns = dict(zip(self.layout.columns, slots[arrays.first_field :].tolist(), strict=False))
+        return self._named(place, columns.get), slots[BOUND], state.decision
 
     def values(self, place: int, cell: Cell) -> dict[str, Any]:
         """Return the fields of a cell as `apply` does."""

@@ -1,6 +1,8 @@
 """A network with no finite table as compiled hooks and arrays. It travels without its classes."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,9 +10,15 @@ import numpy as np
 from spikenet.kernels.compiling.machine_code import MachineCode, compile_module
 from spikenet.kernels.fields import memory
 from spikenet.kernels.fields.layout import Layout
-from spikenet.kernels.fields.llvm_code import FunctionSpec, write_module
+from spikenet.kernels.fields.llvm_code import FunctionSpec, Storage, write_module
 from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
-from spikenet.kernels.fields.programs import BOUND, NEGLIGIBLE, Program, Programs, input_of
+from spikenet.kernels.fields.programs import (
+    NEGLIGIBLE,
+    SLOTS_ON_A_GRAPH,
+    Program,
+    Programs,
+    input_of,
+)
 from spikenet.kernels.fields.wiring import wiring_of
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.network import Network
@@ -26,13 +34,18 @@ from spikenet.symbolic.tracing.trace import draw_name
 # The time scales come from at most so many of the distinct cells at the start.
 _SAMPLED_CELLS = 200
 # The kernel calls these on one cell at a time, so they need no vector code.
-_ON_ONE_CELL = (Function.DECIDE_CANDIDATE, Function.COUNT_ACTIVE)
+_ON_ONE_CELL = (Function.DECIDE_CANDIDATE, Function.COUNT_ACTIVE, Function.FIND_SWITCH)
+#: How many cells a vector holds, and how many edges. LLVM splits one that is too wide.
+CELLS_AT_ONCE, EDGES_AT_ONCE = 4, 8
+# The slack of a bound is 1, plus this times the root of the mean number of edges, up to a limit.
+_SLACK_PER_EDGE, _MOST_SLACK = 0.04, 2.0
 
 
 class KernelError(ModelError):
     """The kernel met a state that it cannot go on from."""
 
     def __init__(self, message: str, scheduler_may_succeed: bool = False) -> None:
+        # Pickle rebuilds an error from these arguments when it comes back from a worker.
         super().__init__(message, scheduler_may_succeed)
         self.scheduler_may_succeed = scheduler_may_succeed
 
@@ -76,20 +89,20 @@ class CompiledModel:
         names, constants = dict(network.described_cells()[0].names), layout.constant_values
         programs = [Programs(g, layout, names, constants[k].tolist()) for k, g in enumerate(groups)]
         modes, steady = _modes_and_steady_tests(programs, tests)
-        scales = _scales(layout)
+        scales, wiring = _scales(layout), wiring_of(network.graph, layout)
+        decays = any(agent.rates.flow.fields for group in groups for agent in group.agents)
         arrays = ModelArrays(
             size=size,
-            stride=memory.in_whole_blocks(size),
-            field_count=len(layout.columns),
-            candidate_draws=max(group.candidate_draws for group in programs),
-            receive_draws=max(group.receive_draws for group in programs),
-            decays=any(agent.rates.flow.fields for group in groups for agent in group.agents),
+            **_storage(layout, programs, wiring["shares_clock"]),
+            tree_depth=(size - 1).bit_length(),
+            decays=decays,
             scales=scales,
+            slack=_slack(len(wiring["edge_targets"]) / size) if decays else 1.0,
             code=np.zeros((len(groups), len(Function)), dtype=np.int64),
             constants=np.column_stack([constants, np.full(len(groups), scales.negligible)]),
             group_starts=layout.firsts.astype(np.int64),
             group_of=np.repeat(np.arange(len(groups), dtype=np.int32), np.diff(layout.firsts)),
-            **wiring_of(network.graph, layout),
+            **wiring,
             tests=tests.table,
             test_limits=tests.limits,
             modes=np.array(mode_table(tuple(modes)), dtype=float) if modes else np.zeros((0, 0)),
@@ -99,7 +112,9 @@ class CompiledModel:
             total_starts=np.array(kinds, dtype=np.int64) * len(totals),
         )
         fits_in_memory(f"the fields of {size:,} neurons", 4 * memory.state_bytes(arrays))
-        functions = [group.functions(totals, tests, modes, steady) for group in programs]
+        functions = [
+            p.functions(totals, tests, modes, steady, arrays.shares_clock) for p in programs
+        ]
         return cls(
             arrays=arrays,
             sources=tuple(_source(of_group, layout, arrays) for of_group in functions),
@@ -134,7 +149,8 @@ class CompiledModel:
         if status == Status.NO_ROOM:
             raise NoRoomError
         time, cell = state.run.now, state.run.failed_cell
-        values = zip(self.names, state.fields[:, cell], strict=True)
+        slots = memory.slots_of(self.arrays, state, cell)[self.arrays.first_field :]
+        values = zip(self.names, slots, strict=False)
         fields = ", ".join(f"{name}={value:.6g}" for name, value in values)
         title = self.titles[self.arrays.group_of[cell]]
         # Without decay the scheduler knows more: whole numbers of any size, and exact silence.
@@ -170,6 +186,25 @@ def _modes_and_steady_tests(
     return with_shorter_modes(found), steady
 
 
+def _storage(layout: Layout, programs: list[Programs], shares_clock: bool) -> dict[str, Any]:
+    """Return the fields of `ModelArrays` that say what slots a cell has, and where they are."""
+    size, field_count = len(layout.order), len(layout.columns)
+    candidate_draws = max(group.candidate_draws for group in programs)
+    receive_draws = max(group.receive_draws for group in programs)
+    fields_and_draws = field_count + max(candidate_draws, receive_draws)
+    return memory.cell_storage(size, fields_and_draws, shares_clock) | {
+        "stride": memory.in_whole_blocks(size),
+        "field_count": field_count,
+        "candidate_draws": candidate_draws,
+        "receive_draws": receive_draws,
+    }
+
+
+def _slack(edges_per_cell: float) -> float:
+    """More slack saves new candidates at inputs, and costs rejected candidates between spikes."""
+    return min(1 + _SLACK_PER_EDGE * math.sqrt(edges_per_cell), _MOST_SLACK)
+
+
 def _time_to_rest(modes: list[Mode], scales: thinning.Scales) -> float:
     """Return how long the sums of the tests go on moving. One that reads a clock never rests."""
     if any(mode[-1] == 0 for mode in modes):
@@ -180,13 +215,17 @@ def _time_to_rest(modes: list[Mode], scales: thinning.Scales) -> float:
 def _source(functions: dict[Function, Program], layout: Layout, arrays: ModelArrays) -> str:
     """Return the LLVM module of one group."""
     draws = max(arrays.candidate_draws, arrays.receive_draws)
-    columns = (BOUND, *map(input_of, layout.columns), *map(draw_name, range(draws)))
+    first_slots = SLOTS_ON_A_GRAPH[: arrays.first_field]
+    slots = (*first_slots, *map(input_of, layout.columns), *map(draw_name, range(draws)))
     constants = (*map(input_of, layout.constants), NEGLIGIBLE)
-    specs = tuple(
-        FunctionSpec(function.name, program, arrays.shares_clock and function not in _ON_ONE_CELL)
-        for function, program in functions.items()
-    )
-    return write_module(specs, columns, constants)
+    specs = []
+    for function, program in functions.items():
+        if function == Function.RECEIVE_ALONG_EDGES:
+            specs.append(FunctionSpec(function.name, program, EDGES_AT_ONCE, along_edges=True))
+        else:
+            in_vectors = arrays.shares_clock and function not in _ON_ONE_CELL
+            specs.append(FunctionSpec(function.name, program, CELLS_AT_ONCE if in_vectors else 1))
+    return write_module(tuple(specs), Storage(slots, constants, arrays.cell_step))
 
 
 def _scales(layout: Layout) -> thinning.Scales:

@@ -1,7 +1,8 @@
 """Write the programs of a group of cells as LLVM code.
 
-No flag lets LLVM reorder arithmetic, so the code rounds as Python does. Each function is
-``f(arguments, columns, constants, answers, first cell, last cell + 1, length of a column)``.
+No flag lets LLVM reorder arithmetic, so the code rounds as Python does. The one exception is in
+the function that runs along edges: an exponential that depends on the time may differ in its last
+digit. Every function begins with the arguments ``(arguments, cells, constants, answers)``.
 """
 
 import functools
@@ -11,14 +12,12 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from spikenet.kernels.compiling.llvm_builder import WORD, Builder, Loop, Value
-from spikenet.kernels.fields.programs import ARGUMENTS, Program
+from spikenet.kernels.compiling.vector_exp import vector_exp
+from spikenet.kernels.fields.programs import ARGUMENTS, NOW, WEIGHT, Program
 from spikenet.symbolic.fading import FADED
 from spikenet.symbolic.tracing.expressions import Node, in_order
 
-#: Cells in a vector. LLVM splits a vector that is too wide for the processor.
-WIDTH = 4
-
-_DOUBLE, _TRUTH = ir.DoubleType(), ir.IntType(1)
+_DOUBLE, _TRUTH, _CELL = ir.DoubleType(), ir.IntType(1), ir.IntType(32)
 # The operations that are one instruction, with the builder's method for it.
 _INSTRUCTIONS = {
     "add": "fadd",
@@ -43,22 +42,31 @@ _INTRINSICS = {
 
 
 class FunctionSpec(NamedTuple):
-    """A function to write, and whether it is called on enough cells to be worth vector code."""
+    """A function to write, and how many cells it takes at a time while enough are left."""
 
     name: str
     program: Program
-    in_vectors: bool
+    width: int
+    along_edges: bool = False
+
+
+class Storage(NamedTuple):
+    """The names of a cell's slots and of a group's constants, in their order in memory."""
+
+    slots: tuple[str, ...]
+    constants: tuple[str, ...]
+    #: How far apart two cells are. If that is 1, the cells are stored column by column.
+    cell_step: int
 
 
 @functools.lru_cache(maxsize=64)
-def write_module(
-    functions: tuple[FunctionSpec, ...], columns: tuple[str, ...], constants: tuple[str, ...]
-) -> str:
-    """Return the source of some functions, given the names of the columns and the constants."""
+def write_module(functions: tuple[FunctionSpec, ...], storage: Storage) -> str:
+    """Return the source of some functions."""
     module = ir.Module()
     _write_fade(module)
     for function in functions:
-        _Writer(module, function, columns, constants).write()
+        writer = _EdgeWriter if function.along_edges else _CellWriter
+        writer(module, function, storage).write()
     return str(module)
 
 
@@ -74,63 +82,38 @@ def _write_fade(module: Value) -> None:
 
 
 class _Writer:
-    """What is the same for all cells comes first; then a loop on vectors, and one on the rest."""
+    """What both kinds of function share: what is the same for all cells is computed first."""
 
     def __init__(
-        self, module: Value, spec: FunctionSpec, columns: Sequence[str], constants: Sequence[str]
+        self, module: Value, spec: FunctionSpec, storage: Storage, last_arguments: list[Value]
     ) -> None:
-        self._spec, self._column_names, self._constant_names = spec, columns, constants
-        kinds = [_DOUBLE.as_pointer()] * 4 + [WORD] * 3
+        self._spec, self._storage = spec, storage
+        kinds = [_DOUBLE.as_pointer()] * 4 + [WORD] * 2 + last_arguments
         self._code = Builder.of_function(module, spec.name, kinds)
         arguments = self._code.function.args
-        self._arguments, self._columns, self._constants, self._answers = arguments[:4]
-        self._first, self._end, self._stride = arguments[4:]
-        parts = in_order(spec.program.results)
-        self._fixed_parts = [part for part in parts if part.inputs.isdisjoint(columns)]
-        self._varying_parts = [part for part in parts if not part.inputs.isdisjoint(columns)]
+        self._arguments, self._cells, self._constants, self._answers = arguments[:4]
+        self._first, self._end = arguments[4:6]
+        parts, varying = in_order(spec.program.results), {*storage.slots, WEIGHT}
+        self._varying_parts = [part for part in parts if not part.inputs.isdisjoint(varying)]
+        fixed_parts = [part for part in parts if part.inputs.isdisjoint(varying)]
+        self._fixed = self._computed(fixed_parts, {}, self._fixed_input)
 
-    def write(self) -> None:
-        code, program = self._code, self._spec.program
-        fixed = self._computed(self._fixed_parts, {}, self._fixed_input)
-        first, sums = self._first, [_DOUBLE(0.0)] * len(program.sums)
-        if self._spec.in_vectors:
-            used = {*program.results, *(arg for part in self._varying_parts for arg in part.args)}
-            vectors = {part: code.broadcast(fixed[part], WIDTH) for part in fixed if part in used}
-            zeros = [ir.VectorType(_DOUBLE, WIDTH)(None)] * len(sums)
-            first, *vector_sums = self._loop(first, zeros, vectors, WIDTH)
-            sums = [functools.reduce(code.fadd, _lanes(code, v), _DOUBLE(0.0)) for v in vector_sums]
-        _, *sums = self._loop(first, sums, fixed, 1)
-        for k, total in enumerate(sums):
-            code.store(total, code.item(self._answers, k))
-        code.ret(WORD(0))
-
-    def _loop(
-        self, first: Value, sums: list[Value], fixed: dict[Node, Value], width: int
-    ) -> list[Value]:
-        """Take `width` cells at a time while enough are left. Return the next cell and the sums."""
-        code, program, loop = self._code, self._spec.program, Loop(self._code, [first, *sums])
-        cell, *sums = loop.values
-        next_cell = code.add(cell, WORD(width))
-        loop.leave_unless(code.icmp_signed("<=", next_cell, self._end))
-
-        def address(column: str) -> Value:
-            start = code.mul(self._stride, WORD(self._column_names.index(column)))
-            kind = _DOUBLE if width == 1 else ir.VectorType(_DOUBLE, width)
-            return code.bitcast(code.item(code.item(self._columns, start), cell), kind.as_pointer())
-
-        values = self._computed(
-            self._varying_parts, fixed, lambda column: code.load(address(column), align=8)
-        )
-        for column, part in program.stores:
-            code.store(values[part], address(column), align=8)
-        sums = [code.fadd(s, values[part]) for s, part in zip(sums, program.sums, strict=True)]
-        loop.repeat([next_cell, *sums])
-        return loop.values
+    def _fixed_in(self, width: int) -> dict[Node, Value]:
+        """Return the values that are the same for all cells, as numbers or as vectors."""
+        if width == 1:
+            return self._fixed
+        used = {
+            *self._spec.program.results,
+            *(a for part in self._varying_parts for a in part.args),
+        }
+        return {p: self._code.broadcast(x, width) for p, x in self._fixed.items() if p in used}
 
     def _fixed_input(self, name: str) -> Value:
         if name in ARGUMENTS:
             return self._code.load(self._code.item(self._arguments, ARGUMENTS.index(name)))
-        return self._code.load(self._code.item(self._constants, self._constant_names.index(name)))
+        return self._code.load(
+            self._code.item(self._constants, self._storage.constants.index(name))
+        )
 
     def _computed(
         self, parts: list[Node], known: dict[Node, Value], read_input: Callable[[str], Value]
@@ -145,8 +128,113 @@ class _Writer:
             elif part.op == "truth":
                 values[part] = _TRUTH(bool(part.value))
             else:
-                values[part] = _operation(self._code, part.op, [values[arg] for arg in part.args])
+                values[part] = self._operation(part, [values[arg] for arg in part.args])
         return values
+
+    def _operation(self, part: Node, args: list[Value]) -> Value:
+        return _operation(self._code, part.op, args)
+
+
+class _CellWriter(_Writer):
+    """Writes ``f(..., first cell, last cell + 1, length of a column)``."""
+
+    def __init__(self, module: Value, spec: FunctionSpec, storage: Storage) -> None:
+        super().__init__(module, spec, storage, [WORD])
+        self._stride = self._code.function.args[-1]
+
+    def write(self) -> None:
+        code, width = self._code, self._spec.width
+        first, sums = self._first, [_DOUBLE(0.0)] * len(self._spec.program.sums)
+        if width > 1:
+            zeros = [ir.VectorType(_DOUBLE, width)(None)] * len(sums)
+            first, *vector_sums = self._loop(first, zeros, width)
+            sums = [functools.reduce(code.fadd, _lanes(code, v), _DOUBLE(0.0)) for v in vector_sums]
+        _, *sums = self._loop(first, sums, 1)
+        for k, total in enumerate(sums):
+            code.store(total, code.item(self._answers, k))
+        code.ret(WORD(0))
+
+    def _loop(self, first: Value, sums: list[Value], width: int) -> list[Value]:
+        """Take `width` cells at a time while enough are left. Return the next cell and the sums."""
+        code, program, fixed = self._code, self._spec.program, self._fixed_in(width)
+        loop = Loop(code, [first, *sums])
+        cell, *sums = loop.values
+        next_cell = code.add(cell, WORD(width))
+        loop.leave_unless(code.icmp_signed("<=", next_cell, self._end))
+        cell_step = self._storage.cell_step
+        slots = code.item(self._cells, code.mul(cell, WORD(cell_step)))
+
+        def address(slot: str) -> Value:
+            place = WORD(self._storage.slots.index(slot))
+            place = code.mul(self._stride, place) if cell_step == 1 else place
+            return _as_vector(code, code.item(slots, place), width)
+
+        values = self._computed(
+            self._varying_parts, fixed, lambda slot: code.load(address(slot), align=8)
+        )
+        for slot, part in program.stores:
+            code.store(values[part], address(slot), align=8)
+        sums = [code.fadd(s, values[part]) for s, part in zip(sums, program.sums, strict=True)]
+        loop.repeat([next_cell, *sums])
+        return loop.values
+
+
+class _EdgeWriter(_Writer):
+    """Writes ``f(..., first edge, last edge + 1, targets, weights, list of cells)``.
+
+    The function lists the targets for which the one sum of the program is true, and returns their
+    number. No two of the edges may have the same target.
+    """
+
+    def __init__(self, module: Value, spec: FunctionSpec, storage: Storage) -> None:
+        arrays = [kind.as_pointer() for kind in (_CELL, _DOUBLE, _CELL)]
+        super().__init__(module, spec, storage, arrays)
+        self._targets, self._weights, self._list = self._code.function.args[-3:]
+
+    def write(self) -> None:
+        edge, listed = self._loop(self._first, WORD(0), self._spec.width)
+        self._code.ret(self._loop(edge, listed, 1)[1])
+
+    def _loop(self, first: Value, listed: Value, width: int) -> list[Value]:
+        """Take `width` edges at a time while enough are left. Return the next, and the count."""
+        code, program, fixed = self._code, self._spec.program, self._fixed_in(width)
+        loop = Loop(code, [first, listed])
+        edge, listed = loop.values
+        next_edge = code.add(edge, WORD(width))
+        loop.leave_unless(code.icmp_signed("<=", next_edge, self._end))
+        targets = [code.load(code.item(code.item(self._targets, edge), k)) for k in range(width)]
+        step = WORD(self._storage.cell_step)
+        cells = [code.item(self._cells, code.mul(code.zext(t, WORD), step)) for t in targets]
+
+        def addresses(slot: str) -> list[Value]:
+            return [code.item(cell, self._storage.slots.index(slot)) for cell in cells]
+
+        def read(name: str) -> Value:
+            if name == WEIGHT:
+                return code.load(_as_vector(code, code.item(self._weights, edge), width), align=8)
+            return _joined(code, [code.load(address) for address in addresses(name)])
+
+        values = self._computed(self._varying_parts, fixed, read)
+        for slot, part in program.stores:
+            for value, address in zip(_lanes(code, values[part]), addresses(slot), strict=True):
+                code.store(value, address)
+        # Every target is written, and kept only if it belongs there: a branch would cost more.
+        for target, belongs in zip(targets, _lanes(code, values[program.sums[0]]), strict=True):
+            code.store(target, code.item(self._list, listed))
+            listed = code.add(listed, code.zext(belongs, WORD))
+        loop.repeat([next_edge, listed])
+        return loop.values
+
+    def _operation(self, part: Node, args: list[Value]) -> Value:
+        code, x = self._code, args[0]
+        if part.op not in ("exp", "fade") or NOW not in part.inputs or x.type == _DOUBLE:
+            return super()._operation(part, args)
+        if part.op == "exp":
+            return vector_exp(code, x)
+        not_faded = code.fcmp_ordered("<", x, x.type(FADED))
+        # Some processors are slow to find that a result is too small for a float.
+        share = vector_exp(code, code.fneg(code.select(not_faded, x, x.type(0.0))))
+        return code.select(not_faded, share, x.type(0.0))
 
 
 def _operation(code: Builder, op: str, args: list[Value]) -> Value:
@@ -161,17 +249,15 @@ def _operation(code: Builder, op: str, args: list[Value]) -> Value:
         is_beyond = code.fcmp_ordered("<" if op == "min" else ">", args[1], args[0])
         return code.select(is_beyond, args[1], args[0])
     if op == "single":
-        narrow = ir.VectorType(ir.FloatType(), WIDTH) if is_vector else ir.FloatType()
+        narrow = ir.VectorType(ir.FloatType(), kind.count) if is_vector else ir.FloatType()
         return code.fpext(code.fptrunc(args[0], narrow), kind)
     if op in _INTRINSICS:
-        suffix = f"v{WIDTH}f64" if is_vector else "f64"
+        suffix = f"v{kind.count}f64" if is_vector else "f64"
         return _call(code, f"llvm.{_INTRINSICS[op]}.{suffix}", args)
     if not is_vector:
         return _call(code, op, args)
-    result = kind(None)
-    for lane, numbers in enumerate(zip(*(_lanes(code, arg) for arg in args), strict=True)):
-        result = code.insert_element(result, _call(code, op, numbers), WORD(lane))
-    return result
+    by_lane = zip(*(_lanes(code, arg) for arg in args), strict=True)
+    return _joined(code, [_call(code, op, numbers) for numbers in by_lane])
 
 
 def _call(code: Builder, name: str, args: Sequence[Value]) -> Value:
@@ -182,4 +268,24 @@ def _call(code: Builder, name: str, args: Sequence[Value]) -> Value:
 
 
 def _lanes(code: Builder, vector: Value) -> list[Value]:
-    return [code.extract_element(vector, WORD(lane)) for lane in range(WIDTH)]
+    """Return the numbers of a vector. A single number counts as a vector of one."""
+    if not isinstance(vector.type, ir.VectorType):
+        return [vector]
+    return [code.extract_element(vector, WORD(lane)) for lane in range(vector.type.count)]
+
+
+def _joined(code: Builder, numbers: list[Value]) -> Value:
+    """Undo `_lanes`."""
+    if len(numbers) == 1:
+        return numbers[0]
+    vector = ir.VectorType(_DOUBLE, len(numbers))(None)
+    for lane, value in enumerate(numbers):
+        vector = code.insert_element(vector, value, WORD(lane))
+    return vector
+
+
+def _as_vector(code: Builder, address: Value, width: int) -> Value:
+    """Return the address of so many consecutive numbers."""
+    if width == 1:
+        return address
+    return code.bitcast(address, ir.VectorType(_DOUBLE, width).as_pointer())

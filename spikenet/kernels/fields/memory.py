@@ -2,6 +2,10 @@
 
 A *cell* is a neuron with its synapse. Cells whose hooks have the same code and constants form a
 *group*, and are numbered group by group. A *column* has one number for each cell.
+
+Each cell has some *slots* in `State.cells`: the bound of its rates, on a graph three times, then
+its fields, and the uniform numbers for the draws of its hooks. Cells that share a clock move
+together, so they are stored slot by slot. On a graph they move alone, and are stored cell by cell.
 """
 
 import enum
@@ -46,10 +50,14 @@ class Function(enum.IntEnum):
     PASS_TIME = 0
     RECEIVE = 1
     DECIDE_CANDIDATE = 2
-    #: These three change no cell, and leave sums over the cells in `State.answers`.
+    #: These four change no cell, and leave sums over the cells in `State.answers`.
     SUM_FIELDS = 3
     SUM_TESTS = 4
     COUNT_ACTIVE = 5
+    FIND_SWITCH = 6
+    #: Only on a graph. This does as `RECEIVE` to the targets of some edges, each of its own age. It
+    #: keeps each bound that still holds, and lists the other cells in `State.outgrown`.
+    RECEIVE_ALONG_EDGES = 7
 
 
 class Activity(enum.IntEnum):
@@ -74,6 +82,8 @@ class Arguments:
     amount: float
     #: For `DECIDE_CANDIDATE`: a uniform number below the cell's old bound.
     point: float
+    #: For `RECEIVE_ALONG_EDGES`: the present time.
+    now: float
 
 
 class Decision:
@@ -128,6 +138,8 @@ class Run:
     shared_candidate: float
     shared_bound: float
     shared_window: float
+    #: No shared window goes past this time, which is just before a rate switches on; or infinity.
+    switch_time: float
     #: The cell in which an error was found.
     failed_cell: int
 
@@ -141,8 +153,9 @@ def _dtype_of(fields: type) -> np.dtype[Any]:
 _RUN, _ARGUMENTS, _DECISION = map(_dtype_of, (Run, Arguments, Decision))
 #: `State.memory` begins with this many words of `Run`.
 RUN_WORDS = _RUN.itemsize // 8
-#: The columns of `State.cell_times`.
-MOVED_AT, WINDOW = range(2)
+#: The first slots of a cell. Only on a graph does it have the last three: when it was last moved,
+#: until when its bound holds, and the length of its next window.
+BOUND, MOVED_AT, EXPIRES_AT, WINDOW = range(4)
 #: The columns of `State.test_rounding`.
 MAGNITUDE, FRACTIONS = range(2)
 #: A spike in flight takes this many words.
@@ -156,12 +169,20 @@ class ModelArrays(NamedTuple):
     #: The length of a column, and how many columns hold fields.
     stride: int
     field_count: int
+    #: How far apart two cells are in `State.cells`, and two slots; and the slot of the first field.
+    cell_step: int
+    slot_step: int
+    first_field: int
+    #: The levels of `State.candidate_tree` below its root.
+    tree_depth: int
     #: How many uniform numbers a cell needs for a candidate, and for an input.
     candidate_draws: int
     receive_draws: int
     #: Whether any field changes between events.
     decays: bool
     scales: Scales
+    #: On a graph, a bound is set this many times as high as it need be.
+    slack: float
 
     #: By group: the address of each `Function`, the fields that its cells share, its first cell.
     code: Ints
@@ -209,17 +230,12 @@ class State(NamedTuple):
     # All these are views of `memory`.
     run: Run
     random_words: Ints
-    #: The columns, which the compiled functions find one after another: the bound of each cell's
-    #: rates, the fields, and the uniform numbers for the draws of the hooks.
-    bounds: Floats
-    fields: Floats
-    draws: Floats
+    #: The slots of all cells; and on a graph the same numbers, with a row for each cell.
+    cells: Floats
+    by_cell: Floats
     #: With a shared clock: the sum of the bounds before each block.
     block_sums: Floats
-    #: With a clock for each cell: when it was last moved and the window of its bound; and a binary
-    #: tree whose leaves are the cells' next candidates, and whose node k is the earlier of its
-    #: children 2k and 2k + 1.
-    cell_times: Floats
+    #: With a clock for each cell: their next candidates, as `candidate_tree.py` keeps them.
     candidate_tree: Floats
     #: The sums of the tests, laid out as `symbolic/moving_sums.py` describes.
     test_sums: Floats
@@ -235,6 +251,8 @@ class State(NamedTuple):
     answers: Floats
     decision: Decision
     saved_fields: Floats
+    #: The cells whose rates may exceed their old bounds after an input.
+    outgrown: Ints
     #: The sums and the limits that `first_crossing` is given, and its own working space.
     crossing_sums: Floats
     crossing_limits: Floats
@@ -255,12 +273,10 @@ def empty_state(model: ModelArrays, room: int) -> State:
         memory=memory.view(np.uint64),
         run=parts["run"][:RUN_WORDS].view(_RUN)[0],
         random_words=parts["random_words"].view(np.uint64)[:4],
-        bounds=parts["bounds"],
-        fields=parts["fields"].reshape(-1, model.stride),
-        draws=parts["draws"].reshape(-1, model.stride),
+        cells=parts["cells"],
+        by_cell=parts["cells"].reshape(-1, model.cell_step),
         block_sums=parts["block_sums"],
-        cell_times=parts["cell_times"].reshape(-1, 2),
-        candidate_tree=parts["candidate_tree"],
+        candidate_tree=parts["candidate_tree"].reshape(-1, 2),
         test_sums=parts["test_sums"],
         test_rounding=parts["test_rounding"].reshape(tests, 2),
         in_flight=parts["in_flight"].reshape(room, FLIGHT_WORDS),
@@ -269,11 +285,28 @@ def empty_state(model: ModelArrays, room: int) -> State:
         answers=answers,
         decision=answers[:3].view(_DECISION)[0],
         saved_fields=np.zeros(model.field_count),
+        outgrown=np.empty(0 if model.shares_clock else model.size + 1, dtype=np.int32),
         crossing_sums=np.zeros(sizes["test_sums"]),
         crossing_limits=np.where(model.test_is_steady, 0.0, model.test_limits),
         crossing_verdicts=np.zeros(tests, dtype=np.int64),
         spike_buffer=empty_buffer(),
     )
+
+
+def cell_storage(size: int, fields_and_draws: int, shares_clock: bool) -> dict[str, Any]:
+    """Return the fields of `ModelArrays` that say where the slots of a cell are."""
+    if shares_clock:
+        return {"cell_step": 1, "slot_step": in_whole_blocks(size), "first_field": BOUND + 1}
+    slots = WINDOW + 1 + fields_and_draws
+    # A cell that fits in one line of the cache should not straddle two.
+    return {"cell_step": max(slots, BLOCK), "slot_step": 1, "first_field": WINDOW + 1}
+
+
+def slots_of(model: ModelArrays, state: State, cell: int) -> Floats:
+    """Return a view of the slots of one cell."""
+    if model.shares_clock:
+        return state.cells[cell :: model.slot_step]
+    return state.by_cell[cell]  # type: ignore[no-any-return]
 
 
 def state_bytes(model: ModelArrays, room: int = 0) -> int:
@@ -288,16 +321,14 @@ def in_whole_blocks(count: int) -> int:
 
 def _sizes_in_memory(model: ModelArrays, room: int) -> dict[str, int]:
     """Return the words that each part of `State.memory` takes, in their order there."""
-    leaves, tests = 1 << (model.size - 1).bit_length(), len(model.test_limits)
+    tests = len(model.test_limits)
+    slots = model.first_field + model.field_count + max(model.candidate_draws, model.receive_draws)
     return {
         "run": in_whole_blocks(RUN_WORDS),
         "random_words": BLOCK,
-        "bounds": model.stride,
-        "fields": model.field_count * model.stride,
-        "draws": max(model.candidate_draws, model.receive_draws) * model.stride,
+        "cells": (slots if model.shares_clock else model.cell_step) * model.stride,
         "block_sums": 1 + model.stride // BLOCK if model.shares_clock else 0,
-        "cell_times": 0 if model.shares_clock else 2 * model.size,
-        "candidate_tree": 0 if model.shares_clock else 2 * leaves,
+        "candidate_tree": 0 if model.shares_clock else 4 << model.tree_depth,
         "test_sums": tests * (len(model.modes) + 1),
         "test_rounding": tests * 2,
         "in_flight": room * FLIGHT_WORDS,

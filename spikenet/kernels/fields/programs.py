@@ -31,7 +31,10 @@ from spikenet.symbolic.tracing.trace import AMOUNT, Traced, UntraceableError, dr
 
 #: Inputs that are no fields. `ARGUMENTS` has those of `memory.Arguments`, in their order.
 AGE, WINDOW, POINT, NEGLIGIBLE, BOUND = "(age)", "(window)", "(point)", "(negligible)", "(bound)"
-ARGUMENTS = (AGE, WINDOW, AMOUNT, POINT)
+NOW, WEIGHT, MOVED_AT, EXPIRES_AT = "(now)", "(weight)", "(moved at)", "(expires at)"
+ARGUMENTS = (AGE, WINDOW, AMOUNT, POINT, NOW)
+#: The slots that come before the fields of a cell on a graph, in their order in `memory.py`.
+SLOTS_ON_A_GRAPH = (BOUND, MOVED_AT, EXPIRES_AT, "(next window)")
 
 Values = dict[Field, Node]
 
@@ -81,17 +84,26 @@ class Programs:
         )
 
     def functions(
-        self, totals: tuple[str, ...], tests: Tests, modes: list[Mode], steady: list[bool]
+        self,
+        totals: tuple[str, ...],
+        tests: Tests,
+        modes: list[Mode],
+        steady: list[bool],
+        shares_clock: bool,
     ) -> dict[Function, Program]:
-        """Return all the functions that the kernel calls."""
-        return {
+        """Return the functions that the kernel calls."""
+        functions = {
             Function.PASS_TIME: self.pass_time(),
             Function.RECEIVE: self.receive(),
             Function.DECIDE_CANDIDATE: self.decide_candidate(),
             Function.SUM_FIELDS: self.sum_fields(totals),
             Function.SUM_TESTS: self.sum_tests(tests, modes, steady),
             Function.COUNT_ACTIVE: self.count_active(),
+            Function.FIND_SWITCH: self.find_switch(),
         }
+        if not shares_clock:
+            functions[Function.RECEIVE_ALONG_EDGES] = self.receive_along_edges()
+        return functions
 
     def pass_time(self) -> Program:
         return self._storing(self._now, FALSE, [])
@@ -99,6 +111,28 @@ class Programs:
     def receive(self) -> Program:
         changes, _, fault = self._effect(0, self._agents[0].effects["receive"])
         return self._storing(self._now | changes, fault, [])
+
+    def receive_along_edges(self) -> Program:
+        """Do as `receive`, but keep a bound that still holds. The one sum says if it does not."""
+        now, received = named(NOW), self.receive()
+        arguments = {
+            AGE: node("sub", now, named(MOVED_AT)),
+            WINDOW: node("sub", named(EXPIRES_AT), now),
+            AMOUNT: node("mul", named(AMOUNT), named(WEIGHT)),
+        }
+        values = substituted(received.results, arguments)
+        stores = {slot: value for (slot, _), value in zip(received.stores, values, strict=True)}
+        holds = node("le", stores[BOUND], named(BOUND))
+        stores |= {BOUND: node("where", holds, named(BOUND), stores[BOUND]), MOVED_AT: now}
+        return Program(tuple(stores.items()), (node("not", holds),))
+
+    def find_switch(self) -> Program:
+        """Find the window that ends just before a clock field switches a rate. No time passes."""
+        waits = [
+            self._at(side, [agent.rates.next_switch(agent.smooth)], self._stored)[0]
+            for side, agent in enumerate(self._agents)
+        ]
+        return Program((), tuple(decided([node("min", *waits)], self._constants)))
 
     def decide_candidate(self) -> Program:
         """Lay the rates of the cell end to end, and carry out the event on which the point lies."""

@@ -12,6 +12,7 @@ from spikenet.kernels.compiling.references import by_reference
 from spikenet.kernels.fields.memory import FLIGHT_WORDS, ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import running
 from spikenet.kernels.fields.stepping.events import StopAt
+from spikenet.kernels.fields.stepping.hook_calls import field_place
 from spikenet.kernels.fields.stimuli import (
     Progress,
     StimulusArrays,
@@ -139,7 +140,7 @@ def _observe(model: ModelArrays, state: State, seen: Observations, row: int, t: 
     running.add_totals(model, state, seen.times[t], seen.totals[row, t])
     for k in range(len(seen.columns)):
         for cell in range(model.size):
-            seen.values[row, t, k, cell] = state.fields[seen.columns[k], cell]
+            seen.values[row, t, k, cell] = state.cells[field_place(model, seen.columns[k], cell)]
     for place in range(len(seen.watched_cells)):
         running.read_fields(model, state, seen.watched_cells[place], seen.times[t])
         for k in range(len(seen.watched_totals)):

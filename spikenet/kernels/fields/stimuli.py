@@ -15,7 +15,12 @@ from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.fields.memory import Activity, Function, ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import running
 from spikenet.kernels.fields.stepping.events import look_for_end
-from spikenet.kernels.fields.stepping.hook_calls import call_function, one_cell, uniform
+from spikenet.kernels.fields.stepping.hook_calls import (
+    call_function,
+    field_place,
+    one_cell,
+    uniform,
+)
 from spikenet.simulation.stimuli import input_times
 from spikenet.support.array_types import Floats, Ints
 
@@ -197,7 +202,9 @@ def _set_all_at_once(
     first = stimuli.firsts[which, Part.SETTINGS.value]
     for k in range(first, stimuli.firsts[which + 1, Part.SETTINGS.value]):
         cell, column = stimuli.settings[k, CELL], stimuli.settings[k, COLUMN]
-        state.fields[column, cell] = stimuli.values[row + stimuli.settings[k, PLACE]]
+        state.cells[field_place(model, column, cell)] = stimuli.values[
+            row + stimuli.settings[k, PLACE]
+        ]
     status = running.restart_clocks(model, state)
     return _judge(model, state) if status == Status.OK else status
 

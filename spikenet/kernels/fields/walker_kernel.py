@@ -48,7 +48,8 @@ class FieldWalkerKernel:
 
     def start(self) -> Floats:
         """Return one walker at the start."""
-        return np.append([-1.0, 0.0], self.model.start)[None]
+        no_promise, time_passed = -1.0, 0.0
+        return np.append([no_promise, time_passed], self.model.start)[None]
 
     def mover(self, interval: Interval, columns: Floats | None = None) -> Mover:
         width = interval.states.shape[1]

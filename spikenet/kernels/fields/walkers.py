@@ -21,7 +21,12 @@ from spikenet.kernels.compiling.references import by_reference
 from spikenet.kernels.fields.memory import Function, ModelArrays, State, Status
 from spikenet.kernels.fields.stepping import condition_sums, in_flight, running
 from spikenet.kernels.fields.stepping.events import StopAt, look_for_end
-from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, span_from
+from spikenet.kernels.fields.stepping.hook_calls import (
+    age_at,
+    call_function,
+    field_place,
+    span_from,
+)
 from spikenet.kernels.interface import MEANS_SPACING
 from spikenet.support.array_types import Bools, Floats, Ints
 
@@ -213,7 +218,7 @@ def _add_intensities(
 @inlined
 def _copy_fields(model: ModelArrays, state: State, target: Floats) -> None:
     """Write out the columns of the fields, end to end."""
-    columns, stride = state.fields, model.stride
+    stride = model.stride
     for column in range(model.field_count):
         for cell in range(stride):
-            target[U64(column * stride + cell)] = columns[column, cell]
+            target[U64(column * stride + cell)] = state.cells[field_place(model, column, cell)]

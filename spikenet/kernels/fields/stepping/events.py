@@ -11,6 +11,7 @@ import enum
 import math
 
 from spikenet.kernels.compiling.decorators import inlined, inner
+from spikenet.kernels.compiling.random_bits import I64
 from spikenet.kernels.fields.memory import (
     REJECTED,
     SPIKE,
@@ -21,6 +22,7 @@ from spikenet.kernels.fields.memory import (
     Status,
 )
 from spikenet.kernels.fields.stepping import cell_clocks, condition_sums, in_flight, shared_clock
+from spikenet.kernels.fields.stepping.candidate_tree import earliest_time, fetch_edges
 from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, one_cell
 from spikenet.kernels.spike_buffer import note_spike
 from spikenet.symbolic import thinning
@@ -73,7 +75,7 @@ def advance(model: ModelArrays, state: State, until: float, stop_at: StopAt, mos
 @inlined
 def next_candidate(model: ModelArrays, state: State) -> float:
     """Return the time of the next candidate or arrival, or of the end of a window."""
-    of_cells = state.run.shared_candidate if model.shares_clock else state.candidate_tree[1]
+    of_cells = state.run.shared_candidate if model.shares_clock else earliest_time(state)
     return min(of_cells, state.run.next_arrival)
 
 
@@ -83,6 +85,8 @@ def _arrive(model: ModelArrays, state: State, now: float) -> Status:
     arrival = in_flight.take_first(model, state)
     if model.shares_clock:
         return shared_clock.arrive(model, state, arrival, now)
+    if state.run.in_flight:
+        fetch_edges(model, I64(state.in_flight[0, in_flight.BUNDLE]))
     cell_clocks.set_time(model, state, now)
     return cell_clocks.deliver_along(model, state, arrival.bundle, arrival.amount)
 

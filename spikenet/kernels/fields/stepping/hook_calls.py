@@ -1,12 +1,12 @@
 """Call the compiled hooks of a model on some cells of a network."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spikenet.kernels.compiling.decorators import inlined
 from spikenet.kernels.compiling.machine_code import call
 from spikenet.kernels.compiling.random_bits import I64, U64, draw, fraction
-from spikenet.kernels.fields.memory import MOVED_AT, Function, ModelArrays, State
+from spikenet.kernels.fields.memory import BOUND, MOVED_AT, Function, ModelArrays, State
 from spikenet.symbolic import thinning
 from spikenet.symbolic.thinning import FOREVER, SLACK
 
@@ -40,11 +40,17 @@ def span_from(model: ModelArrays, first: int) -> Span:
 
 
 @inlined
+def field_place(model: ModelArrays, column: int, cell: int) -> Any:
+    """Return where a field of a cell is in `State.cells`. The draws follow the last field."""
+    return U64((model.first_field + column) * model.slot_step + cell * model.cell_step)
+
+
+@inlined
 def age_at(model: ModelArrays, state: State, cell: int, time: float) -> float:
     """Return how long before a time a cell was last moved."""
     if model.shares_clock:
         return time - state.run.now
-    return float(time - state.cell_times[U64(cell), MOVED_AT])
+    return float(time - state.by_cell[U64(cell), MOVED_AT])
 
 
 @inlined
@@ -72,24 +78,49 @@ def call_function(
 ) -> None:
     """Call a compiled function, whose other arguments and draws are in place."""
     state.arguments.age = age
-    constants = I64(model.constants.ctypes.data) + model.constants.strides[0] * cells.group
-    words = (
-        I64(state.argument_words.ctypes.data),
-        I64(state.bounds.ctypes.data),
-        constants,
-        I64(state.answers.ctypes.data),
-        cells.first,
-        cells.end,
-        model.stride,
-    )
+    words = (*_addresses(model, state, cells.group), cells.first, cells.end, model.stride)
     call(model.code[U64(cells.group), U64(function.value)], words)
 
 
 @inlined
-def _draw_for_hooks(state: State, cells: Span, count: int) -> None:
-    for column in range(count):
+def receive_along_edges(
+    model: ModelArrays, state: State, group: int, first: int, end: int, sent: float
+) -> int:
+    """Deliver now along edges that lead to one group. Return the length of `State.outgrown`."""
+    state.arguments.now, state.arguments.amount = state.run.now, sent
+    edges = I64(model.edge_targets.ctypes.data), I64(model.edge_weights.ctypes.data)
+    outgrown = I64(state.outgrown.ctypes.data)
+    words = (*_addresses(model, state, group), first, end, *edges, outgrown)
+    return call(model.code[U64(group), U64(Function.RECEIVE_ALONG_EDGES.value)], words)
+
+
+@inlined
+def _addresses(model: ModelArrays, state: State, group: int) -> tuple[int, int, int, int]:
+    """Return the first arguments of every compiled function."""
+    return (
+        I64(state.argument_words.ctypes.data),
+        I64(state.cells.ctypes.data),
+        I64(model.constants.ctypes.data) + model.constants.strides[0] * group,
+        I64(state.answers.ctypes.data),
+    )
+
+
+@inlined
+def time_to_switch(model: ModelArrays, state: State, cell: int) -> float:
+    """Return the window that ends just before a rate of a cell switches on, or `FOREVER`.
+
+    The cell has just been moved. A window that is too short to change the time is of no use.
+    """
+    call_function(model, state, Function.FIND_SWITCH, one_cell(model, cell), 0.0)
+    return state.answers[0] if state.run.now + state.answers[0] > state.run.now else FOREVER
+
+
+@inlined
+def draw_for_hooks(model: ModelArrays, state: State, cells: Span, count: int) -> None:
+    """Give each cell so many uniform numbers."""
+    for column in range(model.field_count, model.field_count + count):
         for cell in range(cells.first, cells.end):
-            state.draws[U64(column), U64(cell)] = uniform(state)
+            state.cells[field_place(model, column, cell)] = uniform(state)
 
 
 @inlined
@@ -101,7 +132,7 @@ def move_cells(
     function = Function.PASS_TIME
     if amount:
         function = Function.RECEIVE
-        _draw_for_hooks(state, cells, model.receive_draws)
+        draw_for_hooks(model, state, cells, model.receive_draws)
     call_function(model, state, function, cells, age)
 
 
@@ -113,9 +144,9 @@ def decide_candidate(
 
     Fill in `state.decision`, bound the cell anew, and say whether its old bound was valid.
     """
-    cells, bound = one_cell(model, cell), state.bounds[U64(cell)]
+    cells, bound = one_cell(model, cell), state.cells[U64(cell * model.cell_step + BOUND)]
     state.arguments.window, state.arguments.point = window, point
-    _draw_for_hooks(state, cells, model.candidate_draws)
+    draw_for_hooks(model, state, cells, model.candidate_draws)
     call_function(model, state, Function.DECIDE_CANDIDATE, cells, age)
     state.run.last_cell, state.run.last_sent = cell, state.decision.sent
     if bound * SLACK < state.decision.rate < math.inf:

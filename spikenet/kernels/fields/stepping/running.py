@@ -13,7 +13,13 @@ from spikenet.kernels.fields.stepping.events import (
     events_in_stretch,
     look_for_end,
 )
-from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, one_cell, span_from
+from spikenet.kernels.fields.stepping.hook_calls import (
+    age_at,
+    call_function,
+    field_place,
+    one_cell,
+    span_from,
+)
 from spikenet.kernels.spike_buffer import REFUSED
 from spikenet.support.array_types import Floats, Ints
 from spikenet.symbolic.thinning import FOREVER, PATIENCE
@@ -35,10 +41,10 @@ def start(model: ModelArrays, state: State, snapshot: Floats) -> Status:
     for word in range(RUN_WORDS):
         state.memory[word] = 0
     state.run.crossing_time = state.run.end_time = math.inf
-    columns, stride = state.fields, model.stride
+    stride = model.stride
     for column in range(model.field_count):
         for cell in range(stride):
-            columns[column, cell] = snapshot[U64(column * stride + cell)]
+            state.cells[field_place(model, column, cell)] = snapshot[U64(column * stride + cell)]
     in_flight.load(state, snapshot[model.field_count * stride :])
     status = restart_clocks(model, state)
     return look_for_end(model, state) if status == Status.OK else status
@@ -58,7 +64,7 @@ def restart_clocks(model: ModelArrays, state: State) -> Status:
     """Draw all candidates afresh, for cells that are all at the present time."""
     if not model.shares_clock:
         return cell_clocks.draw_all_candidates(model, state)
-    state.run.shared_window = FOREVER
+    state.run.shared_window, state.run.switch_time = FOREVER, math.inf
     shared_clock.move_all_to(model, state, state.run.now)
     return shared_clock.draw_candidate(model, state)
 
