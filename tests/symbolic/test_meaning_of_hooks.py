@@ -156,6 +156,22 @@ def test_random_mixtures_of_python_and_numpy_are_traced_rightly_or_refused():
     assert compared > 1500
 
 
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda u: np.maximum(0, np.sqrt(u)),
+        lambda u: np.minimum(1, np.sqrt(u)),
+        lambda u: np.heaviside(np.log(u), 0),
+        lambda u: np.interp(np.sqrt(u), [0, 1], [0, 1]),
+        lambda u: math.floor(np.maximum(0, np.sqrt(u))),
+    ],
+)
+def test_a_rate_fails_where_numpy_passes_on_a_nan(shape):
+    function = traced(shape)
+    assert function(-1.0, 1.0)[1]
+    assert function(4.0, 1.0)[:2] == (shape(4.0), False)
+
+
 def test_an_error_that_is_not_caught_stays_an_error_and_an_overflow_stays_infinite():
     assert traced(catching(KeyError, lambda u: math.sqrt(u)))(-1.0, 1.0)[1]
     sigmoid = catching(ValueError, lambda u: 1 - 1 / (1 + math.exp(900 * u)))

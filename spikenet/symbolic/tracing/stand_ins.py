@@ -289,10 +289,16 @@ class StandIn(Unknown):
         return self
 
     def __floor__(self) -> "StandIn":
-        return StandIn(node("floor", self.node), self.way)
+        return self._whole(node("floor", self.node))
 
     def __ceil__(self) -> "StandIn":
-        return StandIn(numpy_functions.FUNCTIONS["ceil"](self.node), self.way)
+        return self._whole(numpy_functions.FUNCTIONS["ceil"](self.node))
+
+    def _whole(self, rounded: Node) -> "StandIn":
+        """Return an int of Python, which cannot be NaN."""
+        self.way.may_raise(self.is_nan, ValueError)
+        self.way.fails_if(self.is_nan)
+        return StandIn(rounded, self.way)
 
     def __trunc__(self) -> "StandIn":
         return self.__ceil__() if self.plain() < 0 else self.__floor__()

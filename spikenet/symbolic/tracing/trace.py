@@ -186,6 +186,8 @@ class _Tracing:
             value = ZERO if answer is None else None
         if value is None or (changes and role is Role.READ):
             raise _Unfit("it breaks the contract of a hook")
+        for result in (answer, *(getattr(agent, name) for name in changes)):
+            _require_number(way, result)
         return Traced(value, changes, way.fault, way.draws)
 
     def _changes(self, agent: Any, given: dict[str, Any]) -> dict[str, Node]:
@@ -201,6 +203,12 @@ class _Tracing:
                 raise _Unfit(f"it stores a computed number in {name}", frozenset([name]))
             changes[name] = new
         return changes
+
+
+def _require_number(way: Way, value: Any) -> None:
+    """Let a hook fail where it gives NaN. The expression of np.maximum(0, NaN) would hide that."""
+    if type(value) is StandIn:
+        way.fails_if(value.is_nan)
 
 
 def _is_raised_by_model(error: Exception) -> bool:
@@ -238,6 +246,7 @@ def _draw(way: Way, probabilities: list[Any]) -> int:
     uniform, reached, limits = named(draw_name(way.draws)), ZERO, []
     way.draws += 1
     for given in probabilities:
+        _require_number(way, given)
         share = as_node(given) or as_node(float(given)) or ZERO
         way.fails_if(node("not", node("le", -_ROUNDING, share)))
         limits.append(reached := node("add", reached, share))
