@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
@@ -71,6 +72,38 @@ def test_the_commands_page_has_every_flag():
 def test_the_api_page_has_every_public_name(module):
     listed = set(re.findall(r"`(\w+)", text_of(ROOT / "docs/api.md")))
     assert set(module.__all__) - listed == set()
+
+
+def callables_of(module):
+    """Yield each public function and class of a module, and the public methods of the classes."""
+    for thing in (getattr(module, name) for name in module.__all__):
+        if inspect.ismodule(thing):
+            members = inspect.getmembers(thing, inspect.isfunction)
+        elif inspect.isclass(thing):
+            members = [("class", thing), *inspect.getmembers(thing, inspect.isroutine)]
+        else:
+            members = [("function", thing)]
+        for name, member in members:
+            home = getattr(member, "__module__", None) or ""
+            if not name.startswith("_") and home.startswith("spikenet"):
+                yield member
+
+
+@each_module
+def test_help_shows_a_docstring_and_a_readable_signature(module):
+    for thing in callables_of(module):
+        assert inspect.getdoc(thing), thing
+        if inspect.isclass(thing) and not inspect.isfunction(thing.__init__):
+            continue  # An exception without arguments of its own has no signature.
+        signature = inspect.signature(thing)
+        annotations = [parameter.annotation for parameter in signature.parameters.values()]
+        for annotation in [*annotations, signature.return_annotation]:
+            shown = inspect.formatannotation(annotation)
+            # "from __future__ import annotations" keeps the names of a module's types short.
+            assert len(shown) <= 50, (thing, shown)
+            assert not re.search(r"\b(spikenet|numpy|collections|typing|hypothesis)\.", shown), (
+                thing
+            )
 
 
 def test_the_examples_in_the_docstrings(tmp_path, monkeypatch):

@@ -94,7 +94,14 @@ def link_names(app, doctree):
             literal.replace_self(link)
 
 
+def keep_colons(app, what, name, thing, options, lines):
+    """Give a property an empty type, or Napoleon would take all text before a colon for one."""
+    if what in ("attribute", "property") and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", keep_colons, priority=100)
     app.connect("builder-inited", write_pages)
     app.connect("source-read", list_pages)
     app.connect("doctree-read", link_names)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from spikenet.analysis.fingerprint import fingerprint_of
-from spikenet.model.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, CriterionLike, choose_criterion
 from spikenet.model.decay import decaying_field
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.provenance import describe
@@ -70,7 +70,9 @@ class Analysis:
         table = self.one_cell.table if by_table else None
         return fingerprint_of(self.network, self.description, table)
 
-    def criterion(self, given: Given, *, exact: bool = False, never: bool = False) -> Criterion:
+    def criterion(
+        self, given: CriterionLike, *, exact: bool = False, never: bool = False
+    ) -> Criterion:
         """Settle what extinct means.
 
         Only the `exact` solver can find doom in every model. Only tools that say so take `never`.

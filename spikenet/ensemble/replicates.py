@@ -1,5 +1,7 @@
 """`replicate`: check the request, run it in chunks, and gather the result."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -19,7 +21,7 @@ from spikenet.ensemble.sums.running_totals import Totals
 from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.criterion import Given, choose_criterion
+from spikenet.model.criterion import CriterionLike, choose_criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.model.network import Network
 from spikenet.records.run_result import NodeInfo
@@ -49,7 +51,7 @@ def replicate(
     *,
     rng: Rng = None,
     workers: int | None = None,
-    criterion: Given = None,
+    criterion: CriterionLike = None,
     stimuli: Iterable[Stimulus] | None = None,
     start: StartLaw | None = None,
     keep_states: bool = False,
@@ -147,7 +149,7 @@ def replicate_analysed(
     *,
     rng: Rng = None,
     workers: int | None = None,
-    criterion: Given = None,
+    criterion: CriterionLike = None,
     stimuli: Iterable[Stimulus] | None = None,
     start: StartLaw | None = None,
     keep_states: bool = False,

@@ -1,5 +1,7 @@
 """The outcome of many replicates."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

@@ -1,5 +1,7 @@
 """`save` and `load`: one result in one file."""
 
+from __future__ import annotations
+
 import os
 
 from spikenet.ensemble.result import Ensemble

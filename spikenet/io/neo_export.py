@@ -1,5 +1,7 @@
 """Spikes as Neo spike trains, which Elephant and its kin take."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

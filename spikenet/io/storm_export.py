@@ -1,5 +1,7 @@
 """The chain of head counts in DRN, the explicit format of the model checker Storm."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator
 from typing import Any
@@ -7,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from spikenet.lumping.chain import Chain, lump
-from spikenet.model.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, CriterionLike, choose_criterion
 from spikenet.model.network import Network
 from spikenet.support.atomic_files import PathLike, replacing
 from spikenet.support.version import __version__
 
 
-def to_drn(model: Network | Chain, path: PathLike, *, criterion: Given = None) -> None:
+def to_drn(model: Network | Chain, path: PathLike, *, criterion: CriterionLike = None) -> None:
     """Write the Markov chain of head counts to a file for the model checker Storm.
 
     The chain is in continuous time, and state k is row k of `Chain.states`. The state of the

@@ -1,5 +1,7 @@
 """Tables: a sweep with one row for each point, or spikes with one row for each spike."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

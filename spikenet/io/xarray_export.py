@@ -1,5 +1,7 @@
 """Ensembles and quasi-stationary means as xarray Datasets, in types that netCDF can hold."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

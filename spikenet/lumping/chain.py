@@ -1,5 +1,7 @@
 """The head-count chain Z of a network whose neurons share their wiring."""
 
+from __future__ import annotations
+
 import collections
 import functools
 import math
@@ -34,7 +36,7 @@ from spikenet.lumping.tables.end_rule import Ending, outcomes_of
 from spikenet.lumping.tables.table import Move, Table
 from spikenet.lumping.tables.wiring import require_room
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.criterion import Given, choose_criterion
+from spikenet.model.criterion import CriterionLike, choose_criterion
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.same_model import Outline, require_same, require_same_wiring
@@ -237,7 +239,7 @@ class Chain:
         *,
         rng: Rng = None,
         start: Network | ArrayLike | None = None,
-        criterion: Given = None,
+        criterion: CriterionLike = None,
         stop_at_extinction: bool = False,
     ) -> paths.Path:
         """Simulate the head counts until the time `until`, or by default until extinction."""
@@ -357,7 +359,7 @@ class Chain:
             return self._regions_from_graph()
         return self.regions
 
-    def extinct(self, criterion: Given = None) -> Bools:
+    def extinct(self, criterion: CriterionLike = None) -> Bools:
         """Return for each state whether it is extinct, by this criterion or by the default one."""
         chosen = choose_criterion(criterion, bool(self.parameters), graph=True)
         if isinstance(chosen, Condition):

@@ -1,5 +1,7 @@
 """The path that shows R* to be one communicating class."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Literal
 

@@ -3,6 +3,8 @@
 It takes only its list of cells from the lumping layer, so the two can check each other.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import Any

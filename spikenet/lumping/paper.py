@@ -5,6 +5,8 @@ The functions that test for a region also take many head counts at once, in an a
 θ+1, 2).
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Paths of Z: simulated directly, or read off a run of the network."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

@@ -5,6 +5,8 @@ cycle with a spike in it. R′ is the rest: the states that are not doomed, but 
 their next spike at the latest.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

@@ -1,5 +1,7 @@
 """What neurons and synapses share: their base, the `transition` decorator, and checks of fields."""
 
+from __future__ import annotations
+
 import functools
 import types
 from collections.abc import Callable, Iterator

@@ -8,11 +8,11 @@ from spikenet.support.errors import ModelError
 
 Criterion = Literal["doomed", "silent", "never"] | Condition
 #: What a user may give: a criterion, a condition as text, or None for the model's default.
-Given = str | Condition | None
+CriterionLike = str | Condition | None
 
 
 def choose_criterion(
-    criterion: Given, paper: bool, *, graph: bool = False, never: bool = False
+    criterion: CriterionLike, paper: bool, *, graph: bool = False, never: bool = False
 ) -> Criterion:
     """Settle what extinct means.
 

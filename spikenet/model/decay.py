@@ -1,5 +1,7 @@
 """Real fields that move between events: those that decay, and clocks."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from typing import Any

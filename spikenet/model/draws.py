@@ -1,5 +1,7 @@
 """Chance in hooks. A hook is replayed with each answer in turn, which lists all its outcomes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar

@@ -1,5 +1,7 @@
 """The network: neurons, the outgoing synapse of each, and the graph between them."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any, Self, TypeVar
 
@@ -40,7 +42,7 @@ from spikenet.support.memory import fits_in_memory
 Agent = TypeVar("Agent")
 Cell = tuple[State, State]
 #: One agent for each node: in the order of the nodes, or under their labels.
-Each = Iterable[Agent] | Mapping[Any, Agent]
+OnePerNode = Iterable[Agent] | Mapping[Any, Agent]
 
 
 @attrs.frozen(init=False, repr=False)
@@ -88,8 +90,8 @@ class Network:
 
     def __init__(
         self,
-        neurons: Each[Neuron],
-        synapses: Synapse | Each[Synapse],
+        neurons: OnePerNode[Neuron],
+        synapses: Synapse | OnePerNode[Synapse],
         graph: Any = None,
         *,
         weight: Weight = ...,
@@ -200,8 +202,8 @@ class Network:
     def from_graph(
         cls,
         graph: Any,
-        neuron: Neuron | Each[Neuron],
-        synapse: Synapse | Each[Synapse],
+        neuron: Neuron | OnePerNode[Neuron],
+        synapse: Synapse | OnePerNode[Synapse],
         *,
         weight: Weight = ...,
         delay: Delay = None,
@@ -246,8 +248,8 @@ class Network:
     def lattice(
         cls,
         shape: int | tuple[int, ...],
-        neuron: Neuron | Each[Neuron],
-        synapse: Synapse | Each[Synapse],
+        neuron: Neuron | OnePerNode[Neuron],
+        synapse: Synapse | OnePerNode[Synapse],
         *,
         periodic: bool = False,
         delay: Delay = None,

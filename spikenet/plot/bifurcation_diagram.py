@@ -1,5 +1,7 @@
 """The fixed points of the mean field against a parameter, and its folds over two parameters."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from typing import Any

@@ -1,5 +1,7 @@
 """Plots of a quasi-stationary distribution."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Plots of how a life ends: the way to extinction, and the outcome of a race."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Plots of many replicates, with the theory on the same axes."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 from typing import Any

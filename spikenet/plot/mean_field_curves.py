@@ -1,5 +1,7 @@
 """The roots of the paper's mean-field equation against λ/β, and the flow of any mean field."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Plots of any quantity, such as the total of a real-valued field."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

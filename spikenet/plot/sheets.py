@@ -1,5 +1,7 @@
 """One figure that shows a whole result."""
 
+from __future__ import annotations
+
 import functools
 import math
 import textwrap

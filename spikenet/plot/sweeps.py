@@ -1,5 +1,7 @@
 """Plots of a sweep: its lifetimes as curves, or as a map."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable

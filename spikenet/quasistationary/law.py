@@ -1,5 +1,7 @@
 """What the exact and the particle solver both return."""
 
+from __future__ import annotations
+
 import abc
 import functools
 import math

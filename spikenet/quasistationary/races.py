@@ -1,5 +1,7 @@
 """`first_passage`: which of several goals a network meets first, and how soon."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import math
@@ -20,7 +22,7 @@ from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.lumping.tables.end_rule import ALIVE, EXTINCT, Ending, outcomes_of
 from spikenet.model.conditions.logic import Condition, Joined
 from spikenet.model.conditions.parser import read_condition
-from spikenet.model.criterion import Criterion, Given, meaning
+from spikenet.model.criterion import Criterion, CriterionLike, meaning
 from spikenet.model.description.provenance import Result
 from spikenet.model.network import Network
 from spikenet.quasistationary.exact.living_states import ReachedLivingStates, too_large, unit_rate
@@ -147,7 +149,7 @@ def first_passage(
     goals: Mapping[str, Condition | str],
     method: str = "auto",
     *,
-    criterion: Given = None,
+    criterion: CriterionLike = None,
     replicates: int = 10_000,
     until: float | None = None,
     rng: Rng = None,

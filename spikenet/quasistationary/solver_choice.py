@@ -1,5 +1,7 @@
 """`qsd`: choose a solver, and run it."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any, Literal, overload
 
@@ -8,7 +10,7 @@ import attrs
 from spikenet.analysis import Analysis
 from spikenet.lumping.chain import MAX_STATES, Chain
 from spikenet.lumping.tables.derive_table import MAX_CELLS
-from spikenet.model.criterion import Criterion, Given
+from spikenet.model.criterion import Criterion, CriterionLike
 from spikenet.model.network import Network
 from spikenet.model.twins import twin_groups
 from spikenet.quasistationary.exact.result import ExactQSD, solve_exactly
@@ -55,7 +57,7 @@ class Options:
         effort: float | None,
         runs: int,
         limits: tuple[int, int | None, int],
-    ) -> "Options":
+    ) -> Options:
         if method not in ("auto", "exact", "particles"):
             raise ValueError(f"method must be 'auto', 'exact' or 'particles', not {method!r}")
         usual_effort = 1 if precision is None else _EFFORT_FOR_A_PRECISION
@@ -115,7 +117,7 @@ def qsd(  # type: ignore[misc]
     network: Network,
     method: str = "auto",
     *,
-    criterion: Given = None,
+    criterion: CriterionLike = None,
     rng: Rng = None,
     precision: float | None = None,
     effort: float | None = None,
@@ -192,7 +194,11 @@ def qsd(  # type: ignore[misc]
 
 
 def solve(
-    analysis: Analysis, criterion: Given, options: Options, pool: Workers, progress: bool | None
+    analysis: Analysis,
+    criterion: CriterionLike,
+    options: Options,
+    pool: Workers,
+    progress: bool | None,
 ) -> QSD:
     """Do as `qsd`, with no warning."""
     rule, parameters = analysis.criterion(criterion, exact=True), analysis.parameters

@@ -1,5 +1,7 @@
 """What the results of runs keep about the neurons and the stimuli, for plots and exports."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 
@@ -19,7 +21,7 @@ class NodeInfo:
     lattice_shape: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, network: Network) -> "NodeInfo":
+    def of(cls, network: Network) -> NodeInfo:
         """Read these facts from a network."""
         numbered = isinstance(network.nodes, range) or network.nodes == tuple(range(network.size))
         sizes = np.bincount(network.populations).tolist()

@@ -1,5 +1,7 @@
 """The fields of some neurons at given times, as ``replicate(..., watch=...)`` records them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs
@@ -53,7 +55,7 @@ class Samples(Record):
             np.copyto(values, numbers, where=~np.isnan(numbers))
         return values
 
-    def _of_replicate(self, replicate: int) -> "Samples":
+    def _of_replicate(self, replicate: int) -> Samples:
         which, numbers = self._which[replicate].copy(), self._numbers[:, replicate].copy()
         return attrs.evolve(self, which=which, numbers=numbers)
 

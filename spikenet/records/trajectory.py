@@ -1,5 +1,7 @@
 """What recorders return."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -51,7 +53,7 @@ class EnsembleSpikes(Spikes):
     @classmethod
     def counted(
         cls, times: Floats, neurons: Ints, efficient: Bools, counts: Ints
-    ) -> "EnsembleSpikes":
+    ) -> EnsembleSpikes:
         """Return spikes of which the first ``counts[0]`` belong to replicate 0, and so on."""
         replicates = np.repeat(np.arange(len(counts)), counts)
         return cls(
@@ -113,7 +115,7 @@ class States(Record):
         """Return any field after each change."""
         return self.cells.column(field)[self.which]
 
-    def of(self, neuron: int) -> "States":
+    def of(self, neuron: int) -> States:
         """Return the path of one neuron."""
         chosen = self.neurons == validate.whole("neuron", neuron)
         if not chosen.any():

@@ -4,6 +4,8 @@ Each has two implementations. Those in `constant_rates` serve models that change
 Those in `thinning` serve models whose fields also move between events.
 """
 
+from __future__ import annotations
+
 import abc
 import sys
 from typing import Any, ClassVar

@@ -1,5 +1,7 @@
 """Recorders watch a simulation. They draw no random numbers, so they never change its path."""
 
+from __future__ import annotations
+
 import math
 from array import array
 from fractions import Fraction

@@ -1,5 +1,7 @@
 """The user's handle on one run."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +12,7 @@ import attrs
 
 from spikenet.analysis import Analysis
 from spikenet.model.conditions.logic import Condition, NoMatchError
-from spikenet.model.criterion import Criterion, Given, fate
+from spikenet.model.criterion import Criterion, CriterionLike, fate
 from spikenet.model.network import Network
 from spikenet.records.run_result import NodeInfo
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
@@ -78,7 +80,7 @@ class Simulation:
         *,
         rng: Rng = None,
         recorders: Iterable[Recorder] | None = None,
-        criterion: Given = None,
+        criterion: CriterionLike = None,
         stimuli: Iterable[Stimulus] | None = None,
     ) -> None:
         analysis = Analysis(network)

@@ -1,5 +1,7 @@
 """What `check_model` returns, and what it raises."""
 
+from __future__ import annotations
+
 import attrs
 
 from spikenet.lumping.plain_dynamics import cells_of

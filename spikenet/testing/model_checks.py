@@ -1,5 +1,7 @@
 """`check_model`: run on anyone's model whichever checks apply to it."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 from collections.abc import Callable, Iterator

@@ -1,5 +1,7 @@
 """Write Python code that rebuilds a network, so that a counterexample can be read and run."""
 
+from __future__ import annotations
+
 import enum
 import itertools
 import math

@@ -5,6 +5,8 @@ it adds, and shrinks those. What each hook does in each state is filled in from 
 that even the first few examples differ widely. A failing test prints these rules.
 """
 
+from __future__ import annotations
+
 import hashlib
 import itertools
 import random

@@ -5,6 +5,8 @@ refractory period, a dead time, synaptic currents, a wave in time, chance, and s
 of their own. Every intensity is at most 4, so nothing explodes.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any

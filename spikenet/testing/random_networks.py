@@ -1,5 +1,7 @@
 """Hypothesis strategies that draw whole small networks: populations, a start and a graph."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any
 
@@ -128,12 +130,16 @@ def networks(
     return drawn.map(Blueprint.network)
 
 
-@st.composite
-def with_delays(draw: st.DrawFn, networks: st.SearchStrategy[Network]) -> Network:
+def with_delays(networks: st.SearchStrategy[Network]) -> st.SearchStrategy[Network]:
     """Draw from any strategy of networks, and give the edges delays from 0 to 1.
 
     There is one delay for all edges, one for each pair of populations, or one for each edge.
     """
+    return _with_delays(networks)
+
+
+@st.composite
+def _with_delays(draw: st.DrawFn, networks: st.SearchStrategy[Network]) -> Network:
     network = draw(networks)
     sizes, side = np.bincount(network.populations).tolist(), network.size
     form = draw(st.sampled_from(["edges", "populations", "one"]))

@@ -3,6 +3,8 @@
 States are built to lie in a region, never filtered, so rare regions and large N cost no more.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Neurons that leak, rest after a spike, or spike at a rate that grows with the potential."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

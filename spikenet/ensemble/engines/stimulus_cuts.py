@@ -48,7 +48,7 @@ def cuts_of(stimuli: list[Timed], size: int) -> list[Cut]:
     counted = [cut for cut in cuts if cut.stimulus in with_arrays]
     _require_at_most(_MOST_VALUES, len(effects_of(counted).changes), "different values to set")
     groups = groups_of(counted, size).max() + 1
-    _require_at_most(_MOST_GROUPS, groups, "groups of neurons that are treated apart")
+    _require_at_most(_MOST_GROUPS, groups, "groups of neurons that are treated differently")
     return sorted(cuts, key=lambda cut: (cut.time, not cut.judges))
 
 
@@ -90,7 +90,9 @@ def _count_moments(what: object) -> int:
 
 def _require_at_most(most: int, count: int, things: str) -> None:
     if count > most:
-        raise NotLumpableError(f"the stimuli have {count:,} {things}, and a table takes {most}")
+        raise NotLumpableError(
+            f"the stimuli have {count:,} {things}, and a transition table can hold at most {most}"
+        )
 
 
 def _cuts_of_one(number: int, time: float, what: Any, size: int) -> Iterator[Cut]:
@@ -117,7 +119,9 @@ def _by_value(signal: Signal, chosen: Ints) -> Iterator[tuple[float, list[tuple[
     row: Floats
     for time, row in zip(signal.times.tolist(), signal.values, strict=True):
         values, of_each = np.unique(row).tolist(), np.broadcast_to(row, chosen.shape)
-        _require_at_most(_MOST_GROUPS, len(values), "groups of neurons that are treated apart")
+        _require_at_most(
+            _MOST_GROUPS, len(values), "groups of neurons that are treated differently"
+        )
         yield time, [(chosen[of_each == value], value) for value in values]
 
 

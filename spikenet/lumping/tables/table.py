@@ -1,5 +1,7 @@
 """One cell's transition table: all that a finite model's hooks can do, as arrays."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs
@@ -105,12 +107,12 @@ class Table(Record):
         outcomes = np.concatenate([self.received[None], self.alternatives])
         return outcomes, np.concatenate([usual, self.chances])
 
-    def with_inputs(self, outcomes: Ints, chances: Floats, **changes: Any) -> "Table":
+    def with_inputs(self, outcomes: Ints, chances: Floats, **changes: Any) -> Table:
         """Return a copy of the table with other `inputs`, and with any other changes."""
         inputs = {"received": outcomes[0], "alternatives": outcomes[1:], "chances": chances[1:]}
         return attrs.evolve(self, **inputs | changes)
 
-    def with_moves(self, moves: Ints, **changes: Any) -> "Table":
+    def with_moves(self, moves: Ints, **changes: Any) -> Table:
         """Return a copy that has only the listed moves, and in which some arrays are replaced."""
         names = "sources", "targets", "rates", "kinds", "sends"
         arrays = {name: changes.get(name, getattr(self, name)[moves]) for name in names}
@@ -118,7 +120,7 @@ class Table(Record):
         order = kept[np.argsort(arrays["sources"][kept], kind="stable")]
         return attrs.evolve(self, **{name: array[order] for name, array in arrays.items()})
 
-    def agrees_with(self, other: "Table", places: Ints) -> bool:
+    def agrees_with(self, other: Table, places: Ints) -> bool:
         """Say whether the cell states of another table behave as they do in this one.
 
         `places` gives the index in this table of each cell state of the other.

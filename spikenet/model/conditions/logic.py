@@ -3,6 +3,8 @@
 A condition is plain data. It prints as the text that `parser` reads back.
 """
 
+from __future__ import annotations
+
 import abc
 import itertools
 import math
@@ -32,18 +34,18 @@ class Condition(abc.ABC):
     __slots__ = ()
 
     @abc.abstractmethod
-    def comparisons(self) -> Iterator["Comparison"]:
+    def comparisons(self) -> Iterator[Comparison]:
         """Yield the comparisons that it is made of, from left to right."""
 
     @abc.abstractmethod
-    def holds(self, excess: Callable[["Comparison"], Any]) -> Any:
+    def holds(self, excess: Callable[[Comparison], Any]) -> Any:
         """Say whether it holds, given the left side minus the right side of each comparison.
 
         These differences may be numbers or arrays.
         """
 
     @abc.abstractmethod
-    def named(self, cells: Any) -> "Condition":
+    def named(self, cells: Any) -> Condition:
         """Check the names of the fields, and replace each class or function by its name."""
 
     def require_possible(self, span: Span) -> None:
@@ -100,20 +102,20 @@ class Condition(abc.ABC):
         """List the counts and totals in it, from left to right."""
         return [term for comparison in self.comparisons() for _, term in comparison.excess.terms]
 
-    def _by_varying_part(self) -> dict[str, list["Comparison"]]:
+    def _by_varying_part(self) -> dict[str, list[Comparison]]:
         """Group the comparisons that compare one quantity with different numbers."""
         groups: dict[str, list[Comparison]] = {}
         for comparison in self.comparisons():
             groups.setdefault(str(comparison._varying_part), []).append(comparison)
         return groups
 
-    def __and__(self, other: "Condition") -> "Condition":
+    def __and__(self, other: Condition) -> Condition:
         return Joined("&", (*_parts(self, "&"), *_parts(other, "&")))
 
-    def __or__(self, other: "Condition") -> "Condition":
+    def __or__(self, other: Condition) -> Condition:
         return Joined("|", (*_parts(self, "|"), *_parts(other, "|")))
 
-    def __invert__(self) -> "Condition":
+    def __invert__(self) -> Condition:
         return Negated(self)
 
     def __bool__(self) -> bool:
@@ -156,10 +158,10 @@ class Comparison(Condition):
         """The `excess` without its constant."""
         return attrs.evolve(self.excess, constant=0)
 
-    def comparisons(self) -> Iterator["Comparison"]:
+    def comparisons(self) -> Iterator[Comparison]:
         yield self
 
-    def holds(self, excess: Callable[["Comparison"], Any]) -> Any:
+    def holds(self, excess: Callable[[Comparison], Any]) -> Any:
         value = excess(self) if self.sign in ("<", "<=") else -excess(self)
         return value < 0 if self.sign in ("<", ">") else value <= 0
 

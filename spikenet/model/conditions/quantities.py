@@ -1,5 +1,7 @@
 """Linear quantities of a network's state: `count`, `total`, and their sums and multiples."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Iterator
@@ -54,7 +56,7 @@ class Term:
             return 0
         return 1 if self.field is None else self._number(row.get(self.field))
 
-    def named(self, cells: Cells) -> "Term":
+    def named(self, cells: Cells) -> Term:
         """Check the names of the fields, and put for each class or function its name in `cells`."""
         if self.field is not None:
             cells.column(self.field)
@@ -116,29 +118,29 @@ class Quantity:
         """Yield each term with its factor as a fraction."""
         return ((as_fraction(factor), term) for factor, term in self.terms)
 
-    def named(self, cells: Cells) -> "Quantity":
+    def named(self, cells: Cells) -> Quantity:
         """Check the names of the fields, and replace each class or function by its name."""
         return Quantity(tuple((k, term.named(cells)) for k, term in self.terms), self.constant)
 
-    def __add__(self, other: "Quantity | float") -> "Quantity":
+    def __add__(self, other: Quantity | float) -> Quantity:
         other = _as_quantity(other)
         return Quantity(self.terms + other.terms, _finite(self.constant + other.constant))
 
     __radd__ = __add__
 
-    def __sub__(self, other: "Quantity | float") -> "Quantity":
+    def __sub__(self, other: Quantity | float) -> Quantity:
         return self + -_as_quantity(other)
 
-    def __rsub__(self, other: float) -> "Quantity":
+    def __rsub__(self, other: float) -> Quantity:
         return -self + other
 
-    def __pos__(self) -> "Quantity":
+    def __pos__(self) -> Quantity:
         return self
 
-    def __neg__(self) -> "Quantity":
+    def __neg__(self) -> Quantity:
         return self * -1
 
-    def __mul__(self, factor: float) -> "Quantity":
+    def __mul__(self, factor: float) -> Quantity:
         if isinstance(factor, Quantity):
             raise TypeError(
                 "a quantity can be multiplied or divided only by a number. For a / b <= 0.5 "
@@ -150,23 +152,23 @@ class Quantity:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> "Quantity":
+    def __truediv__(self, divisor: float) -> Quantity:
         if isinstance(divisor, Quantity):
             return self * divisor
         if not _as_quantity(divisor).constant:
             raise ValueError("a quantity cannot be divided by 0")
         return self * (1 / divisor)
 
-    def __lt__(self, other: "Quantity | float") -> Condition:
+    def __lt__(self, other: Quantity | float) -> Condition:
         return Comparison(self, "<", _as_quantity(other))
 
-    def __le__(self, other: "Quantity | float") -> Condition:
+    def __le__(self, other: Quantity | float) -> Condition:
         return Comparison(self, "<=", _as_quantity(other))
 
-    def __gt__(self, other: "Quantity | float") -> Condition:
+    def __gt__(self, other: Quantity | float) -> Condition:
         return Comparison(self, ">", _as_quantity(other))
 
-    def __ge__(self, other: "Quantity | float") -> Condition:
+    def __ge__(self, other: Quantity | float) -> Condition:
         return Comparison(self, ">=", _as_quantity(other))
 
     def __eq__(self, other: object) -> Condition:  # type: ignore[override]

@@ -1,5 +1,7 @@
 """Cells as plain data, so that a result can name them without the classes that made them."""
 
+from __future__ import annotations
+
 import enum
 import math
 import numbers
@@ -100,7 +102,7 @@ class Cells:
     populations: tuple[int, ...] | None = attrs.field(default=None, eq=False)
 
     @classmethod
-    def of(cls, cells: Iterable[tuple[State, State]], names: Names | None = None) -> "Cells":
+    def of(cls, cells: Iterable[tuple[State, State]], names: Names | None = None) -> Cells:
         """Make the list from pairs of a neuron's state and a synapse's state."""
         listed = list(cells)
         names = names or Names.of(state for cell in listed for state in cell)
@@ -108,29 +110,29 @@ class Cells:
         return cls(cls.from_rows([row_of(*cell, names) for cell in listed]).columns, names)
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Row]) -> "Cells":
+    def from_rows(cls, rows: Sequence[Row]) -> Cells:
         """Make the list from one dict for each cell state. A missing field becomes None."""
         names = dict.fromkeys(name for row in rows for name in row)
         return cls({name: [row.get(name) for row in rows] for name in names})
 
-    def taken(self, places: Iterable[int]) -> "Cells":
+    def taken(self, places: Iterable[int]) -> Cells:
         """Return the cell states at the given indices, which may repeat."""
         listed = list(places)
         columns = {name: [values[k] for k in listed] for name, values in self.columns.items()}
         populations = self.populations and tuple(self.populations[k] for k in listed)
         return Cells(columns, self.names, populations)
 
-    def tagged(self, name: str, tags: Iterable[int]) -> "Cells":
+    def tagged(self, name: str, tags: Iterable[int]) -> Cells:
         """Return the cell states with an added last column that tells groups of neurons apart."""
         while name in self.columns:
             name = f"cell_{name}"
         return attrs.evolve(self, columns=self.columns | {name: [int(tag) for tag in tags]})
 
-    def untagged(self) -> "Cells":
+    def untagged(self) -> Cells:
         """Return the cell states without their last column."""
         return attrs.evolve(self, columns=dict(list(self.columns.items())[:-1]))
 
-    def placed(self, kinds: Ints, present: Ints, populations: Ints) -> "Cells":
+    def placed(self, kinds: Ints, present: Ints, populations: Ints) -> Cells:
         """Return the cell states with the population of each, worked out from some neurons.
 
         The cell state and the population of those neurons are given. `kinds` gives each cell state
@@ -249,7 +251,7 @@ class Cells:
             raise ValueError(f"no cell has {name}={given!r}; its values include {known}")
         return found
 
-    def places_of(self, other: "Cells") -> NDArray[np.intp]:
+    def places_of(self, other: Cells) -> NDArray[np.intp]:
         """Return the index in this list of each cell state of another list."""
         renamed = {
             label: found[0]

@@ -1,5 +1,7 @@
 """What every result records about its origin."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

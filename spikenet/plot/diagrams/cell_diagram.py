@@ -1,5 +1,7 @@
 """The transition diagram of one cell, drawn from its table."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

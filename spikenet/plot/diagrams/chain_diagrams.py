@@ -1,5 +1,7 @@
 """Pictures of a chain of head counts: its graph, and the pattern of its matrix."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Iterator
 from typing import Any

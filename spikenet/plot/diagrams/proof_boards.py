@@ -1,5 +1,7 @@
 """The path of the irreducibility proof, as a strip of boards."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections import Counter

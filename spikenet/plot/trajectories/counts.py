@@ -1,5 +1,7 @@
 """`head_counts`: numbers of neurons, and other quantities, over the time of one run."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

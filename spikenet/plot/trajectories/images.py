@@ -1,5 +1,7 @@
 """A field of many neurons in colour: over neurons and time, or on a lattice at one time."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

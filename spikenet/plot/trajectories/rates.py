@@ -1,5 +1,7 @@
 """The peristimulus time histogram: the firing rate over time, averaged over trials."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any

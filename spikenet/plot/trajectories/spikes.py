@@ -1,5 +1,7 @@
 """Plots of the single spikes of one run: the raster and the counting process."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

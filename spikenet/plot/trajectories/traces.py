@@ -1,5 +1,7 @@
 """`potentials`: a field of single neurons over time, as one trace for each neuron."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

@@ -1,5 +1,7 @@
 """Exact laws at several times: on the way from a start, and before the end."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

@@ -1,5 +1,7 @@
 """The exact quasi-stationary distribution of a chain of head counts."""
 
+from __future__ import annotations
+
 import functools
 import sys
 from collections.abc import Iterator

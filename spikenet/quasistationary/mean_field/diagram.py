@@ -1,5 +1,7 @@
 """`bifurcation`: the fixed points of the mean field along the range of one parameter."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any

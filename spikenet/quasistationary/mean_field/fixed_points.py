@@ -1,5 +1,7 @@
 """The fixed points of the mean field at which the network spikes, and the search for them."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterator
 from typing import Any

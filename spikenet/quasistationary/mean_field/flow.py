@@ -1,5 +1,7 @@
 """The solution of the mean-field equation from a start, and where it goes in the long run."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

@@ -12,6 +12,8 @@ D C Dᵀ stays because one spike moves whole levels of neurons at once. The mean
 that solves J V = −Σ r D k, where J is the Jacobian.
 """
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`MeanField`: what the mean field says about one network."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any

@@ -1,5 +1,7 @@
 """`mean_field`: the paper's closed form where it applies, and the general method elsewhere."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The quasi-stationary distribution as the particle solver estimates it."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any, ClassVar

@@ -1,5 +1,7 @@
 """Is the end memoryless? A fit and a test on the extinction times of an ensemble."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

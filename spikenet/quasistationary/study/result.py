@@ -1,5 +1,7 @@
 """What a study found."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import Any

@@ -1,5 +1,7 @@
 """`study`: every method that applies to one network, and what they say together."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from typing import Any, cast
@@ -12,7 +14,7 @@ from spikenet.ensemble.replicates import replicate_analysed
 from spikenet.ensemble.result import Ensemble
 from spikenet.kernels.fields.compiled_model import KernelError
 from spikenet.lumping.tables.derive_table import MAX_CELLS
-from spikenet.model.criterion import Criterion, Given
+from spikenet.model.criterion import Criterion, CriterionLike
 from spikenet.model.network import Network
 from spikenet.quasistationary.particles.result import ParticleQSD
 from spikenet.quasistationary.particles.walkers.field_effects import refuse_dependence_on_time
@@ -59,7 +61,7 @@ def study(
     until: float | None = None,
     times: ArrayLike | None = None,
     replicates: int | None = None,
-    criterion: Given = None,
+    criterion: CriterionLike = None,
     precision: float | None = None,
     effort: float | None = None,
     max_states: int | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 from spikenet.analysis import Analysis
 from spikenet.analysis.fingerprint import Variables, changed_variable, outside_variables
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.criterion import Criterion, Given, choose_criterion
+from spikenet.model.criterion import Criterion, CriterionLike, choose_criterion
 from spikenet.model.network import Network
 from spikenet.quasistationary.solver_choice import Options, solve
 from spikenet.quasistationary.sweep.result import Point
@@ -49,7 +49,7 @@ class TaskMaker:
         self,
         make_network: Callable[..., Network],
         axes: dict[str, list[Any]],
-        criterion: Given | Callable[..., Given],
+        criterion: CriterionLike | Callable[..., CriterionLike],
         options: Options,
     ) -> None:
         self.axes, self.options = axes, options
@@ -79,7 +79,9 @@ class TaskMaker:
             return failed(error)
 
 
-def _criterion_function(criterion: Any, names: list[str]) -> Callable[[dict[str, Any]], Given]:
+def _criterion_function(
+    criterion: Any, names: list[str]
+) -> Callable[[dict[str, Any]], CriterionLike]:
     """Return what gives the criterion of a point from the values of its parameters."""
     if not callable(criterion):
         if criterion is not None:

@@ -1,5 +1,7 @@
 """What a sweep found."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable

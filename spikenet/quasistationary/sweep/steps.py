@@ -1,5 +1,7 @@
 """`sweep`: solve the points of a grid side by side, and keep each as it finishes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -8,7 +10,7 @@ import attrs
 from spikenet.analysis.fingerprint import Variables, changed_variable
 from spikenet.lumping.chain import MAX_STATES
 from spikenet.lumping.tables.derive_table import MAX_CELLS
-from spikenet.model.criterion import Given
+from spikenet.model.criterion import CriterionLike
 from spikenet.model.network import Network
 from spikenet.quasistationary.solver_choice import Options
 from spikenet.quasistationary.sweep.checkpoint import Solved, SweepCheckpoint
@@ -31,7 +33,7 @@ def sweep(
     make_network: Callable[..., Network],
     grid: Mapping[str, Iterable[Any]],
     *,
-    criterion: Given | Callable[..., Given] = None,
+    criterion: CriterionLike | Callable[..., CriterionLike] = None,
     method: str = "auto",
     rng: Rng = None,
     precision: float | None = None,

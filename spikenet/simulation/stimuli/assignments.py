@@ -1,5 +1,7 @@
 """Actions that set fields of some cells: `assign`, `excite` and `silence`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -30,7 +32,7 @@ class ByNeuron:
     labels: Any = None
 
     @classmethod
-    def of(cls, name: str, given: Any) -> "ByNeuron":
+    def of(cls, name: str, given: Any) -> ByNeuron:
         """Read a list, a range, an array, a Series or a dict."""
         labels: Any = None
         if isinstance(given, Mapping):
@@ -63,7 +65,7 @@ class Assignment:
     to_threshold: bool = False
 
     @classmethod
-    def of(cls, neurons: Selection, given: dict[str, Any]) -> "Assignment":
+    def of(cls, neurons: Selection, given: dict[str, Any]) -> Assignment:
         """Read the values. A tuple is one value, as a field can hold it."""
         fields = {}
         for name, value in given.items():
@@ -75,7 +77,7 @@ class Assignment:
                 fields[name] = validate.bare(name, value)
         return cls(neurons, fields)
 
-    def settled(self, network: Network) -> "Assignment":
+    def settled(self, network: Network) -> Assignment:
         """Return this action checked against a network, with its neurons in increasing order."""
         chosen, fields = self.neurons.among(network.size, network.nodes), dict(self.fields)
         for name, given in self.by_neuron.items():
@@ -89,7 +91,7 @@ class Assignment:
         """The fields that have one value for each neuron."""
         return {name: given for name, given in self.fields.items() if isinstance(given, ByNeuron)}
 
-    def parts(self, size: int) -> list[tuple[Ints, "Assignment"]]:
+    def parts(self, size: int) -> list[tuple[Ints, Assignment]]:
         """Split a settled action into groups of neurons, each with the one action that it gets."""
         chosen, by_neuron = self.neurons.among(size), self.by_neuron
         if not by_neuron:

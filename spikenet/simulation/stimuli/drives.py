@@ -1,5 +1,7 @@
 """Poisson input from outside, at a constant rate or at one that follows a signal."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any
@@ -27,7 +29,7 @@ class Drive:
     stop: float
     amount: float
 
-    def settled(self, network: Network) -> "Drive | None":
+    def settled(self, network: Network) -> Drive | None:
         """Return this drive checked against a network, or None if it gives no input."""
         chosen, rate = self.neurons.among(network.size, network.nodes), self.rate
         highest = float(self.samples.values.max())

@@ -1,5 +1,7 @@
 """Fields of neurons or synapses that follow a signal."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

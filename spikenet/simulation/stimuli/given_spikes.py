@@ -1,5 +1,7 @@
 """Spikes from outside at given times, which the neurons take through `receive`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,7 +40,7 @@ class GivenSpikes:
     def stop(self) -> float:
         return float(self.times[-1])
 
-    def settled(self, network: Network) -> "GivenSpikes | None":
+    def settled(self, network: Network) -> GivenSpikes | None:
         """Return these spikes after checking them against a network, or None if there are none."""
         if not len(self.times):
             return None

@@ -1,5 +1,7 @@
 """A value that changes in steps, such as a recording, for `drive` and `follow`."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs
@@ -41,7 +43,7 @@ class Signal:
     def _in_words(self) -> str:
         return f"a signal ({self._summary()}, {short_hash(self.times, self.values)})"
 
-    def _for_neurons(self, name: str, neurons: Selection, network: Network) -> "Signal":
+    def _for_neurons(self, name: str, neurons: Selection, network: Network) -> Signal:
         """Return the signal with its columns in the increasing order of the chosen neurons."""
         columns = self.values.shape[1]
         if columns == 1:
