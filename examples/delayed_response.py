@@ -49,8 +49,6 @@ def main(arguments=None):
     left, right = figure.subplots(1, 2)
     trial = sn.Simulation(SILENT, stimuli=protocol(DISTRACTED), rng=0)
     sn.plot.raster(trial.run(CUE + DISTRACTOR + 2), left)
-    for time in (CUE, CUE + DISTRACTOR):
-        left.axvline(time, color="black", linestyle=":")
     left.set_xlabel(f"time (cue at {CUE:g}, distractor at {CUE + DISTRACTOR:g})")
     for runs, style, label in [
         (plain, "ko", "cue alone"),
@@ -60,7 +58,7 @@ def main(arguments=None):
             delays, runs.survival, 2 * runs.survival_stderr, fmt=style, markersize=4, label=label
         )
     right.plot(delays, np.exp(-rate * delays), "m--", label=rf"$e^{{-\gamma t}}$, γ = {rate:.3g}")
-    right.axvline(DISTRACTOR, color="black", linestyle=":")
+    right.axvline(DISTRACTOR, color="black", linestyle=":", label="time of the distractor")
     right.set(xlabel="delay t", ylabel="probability of recall ± 2 standard errors", ylim=(0, 1.03))
     right.legend()
     figure.savefig(options.output / "delayed_response.png", dpi=150)

@@ -9,7 +9,7 @@ import pages
 from PIL import Image
 
 #: Widths in pixels and numbers of colours, from the best looking to the smallest.
-QUALITIES = [(1200, 128), (1200, 48), (1000, 48), (1000, 24), (850, 24), (700, 16)]
+QUALITIES = [(1200, 128), (1200, 48), (1000, 48), (1000, 24), (850, 24), (750, 16), (640, 12)]
 
 
 def compressed(image, width, colours):

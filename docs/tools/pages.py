@@ -20,8 +20,8 @@ GALLERY = IMAGES / "gallery"
 MAX_IMAGE_BYTES = 60_000
 
 PAGES = [ROOT / "README.md", *sorted({*DOCS.rglob("*.md")} - {*GENERATED.rglob("*.md")})]
-#: These scripts serve the others or print tables, and draw no figure of their own.
-WITHOUT_FIGURE = ("common", "reproduce", "tables")
+#: These scripts serve the others, print tables or hold tests, and draw no figure of their own.
+WITHOUT_FIGURE = ("common", "reproduce", "tables", "test_my_neuron")
 EXAMPLES = sorted(path for path in ROOT.glob("examples/**/*.py") if path.stem not in WITHOUT_FIGURE)
 INTERNAL_LAYERS = ("analysis", "cli", "kernels", "records", "support", "symbolic")
 

@@ -28,6 +28,7 @@ class LeakyNeuron(Neuron):
 
     @transition(rate=lambda self: self.leak_rate if self.potential > 0 else 0.0)
     def leak(self) -> None:
+        """Lose the whole potential."""
         self.potential = 0
 
 
@@ -51,6 +52,7 @@ class RefractoryNeuron(Neuron):
 
     @transition(rate=lambda self: self.recovery_rate if self.refractory else 0.0)
     def recover(self) -> None:
+        """End the refractory period."""
         self.refractory = False
 
 
@@ -101,4 +103,5 @@ class BackgroundNeuron(Neuron):
 
     @transition(rate=lambda self: self.background_rate if self.potential < self.threshold else 0.0)
     def background(self) -> None:
+        """Receive one input from outside the network."""
         self.receive(1)

@@ -44,6 +44,7 @@ class DepressingSynapse(Synapse):
 
     @transition(rate=lambda self: 0.0 if self.facilitated else self.recovery_rate)
     def recover(self) -> None:
+        """Become able to transmit again."""
         self.facilitated = True
 
 
