@@ -1,5 +1,6 @@
 """The README, the manual and the docstrings do what they say."""
 
+import ast
 import doctest
 import importlib
 import inspect
@@ -59,6 +60,17 @@ def test_every_image_is_shown():
 def test_no_two_pages_draw_an_image_of_the_same_name():
     drawn = [image for page in PAGES for image in set(pages.images_drawn(page))]
     assert len(drawn) == len(set(drawn))
+
+
+def test_the_errors_page_quotes_messages_that_exist():
+    table = text_of(ROOT / "docs/errors.md").split("| The message has |")[1].split("\n\n")[0]
+    first_column = " ".join(re.findall(r"^\|([^|]*)", table, re.M))
+    quotes = re.findall(r"`([^`]+)`", first_column)
+    trees = [ast.parse(text_of(path)) for path in ROOT.glob("spikenet/**/*.py")]
+    constants = [node for tree in trees for node in ast.walk(tree) if type(node) is ast.Constant]
+    texts = "\n".join(str(constant.value) for constant in constants)
+    assert quotes
+    assert [quote for quote in quotes if quote not in texts] == []
 
 
 def test_the_commands_page_has_every_flag():
