@@ -54,7 +54,7 @@ class Analysis:
 
     @functools.cached_property
     def decaying_field(self) -> str:
-        """The name of a field that decays, as in "Fading.potential", or "" if none does."""
+        """The name of a decaying field or a clock, as in "Fading.potential"; or "" for none."""
         return decaying_field(self.network)
 
     @functools.cached_property
@@ -77,7 +77,7 @@ class Analysis:
 
         Only the `exact` solver can find doom in every model. Only tools that say so take `never`.
         """
-        return choose_criterion(given, self.parameters is not None, graph=exact, never=never)
+        return choose_criterion(given, self.parameters is not None, whole_chain=exact, never=never)
 
     @property
     def one_cell(self) -> "NetworkTable":
@@ -108,12 +108,14 @@ class Analysis:
         The test for doom needs the paper's cells and no others, so classes that behave alike are
         merged for it.
         """
-        from spikenet.lumping.tables.derive_table import pooled
+        from spikenet.lumping.tables.derive_table import with_classes_pooled
 
         parameters = self.parameters
         if parameters is None or criterion != "doomed":
             return self.derived
-        return self._once("pooled", lambda: pooled(self.derived, self.network, parameters))
+        return self._once(
+            "pooled", lambda: with_classes_pooled(self.derived, self.network, parameters)
+        )
 
     def chain(self, max_states: int) -> "Chain":
         """Return the chain of head counts. A neuron whose wiring is unique is counted by itself."""

@@ -58,7 +58,7 @@ class _Chunk:
     starts: Ints | None
 
 
-def _run(chunk: _Chunk, stop: Ints) -> tuple[Totals, float]:
+def _run_chunk(chunk: _Chunk, stop: Ints) -> tuple[Totals, float]:
     """Run a chunk, in a worker; return its totals and the seconds that it took."""
     began = time.perf_counter()
     totals = chunk.engine.run(chunk.first, chunk.count, chunk.starts, stop)
@@ -126,7 +126,7 @@ def _gather(
     chunks.require_memory(done)
     try:
         with chunks.pool, progress_bar(progress, chunks.count, "replicates", first) as bar:
-            for totals, seconds in chunks.pool.map(_run, chunks.after(first), waiting=save):
+            for totals, seconds in chunks.pool.map(_run_chunk, chunks.after(first), waiting=save):
                 # A second Ctrl-C, or lack of memory, can still leave a chunk half added.
                 with HeldInterrupt():
                     half_added = True

@@ -109,10 +109,8 @@ def transitions_of(cls: type) -> dict[str, Rate]:
     for base in reversed(cls.__mro__):
         for name, member in vars(base).items():
             if hasattr(member, _RATE):
-                rates[name] = _overridden(cls, getattr(member, _RATE))
-            elif name[:2] != "__" and any(
-                f.__name__ == name and _is_new(f, rates) for f in _wrapped(member)
-            ):
+                rates[name] = _rate_in_class(cls, getattr(member, _RATE))
+            elif not name.startswith("__") and _hides_transition(name, member, rates):
                 raise ModelError(
                     f"{base.__name__}.{name} would never happen, as another decorator hides its "
                     "@transition: put @transition on top"
@@ -123,22 +121,23 @@ def transitions_of(cls: type) -> dict[str, Rate]:
     return {name: rate for name, rate in rates.items() if getattr(cls, name) is not None}
 
 
-def _overridden(cls: type, rate: Rate) -> Rate:
-    """Return a rate that was given as a method in the form that this class has of it."""
+def _rate_in_class(cls: type, rate: Rate) -> Rate:
+    """If a rate is a method, return that method as this class may have overridden it."""
     name = getattr(rate, "__name__", "")
     if not any(vars(base).get(name) is rate for base in cls.__mro__):
         return rate
-    own = getattr(cls, name)
-    if hasattr(own, _RATE):  # The transition took over the name of its rate.
+    method = getattr(cls, name)
+    if hasattr(method, _RATE):  # The transition took over the name of its rate.
         return rate
-    if not callable(own):
+    if not callable(method):
         raise ModelError(f"{cls.__name__}.{name} is the rate of a transition, so must be a method")
-    return cast(Rate, own)
+    return cast(Rate, method)
 
 
-def _is_new(function: Any, rates: dict[str, Rate]) -> bool:
-    """Say whether a function is a transition, and not merely an inherited one."""
-    return hasattr(function, _RATE) and getattr(function, _RATE) is not rates.get(function.__name__)
+def _hides_transition(name: str, member: Any, rates: dict[str, Rate]) -> bool:
+    """Say whether a decorator wraps a transition that is not merely inherited."""
+    marked = (f for f in _wrapped(member) if f.__name__ == name and hasattr(f, _RATE))
+    return any(getattr(function, _RATE) is not rates.get(name) for function in marked)
 
 
 def _wrapped(member: Any, depth: int = 4) -> Iterator[types.FunctionType]:

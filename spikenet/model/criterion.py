@@ -12,11 +12,12 @@ CriterionLike = str | Condition | None
 
 
 def choose_criterion(
-    criterion: CriterionLike, paper: bool, *, graph: bool = False, never: bool = False
+    criterion: CriterionLike, paper: bool, *, whole_chain: bool = False, never: bool = False
 ) -> Criterion:
     """Settle what extinct means.
 
-    Only a caller that has the chain's `graph` can always doom. Only one that says so takes `never`.
+    "doomed" needs the model to be the `paper`'s, or the caller to have the `whole_chain` of states,
+    in which it can be found for any model. "never" is refused unless the caller passes `never`.
     """
     if isinstance(criterion, Condition):
         return criterion
@@ -37,7 +38,7 @@ def choose_criterion(
         )
     if criterion == "silent" or (criterion is None and not paper):
         return "silent"
-    if not paper and not graph:
+    if not paper and not whole_chain:
         raise ModelError(
             "criterion='doomed' is known in closed form for the paper's model only. "
             "Use criterion='silent', or qsd(method='exact'), which finds it from the whole chain"

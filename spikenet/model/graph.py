@@ -159,7 +159,7 @@ class Complete(Graph):
         return np.array([[self.delay]])
 
     def delayed_by(self, delay: float) -> "Complete":
-        return attrs.evolve(self, delay=delay + 0.0)
+        return attrs.evolve(self, delay=delay + 0.0)  # Adding 0.0 turns −0.0 into 0.0.
 
     @property
     def block_weights(self) -> NDArray[Any]:

@@ -62,7 +62,7 @@ def test_a_hazard_that_grows_with_age(engine):
 def test_a_rate_that_switches_on_costs_few_candidates():
     sim = sn.Simulation(alone(DeadTime(spike_rate=1e7)), rng=1, criterion="never").run(10)
     assert len(sim.spikes) == 200
-    assert sim._loop.dynamics.clocks.rings < 3.5 * 200
+    assert sim._loop.dynamics.clocks.candidates_done < 3.5 * 200
 
 
 @attrs.define(kw_only=True)

@@ -39,33 +39,29 @@ class Checkpoint(CheckpointFile[Totals]):
         return entries, arrays
 
     def _unpacked(self, metadata: dict[str, Any], arrays: Arrays) -> Totals:
-        return _totals(metadata, arrays)
-
-
-def _totals(metadata: dict[str, Any], arrays: Arrays) -> Totals:
-    identity, cells = metadata["identity"], Cells(metadata["cells"])
-    parts, totals, squares, deaths, states = (
-        arrays[name] for name in ("parts", "totals", "squares", "deaths", "states")
-    )
-    names = metadata.get("records", ["deaths", "states"])
-    watched = [arrays[name] for name in names if name.startswith("watched")]
-    fits = (
-        0 < len(deaths) <= identity["number of replicates"]
-        and totals.shape[1:] == parts.shape[1:] == (len(cells),)
-        and squares.shape == (len(totals), parts.max() + 1)
-        and states.shape == (len(deaths) * identity["keep_states"], *totals.shape)
-        and spike_records_fit(arrays, names, len(deaths))
-        and all(part.shape[:2] == (len(deaths), len(totals)) for part in watched)
-    )
-    if not fits:
-        raise ValueError("its parts do not fit together")
-    records = {name: [arrays[name]] for name in names}
-    found = Totals(cells, parts, totals, squares, len(deaths), records)
-    if "products" in arrays:
-        found.moments = Moments(arrays["features"], arrays["products"])
-    if "fields" in metadata:
-        fields = Fields(Cells(metadata["kinds"]), tuple(metadata["fields"]))
-        if arrays["field_products"].shape != (*arrays["field_sums"].shape, len(fields)):
-            raise ValueError("its totals do not fit together")
-        found.field_totals = FieldTotals(fields, arrays["field_sums"], arrays["field_products"])
-    return found
+        identity, cells = metadata["identity"], Cells(metadata["cells"])
+        parts, totals, squares, deaths, states = (
+            arrays[name] for name in ("parts", "totals", "squares", "deaths", "states")
+        )
+        names = metadata.get("records", ["deaths", "states"])
+        watched = [arrays[name] for name in names if name.startswith("watched")]
+        fits = (
+            0 < len(deaths) <= identity["number of replicates"]
+            and totals.shape[1:] == parts.shape[1:] == (len(cells),)
+            and squares.shape == (len(totals), parts.max() + 1)
+            and states.shape == (len(deaths) * identity["keep_states"], *totals.shape)
+            and spike_records_fit(arrays, names, len(deaths))
+            and all(part.shape[:2] == (len(deaths), len(totals)) for part in watched)
+        )
+        if not fits:
+            raise ValueError("its parts do not fit together")
+        records = {name: [arrays[name]] for name in names}
+        found = Totals(cells, parts, totals, squares, len(deaths), records)
+        if "products" in arrays:
+            found.moments = Moments(arrays["features"], arrays["products"])
+        if "fields" in metadata:
+            fields = Fields(Cells(metadata["kinds"]), tuple(metadata["fields"]))
+            if arrays["field_products"].shape != (*arrays["field_sums"].shape, len(fields)):
+                raise ValueError("its totals do not fit together")
+            found.field_totals = FieldTotals(fields, arrays["field_sums"], arrays["field_products"])
+        return found

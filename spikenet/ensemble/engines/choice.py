@@ -23,7 +23,7 @@ def choose_engine(analysis: Analysis, request: Request, *, compile_hooks: bool =
     network = analysis.network
     functions = [what for _, what in request.stimuli if not isinstance(what, BuiltIn)]
     for function in functions:
-        _require_no_chance(function)
+        _refuse_random_draws(function)
     if functions:
         reason = "excite, silence, assign, drive, follow and inputs run compiled"
         return on_scheduler(
@@ -45,7 +45,7 @@ def choose_engine(analysis: Analysis, request: Request, *, compile_hooks: bool =
         return on_scheduler(request, network, analysis.why_no_kernel(reason, error))
 
 
-def _require_no_chance(action: Any) -> None:
+def _refuse_random_draws(action: Any) -> None:
     try:
         OutsideReads(Neuron).follow("stimulus", action)
     except ModelError:

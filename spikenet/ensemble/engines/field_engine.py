@@ -74,10 +74,8 @@ class FieldEngine(Engine):
         network, ending = analysis.network, request.ending
         if (paper := analysis.parameters) and ending.criterion == "doomed":
             ending = attrs.evolve(ending, criterion=_doom_as_condition(paper.threshold))
-        (layout, stimuli), fields = (
-            layout_and_stimuli(analysis, request.stimuli),
-            Fields.of(network),
-        )
+        layout, stimuli = layout_and_stimuli(analysis, request.stimuli)
+        fields = Fields.of(network)
         return cls(
             model=compile_network(network, layout, ending, fields),
             stimuli=stimuli,

@@ -1,6 +1,6 @@
 """Replicates of a model with a finite table, in one of the kernels that run on tables."""
 
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -64,10 +64,10 @@ class TableEngine(Engine):
     spikes: SpikeBudget | None
     watched: Ints
     #: Whether a state gives the cell of each neuron, and not head counts; and the first state.
-    by_neuron: bool = False
+    by_neuron: bool
     start: Ints
     #: None without stimuli.
-    groups: StimulusGroups | None = None
+    groups: StimulusGroups | None
 
     @classmethod
     def of(cls, request: Request, analysis: Analysis) -> "TableEngine":
@@ -75,7 +75,7 @@ class TableEngine(Engine):
         paper, ending = analysis.parameters, request.ending
         until_doom = paper is not None and paper.spike_rate > 0 and ending.criterion == "doomed"
         only_doom = until_doom and not request.stimuli and not ending.goals
-        outline, running = _kernels(request, analysis, only_doom)
+        outline, pieces, start, by_neuron, groups = _set_up_kernels(request, analysis, only_doom)
         populations = np.zeros(1, int) if outline.populations is None else outline.populations
         largest_square = request.replicates * outline.size**2
         return cls(
@@ -91,7 +91,10 @@ class TableEngine(Engine):
             outline=outline,
             parts=splits(outline.cells),
             features=features_for(outline.cells, populations, len(request.times), largest_square),
-            **running,
+            pieces=pieces,
+            start=start,
+            by_neuron=by_neuron,
+            groups=groups,
         )
 
     @property
@@ -154,14 +157,20 @@ class TableEngine(Engine):
         return totals
 
 
-def _kernels(
-    request: Request, analysis: Analysis, only_doom: bool
-) -> tuple[Outline, dict[str, Any]]:
-    """Return the outline of the model, and the engine's `pieces`, `start` and what goes with it."""
+class _Setup(NamedTuple):
+    """The fields of a `TableEngine` that depend on which kernels it runs."""
+
+    outline: Outline
+    pieces: list[Piece]
+    start: Ints
+    by_neuron: bool = False
+    groups: StimulusGroups | None = None
+
+
+def _set_up_kernels(request: Request, analysis: Analysis, only_doom: bool) -> _Setup:
     network, paper, graph = analysis.network, analysis.parameters, analysis.network.graph
     if paper and only_doom and not request.needs_neurons and (kernel := paper_kernel_for(paper)):
-        start = network.head_counts.ravel()
-        return paper_outline(network, paper), {"pieces": [Piece(kernel)], "start": start}
+        return _Setup(paper_outline(network, paper), [Piece(kernel)], network.head_counts.ravel())
     cuts = cuts_of(request.stimuli, network.size) if request.stimuli else []
     # The table for doom alone merges classes that behave alike, whose fields may differ.
     if only_doom and not len(request.watched):
@@ -186,4 +195,4 @@ def _kernels(
         pieces = [Piece(choose(derived.table, graph, derived.counts, rule))]
     by_neuron = graph.has_edge_list or request.needs_neurons
     start = derived.start if by_neuron else derived.counts
-    return outline, {"pieces": pieces, "start": start, "groups": groups, "by_neuron": by_neuron}
+    return _Setup(outline, pieces, start, by_neuron, groups)

@@ -34,9 +34,8 @@ class SchedulerRecords:
         cells, which = network.described_cells(watch.cells.names)
         self._alive[row, t] = True
         for place, cell in enumerate(which[watch.neurons].tolist()):
-            self._numbers[row, t, place], self._texts[row, t, place] = watch.split(
-                cells[cell], place
-            )
+            numbers, text = watch.split(cells[cell], place)
+            self._numbers[row, t, place], self._texts[row, t, place] = numbers, text
 
     def end_replicate(self, row: int) -> None:
         """Take the spikes of a replicate that has run to its end."""

@@ -50,9 +50,13 @@ class Fields(Record):
     def __len__(self) -> int:
         return len(self.kinds) * len(self.names)
 
+    @property
+    def _tells_kinds_apart(self) -> bool:
+        return "synapse" in self.kinds.columns
+
     def places(self, cells: Cells) -> list[int | None]:
         """Return the kind of each of some cells, or None for one that a stimulus brought in."""
-        if "synapse" not in self.kinds.columns:
+        if not self._tells_kinds_apart:
             return [0] * len(cells)
         known, given = (
             list(zip(*(some.column(name).tolist() for name in self.kinds.columns), strict=True))
@@ -73,7 +77,7 @@ class Fields(Record):
 
     def factors(self, term: Term) -> Floats | None:
         """Return the factor of each total in a term, or None if the term is no sum of them."""
-        known = self.kinds.columns.keys() if "synapse" in self.kinds.columns else set[str]()
+        known = self.kinds.columns.keys() if self._tells_kinds_apart else set[str]()
         if term.field not in self.names or not term.selection.keys() <= known:
             return None
         chosen = self.kinds.select(**term.selection)

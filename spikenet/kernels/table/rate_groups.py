@@ -8,7 +8,7 @@ the excess is a move that does nothing. The counts are integers, so no rounding 
 import numpy as np
 
 from spikenet.kernels.table.table_steps import RateGroups, TableState
-from spikenet.lumping.tables.end_rule import is_plain
+from spikenet.lumping.tables.end_rule import asks_only_if_empty
 from spikenet.lumping.tables.rule_arrays import EndRule
 from spikenet.lumping.tables.table import INPUT, Table
 from spikenet.model.graph import Graph
@@ -22,7 +22,7 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
     totals = table.cell_rates
     few = len(np.unique(totals)) <= _FEW_RATES
     level = totals if few else np.where(totals > 0, np.frexp(totals)[1], -np.inf)
-    plain = is_plain(rule)
+    plain = asks_only_if_empty(rule)
     vital = (rule.weights[0] > 0) & plain
     keys, group = np.unique(np.column_stack([-level, vital]), axis=0, return_inverse=True)
     cell_of = np.argsort(group.ravel(), kind="stable")

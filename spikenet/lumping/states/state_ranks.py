@@ -92,9 +92,9 @@ class Space:
         Only the sums s_d between the two cells change. Where the source is empty it is nonsense.
         """
         tails, terms = {}, {}
-        for cells, own_terms in zip(self._cells, self._terms, strict=True):
+        for cells, of_population in zip(self._cells, self._terms, strict=True):
             tail = np.zeros(counts.shape[1], dtype=np.intp)
-            for cell, term in zip(cells[:0:-1].tolist(), own_terms, strict=True):
+            for cell, term in zip(cells[:0:-1].tolist(), of_population, strict=True):
                 tails[cell] = tail = tail + counts[cell]
                 terms[cell] = term
         order = self.order

@@ -80,7 +80,7 @@ class StimulusEffects:
                 raise NotLumpableError(f"a stimulus does not suit every state: {error}") from error
 
 
-def _explore(
+def _visit_all_cells(
     walk: CellWalk, starts: list[Pair], weights: list[float], limit: int, outside: StimulusEffects
 ) -> None:
     """Visit all cells that the starts can reach, or raise if they seem to have no end."""
@@ -95,9 +95,9 @@ def _explore(
             most_cells = limit + 64 * int(min(abs(threshold), 10**5))
             for _ in walk.visit(start, all_inputs):
                 if len(walk.found) > most_cells or len(walk.amounts) > most_amounts:
-                    raise _endless(walk)
+                    raise _endless_error(walk)
             if len(walk.amounts) > most_amounts:
-                raise _endless(walk)
+                raise _endless_error(walk)
             cells, sent = len(walk.came_from), len(walk.amounts)
             if sent > _MAX_AMOUNTS and cells * sent * len(weights) > 100 * limit:
                 raise NotLumpableError(
@@ -106,7 +106,7 @@ def _explore(
                 )
 
 
-def _endless(walk: CellWalk) -> NotLumpableError:
+def _endless_error(walk: CellWalk) -> NotLumpableError:
     """Return the error that names the field with the most values."""
     values: dict[str, set[Any]] = collections.defaultdict(set)
     for number in {number for cell in walk.found for number in cell}:
@@ -136,7 +136,9 @@ def with_graph(derived: NetworkTable, network: Network) -> NetworkTable:
     """
     graph = network.graph
     if graph.has_blocks:
-        return wired(derived, network, network.populations, graph.block_weights, "population")
+        return with_group_weights(
+            derived, network, network.populations, graph.block_weights, "population"
+        )
     if graph.is_complete and graph.self_weights(1).any():
         cells = len(derived.table)
         table = with_wiring(
@@ -146,7 +148,7 @@ def with_graph(derived: NetworkTable, network: Network) -> NetworkTable:
     return derived
 
 
-def wired(
+def with_group_weights(
     derived: NetworkTable, network: Network, groups: Ints, weights: Any, tag: str
 ) -> NetworkTable:
     """Return the table of head counts, given groups of neurons and the weights between them."""
@@ -194,7 +196,7 @@ def derive_one_cell(
         fits_in_memory(f"threshold {parameters.threshold}", 4000 * parameters.threshold)
         paper_cells = [walk.pair(cell) for cell in all_cells(network, parameters)]
         cells_in_phi = 2 * parameters.threshold + 2
-    _explore(walk, starts + paper_cells, weights, max_cells + cells_in_phi, outside)
+    _visit_all_cells(walk, starts + paper_cells, weights, max_cells + cells_in_phi, outside)
 
     # A stimulus may lead out of Φ, or from one kind's Φ to another's.
     if parameters and (not outside.changes or len(walk.moves) == cells_in_phi):
@@ -224,12 +226,14 @@ def _sorted_by_population(
     place = {pair: k for k, pair in enumerate(pairs)}
     start = np.array([place[pair] for pair in starts])[which]
     links = [(k, place[after]) for k, pair in enumerate(pairs) for after in walk.following[pair]]
-    populations = _populations(links, len(pairs), start)
+    populations = _connected_parts(links, len(pairs), start)
     order = np.argsort(populations, kind="stable")
     return [pairs[k] for k in order], populations[order]
 
 
-def pooled(derived: NetworkTable, network: Network, parameters: Parameters) -> NetworkTable:
+def with_classes_pooled(
+    derived: NetworkTable, network: Network, parameters: Parameters
+) -> NetworkTable:
     """Return one Φ for all kinds of agent, as the kernels that test for doom need it."""
     size = 2 * parameters.threshold + 2
     if len(derived.table) == size:
@@ -276,7 +280,7 @@ def _tabulate(
     )
 
 
-def _populations(pairs: list[Pair], cells: int, start: Ints) -> Ints:
+def _connected_parts(pairs: list[tuple[int, int]], cells: int, start: Ints) -> Ints:
     """Number the parts that some pairs of cells connect, in the order of their first neurons."""
     one, other = np.reshape(pairs, (-1, 2)).astype(int).T
     links = sparse.coo_array((np.ones(len(one)), (one, other)), shape=(cells, cells))

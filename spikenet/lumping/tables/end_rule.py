@@ -48,7 +48,7 @@ class Ending:
         if parameters is not None and self.criterion == "doomed":
             extinction = _doom_rule(table, parameters)
         elif self.criterion == "never":
-            extinction = _endless_rule(table)
+            extinction = _never_rule(table)
         else:
             extinction = silence_rule(table)
         tests = linear_tests(self.conditions)
@@ -101,8 +101,9 @@ class Ending:
 def outcomes_of(rule: EndRule, counts: Ints) -> Ints:
     """Return what a rule says of head counts, which are columns."""
     at = np.zeros(counts.shape[1], dtype=np.int64)
-    for test, (weights, limit, (no, yes)) in enumerate(zip(*rule[:3], strict=True)):
+    for test, (no, yes) in enumerate(rule.following):
         if (here := at == test).any():
+            weights, limit = rule.weights[test], rule.limits[test]
             total = np.zeros(len(at), dtype=np.int64)
             for cell in np.flatnonzero(weights).tolist():
                 total += counts[cell] * weights[cell]
@@ -112,10 +113,10 @@ def outcomes_of(rule: EndRule, counts: Ints) -> Ints:
 
 def silence_rule(table: Table) -> EndRule:
     """Return the rule that ends a run when no neuron can spike."""
-    return _any_of(table.can_spike[None], np.zeros(1))
+    return _extinct_if_any_passes(table.can_spike[None], np.zeros(1))
 
 
-def _endless_rule(table: Table) -> EndRule:
+def _never_rule(table: Table) -> EndRule:
     """Return the rule that ends no run. Its one test always passes, and by a wide margin."""
     weights, following = np.zeros((1, len(table)), dtype=np.int64), np.array([[~EXTINCT, ~ALIVE]])
     return EndRule.of(weights, np.array([2**30]), following)
@@ -132,7 +133,7 @@ def _doom_rule(table: Table, parameters: Parameters) -> EndRule:
     weights[-1] |= potential == threshold
     # With over θ neurons at (θ, 1) every other test fails, so the first spares them.
     first = (potential == threshold) & facilitated.astype(bool)
-    rule = _any_of(np.vstack([first, weights]), np.append(threshold, below))
+    rule = _extinct_if_any_passes(np.vstack([first, weights]), np.append(threshold, below))
     rule.following[0] = (~ALIVE, 1) if threshold else (1, 1)
     return rule
 
@@ -154,13 +155,13 @@ def _in_integers(test: LinearTest, table: Table, size: int) -> tuple[Ints, int]:
     return scaled, min(max(whole, -2 * _LARGEST_SUM), 2 * _LARGEST_SUM)
 
 
-def is_plain(rule: EndRule) -> bool:
+def asks_only_if_empty(rule: EndRule) -> bool:
     """Say whether a rule only asks, as that of silence does, whether some cells are all empty."""
     one_test = rule.following.tolist() == [[~ALIVE, ~EXTINCT]]
     return bool(one_test and rule.limits[0] == 0 and rule.weights.min() >= 0)
 
 
-def _any_of(weights: Ints, limits: Ints) -> EndRule:
+def _extinct_if_any_passes(weights: Ints, limits: Ints) -> EndRule:
     following = np.full((len(limits), 2), ~EXTINCT, dtype=np.int64)
     following[:, 0] = [*range(1, len(limits)), ~ALIVE]
     return EndRule.of(weights.astype(np.int64), limits.astype(np.int64), following)

@@ -25,10 +25,9 @@ def copied_for(table: Table, start: Ints, groups: Ints) -> tuple[Table, Ints, In
     copies, copy_of = np.unique(groups * count + table.populations[start], return_inverse=True)
     group, population = np.divmod(copies, count)
     # The cells of a population lie together, so a copy is a shift.
-    shift = (np.cumsum(sizes[population]) - sizes[population]) - (np.cumsum(sizes) - sizes)[
-        population
-    ]
-    copy = np.repeat(np.arange(len(copies)), sizes[population])
+    old_firsts, copied_sizes = np.cumsum(sizes) - sizes, sizes[population]
+    shift = np.cumsum(copied_sizes) - copied_sizes - old_firsts[population]
+    copy = np.repeat(np.arange(len(copies)), copied_sizes)
     old = np.arange(len(copy)) - shift[copy]
     require_room(len(old) * table.received[..., 0].size)
     firsts = np.searchsorted(table.sources, np.arange(len(table) + 1))

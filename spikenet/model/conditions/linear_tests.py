@@ -45,8 +45,6 @@ class LinearTest:
     #: What follows each answer: the place of a later test, or a verdict.
     if_false: int
     if_true: int
-    #: The comparison that the user wrote, for messages.
-    source: Comparison
 
     def added_by(self, row: Row) -> Exact:
         """Return what one cell adds to the sum."""
@@ -121,5 +119,4 @@ def _as_test(comparison: Comparison, *, if_true: int, if_false: int) -> LinearTe
         strict=comparison.sign in ("<", ">"),
         if_false=if_false,
         if_true=if_true,
-        source=comparison,
     )

@@ -48,15 +48,15 @@ class Names(dict[Any, str]):
             return [self[thing]]
         name, mark = name_of(thing), marked(thing)
         known = {label: other for other, label in self.items()}
-        return [
-            label
-            for label in among
-            if (
-                unmarked(label) == name
-                and (marked(known[label]) if label in known else label).startswith(mark)
-            )
-            or (label == name and label not in known)
-        ]
+
+        def fits(label: Any) -> bool:
+            if unmarked(label) != name:
+                return bool(label == name and label not in known)
+            if label in known:
+                return marked(known[label]).startswith(mark)
+            return bool(label == name or label.startswith(mark))
+
+        return list(filter(fits, among))
 
 
 def name_of(thing: Any) -> str:

@@ -59,8 +59,11 @@ def recognise(network: Network) -> Parameters | None:
     if not _is_level(threshold, 2**53 - 1):
         return None
     threshold = int(threshold)
-    spike_rate = _common(neurons, "potential", threshold, lambda n: _spike_rate(n, threshold))
-    if spike_rate is None or (loss_rate := _common(synapses, "facilitated", 1, _loss_rate)) is None:
+    spike_rate = _shared_rate(neurons, "potential", threshold, lambda n: _spike_rate(n, threshold))
+    if (
+        spike_rate is None
+        or (loss_rate := _shared_rate(synapses, "facilitated", 1, _loss_rate)) is None
+    ):
         return None
     return Parameters(network.size, threshold, spike_rate, loss_rate)
 
@@ -104,7 +107,7 @@ def _is_level(value: Any, top: int) -> bool:
     return isinstance(value, int | float) and 0 <= value <= top and not value % 1
 
 
-def _common(
+def _shared_rate(
     states: list[State], name: str, top: int, rate_of: Callable[[State], float | None]
 ) -> float | None:
     """Return the rate that all these agents have, if one field of each is a level up to `top`."""
@@ -120,19 +123,19 @@ def _common(
     return rates[first]
 
 
-def _code() -> list[Any]:
+def _built_in_methods() -> list[Any]:
     return [
         member for cls in (Neuron, Synapse) for member in vars(cls).values() if callable(member)
     ]
 
 
-_PAPER_CODE = _code()
+_UNPATCHED_METHODS = _built_in_methods()
 
 
 def _spike_rate(neuron: State, threshold: int) -> float | None:
     if fields_of(neuron)["threshold"] != threshold:
         return None
-    if neuron[0] is Neuron and _code() == _PAPER_CODE:
+    if neuron[0] is Neuron and _built_in_methods() == _UNPATCHED_METHODS:
         # The very same code needs no trial at each of a million levels.
         return float(fields_of(neuron)["spike_rate"])
     cache = HookCache()
@@ -145,9 +148,8 @@ def _spike_rate(neuron: State, threshold: int) -> float | None:
         return None
     for potential in range(threshold + 1):
         here = level(potential)
-        if cache.rates(here)[0] != (rate if potential == threshold else 0) or _changes(
-            cache, here, 1
-        ):
+        intensity = rate if potential == threshold else 0
+        if cache.rates(here)[0] != intensity or _changing_transitions(cache, here, first_clock=1):
             return None
         if cache.receive(here, 1) != surely(level(potential + 1)):
             return None
@@ -158,13 +160,15 @@ def _loss_rate(synapse: State) -> float | None:
     cache = HookCache()
     off, on = (cache.number(replace(synapse, facilitated=f)) for f in (False, True))
     sent = cache.transmit(off), cache.transmit(on)
-    if sent != (surely((0, on)), surely((1, on))) or _changes(cache, off):
+    if sent != (surely((0, on)), surely((1, on))) or _changing_transitions(cache, off):
         return None
-    losses = _changes(cache, on)
+    losses = _changing_transitions(cache, on)
     return sum(rate for rate, _ in losses) if all(to == off for _, to in losses) else None
 
 
-def _changes(cache: HookCache, state: int, first_clock: int = 0) -> list[tuple[float, int]]:
+def _changing_transitions(
+    cache: HookCache, state: int, first_clock: int = 0
+) -> list[tuple[float, int]]:
     """Return the rate and outcome of each transition, but for those that change nothing."""
     clocks = list(enumerate(cache.rates(state)))[first_clock:]
     outcomes = [(rate * p, to) for k, rate in clocks if rate for p, to in cache.after(state, k)]

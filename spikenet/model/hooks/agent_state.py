@@ -88,7 +88,7 @@ def assigned(state: State, changes: dict[str, Any]) -> State:
     """Return the state with a user's values in some fields, which check them."""
     agent = restore(state)
     # The range of the potential depends on the threshold, so it comes last.
-    for name in sorted(changes, key="potential".__eq__):
+    for name in sorted(changes, key=lambda name: name == "potential"):
         setattr(agent, name, validate.plain(validate.bare(name, changes[name])))
     if changes.keys() & {"potential", "threshold"} and hasattr(agent, "_check_given_potential"):
         agent._check_given_potential()

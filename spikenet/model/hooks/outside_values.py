@@ -72,14 +72,15 @@ def picture(value: Any, whole: bool = True) -> Any:
     if isinstance(value, type):
         return value.__qualname__
     if not whole and not isinstance(value, np.ndarray | list | set | collections.deque):
-        simple = isinstance(value, (*_SCALARS, numbers.Number, np.generic, enum.Enum))
-        return repr(value) if simple else _token(value) if type(value) is tuple else type(value)
+        if isinstance(value, (*_SCALARS, numbers.Number, np.generic, enum.Enum)):
+            return repr(value)
+        return _picture_of_item(value) if type(value) is tuple else type(value)
     if isinstance(value, np.ndarray):
         return value.tobytes()
     if isinstance(value, list | set | collections.deque):
-        return [_token(item) for item in value]
+        return [_picture_of_item(item) for item in value]
     if isinstance(value, dict):
-        return [(key, _token(item)) for key, item in value.items()]
+        return [(key, _picture_of_item(item)) for key, item in value.items()]
     if hasattr(value, "__dict__"):
         return picture(dict(vars(value)))
     return repr(value)
@@ -114,7 +115,7 @@ def _unwrapped(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping) and not isinstance(value, dict) else value
 
 
-def _token(item: Any, depth: int = 3) -> Any:
+def _picture_of_item(item: Any, depth: int = 3) -> Any:
     if isinstance(item, int | float | str):
         return repr(item)
     if isinstance(item, np.ndarray):
@@ -124,4 +125,7 @@ def _token(item: Any, depth: int = 3) -> Any:
         return id(item)
     if not depth or len(parts) > _SMALL:
         return id(item), len(parts)
-    return [_token(p, depth - 1) for p in (parts.values() if isinstance(parts, dict) else parts)]
+    return [
+        _picture_of_item(p, depth - 1)
+        for p in (parts.values() if isinstance(parts, dict) else parts)
+    ]

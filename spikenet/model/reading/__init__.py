@@ -1,1 +1,1 @@
-"""Read what users pass in: graphs, labels of nodes, and choices of neurons."""
+"""Read what users pass in: agents, graphs, delays, starts, labels, and choices of neurons."""

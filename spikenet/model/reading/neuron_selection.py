@@ -41,10 +41,15 @@ class Selection:
         values = np.array(given.filled(0))
         if values.dtype != bool:
             values = validate.whole_array("neurons", values)
-            for index in values[values < 0]:
-                raise ValueError(f"neurons must lie between 0 and N-1, not {index}")
+            if len(negative := values[values < 0]):
+                raise ValueError(f"neurons must lie between 0 and N-1, not {negative[0]}")
         is_array = hasattr(type(neurons), "__array__")
         return cls(values, ~np.ma.getmaskarray(given), _places(neurons), is_array)
+
+    @classmethod
+    def of_indices(cls, indices: Ints) -> Self:
+        """Return the choice of some distinct neurons, whose indices need no reading."""
+        return cls(indices, present=slice(None))
 
     def among(self, size: int, nodes: Nodes | None = None) -> Ints:
         """Return the distinct neurons that are chosen, in increasing order."""
@@ -61,7 +66,8 @@ class Selection:
                 )
             return np.flatnonzero(self.values[self._order(size, nodes)])
         chosen: Ints = self.values[self.present]
-        for index in chosen[chosen >= size].tolist():
+        if (chosen >= size).any():
+            index = chosen[chosen >= size].item(0)
             problem = f"neurons must lie between 0 and {size - 1}, not {index}"
             if nodes is not None and index in nodes:
                 problem += f"; the node labelled {index} is neuron {nodes.index(index)}"

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.lumping.chain import Chain, large
+from spikenet.lumping.chain import Chain, format_count
 from spikenet.lumping.states.communicating_classes import communicating_classes, doomed_states
 from spikenet.lumping.states.rate_matrix import rate_matrix, rates_by_successors
 from spikenet.lumping.states.state_ranks import Space
@@ -130,7 +130,7 @@ def too_large(chain: Chain, cause: TooLargeError, instead: str) -> TooLargeError
     if chain.graph["kind"] != "graph":
         instead += " or mean_field"
     return TooLargeError(
-        f"the chain has {large(chain.size)} states, and {cause}, too many for max_states="
+        f"the chain has {format_count(chain.size)} states, and {cause}, too many for max_states="
         f"{chain.max_states:,}. Use {instead}; or raise "
         "max_states"
     )

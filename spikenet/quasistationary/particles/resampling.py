@@ -239,21 +239,22 @@ def _choose_parents(
 
 
 @inlined
-def _replace(states: Any, weights: Floats, work: Scratch) -> None:
+def _replace_by_offspring(states: Any, weights: Floats, work: Scratch) -> None:
     """Leave each parent in its place, and copy its further offspring over those that have none."""
     count, copies, free = len(weights), np.uint32(0), np.uint32(0)
+    copied_from = work.order  # The order by bin is no longer needed, so its memory is used again.
     for i in range(count):
         work.has_child[i] = False
     for parent in work.parents:
         weights[parent] = 1 / work.shares[parent]
-        work.order[copies] = parent
+        copied_from[copies] = parent
         copies += np.uint32(work.has_child[parent])
         work.has_child[parent] = True
     for i in range(count):
         work.childless[free] = i
         free += np.uint32(not work.has_child[i])
     for copy in range(copies):
-        place, parent = work.childless[copy], work.order[copy]
+        place, parent = work.childless[copy], copied_from[copy]
         weights[place] = weights[parent]
         copy_into(states[parent], states[place])
     total = 0.0
@@ -290,5 +291,5 @@ def resample(
             work.weight_sums[c, level] += weight
             work.offspring_sums[c, level] += weight * work.level_shares[c, level] * scale
     _choose_parents(weights, work, _sort_into_bins(moved, work), scale, offset)
-    _replace(moved.states, weights, work)
+    _replace_by_offspring(moved.states, weights, work)
     return lost / (kept + lost)

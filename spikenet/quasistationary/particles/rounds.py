@@ -35,7 +35,7 @@ class Run:
     coordinates: tuple[Coordinate, ...]
     interval: float
     #: Walkers are resampled this many times in each interval.
-    splits: int = 1
+    resamplings: int = 1
     states: Any
     weights: Floats
     rounds: int = 0
@@ -128,10 +128,12 @@ def next_round(run: Run, stop: Ints) -> Run:
     walkers, width = len(weights), len(run.means)
     counts = states if run.state_is_counts else np.zeros((walkers, width), states.dtype)
     key = key_of(run.seed, _MOVING, *run.name)
-    moved = Interval(key, run.interval / run.splits, states, counts, np.ones(walkers, dtype=bool))
+    moved = Interval(
+        key, run.interval / run.resamplings, states, counts, np.ones(walkers, dtype=bool)
+    )
     move = run.kernel.mover(moved)
     terms, work = Terms.of(run.coordinates), Scratch.of(walkers, run.coordinates)
-    steps, spacing = ROUND * run.splits, MEANS_SPACING * run.splits
+    steps, spacing = ROUND * run.resamplings, MEANS_SPACING * run.resamplings
     losses, means, no_means = np.zeros(steps), np.zeros((steps // spacing, width)), np.zeros(0)
     generator = np.random.default_rng(stream(run.seed, _RESAMPLING, *run.name, run.rounds))
     for step, offset in enumerate(generator.random(steps).tolist()):

@@ -39,8 +39,8 @@ _MOST_WARM_UP_ROUNDS = 40
 # With this loss in an interval, deaths are so common that any coordinate serves.
 _COMMON_LOSS = 1e-3
 # Where death is rare, a walker should cross few levels between two resamplings. A large network's
-# intervals are split to hold about so many events, but in no more than so many parts.
-_EVENTS, _MOST_SPLITS = 7, 4
+# intervals are cut to hold about so many events, but in no more than so many parts.
+_EVENTS, _MOST_RESAMPLINGS = 7, 4
 # The way to a floor or a ceiling can be much steeper than that to silence. A heavy walker that
 # crosses several levels at once is then too rare to be seen, and γ mostly comes out too low.
 _EVENTS_WITH_SEVERAL_WAYS = 3
@@ -121,7 +121,7 @@ class ParticleSolver:
         """Go on until the interval suits the state that the walkers are in."""
         longest, shortest = math.inf, run.kernel.shortest_interval
         for attempt in range(_MOST_WARM_UP_ROUNDS):
-            (run,) = self._round([run])
+            (run,) = self._run_one_round([run])
             if run.loss > _HEAVY_LOSS:
                 longest = run.interval * _USUAL_LOSS / run.loss
             suited = max(min(self._interval_for(run), longest), shortest)
@@ -143,13 +143,13 @@ class ParticleSolver:
 
     def _main_runs(self, warm: Run, survey: _Survey) -> list[Run]:
         """Return the runs that count. Each starts afresh, so that they are independent."""
-        pilot, depth, crowd = warm, 0.0, self._walkers.crowd
+        pilot, depth, multiple = warm, 0.0, self._walkers.share_of_walkers
         if survey.ways:
             pilot, depth = self._best_pilot(warm, survey.ways)
-            crowd *= len(survey.ways.followed)
+            multiple *= len(survey.ways.followed)
         slowest_rounds = survey.slowest / (ROUND * pilot.interval)
         count = self._budget.main_walkers(
-            self._cost(pilot), depth / pilot.splits**0.5, crowd, slowest_rounds
+            self._cost(pilot), depth / pilot.resamplings**0.5, multiple, slowest_rounds
         )
         start, runs = self._walkers.start, range(self._settings.runs)
         return [pilot.started_from(start, count, name=(MAIN, k)) for k in runs]
@@ -160,16 +160,18 @@ class ParticleSolver:
         A poor coordinate misses the likeliest path to death, and so mostly finds too few. Now and
         then a heavy walker makes it find far too many.
         """
-        if self._walkers.can_split:
+        if self._walkers.can_cut_intervals:
             events = self._walkers.event_rate(warm.means) * warm.interval
             in_a_part = _EVENTS if len(ways.followed) == 1 else _EVENTS_WITH_SEVERAL_WAYS
-            warm = attrs.evolve(warm, splits=min(math.ceil(events / in_a_part), _MOST_SPLITS))
+            warm = attrs.evolve(
+                warm, resamplings=min(math.ceil(events / in_a_part), _MOST_RESAMPLINGS)
+            )
         trials = [attrs.evolve(warm, coordinates=coordinates) for coordinates in ways.trials()]
         count = self._budget.pilot_walkers(self._cost(trials[0]), _PILOT_ROUNDS * len(trials))
         pilots = [trial.restarted(count, name=(PILOT, k)) for k, trial in enumerate(trials)]
         losses = []
         for _ in range(_PILOT_ROUNDS):
-            pilots = self._round(pilots)
+            pilots = self._run_one_round(pilots)
             losses.append([max(pilot.loss, sys.float_info.min) for pilot in pilots])
         depths = -np.log(losses[_FILLING_ROUNDS:])
         best = (depths.mean(axis=0) + _CAUTION * depths.std(axis=0)).argmin()
@@ -179,7 +181,7 @@ class ParticleSolver:
         """Add rounds until a look finds no problem, or the effort is spent."""
         look = stopping.next_look(0)
         while True:
-            history.add(self._round(history.runs))
+            history.add(self._run_one_round(history.runs))
             another = sum(len(run.weights) * self._cost(run) for run in history.runs)
             spent = history.rounds >= stopping.FEWEST_ROUNDS and not self._budget.covers(another)
             if spent or history.rounds == look:
@@ -193,7 +195,7 @@ class ParticleSolver:
         walkers, burn_in = self._walkers, stopping.burn_in(history.rounds)
         losses, means = history.losses(burn_in), history.means(burn_in)[:, :, walkers.relevant]
         rates = self._extinction_rates(losses, history.runs[0])
-        drift = stopping.drifting(losses, means, walkers.size)
+        drift = stopping.drift_problem(losses, means, walkers.size)
         problem = drift or self._doubt_about_the_rate(history, survey, rates)
         if problem and not last:
             return _Judgement(rates=rates, problem=problem, settled=False)
@@ -202,7 +204,7 @@ class ParticleSolver:
             walkers.follow, history.runs, features, survey.slowest, self._pool
         )
         time = burn_in * ROUND * history.runs[0].interval
-        too_short = stopping.unsettled(time / unit, survey.slowest / unit, gap * unit)
+        too_short = stopping.burn_in_problem(time / unit, survey.slowest / unit, gap * unit)
         return _Judgement(
             rates=rates,
             problem=too_short or problem,
@@ -217,7 +219,7 @@ class ParticleSolver:
             return ""
         burn_in, precision = stopping.burn_in(history.rounds), self._settings.precision
         losses = history.losses(burn_in)
-        if (problem := stopping.imprecise(losses, rates, precision)) or not survey.ways:
+        if (problem := stopping.precision_problem(losses, rates, precision)) or not survey.ways:
             return problem
         coordinates, levels = history.runs[0].coordinates, history.levels(burn_in)
         return survey.ways.unexplored(coordinates, levels, float(losses.mean()), precision)
@@ -238,13 +240,13 @@ class ParticleSolver:
                 min(len(main.weights), _OTHER_WALKERS),
                 name=(OTHER_START, k),
                 coordinates=(main.coordinates[0].flat(),),  # Only its means are wanted.
-                splits=1,
+                resamplings=1,
                 interval=interval,
                 means=counts,
             )
-            if apart := self._stays_apart(run, history):
+            if elsewhere := self._stays_apart(run, history):
                 means = history.means(stopping.burn_in(history.rounds)).mean(axis=(0, 1))
-                there, here = self._walkers.difference(apart.means, means)
+                there, here = self._walkers.difference(elsewhere.means, means)
                 return (
                     f"{ELSEWHERE}: from a {name} one, {there}, against {here:.3g} from the "
                     "network's own. The result describes one long-lived state, which may not be "
@@ -257,7 +259,7 @@ class ParticleSolver:
         main, losses = history.runs[0], history.losses(stopping.burn_in(history.rounds))
         rates = []
         for _ in range(history.rounds):
-            (run,) = self._round([run])
+            (run,) = self._run_one_round([run])
             if run.loss == 1 or self._walkers.has_joined(run, history):
                 return None
             rates.append(_rate_of(run.loss, run))
@@ -288,10 +290,10 @@ class ParticleSolver:
     def _cost(self, run: Run) -> float:
         """Return the seconds that one walker of a run takes for a round."""
         events = self._walkers.event_rate(run.means)
-        moving = run.kernel.nanoseconds(events, run.interval / run.splits)
-        return run.splits * self._budget.cost(moving, run.coordinates)
+        moving = run.kernel.nanoseconds(events, run.interval / run.resamplings)
+        return run.resamplings * self._budget.cost(moving, run.coordinates)
 
-    def _round(self, runs: list[Run]) -> list[Run]:
+    def _run_one_round(self, runs: list[Run]) -> list[Run]:
         later = []
         for run in self._pool.map(next_round, runs):
             later.append(run)
@@ -302,4 +304,4 @@ class ParticleSolver:
 
 def _rate_of(loss: Any, run: Run) -> Any:
     """Return the rate that takes this share of the weight in an interval; finite if all."""
-    return run.kernel.extinction_rates(np.minimum(loss, 1 - 1e-12), run.interval / run.splits)
+    return run.kernel.extinction_rates(np.minimum(loss, 1 - 1e-12), run.interval / run.resamplings)

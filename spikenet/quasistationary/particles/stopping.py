@@ -39,14 +39,14 @@ def rounds_to_settle(slowest_rounds: float) -> int:
     return math.ceil(_GROWTH * _PARTS * _SETTLING * slowest_rounds) + 1
 
 
-def drifting(losses: Floats, means: Floats, size: int) -> str:
+def drift_problem(losses: Floats, means: Floats, size: int) -> str:
     """Say so if the losses or the mean head counts, by round and run, still change."""
     if drifts(means, _SLIGHT_DRIFT * size) or drifts(losses[:, :, None], 0.0):
         return "the runs are still drifting, so they have not reached the quasi-stationary state"
     return ""
 
 
-def unsettled(time: float, slowest: float, gap: float) -> str:
+def burn_in_problem(time: float, slowest: float, gap: float) -> str:
     """Say so if a burn-in is too short for the slowest change, whose drift it could not show."""
     relaxation = max(slowest, 1 / gap if gap else math.inf)
     if time >= _SETTLING * relaxation:
@@ -57,7 +57,7 @@ def unsettled(time: float, slowest: float, gap: float) -> str:
     )
 
 
-def imprecise(losses: Floats, rates: Floats, precision: float) -> str:
+def precision_problem(losses: Floats, rates: Floats, precision: float) -> str:
     """Say so if the runs' extinction rates do not give γ to the precision."""
     if not losses.any():
         return "no walker died, so the extinction rate is unknown: it may be tiny, or zero"

@@ -52,7 +52,7 @@ class Ways:
         """List the ways from a mean state, with those of the condition first."""
         parts = []
         if isinstance(walkers.criterion, Condition):
-            parts = _first(alternatives(walkers.criterion))
+            parts = _limited(alternatives(walkers.criterion))
         possible = (part for part in parts if walkers.can_hold(_as_condition(part)))
         fatal = walkers.can_fall_silent
         ways = itertools.chain(
@@ -118,7 +118,7 @@ def alternatives(condition: Condition, holds: bool = True) -> Iterator[list[Requ
     elif isinstance(condition, Negated):
         yield from alternatives(condition.part, not holds)
     elif isinstance(condition, Joined):
-        by_part = [_first(alternatives(part, holds)) for part in condition.parts]
+        by_part = [_limited(alternatives(part, holds)) for part in condition.parts]
         one_part_decides = (condition.sign == "|") == holds
         if one_part_decides:
             yield from itertools.chain(*by_part)
@@ -127,7 +127,7 @@ def alternatives(condition: Condition, holds: bool = True) -> Iterator[list[Requ
                 yield list(itertools.chain(*chosen))
 
 
-def _first(parts: Iterator[list[Requirement]]) -> list[list[Requirement]]:
+def _limited(parts: Iterator[list[Requirement]]) -> list[list[Requirement]]:
     """Return as many alternatives as are looked at, and one more to show that there are more."""
     return list(itertools.islice(parts, _MOST_ALTERNATIVES + 1))
 

@@ -93,14 +93,16 @@ class Budget:
         wanted = min(_PILOT_WALKERS_PER_NEURON * self._size, _MOST_PILOT_WALKERS)
         return self._walkers(wanted, _PILOT_SHARE, rounds * cost)
 
-    def main_walkers(self, cost: float, depth: float, crowd: float, slowest_rounds: float) -> int:
+    def main_walkers(
+        self, cost: float, depth: float, multiple: float, slowest_rounds: float
+    ) -> int:
         """Return the size of the runs that count.
 
-        `depth` is −log of the loss in an interval, and `crowd` multiplies the number that this asks
-        for. `slowest_rounds` is the time of the slowest change: a slow model needs long runs, which
-        fewer walkers may make affordable.
+        `depth` is −log of the loss in an interval. It asks for a number of walkers, of which the
+        runs want this `multiple`. `slowest_rounds` is the time of the slowest change: a slow model
+        needs long runs, which fewer walkers may make affordable.
         """
-        wanted = crowd * max(_WALKERS_PER_DEPTH * depth, _USUAL_WALKERS)
+        wanted = multiple * max(_WALKERS_PER_DEPTH * depth, _USUAL_WALKERS)
         cost *= self._settings.runs
         usual = self._walkers(wanted, _MAIN_SHARE, FEWEST_ROUNDS * cost)
         fewer = self._walkers(wanted, _MAIN_SHARE, rounds_to_settle(slowest_rounds) * cost)

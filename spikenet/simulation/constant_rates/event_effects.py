@@ -50,15 +50,15 @@ class EventEffects:
         self.input_tables: dict[float, InputTable] = {}
         self._size, self._queue = network.size, queue
 
-    def change(self, side: int, before: int | None, after: int, rung: int = -1) -> Change:
-        """Return an agent's move. The clock that has `rung` is always drawn again."""
+    def change(self, side: int, before: int | None, after: int, fired: int = -1) -> Change:
+        """Return an agent's move. The clock that has `fired` is always drawn again."""
         cache = self._agent_lists[side].cache
         old_rates = () if before is None else cache.rates(before)
         rates = list(zip_longest(old_rates, cache.rates(after), fillvalue=0.0))
         redraws = tuple(
             ((2 * clock + side) * self._size, new)
             for clock, (old, new) in enumerate(rates)
-            if new != old or clock == rung
+            if new != old or clock == fired
         )
         if side == SYNAPSE:
             return after, redraws, 0

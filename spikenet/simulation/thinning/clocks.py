@@ -32,15 +32,15 @@ class Clocks:
         #: The time of the last change, and of the last spike.
         self.time = self.last_spike = 0.0
         #: How many spikes, and how many candidates, have been carried out.
-        self.spikes = self.rings = 0
+        self.spikes = self.candidates_done = 0
         #: The last candidate, if it was an arrival.
         self.last_arrival: Arrival | None = None
         #: The cells that have changed since a reader last emptied this set.
         self.changed: set[int] = set()
         self._pace = Pace(network.size, self.scales)
         self._decided: Candidate | None = None
-        #: What copies have worked out, by the `rings` and the random numbers drawn before it. With
-        #: each candidate goes the number of draws after it.
+        #: The candidates that copies have worked out, by `candidates_done` and `queue.drawn` before
+        #: each. With each goes `queue.drawn` after it.
         self._foreseen: dict[tuple[int, int], tuple[Candidate, int]] = {}
         self._is_copy = False
         self._commit(Candidate(0.0, None, {}, list(range(network.size))))
@@ -59,9 +59,9 @@ class Clocks:
         return min(self.queue.peek()[0], self.in_flight.next_time)
 
     def decide(self) -> Candidate:
-        """Accept or reject the next candidate. No cell changes until `ring` is called."""
+        """Accept or reject the next candidate. No cell changes until `carry_out_next`."""
         if self._decided is None:
-            place = self.rings, self.queue.drawn
+            place = self.candidates_done, self.queue.drawn
             if place in self._foreseen:
                 found, drawn = self._foreseen[place] if self._is_copy else self._foreseen.pop(place)
                 for _ in range(drawn - place[1]):
@@ -75,16 +75,17 @@ class Clocks:
             self._decided = found
         return self._decided
 
-    def ring(self) -> EventTuple | None:
+    def carry_out_next(self) -> EventTuple | None:
         """Carry out the next candidate, and return the event unless it is rejected."""
         time, event, _, _ = found = self.decide()
-        self.rings += 1
+        self.candidates_done += 1
         is_arrival = time == self.in_flight.next_time
         self.last_arrival = self.in_flight.remove_first() if is_arrival else None
         if event and event[1] == "spike":
             self.last_spike, self.spikes = time, self.spikes + 1
-            if self._has_delays and event[3]:
-                self.in_flight.send(time, event[2], event[3], self._rules.targets[event[2]])
+            _, _, source, amount = event
+            if self._has_delays and amount:
+                self.in_flight.send(time, source, amount, self._rules.targets[source])
         self._commit(found)
         return event
 

@@ -40,13 +40,15 @@ class Thinning(Dynamics):
     def next_event(self, limit: float) -> float:
         # Copying the clocks costs as much as the network is large, so one copy serves many calls.
         kept, self._ahead = self._ahead, None
-        if kept is None or kept[0].rings < self.clocks.rings:
+        if kept is None or kept[0].candidates_done < self.clocks.candidates_done:
             kept = self.clocks.copy(), math.inf
         ahead, time = kept
-        if ahead.rings == self.clocks.rings:  # The run has carried out that event.
+        if (
+            ahead.candidates_done == self.clocks.candidates_done
+        ):  # The run has carried out that event.
             time = math.inf
         while time == math.inf and ahead.next_candidate < limit:
-            if event := ahead.ring():
+            if event := ahead.carry_out_next():
                 time = event[0]
         self._ahead = ahead, time
         return min(time, limit)
@@ -62,7 +64,7 @@ class Thinning(Dynamics):
         self, end: float, most: int, events: list[EventTuple], interrupt: HeldInterrupt
     ) -> None:
         # A condition may come to hold between any two candidates, so only one is carried out.
-        event = self.clocks.ring()
+        event = self.clocks.carry_out_next()
         self.time, self._shown = self.clocks.time, None
         if event:
             events.append(event)

@@ -102,7 +102,7 @@ class ExtinctionWithDecay(Extinction):
     def _clocks_ahead(self) -> Clocks:
         """Return the clocks that ran ahead before, or a new copy if the run has passed them."""
         clocks, ahead = self._clocks, self._ahead
-        if ahead is None or ahead.rings < clocks.rings:
+        if ahead is None or ahead.candidates_done < clocks.candidates_done:
             ahead = self._ahead = clocks.copy()
             self._finder_ahead = self._finder.copy()
         return ahead
@@ -124,7 +124,7 @@ class ExtinctionWithDecay(Extinction):
             if candidates > thinning.PATIENCE * size:
                 raise thinning.undecided()
             try:
-                ahead.ring()
+                ahead.carry_out_next()
             except Exception:  # The run itself will come to this error, and raise it then.
                 return _Future.ERROR
             if ahead.last_arrival:

@@ -47,10 +47,8 @@ class RunningSums:
     def copy(self) -> "RunningSums":
         """Return the same sums, for a copy of the clocks."""
         other = copy.copy(self)
-        other._contributions, other._cancellation = (
-            dict(self._contributions),
-            dict(self._cancellation),
-        )
+        other._contributions = dict(self._contributions)
+        other._cancellation = dict(self._cancellation)
         other.steady, other.moving_parts = list(self.steady), list(self.moving_parts)
         return other
 

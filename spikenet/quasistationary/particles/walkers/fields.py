@@ -19,7 +19,6 @@ from spikenet.kernels.fields.layout import Layout
 from spikenet.kernels.fields.walker_kernel import FieldWalkerKernel
 from spikenet.kernels.fields.walkers import CANDIDATES, FIRING, INTENSITY, ONE
 from spikenet.kernels.growing_rows import stacked
-from spikenet.kernels.interface import Walking
 from spikenet.lumping.tables.end_rule import Ending
 from spikenet.lumping.tables.table import head_counts_of
 from spikenet.model.conditions.evaluation import ConditionTest
@@ -62,7 +61,7 @@ _NEVER_STOP = np.zeros(1, dtype=np.uint8)
 class FieldWalkers:
     """`Walkers` that hold the fields of every neuron."""
 
-    state_is_counts, crowd, unit_rate, cheaper_methods = False, 0.25, 1.0, "replicate"
+    state_is_counts, share_of_walkers, unit_rate, cheaper_methods = False, 0.25, 1.0, "replicate"
 
     def __init__(self, analysis: Analysis, criterion: Criterion, seed: int) -> None:
         """Compile the hooks, or raise `UntraceableError`."""
@@ -71,33 +70,32 @@ class FieldWalkers:
         self._network, self._seed, self.size = network, seed, network.size
         self._fields = _changing_fields(network, layout)
         model = compile_network(network, layout, Ending(criterion), self._fields)
-        self._kernel = FieldWalkerKernel(model, len(self._fields))
-        self.kernel: Walking = self._kernel
+        self.kernel = FieldWalkerKernel(model, len(self._fields))
         self.follow: Follower = _follow
         self._bins = ColumnBinning.of(network, layout)
         self.criterion = _checked(criterion, network, model.arrays.decays)
         self.can_fall_silent = not _cannot_rest(layout)
-        self.can_split = not network.graph.has_edge_list
+        self.can_cut_intervals = not network.graph.has_edge_list
 
         #: The field of each total.
         self._names = np.array(self._fields.names * len(self._fields.kinds), dtype=str)
-        relevant = np.ones(self._kernel.features, dtype=bool)
+        relevant = np.ones(self.kernel.features, dtype=bool)
         columns = relevant_columns(layout, self.criterion)
-        relevant[self._kernel.totals] = [name in columns for name in self._names]
+        relevant[self.kernel.totals] = [name in columns for name in self._names]
         self.relevant = np.tile(relevant, 2)
         self._places = self._places_in(layout)
 
-        self.start = self._kernel.start()
+        self.start = self.kernel.start()
         tried = self._features(np.repeat(self.start, _TRIES, axis=0))
         self.start_counts: Floats = tried[tried.any(axis=1).argmax()]
 
     def near(self, means: Floats) -> FieldMeans:
-        features = (means if means.any() else self.start_counts)[: self._kernel.features]
+        features = (means if means.any() else self.start_counts)[: self.kernel.features]
         rate = max(
             features[INTENSITY] / max(self.size, min(_SMALL_NETWORK, _STRETCH * self.size)),
-            _LEAST_SPIKES / self._kernel.model.arrays.scales.slow,
+            _LEAST_SPIKES / self.kernel.model.arrays.scales.slow,
         )
-        longest_delay = float(self._kernel.model.arrays.delays.max())
+        longest_delay = float(self.kernel.model.arrays.delays.max())
         return FieldMeans(features, self._places, self.size, rate, longest_delay)
 
     def event_rate(self, means: Floats) -> float:
@@ -119,8 +117,8 @@ class FieldWalkers:
             for step in range(_STEPS):
                 key = key_of(self._seed, OTHER_START, number, step)
                 tries = np.repeat(row, _TRIES, axis=0)
-                rows, seen = self._kernel.moved(tries, key, _STEP * interval, _NEVER_STOP)
-                if len(living := np.flatnonzero(seen[:, self._kernel.features + ONE])):
+                rows, seen = self.kernel.moved(tries, key, _STEP * interval, _NEVER_STOP)
+                if len(living := np.flatnonzero(seen[:, self.kernel.features + ONE])):
                     # Where the intensity is flat, the spikes that were fired decide.
                     activity = seen[living][:, [FIRING, INTENSITY]]
                     best = living[np.lexsort(sign * activity.T)[-1]]
@@ -140,7 +138,7 @@ class FieldWalkers:
         return words, here[INTENSITY] / self.size
 
     def estimates(self, history: History, burn_in: int) -> dict[str, Any]:
-        count, totals = self._kernel.features, list(self._kernel.totals)
+        count, totals = self.kernel.features, list(self.kernel.totals)
         by_round, samples = history.means(burn_in), history.sample(burn_in)
         # A field that has no effect may grow for ever. It then has no quasi-stationary mean.
         growing = np.array(
@@ -158,7 +156,7 @@ class FieldWalkers:
             "probabilities": np.full(len(heads), 1 / len(heads)),
             "run_means": np.array([of_run.mean(axis=0) for of_run in by_run]),
             "cells": self._bins.binning.labelled(cells),
-            "sample": which[:, np.argsort(self._kernel.model.order)] if on_graph else heads,
+            "sample": which[:, np.argsort(self.kernel.model.order)] if on_graph else heads,
             "real": RealMeans(self._fields, np.where(growing, np.nan, mean_totals)),
             "sample_totals": np.where(growing, np.nan, seen[:, totals]) if totals else None,
             "firing_rate": float((of_all[:, FIRING] / living).mean()) / self.size or None,
@@ -166,9 +164,9 @@ class FieldWalkers:
 
     def _describe_sample(self, rows: Floats, growing: Bools) -> tuple[Bools, Floats, Cells, Ints]:
         """Return which walkers count, their features, some cells, and the cell of each neuron."""
-        arrays = self._kernel.model.arrays
+        arrays = self.kernel.model.arrays
         columns = np.zeros((len(rows), arrays.field_count * arrays.stride))
-        seen = self._features(rows, columns)[:, self._kernel.features :]
+        seen = self._features(rows, columns)[:, self.kernel.features :]
         # If no walker lives, the start stands in for them, and the result says that it failed.
         counted = seen[:, ONE] > 0 if seen.any() else np.ones(len(rows), dtype=bool)
         values = columns.reshape(len(rows), arrays.field_count, arrays.stride)[counted]
@@ -182,20 +180,20 @@ class FieldWalkers:
     def _places_in(self, layout: Layout) -> Places:
         comparisons = self.criterion.comparisons() if isinstance(self.criterion, Condition) else []
         populations = []
-        for k, place in enumerate(self._kernel.activities):
+        for k, place in enumerate(self.kernel.activities):
             if layout.firsts[k + 1] - layout.firsts[k] >= SMALLEST_POPULATION:
                 populations.append((f"population {layout.groups[k].population}", place))
         return Places(
-            totals=[place for place in self._kernel.totals if self.relevant[place]],
-            tests=self._kernel.tests,
+            totals=[place for place in self.kernel.totals if self.relevant[place]],
+            tests=self.kernel.tests,
             comparisons=list(map(str, comparisons)),
-            limits=self._kernel.model.arrays.test_limits,
+            limits=self.kernel.model.arrays.test_limits,
             populations=populations,
         )
 
     def _features(self, rows: Floats, columns: Floats | None = None) -> Floats:
         key = key_of(self._seed, OTHER_START)
-        return self._kernel.moved(rows, key, 0.0, _NEVER_STOP, columns)[1]
+        return self.kernel.moved(rows, key, 0.0, _NEVER_STOP, columns)[1]
 
 
 def _changing_fields(network: Network, layout: Layout) -> Fields:

@@ -60,7 +60,6 @@ class MeanState(Protocol):
 class Walkers(Protocol):
     """The walkers of one network. Only the `kernel` and `follow` travel to workers."""
 
-    kernel: Walking
     follow: Follower
     #: The number of neurons.
     size: int
@@ -74,13 +73,17 @@ class Walkers(Protocol):
     #: False if the model proves that some neuron will always spike again.
     can_fall_silent: bool
     #: Whether walkers are so cheap to load that an interval may be cut in parts.
-    can_split: bool
+    can_cut_intervals: bool
     #: The share of the usual number of walkers that a run should have; less if they are costly.
-    crowd: float
+    share_of_walkers: float
     #: The kernel's unit of rate, in the user's.
     unit_rate: float
     #: What to try if the solver is too costly.
     cheaper_methods: str
+
+    @property
+    def kernel(self) -> Walking:
+        """The compiled code that moves them."""
 
     def near(self, means: Floats) -> MeanState:
         """Describe the network near some mean counts, which are all 0 if no walker lived."""

@@ -33,6 +33,8 @@ _AHEAD_OF_SILENCE = ((1 / 3, 1.0), (1 / 6, 0.6), (1 / 14, 0.6))
 _AHEAD_OF_A_FAILURE, _AHEAD_OF_A_SUM = ((1 / 6, 0.6),), ((1 / 3, 1.0), (1.0, 1.0))
 # A rate of less than this share of the fastest is lost in rounding when the two are added.
 _RESOLVED = 1e-14
+# With few cells, each is a slow feature by itself. Otherwise so many smooth functions stand in.
+_FEW_CELLS, _MOST_FEATURES = 24, 18
 
 
 class OneCell:
@@ -98,18 +100,18 @@ class OneCell:
         missed = weights[weights @ self._means + offsets > 0].sum(axis=0)
         if not np.ptp(missed):
             return [present]
-        ahead = [self._discounted(*look)(missed) for look in _AHEAD_OF_A_SUM]
+        ahead = [self._discounting(*look)(missed) for look in _AHEAD_OF_A_SUM]
         return distinct([present, *map(self._linear, ahead)])
 
     def slow_features(self) -> Floats:
         """Return a few functions of a cell, as columns, whose sums span the slow modes."""
         table = self._table
-        if len(table) <= 24:
+        if len(table) <= _FEW_CELLS:
             return np.eye(len(table))
         transitions = np.bincount(table.sources, table.rates * ~table.spikes, len(table))
         columns = [self._output, table.intensities, transitions]
-        smooth = self._discounted(1.0, 2.0)
-        while len(columns) < 18:
+        smooth = self._discounting(1.0, 2.0)
+        while len(columns) < _MOST_FEATURES:
             columns.append(smooth(columns[-3]) * self.spike_rate)
         basis, sizes, _ = np.linalg.svd(
             np.column_stack([np.ones(len(table)), *columns]), full_matrices=False
@@ -136,7 +138,8 @@ class OneCell:
                 slowest = float(time)
         return slowest
 
-    def _discounted(self, share: float, discount: float) -> Any:
+    def _discounting(self, share: float, discount: float) -> Any:
+        """Return what turns values by cell into their discounted future, at a `share` of input."""
         rate = max(self.spike_rate, self._slowest_resolved)
         identity = sparse.eye_array(len(self._table)) * discount * rate
         return linalg.factorized(sparse.csc_matrix(identity - self._alone - share * self._input))
@@ -148,7 +151,7 @@ class OneCell:
         return with_diagonal(moves)
 
     def _now_and_ahead(self, values: Floats, looks: Sequence[tuple[float, float]]) -> list[Floats]:
-        return [values, *(self._discounted(share, rate)(values) for share, rate in looks)]
+        return [values, *(self._discounting(share, rate)(values) for share, rate in looks)]
 
     def _linear(self, worth: Floats, steps: int = 1) -> Coordinate:
         """Return the sum of a worth, scaled so that one neuron spans so many levels."""

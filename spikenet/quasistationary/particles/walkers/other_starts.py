@@ -35,7 +35,9 @@ def tilted_tables(table: Table) -> dict[str, Table]:
     return {name: attrs.evolve(table, rates=tilted) for name, tilted in rates.items()}
 
 
-def drive(kernel: WalkerKernel, state: Ints, counts: Ints, rate: float, key: Ints) -> None:
+def move_without_dying(
+    kernel: WalkerKernel, state: Ints, counts: Ints, rate: float, key: Ints
+) -> None:
     """Move one walker in place, and undo each step in which it dies. `counts` is room for them."""
     interval = Interval(key, _STEP / rate, state, counts, np.ones(1, dtype=bool))
     move, stop = kernel.mover(interval), np.zeros(1, dtype=np.uint8)

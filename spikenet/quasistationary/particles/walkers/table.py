@@ -13,7 +13,7 @@ import numpy as np
 from spikenet.analysis import Analysis
 from spikenet.kernels.choice import kernel_like, paper_walkers_for, walker_kernel_for
 from spikenet.kernels.compiling.random_bits import key_of
-from spikenet.kernels.interface import WalkerKernel, Walking, batch_of
+from spikenet.kernels.interface import WalkerKernel, batch_of
 from spikenet.kernels.sums import empty_sums
 from spikenet.lumping.tables.end_rule import Ending, outcomes_of
 from spikenet.lumping.tables.table import Table
@@ -24,8 +24,8 @@ from spikenet.quasistationary.particles.rounds import OTHER_START, History, Run
 from spikenet.quasistationary.particles.walkers.interface import INTERVAL, LENGTHENING, Follower
 from spikenet.quasistationary.particles.walkers.one_cell import OneCell
 from spikenet.quasistationary.particles.walkers.other_starts import (
-    drive,
     has_joined,
+    move_without_dying,
     tilted_tables,
 )
 from spikenet.support.array_types import Floats, Ints
@@ -40,7 +40,7 @@ _BATCH = 2**21
 class TableWalkers:
     """`Walkers` whose state is the head counts, or on a graph the cell of each neuron."""
 
-    crowd = 1.0
+    share_of_walkers = 1.0
 
     def __init__(self, analysis: Analysis, criterion: Criterion) -> None:
         """Derive the table, or raise `NotLumpableError`."""
@@ -53,7 +53,7 @@ class TableWalkers:
         self._graph, self._intensities = analysis.network.graph, table.intensities
         self._table, self.unit_rate = _in_units_of_a_spike(table)
         self.size, self.criterion = len(derived.start), ending.criterion
-        self.can_split = self.state_is_counts = not self._graph.has_edge_list
+        self.can_cut_intervals = self.state_is_counts = not self._graph.has_edge_list
         self.start = (counts if self.state_is_counts else derived.start)[None].astype(np.int32)
         self.start_counts, self.relevant = counts.astype(float), np.ones(len(table), dtype=bool)
         self.cheaper_methods = "mean_field or replicate" if self.state_is_counts else "replicate"
@@ -67,8 +67,7 @@ class TableWalkers:
             loss_rate = parameters.loss_rate / self.unit_rate
             scaled = attrs.evolve(parameters, spike_rate=1.0, loss_rate=loss_rate)
             for_paper = paper_walkers_for(scaled, table)
-        self._kernel = for_paper or walker_kernel_for(self._table, self._graph, counts, self._rule)
-        self.kernel: Walking = self._kernel
+        self.kernel = for_paper or walker_kernel_for(self._table, self._graph, counts, self._rule)
 
     def near(self, means: Floats) -> OneCell:
         return OneCell(self._table, self._graph, means if means.any() else self.start_counts)
@@ -95,11 +94,11 @@ class TableWalkers:
             return  # The paper proves that all its living states lead to one law.
         top, cells = float(self._table.rates.max()), len(self._table)
         for k, (name, table) in enumerate(tilted_tables(self._table).items()):
-            kernel = kernel_like(self._kernel, table, self._graph, self.size, self._rule)
+            kernel = kernel_like(self.kernel, table, self._graph, self.size, self._rule)
             key = key_of(main.seed, OTHER_START, k)
             state = self.start.copy()
             counts = state if self.state_is_counts else np.zeros((1, cells), dtype=np.int32)
-            drive(kernel, state, counts, top, key)
+            move_without_dying(kernel, state, counts, top, key)
             heads = state[0] if self.state_is_counts else np.bincount(state[0], minlength=cells)
             # The interval must stay affordable if a quiet network wakes.
             yield name, state, heads.astype(float), min(main.interval, INTERVAL)
