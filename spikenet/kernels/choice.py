@@ -1,4 +1,4 @@
-"""Choose the kernel by a rule on the model, never by a clock, so that a seed fixes a result.
+"""Choose the kernel by a rule on the model, never by a timing, so that a seed fixes a result.
 
 The costs below were measured on one core, and only their ratios matter.
 """
@@ -23,23 +23,23 @@ from spikenet.support.array_types import Floats, Ints
 
 # By the length of a step in lanes: beyond the first the paper's kernel is faster, and beyond the
 # second the code takes over a second to compile.
-_PAPER_IS_FASTER, _LONGEST_STEP = 130, 1500
+_LONGEST_STEP_FOR_PAPER, _LONGEST_STEP = 130, 1500
 # From this θ on, the paper's walkers are faster than lanes.
-_PAPER_WALKS_FASTER = 30
+_LEAST_THRESHOLD_FOR_WALKERS = 30
 # An event of the table kernel costs about as much as a step of this length.
-_EVENT = 2000
+_STEP_AS_SLOW_AS_AN_EVENT = 2000
 # Lanes take as many steps in a quiet network as in a busy one. A model stays off them if its start,
 # or its slowest neuron that can spike, is more than this many times slower than its fastest cell.
-_QUIETEST = 500
+_WIDEST_RATIO = 500
 # A smaller graph is always near its end, so the graph kernel would test that at every step.
 _SMALLEST_GRAPH = 200
 
 
 def paper_kernel_for(parameters: Parameters) -> Kernel | None:
     """Return the paper's own kernel where it is the fastest way to doom. It needs no table."""
-    _check_total(parameters.size, parameters.spike_rate + parameters.loss_rate)
+    _refuse_overflow(parameters.size, parameters.spike_rate + parameters.loss_rate)
     levels = parameters.threshold + 1
-    if step_length(2 * levels, levels + 2, 1, bits_for(parameters.size)) > _PAPER_IS_FASTER:
+    if step_length(2 * levels, levels + 2, 1, bits_for(parameters.size)) > _LONGEST_STEP_FOR_PAPER:
         return PaperKernel.of(parameters)
     return None
 
@@ -48,7 +48,7 @@ def paper_walkers_for(parameters: Parameters, table: Table) -> WalkerKernel | No
     """Return the paper's own walkers where they are the fastest, if the table has its cells."""
     places = 2 * table.cells.column("potential") + table.cells.column("facilitated")
     in_order = np.array_equal(places, np.arange(2 * parameters.threshold + 2))
-    wanted = parameters.threshold >= _PAPER_WALKS_FASTER
+    wanted = parameters.threshold >= _LEAST_THRESHOLD_FOR_WALKERS
     return PaperWalkers.of(parameters) if wanted and in_order else None
 
 
@@ -66,14 +66,14 @@ def recording_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule
     The lanes and the paper's kernel know only head counts. The graph kernel does not work out the
     time of each step, and to do so would cost more than the step.
     """
-    _check_total(int(counts.sum()), float(table.cell_rates.max()))
+    _refuse_overflow(int(counts.sum()), float(table.cell_rates.max()))
     return TableKernel.of(table, graph, rule)
 
 
 def walker_kernel_for(table: Table, graph: Graph, counts: Ints, rule: EndRule) -> WalkerKernel:
     """Return the fastest kernel for walkers."""
     size = int(counts.sum())
-    _check_total(size, float(table.cell_rates.max()))
+    _refuse_overflow(size, float(table.cell_rates.max()))
     if not graph.has_edge_list and not table.chances.any() and _suits_lanes(table, counts):
         return LanesKernel.of(table, size, rule)
     return TableKernel.of(table, graph, rule)
@@ -92,27 +92,29 @@ def _is_busy(table: Table, counts: Ints) -> bool:
     size, rates = int(counts.sum()), table.cell_rates
     fits = size >= _SMALLEST_GRAPH and len(table) <= graph_kernel.MOST_CELLS
     return (
-        fits and _can_time(size, rates) and rates @ counts >= graph_steps.QUIET * size * rates.max()
+        fits
+        and _rates_fit_floats(size, rates)
+        and rates @ counts >= graph_steps.QUIET * size * rates.max()
     )
 
 
 def _suits_lanes(table: Table, counts: Ints) -> bool:
     size, rates = int(counts.sum()), table.cell_rates
     length = step_length(len(table), len(table.rates), len(table.amounts), bits_for(size))
-    able, top = rates[table.can_spike], rates.max()
-    if length > _LONGEST_STEP or not len(able) or not _can_time(size, rates):
+    spiking_rates, fastest = rates[table.can_spike], rates.max()
+    if length > _LONGEST_STEP or not len(spiking_rates) or not _rates_fit_floats(size, rates):
         return False
-    quietest = min(able.min(), rates @ counts / size or math.inf)
-    steps_per_event = top / np.median(able)
-    return bool(top <= _QUIETEST * quietest and steps_per_event * (STEP_OVERHEAD + length) < _EVENT)
+    slowest = min(spiking_rates.min(), rates @ counts / size or math.inf)
+    work_per_event = fastest / np.median(spiking_rates) * (STEP_OVERHEAD + length)
+    return bool(fastest <= _WIDEST_RATIO * slowest and work_per_event < _STEP_AS_SLOW_AS_AN_EVENT)
 
 
-def _can_time(size: int, rates: Floats) -> bool:
+def _rates_fit_floats(size: int, rates: Floats) -> bool:
     """Say whether the rate of uniformised steps, and its parts, are well within a float's range."""
     return bool(1e-280 < rates.max() < 1e300 / size)
 
 
-def _check_total(size: int, rate: float) -> None:
+def _refuse_overflow(size: int, rate: float) -> None:
     if size * rate == math.inf:
         raise ValueError(
             f"the total rate of {size} neurons, each of up to {rate:g}, overflows a float: "

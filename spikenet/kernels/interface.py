@@ -1,7 +1,9 @@
-"""What every kernel is asked, and what it answers.
+"""What the kernels for finite models are asked, and what they answer.
 
 A *state* is a row of integers: the head counts on the complete graph, and the cell of each neuron
 on another. A kernel holds arrays only, so it travels to workers without the model's classes.
+
+The fields kernel runs replicates in a way of its own. Of all this, it offers only `MovesWalkers`.
 """
 
 from collections.abc import Callable
@@ -49,7 +51,7 @@ def batch_of(
         sums=sums,
         end_times=np.full(count, np.inf),
         outcomes=np.zeros(count, dtype=np.int64),
-        finals=np.zeros((count * run_on, starts.shape[1]), dtype=np.int32),
+        finals=np.zeros((count if run_on else 0, starts.shape[1]), dtype=np.int32),
     )
 
 
@@ -83,7 +85,7 @@ class Kernel(Protocol):
         """Run replicates, with exact times."""
 
 
-class Walking(Protocol):
+class MovesWalkers(Protocol):
     """Compiled code that is cheap to load with a state, as walkers need it."""
 
     @property
@@ -100,8 +102,8 @@ class Walking(Protocol):
         """Return about what one walker's interval costs, given the model's rate of events."""
 
 
-class WalkerKernel(Kernel, Walking, Protocol):
-    """A kernel that moves walkers too."""
+class WalkerKernel(Kernel, MovesWalkers, Protocol):
+    """A kernel that runs replicates and moves walkers."""
 
 
 @inlined

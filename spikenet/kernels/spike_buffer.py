@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spikenet.kernels.compiling.cache_lines import unshared_zeros
 from spikenet.kernels.compiling.decorators import inlined
 from spikenet.kernels.compiling.machine_code import call
 from spikenet.kernels.compiling.random_bits import U64
@@ -37,8 +38,7 @@ def empty_buffer(spikes: int = 0, replicates: int = 0, take_out: int = 0) -> Spi
         times=np.empty(spikes),
         neurons=np.empty(spikes, dtype=np.int32),
         efficient=np.empty(spikes, dtype=bool),
-        # The margin keeps the counters of two threads off one cache line.
-        status=np.zeros(19, dtype=np.int64)[8:-8],
+        status=unshared_zeros(3, dtype=np.int64),
         ends=np.zeros(replicates, dtype=np.int64),
         take_out=take_out,
     )

@@ -15,10 +15,10 @@ from spikenet.kernels.compiling.random_bits import I64, U64, fraction, hashed
 
 #: Longer slots are fewer to add up, and take longer to search.
 SLOT = 256
-_MOST = 450  # A slot has more steps than this with a probability below 1e-27.
+_MOST_STEPS = 450  # A slot has more steps than this with a probability below 1e-27.
 
 # The distribution function of the steps in a slot, and for each 1024th where to start in it.
-_POISSON = np.cumsum([SLOT**n / math.factorial(n) for n in range(_MOST)])
+_POISSON = np.cumsum([SLOT**n / math.factorial(n) for n in range(_MOST_STEPS)])
 _POISSON /= _POISSON[-1]
 _GUIDE = np.searchsorted(_POISSON, np.arange(1024) / 1024)
 # The words of an interval's key: the keys of its halves, a lone step's place, and then its bits.
@@ -33,7 +33,13 @@ class ClockPosition(NamedTuple):
 
 
 @inlined
-def _steps_in(slot_key: Any) -> int:
+def clock_of(key: Any, replicate: int) -> Any:
+    """Return the word that fixes the times of a replicate's steps. Streams use words 0 to 3."""
+    return hashed(key[4], replicate)
+
+
+@inlined
+def _steps_in_slot(slot_key: Any) -> int:
     steps, uniform = _GUIDE[slot_key >> U64(54)], fraction(slot_key)
     while _POISSON[steps] < uniform:
         steps += 1
@@ -41,7 +47,7 @@ def _steps_in(slot_key: Any) -> int:
 
 
 @inlined
-def _ones(word: Any) -> int:
+def _count_ones(word: Any) -> int:
     word -= (word >> U64(1)) & U64(0x5555555555555555)
     word = (word & U64(0x3333333333333333)) + ((word >> U64(2)) & U64(0x3333333333333333))
     word = (word + (word >> U64(4))) & U64(0x0F0F0F0F0F0F0F0F)
@@ -51,9 +57,9 @@ def _ones(word: Any) -> int:
 @inlined
 def _in_first_half(key: Any, steps: int) -> int:
     """Return a binomial count of fair coins."""
-    found = _ones(hashed(key, _BITS) & ((U64(1) << U64(steps & 63)) - U64(1)))
+    found = _count_ones(hashed(key, _BITS) & ((U64(1) << U64(steps & 63)) - U64(1)))
     for word in range(steps >> 6):
-        found += _ones(hashed(key, _BITS + 1 + word))
+        found += _count_ones(hashed(key, _BITS + 1 + word))
     return found
 
 
@@ -69,10 +75,10 @@ def steps_until(
     while slot + 1 <= position:
         if slot >= place.slot + most:
             return ClockPosition(slot, before), before, False
-        before += _steps_in(hashed(clock, slot))
+        before += _steps_in_slot(hashed(clock, slot))
         slot += 1
     key, part, count = hashed(clock, slot), position - slot, before
-    steps = _steps_in(key)
+    steps = _steps_in_slot(key)
     while steps > 1:
         early, later = _in_first_half(key, steps), I64(part >= 0.5)
         count += early * later
@@ -88,9 +94,9 @@ def position_of(clock: Any, place: ClockPosition, step: int) -> float:
     slot, before = place
     while before >= step:
         slot -= 1
-        before -= _steps_in(hashed(clock, slot))
+        before -= _steps_in_slot(hashed(clock, slot))
     key, rank, start, length = hashed(clock, slot), step - before, 0.0, 1.0
-    steps = _steps_in(key)
+    steps = _steps_in_slot(key)
     while steps > 1:
         early = _in_first_half(key, steps)
         later, length = I64(rank > early), length / 2
@@ -101,8 +107,8 @@ def position_of(clock: Any, place: ClockPosition, step: int) -> float:
 
 
 @inlined
-def between(time: float, times: Any, following: int) -> float:
-    """Keep rounding from taking a time across the observation before it or the one after."""
+def clamped(time: float, times: Any, following: int) -> float:
+    """Undo rounding that has taken a time across observation `following`, or the one before."""
     if following and time <= times[following - 1]:
         time = np.nextafter(times[following - 1], np.inf)
     return float(min(time, times[following]))

@@ -29,7 +29,7 @@ class Sums(NamedTuple):
 
 @inlined
 def _add_products(sums: Sums, products: Ints) -> None:
-    """Fill the lower triangle."""
+    """Add the products of the features of `sums.heads` to a lower triangle."""
     values, features, heads = sums.feature_values, sums.features, sums.heads
     for k in range(len(values)):
         if len(features):
@@ -47,12 +47,8 @@ def _add_products(sums: Sums, products: Ints) -> None:
 @inner
 def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
     """Add the head counts of one replicate at one time."""
-    totals, squares, by_part, heads = (
-        sums.totals[time],
-        sums.squares[time],
-        sums.by_part,
-        sums.heads,
-    )
+    totals, squares = sums.totals[time], sums.squares[time]
+    by_part, heads = sums.by_part, sums.heads
     for cell in range(len(counts)):
         heads[np.uint64(sums.columns[cell])] += counts[cell]
     for cell in range(len(heads)):

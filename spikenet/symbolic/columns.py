@@ -9,6 +9,7 @@ from spikenet.model.hooks.agent_state import field_names
 
 def columns_of(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
     """Map the name by which results know each field to its side, 0 or 1, and its own name."""
+    # `row_of` names the columns. It is given states in which each field holds its side and name.
     marked: Any = [
         (cls, tuple((side, name) for name in field_names(cls)))
         for side, cls in enumerate((neuron, synapse))

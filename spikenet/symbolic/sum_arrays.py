@@ -134,7 +134,7 @@ def _first_possible(table: Ints, verdicts: Ints, test: int, low: float, high: fl
         if is_possible and following >= 0:
             first = min(first, verdicts[following])
         elif is_possible and following < -1:
-            first = min(first, -2 - following)
+            first = min(first, -2 - following)  # As `linear_tests.condition_of`.
     return first
 
 

@@ -116,7 +116,7 @@ def test_one_neuron_of_threshold_zero():
 @pytest.mark.parametrize("size", [1, 5, 10**6])
 def test_the_draw_resolves_a_ratio_of_one_in_a_trillion(size, spike_rate, loss_rate):
     # No test can wait for such a step, so this reads its probability from the kernel's input.
-    model = paper_kernel.prepare(Parameters(size, 1, spike_rate, loss_rate))
+    model = paper_kernel.paper_model(Parameters(size, 1, spike_rate, loss_rate))
     rare = min(int(model.loss_cutoff), 2**64 - int(model.loss_cutoff))
     assert rare / 2**64 == pytest.approx(1e-12, rel=1e-7, abs=0)
     assert model.needs_second_draw
@@ -124,7 +124,7 @@ def test_the_draw_resolves_a_ratio_of_one_in_a_trillion(size, spike_rate, loss_r
 
 def test_rare_losses_come_at_their_rate():
     size, ratio = 100_000, 2e-5
-    assert paper_kernel.prepare(Parameters(size, 0, 1, ratio)).needs_second_draw
+    assert paper_kernel.paper_model(Parameters(size, 0, 1, ratio)).needs_second_draw
     runs = sn.replicate(paper_network(size, 0, ratio, spike_rate=1), 400, [1], rng=10)
     share = -ratio / (1 + ratio) * math.expm1(-(1 + ratio))
     assert_fraction(runs.mean(facilitated=False) / size, share, size * runs.replicates)

@@ -10,7 +10,7 @@ from spikenet.analysis import Analysis
 from spikenet.analysis.fingerprint import digest
 from spikenet.ensemble.engines.interface import Engine
 from spikenet.ensemble.engines.table_engine import TableEngine
-from spikenet.kernels.table.rate_groups import arrange
+from spikenet.kernels.table.rate_groups import rate_groups_of
 from spikenet.lumping.tables.derive_table import MAX_CELLS
 from spikenet.lumping.tables.end_rule import silence_rule
 from spikenet.model.description.cells import Cells
@@ -54,7 +54,7 @@ def classes_of(network: Network) -> list[Any]:
 
 def _table_on_graph(network: Network, engine: TableEngine) -> str:
     table = Analysis(network, MAX_CELLS + len(engine.cells)).derived.table
-    groups = arrange(table, network.graph, silence_rule(table))
+    groups = rate_groups_of(table, network.graph, silence_rule(table))
     draws = [table.alternatives, table.chances] if len(table.chances) else []
     return digest(engine.start, *groups[: groups._fields.index("rule")], *draws)
 

@@ -71,7 +71,7 @@ def call(address: int, words: tuple[Any, ...]) -> int:
     return int(kind(int(address))(*map(int, words)))
 
 
-def _jump(context: Any, address: Any, words: Any) -> Any:
+def _emit_call(context: Any, address: Any, words: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word = ir.IntType(64)
         kind = ir.FunctionType(word, [word] * len(words))
@@ -81,7 +81,9 @@ def _jump(context: Any, address: Any, words: Any) -> Any:
     return types.int64(address, words), emit
 
 
-_jump_to = intrinsic(_jump)
-overload(call, jit_options={"_nrt": False})(
-    lambda address, words: lambda address, words: _jump_to(address, words)
-)
+_call_address = intrinsic(_emit_call)
+
+
+@overload(call, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
+def _call_in_kernel(address, words):  # type: ignore[no-untyped-def]
+    return lambda address, words: _call_address(address, words)

@@ -56,9 +56,13 @@ class LanesKernel:
     def mover(self, interval: Interval) -> Mover:
         code = compile_module(write_steps(self.shape))
         steps = steps_in(interval.length, self.table.steps_per_time)
-        # The closure holds the code, which lasts only as long as someone does.
-        lanes = self._lanes(code.address_of(NAME)), code
-        return lambda index, stop: move_walkers(self.table, lanes[0], interval, steps, index, stop)
+        lanes = self._lanes(code.address_of(NAME))
+
+        # The machine code lasts only while something refers to it, as this default does.
+        def move(index: int, stop: Ints, _code: object = code) -> None:
+            move_walkers(self.table, lanes, interval, steps, index, stop)
+
+        return move
 
     def nanoseconds(self, events: float, length: float) -> float:
         shape = self.shape
@@ -76,7 +80,7 @@ class LanesKernel:
             counts=np.zeros((cells, width), dtype=f"int{self.shape.count_bits}"),
             streams=np.zeros((STREAM_WORDS, width), dtype=np.uint32),
             alive=np.full(width, UNUSED, dtype=np.int8),
-            attend=np.zeros(width, dtype=np.int8),
+            marks=np.zeros(width, dtype=np.int8),
             rare_keys=np.zeros(width, dtype=U64),
             heads=np.zeros(cells, dtype=np.int32),
             spare=np.zeros(cells, dtype=np.int32),

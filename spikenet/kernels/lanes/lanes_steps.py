@@ -12,18 +12,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spikenet.kernels import step_times
 from spikenet.kernels.compiling.decorators import inlined, inner, kernel
 from spikenet.kernels.compiling.machine_code import call
 from spikenet.kernels.compiling.random_bits import I64, U64, below, fraction, hashed
 from spikenet.kernels.interface import Batch, Interval, outcome_of
-from spikenet.kernels.step_times import SLOT, ClockPosition, between, position_of, steps_until
+from spikenet.kernels.step_times import SLOT, ClockPosition
 from spikenet.kernels.sums import add_to_sums
 from spikenet.lumping.tables.rule_arrays import ALIVE, EndRule
 from spikenet.support.array_types import Bools, Floats, Ints
 
 #: The numbers that a step needs come first among the constants; then stretches, then limits.
 SIZE, UNFAIR, FIRST_RARE = range(3)
-#: The marks that the vector code leaves in `Lanes.attend`.
+#: The marks that the vector code leaves in `Lanes.marks`.
 RARE, CHANGED = 1, 2
 #: The value of `Lanes.alive` for a lane that holds no network.
 UNUSED = -1
@@ -55,10 +56,10 @@ class Lanes(NamedTuple):
     streams: Ints
     #: As in `vector_code.py`: whether each lane is alive, and the marks of those that need more.
     alive: Ints
-    attend: Ints
+    marks: Ints
     #: The key from which a lane's rare moves are drawn.
     rare_keys: Ints
-    #: The head counts of one lane, taken out.
+    #: The head counts of one lane, taken out, and room for a copy.
     heads: Ints
     spare: Ints
 
@@ -71,7 +72,9 @@ class Progress(NamedTuple):
     #: The step at which to look at the lane again, and whether its next time has come by then.
     due: Ints
     arrived: Ints
+    #: The index of its next observation.
     next_times: Ints
+    #: The times of its steps, as in `step_times.py`: its clock, and its `ClockPosition`.
     clocks: Ints
     places: Ints
 
@@ -82,7 +85,7 @@ def _take_steps(table: StepTable, lanes: Lanes, most: int) -> int:
         U64(lanes.counts.ctypes.data),
         U64(lanes.streams.ctypes.data),
         U64(lanes.alive.ctypes.data),
-        U64(lanes.attend.ctypes.data),
+        U64(lanes.marks.ctypes.data),
         U64(table.constants.ctypes.data),
         U64(most),
     )
@@ -137,7 +140,7 @@ def _handle_mark(table: StepTable, lanes: Lanes, lane: int, step: int) -> int:
     """Handle a lane that the vector code marked. Return its new outcome, or −1 if there is none."""
     _unload_lane(lanes, lane, lanes.heads)
     revives = True
-    if lanes.attend[lane] == RARE:
+    if lanes.marks[lane] == RARE:
         revives = _rare_move(table, lanes, hashed(lanes.rare_keys[lane], step))
         _load_lane(lanes, lane, lanes.heads)
     outcome = outcome_of(table.rule, lanes.heads)
@@ -154,7 +157,8 @@ def _find_next_pause(table: StepTable, progress: Progress, lane: int, time: floa
     place = ClockPosition(progress.places[0, lane], progress.places[1, lane])
     most = min(max(place.slot, _FEWEST_SLOTS), _MOST_SLOTS)
     position = time * (table.steps_per_time / SLOT)
-    place, steps, progress.arrived[lane] = steps_until(progress.clocks[lane], place, position, most)
+    place, steps, arrived = step_times.steps_until(progress.clocks[lane], place, position, most)
+    progress.arrived[lane] = arrived
     progress.places[0, lane], progress.places[1, lane] = place
     progress.due[lane] = progress.began[lane] + steps
 
@@ -173,7 +177,8 @@ def _begin(
         return
     _load_lane(lanes, lane, start)
     _seed(lanes, lane, batch.key, batch.first + row)
-    lanes.alive[lane], progress.clocks[lane] = alive, hashed(batch.key[4], batch.first + row)
+    lanes.alive[lane] = alive
+    progress.clocks[lane] = step_times.clock_of(batch.key, batch.first + row)
     progress.rows[lane], progress.next_times[lane], progress.arrived[lane] = row, 0, False
     progress.places[0, lane] = progress.places[1, lane] = 0
 
@@ -189,9 +194,10 @@ def _record_end_or_revival(
         batch.outcomes[row], batch.end_times[row] = outcome, np.inf
     elif outcome > ALIVE:
         place = ClockPosition(progress.places[0, lane], progress.places[1, lane])
-        time = position_of(progress.clocks[lane], place, step) / (table.steps_per_time / SLOT)
+        position = step_times.position_of(progress.clocks[lane], place, step)
+        time = position / (table.steps_per_time / SLOT)
         batch.outcomes[row] = outcome
-        batch.end_times[row] = between(time, batch.times, progress.next_times[lane])
+        batch.end_times[row] = step_times.clamped(time, batch.times, progress.next_times[lane])
         if not len(batch.finals):
             lanes.alive[lane] = UNUSED
 
@@ -212,12 +218,12 @@ def _observe(lanes: Lanes, progress: Progress, batch: Batch, lane: int) -> None:
 
 @kernel
 def run_batch(table: StepTable, lanes: Lanes, progress: Progress, batch: Batch, stop: Ints) -> None:
-    never, attend, due = I64(2**62), lanes.attend, progress.due
+    never, marks, due = I64(2**62), lanes.marks, progress.due
     now = row = I64(0)
     while not stop[0]:
         soonest = never
         for lane in range(len(due)):
-            if attend[lane]:
+            if marks[lane]:
                 _record_end_or_revival(table, lanes, progress, batch, lane, now)
                 if lanes.alive[lane] == UNUSED:
                     due[lane] = now
@@ -254,7 +260,7 @@ def move_walkers(
         while now < end and not stop[0]:
             now += _take_steps(table, lanes, min(end - now, _MOST_SLOTS * SLOT))
             for lane in range(used):
-                if lanes.attend[lane] and _handle_mark(table, lanes, lane, now) > ALIVE:
+                if lanes.marks[lane] and _handle_mark(table, lanes, lane, now) > ALIVE:
                     lanes.alive[lane] = UNUSED
         for lane in range(used):
             interval.alive[first + lane] = lanes.alive[lane] != UNUSED

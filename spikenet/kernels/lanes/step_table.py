@@ -90,8 +90,8 @@ def uniformise(table: Table, size: int, rule: EndRule) -> tuple[StepShape, StepT
     remainders = np.maximum(table.rates - lengths * unit, 0)
     rare_chances = remainders / (steps_per_time / size * rare / POINTS)
     constants = [size, unfair, POINTS - rare]
-    moves = _moves(table, move_starts, lengths, constants)
-    tests, largest = _tests(rule, size, constants)
+    moves = _append_moves(table, move_starts, lengths, constants)
+    tests, largest = _append_tests(rule, size, constants)
     received = table.received[:, 0]
     shape = StepShape(
         cells=len(table),
@@ -115,16 +115,20 @@ def uniformise(table: Table, size: int, rule: EndRule) -> tuple[StepShape, StepT
     )
 
 
-def _moves(table: Table, starts: Ints, lengths: Ints, constants: list[int]) -> tuple[Move, ...]:
-    """Give each move its stretch. The commonest kinds go first, so that many cells share theirs."""
+def _append_moves(
+    table: Table, starts: Ints, lengths: Ints, constants: list[int]
+) -> tuple[Move, ...]:
+    """Return the moves, and append their stretches to the `constants`.
+
+    The commonest kinds go first, so that many cells share their stretches.
+    """
     _, kind, frequency = np.unique(table.kinds, return_inverse=True, return_counts=True)
     stretches: dict[tuple[int, int], int] = {}
     moves = []
     for cell in range(len(table)):
         low = 0
-        for m in sorted(
-            range(*starts[cell : cell + 2]), key=lambda m: (-frequency[kind[m]], kind[m])
-        ):
+        of_cell = range(starts[cell], starts[cell + 1])
+        for m in sorted(of_cell, key=lambda m: (-frequency[kind[m]], kind[m])):
             stretch = low, int(lengths[m])
             low += stretch[1]
             if stretch not in stretches:
@@ -135,10 +139,12 @@ def _moves(table: Table, starts: Ints, lengths: Ints, constants: list[int]) -> t
     return tuple(moves)
 
 
-def _tests(rule: EndRule, size: int, constants: list[int]) -> tuple[tuple[EndTest, ...], int]:
-    """Write each sum with few terms. Return the tests, and the largest size that a sum can have."""
+def _append_tests(
+    rule: EndRule, size: int, constants: list[int]
+) -> tuple[tuple[EndTest, ...], int]:
+    """Return the tests and the largest size of a sum, and append the limits to the `constants`."""
     tests, largest, last = [], 0, np.zeros_like(rule.weights[0])
-    for weights, limit, following in zip(*rule[:3], strict=True):
+    for weights, limit, following in zip(rule.weights, rule.limits, rule.following, strict=True):
         # The counts add up to N, so the commonest weight can be taken from all.
         values, frequency = np.unique(np.append(weights, [0, 0]), return_counts=True)
         commonest = int(values[frequency.argmax()])

@@ -3,16 +3,15 @@
 The code names no instruction: LLVM cuts the vectors to whatever width the processor has. A *mask*
 is −1 in the lanes where it holds and 0 elsewhere, so adding one takes a neuron away.
 
-The function is ``steps(counts, streams, alive, attend, constants, most) -> taken``. The first four
+The function is ``steps(counts, streams, alive, marks, constants, most) -> taken``. The first four
 are arrays with one column for each lane. It returns early after a step that needs attention, and
-marks the lanes in `attend`: `RARE` if the step fell on a rare point and so did nothing yet, and
+sets the `marks` of those lanes: `RARE` if the step fell on a rare point and so did nothing yet, and
 `CHANGED` if a network that was alive has ended, or one that had ended was revived. `alive` is 1, 0
 for a network that has ended, or −1 for a lane that is not in use.
 """
 
-import functools
 from collections import defaultdict
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 
 from llvmlite import ir
 
@@ -25,7 +24,7 @@ NAME = "steps"
 STREAM_WORDS = 4
 
 
-@functools.lru_cache(maxsize=64)
+@lru_cache(maxsize=64)
 def write_steps(shape: StepShape) -> str:
     """Return the source of the function."""
     return str(_Writer(shape).module)
@@ -37,27 +36,27 @@ class _Writer:
         arrays = [self.vector(bits) for bits in (shape.count_bits, 32, 8, 8)]
         arguments = [*(kind.as_pointer() for kind in (*arrays, WORD)), WORD]
         #: Code that runs once, before the loop; and code in and after the loop.
-        self.before = Builder.of_function(self.module, NAME, arguments)
-        self.code = Builder(self.before.append_basic_block())
+        self.setup = Builder.of_function(self.module, NAME, arguments)
+        self.code = Builder(self.setup.append_basic_block())
         self.constant = cache(self._constant)
         self.write_loop()
 
     def write_loop(self) -> None:
-        before, code, cells, start = self.before, self.code, self.shape.cells, self.code.block
-        counts_at, streams_at, alive_at, attend_at, _, most = code.function.args
-        places = [before.item(counts_at, k) for k in range(cells)]
-        places += [before.item(streams_at, k) for k in range(STREAM_WORDS)]
-        alive = before.load(alive_at, align=1)
-        in_use, was_alive = (before.icmp_signed(">", alive, self.all(8, k)) for k in (-1, 0))
+        setup, code, cells, start = self.setup, self.code, self.shape.cells, self.code.block
+        counts_at, streams_at, alive_at, marks_at, _, most = code.function.args
+        places = [setup.item(counts_at, k) for k in range(cells)]
+        places += [setup.item(streams_at, k) for k in range(STREAM_WORDS)]
+        alive = setup.load(alive_at, align=1)
+        in_use, was_alive = (setup.icmp_signed(">", alive, self.filled(8, k)) for k in (-1, 0))
 
-        loop = Loop(code, [WORD(0), *(before.load(place, align=1) for place in places)])
+        loop = Loop(code, [WORD(0), *(setup.load(place, align=1) for place in places)])
         taken, counts, stream = loop.values[0], loop.values[1 : 1 + cells], loop.values[1 + cells :]
         neuron, point = self.pick(stream)
         counts, revives = self.step(counts, neuron, point)
         ends = self.ends(counts)
         changed = code.and_(ends, was_alive)
         if revives is not None:
-            had_ended = before.xor(in_use, was_alive)
+            had_ended = setup.xor(in_use, was_alive)
             changed = code.or_(changed, code.and_(code.and_(revives, had_ended), code.not_(ends)))
         rare = code.and_(code.icmp_unsigned(">=", point, self.constant(FIRST_RARE, 16)), in_use)
 
@@ -66,12 +65,12 @@ class _Writer:
         none_marked = code.icmp_unsigned("==", marked, marked.type(0))
         loop.leave_unless(code.and_(none_marked, code.icmp_signed("<", taken, most)))
         loop.repeat([taken, *counts, *stream])
-        before.branch(start)
+        setup.branch(start)
 
         for value, place in zip([*counts, *stream], places, strict=True):
             code.store(value, place, align=1)
-        marks = code.select(changed, self.all(8, CHANGED), self.all(8, 0))
-        code.store(code.select(rare, self.all(8, RARE), marks), attend_at, align=1)
+        marks = code.select(changed, self.filled(8, CHANGED), self.filled(8, 0))
+        code.store(code.select(rare, self.filled(8, RARE), marks), marks_at, align=1)
         code.ret(taken)
 
     def draw(self, stream: list[Value]) -> Value:
@@ -79,13 +78,12 @@ class _Writer:
         code = self.code
 
         def rotated(word: Value, by: int) -> Value:
-            high, low = code.shl(word, self.all(32, by)), code.lshr(word, self.all(32, 32 - by))
-            return code.or_(high, low)
-
+            high = code.shl(word, self.filled(32, by))
+            return code.or_(high, code.lshr(word, self.filled(32, 32 - by)))
         a, b, c, d = stream
         bits = code.add(rotated(code.add(a, d), 7), a)
         c, d = code.xor(c, a), code.xor(d, b)
-        shifted = code.shl(b, self.all(32, 9))
+        shifted = code.shl(b, self.filled(32, 9))
         stream[:] = code.xor(a, d), code.xor(b, c), code.xor(c, shifted), rotated(d, 11)
         return bits
 
@@ -93,17 +91,18 @@ class _Writer:
         """Return a neuron's place among the counts, past them all for none, and a point."""
         code, count_bits = self.code, self.shape.count_bits
         bits, width = self.draw(stream), neuron_bits(count_bits)
-        point = self.resized(code.lshr(bits, self.all(32, 16)), 16)
+        point = self.resized(code.lshr(bits, self.filled(32, 16)), 16)
         number = self.resized(bits, 16) if width == 16 else self.draw(stream)
         size, wide = self.constant(SIZE, width), self.vector(2 * width)
         product = code.mul(code.zext(number, wide), code.zext(size, wide))
-        neuron = self.resized(code.lshr(product, self.all(2 * width, width)), width)
+        neuron = self.resized(code.lshr(product, self.filled(2 * width, width)), width)
         unfair = code.icmp_unsigned("<", code.mul(number, size), self.constant(UNFAIR, width))
         return self.resized(code.select(unfair, size, neuron), count_bits), point
 
-    def step(self, before: list[Value], neuron: Value, point: Value) -> tuple[list[Value], Value]:
+    def step(self, counts: list[Value], neuron: Value, point: Value) -> tuple[list[Value], Value]:
         """Return the counts one step later, and where the move was one that can revive."""
-        code, counts, fired = self.code, list(before), self.fired(before, neuron, point)
+        code, fired = self.code, self.move_masks(counts, neuron, point)
+        counts = list(counts)
         sent, revives = defaultdict(list), []
         for move, mask in zip(self.shape.moves, fired, strict=True):
             counts[move.source] = code.add(counts[move.source], mask)
@@ -121,7 +120,7 @@ class _Writer:
                 counts[move.target] = code.sub(counts[move.target], mask)
         return counts, self.any_of(revives) if revives else None
 
-    def fired(self, counts: list[Value], neuron: Value, point: Value) -> list[Value]:
+    def move_masks(self, counts: list[Value], neuron: Value, point: Value) -> list[Value]:
         """Return for each move the mask of the lanes in which it happens."""
         code, kind = self.code, self.vector(self.shape.count_bits)
 
@@ -149,11 +148,11 @@ class _Writer:
     def ends(self, counts: list[Value]) -> Value:
         """Return where the end rule gives any outcome but life."""
         code, tests, bits = self.code, self.shape.tests, self.shape.sum_bits
-        total, passes = self.all(bits, 0), []
+        total, passes = self.filled(bits, 0), []
         for test in tests:
-            total = self.summed(counts, test.terms, total if test.adds else self.all(bits, 0))
+            total = self.summed(counts, test.terms, total if test.adds else self.filled(bits, 0))
             passes.append(code.icmp_signed("<=", total, self.constant(test.limit, bits)))
-        ends = {~ALIVE: self.all(1, 0), ~ALIVE - 1: self.all(1, 1)}
+        ends = {~ALIVE: self.filled(1, 0), ~ALIVE - 1: self.filled(1, 1)}
         for k in reversed(range(len(tests))):
             no, yes = (ends[to] for to in tests[k].following)
             if yes is ends[~ALIVE - 1]:
@@ -167,7 +166,7 @@ class _Writer:
         code, bits = self.code, self.shape.sum_bits
         for weight in dict.fromkeys(weight for _, weight in terms):
             heads = reduce(code.add, (counts[cell] for cell, w in terms if w == weight))
-            total = code.add(total, code.mul(self.resized(heads, bits), self.all(bits, weight)))
+            total = code.add(total, code.mul(self.resized(heads, bits), self.filled(bits, weight)))
         return total
 
     def any_of(self, masks: list[Value]) -> Value:
@@ -176,7 +175,7 @@ class _Writer:
     def vector(self, bits: int) -> Value:
         return ir.VectorType(ir.IntType(bits), self.shape.lanes)
 
-    def all(self, bits: int, number: int) -> Value:
+    def filled(self, bits: int, number: int) -> Value:
         return ir.Constant(self.vector(bits), [number % 2**bits] * self.shape.lanes)
 
     def resized(self, value: Value, bits: int) -> Value:
@@ -185,6 +184,6 @@ class _Writer:
 
     def _constant(self, index: int, bits: int) -> Value:
         """Return one of the constants in all lanes."""
-        before = self.before
-        number = before.load(before.item(before.function.args[4], index))
-        return before.broadcast(before.trunc(number, ir.IntType(bits)), self.shape.lanes)
+        setup = self.setup
+        number = setup.load(setup.item(setup.function.args[4], index))
+        return setup.broadcast(setup.trunc(number, ir.IntType(bits)), self.shape.lanes)

@@ -6,9 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from spikenet.kernels.compiling.random_bits import (
-    U64,
-)
+from spikenet.kernels.compiling.random_bits import U64
 from spikenet.kernels.interface import Batch
 from spikenet.kernels.paper.paper_steps import PaperModel, Scratch, run_batch
 from spikenet.model.description.paper_parameters import Parameters
@@ -25,7 +23,7 @@ class PaperKernel:
 
     @classmethod
     def of(cls, parameters: Parameters) -> Self:
-        return cls(parameters.size, prepare(parameters))
+        return cls(parameters.size, paper_model(parameters))
 
     def run(self, batch: Batch, stop: Ints) -> None:
         run_batch(self.model, self._scratch(), batch, stop)
@@ -35,7 +33,7 @@ class PaperKernel:
         return Scratch(cells, cells.copy(), np.empty(2 * self.model.threshold + 2, np.int32))
 
 
-def prepare(parameters: Parameters) -> PaperModel:
+def paper_model(parameters: Parameters) -> PaperModel:
     """Return the kernel's form of the parameters."""
     spike_rate, loss_rate = Fraction(parameters.spike_rate), Fraction(parameters.loss_rate)
     loss_cutoff = min(round(2**64 * loss_rate / (spike_rate + loss_rate)), 2**64 - 1)

@@ -11,6 +11,7 @@ reaches threshold, plus its facilitation. So a spike changes only the neuron tha
 import math
 from typing import Any, NamedTuple
 
+from spikenet.kernels import step_times
 from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
 from spikenet.kernels.compiling.random_bits import (
     I64,
@@ -18,11 +19,10 @@ from spikenet.kernels.compiling.random_bits import (
     Words,
     below,
     draw,
-    hashed,
     start_stream,
 )
 from spikenet.kernels.interface import Batch
-from spikenet.kernels.step_times import SLOT, ClockPosition, between, position_of, steps_until
+from spikenet.kernels.step_times import SLOT, ClockPosition
 from spikenet.kernels.sums import add_to_sums
 from spikenet.lumping.tables.rule_arrays import ALIVE, EXTINCT
 from spikenet.support.array_types import Ints
@@ -55,8 +55,8 @@ class Scratch(NamedTuple):
 def _take_steps(
     model: PaperModel, cells: Ints, risen: int, rng: Words, steps: int, stop: Ints
 ) -> tuple[int, Words]:
-    size, loss_cutoff, fresh = U64(len(cells)), model.loss_cutoff, 2 * model.threshold + 1
-    twice = 2 * risen
+    size, loss_cutoff = U64(len(cells)), model.loss_cutoff
+    twice_risen, after_reset = 2 * risen, 2 * model.threshold + 1
     while steps > 0 and not stop[0]:
         for _ in range(min(steps, _STEPS_BETWEEN_STOPS)):
             bits, rng = draw(rng)
@@ -66,11 +66,11 @@ def _take_steps(
                 rest, rng = draw(rng)
             # Masks of all ones or all zeros stand in for branches, which could not be predicted.
             cell, loss = cells[i], I64(rest < loss_cutoff)
-            spike = ((cell - twice - 2) >> 63) & (loss - 1)
-            twice += (cell & spike & 1) << 1
-            cells[i] = (cell & ~(loss | spike)) | ((twice + fresh) & spike)
+            spike = ((cell - twice_risen - 2) >> 63) & (loss - 1)
+            twice_risen += (cell & spike & 1) << 1
+            cells[i] = (cell & ~(loss | spike)) | ((twice_risen + after_reset) & spike)
         steps -= _STEPS_BETWEEN_STOPS
-    return twice >> 1, rng
+    return twice_risen >> 1, rng
 
 
 @inlined
@@ -102,7 +102,7 @@ def _count_heads(cells: Ints, risen: int, counts: Ints) -> None:
 
 
 @inner
-def _has_entered_a(cells: Ints, risen: int, counts: Ints) -> bool:
+def _cells_are_doomed(cells: Ints, risen: int, counts: Ints) -> bool:
     facilitated = 0
     for i in range(len(cells)):
         facilitated += (cells[i] < 2 * risen + 2) & cells[i]
@@ -122,7 +122,7 @@ def _fatal_step(
         half = (steps - alive) // 2
         copy_into(scratch.saved, scratch.cells)
         risen_then, rng_then = _take_steps(model, scratch.cells, risen, rng, half, stop)
-        if _has_entered_a(scratch.cells, risen_then, scratch.counts):
+        if _cells_are_doomed(scratch.cells, risen_then, scratch.counts):
             steps = alive + half
         else:
             alive, risen, rng = alive + half, risen_then, rng_then
@@ -131,7 +131,7 @@ def _fatal_step(
 
 
 @inner
-def _load(counts: Ints, cells: Ints) -> None:
+def _load_neurons(counts: Ints, cells: Ints) -> None:
     """Give each neuron its integer, with no efficient spike counted yet."""
     filled, threshold = 0, len(counts) // 2 - 1
     for k in range(len(counts)):
@@ -145,24 +145,22 @@ def _run_replicate(
     model: PaperModel, scratch: Scratch, batch: Batch, row: int, stop: Ints
 ) -> float:
     """Run one replicate from `scratch.cells`, and return its extinction time."""
-    rng, clock = start_stream(batch.key, batch.first + row), hashed(batch.key[4], batch.first + row)
+    rng = start_stream(batch.key, batch.first + row)
+    clock = step_times.clock_of(batch.key, batch.first + row)
     cells, slots_per_time = scratch.cells, model.steps_per_time / SLOT
-    zero = I64(0)
-    risen, done, place, slots = (
-        zero,
-        zero,
-        ClockPosition(zero, zero),
-        _BLOCK * len(cells) // SLOT + 1,
-    )
+    risen = done = I64(0)
+    place, slots = ClockPosition(I64(0), I64(0)), _BLOCK * len(cells) // SLOT + 1
     for t in range(len(batch.times)):
         arrived = False
         while not arrived and not stop[0]:
-            place, goal, arrived = steps_until(clock, place, batch.times[t] * slots_per_time, slots)
+            position = batch.times[t] * slots_per_time
+            place, goal, arrived = step_times.steps_until(clock, place, position, slots)
             copy_into(cells, scratch.saved)
             risen_then, rng_then = _take_steps(model, cells, risen, rng, goal - done, stop)
-            if _has_entered_a(cells, risen_then, scratch.counts):
+            if _cells_are_doomed(cells, risen_then, scratch.counts):
                 step = done + _fatal_step(model, scratch, risen, rng, goal - done, stop)
-                return between(position_of(clock, place, step) / slots_per_time, batch.times, t)
+                time = step_times.position_of(clock, place, step) / slots_per_time
+                return step_times.clamped(time, batch.times, t)
             risen, rng, done = risen_then, rng_then, goal
         _count_heads(cells, risen, scratch.counts)
         add_to_sums(batch.sums, row, t, scratch.counts)
@@ -173,7 +171,7 @@ def _run_replicate(
 def run_batch(model: PaperModel, scratch: Scratch, batch: Batch, stop: Ints) -> None:
     for row in range(len(batch.end_times)):
         start = batch.starts[row % len(batch.starts)]
-        _load(start, scratch.cells)
+        _load_neurons(start, scratch.cells)
         batch.end_times[row] = (
             0.0 if is_doomed(start) else _run_replicate(model, scratch, batch, row, stop)
         )

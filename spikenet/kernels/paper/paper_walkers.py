@@ -27,7 +27,7 @@ _ROOM = 1024
 
 @attrs.frozen(eq=False)
 class PaperWalkers(PaperKernel):
-    """It needs θ ≥ 1."""
+    """The paper's kernel, which also moves walkers if θ ≥ 1."""
 
     @property
     def shortest_interval(self) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 
 from spikenet.kernels.interface import Batch
 from spikenet.kernels.table.graph_steps import AHEAD, Scratch, StepRates, run_batch
-from spikenet.kernels.table.rate_groups import arrange, empty_state
+from spikenet.kernels.table.rate_groups import empty_state, rate_groups_of
 from spikenet.kernels.table.table_steps import RateGroups
 from spikenet.lumping.tables.rule_arrays import EndRule
 from spikenet.lumping.tables.table import Table
@@ -26,7 +26,7 @@ class GraphKernel:
 
     @classmethod
     def of(cls, table: Table, graph: Edges, rule: EndRule) -> "GraphKernel":
-        groups = arrange(table, graph, rule)
+        groups = rate_groups_of(table, graph, rule)
         # A step changes the cells of one neuron and of its targets.
         most_cells_changed = float(np.diff(graph.starts).max() + 1)
         changes = np.clip(np.ptp(rule.weights, axis=1) * most_cells_changed, 1, 2.0**62)

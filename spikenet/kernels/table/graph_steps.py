@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spikenet.kernels import step_times
 from spikenet.kernels.compiling.decorators import inlined, inner, kernel, prefetch
 from spikenet.kernels.compiling.random_bits import I64, U64, below, fraction, hashed
 from spikenet.kernels.interface import Batch, outcome_of
-from spikenet.kernels.step_times import SLOT, ClockPosition, between, position_of, steps_until
+from spikenet.kernels.step_times import SLOT, ClockPosition
 from spikenet.kernels.sums import add_to_sums
 from spikenet.kernels.table.table_steps import RateGroups, TableState, run_from
 from spikenet.lumping.tables.rule_arrays import ALIVE, EndRule
@@ -113,7 +114,7 @@ def _is_quiet(steps: StepRates, counts: Ints, size: int) -> bool:
 
 
 @inlined
-def _while_busy(
+def _run_while_busy(
     model: RateGroups,
     steps: StepRates,
     table_state: TableState,
@@ -127,7 +128,7 @@ def _while_busy(
     Quiet is tested once for every N steps, so the times that are observed do not change the path.
     """
     key = hashed(batch.key[3] ^ batch.key[2], batch.first + row)
-    clock = hashed(batch.key[4], batch.first + row)
+    clock = step_times.clock_of(batch.key, batch.first + row)
     counts, size, zero = table_state.by_slot, len(scratch.slots), I64(0)
     for step in range(AHEAD):
         scratch.upcoming[step] = below(hashed(key, 2 * step), U64(size))
@@ -136,7 +137,8 @@ def _while_busy(
         arrived = False
         while not arrived and not stop[0]:
             most = min(place.slot + 1, _MOST_SLOTS)
-            place, goal, arrived = steps_until(clock, place, batch.times[t] * slots_per_time, most)
+            position = batch.times[t] * slots_per_time
+            place, goal, arrived = step_times.steps_until(clock, place, position, most)
             while done < goal:
                 stretch = min(goal - done, size - done % size)
                 stretch = min(stretch, _safe_steps(model.rule, steps.largest_changes, counts))
@@ -144,8 +146,8 @@ def _while_busy(
                 done += stretch
                 quiet = done % size == 0 and _is_quiet(steps, counts, size)
                 if quiet or outcome_of(model.rule, counts) != ALIVE:
-                    time = position_of(clock, place, done) / slots_per_time
-                    return between(time, batch.times, t), t
+                    time = step_times.position_of(clock, place, done) / slots_per_time
+                    return step_times.clamped(time, batch.times, t), t
         for slot in range(len(counts)):
             table_state.counts[model.cell_of[slot]] = counts[slot]
         add_to_sums(batch.sums, row, t, table_state.counts)
@@ -170,7 +172,7 @@ def run_batch(
             scratch.slots[neuron] = model.slot_of[np.uint32(start[neuron])]
             counts[scratch.slots[neuron]] += 1
         if batch.end_times[row] == math.inf and outcome_of(model.rule, counts) == ALIVE:
-            now, t = _while_busy(model, steps, table_state, scratch, batch, row, stop)
+            now, t = _run_while_busy(model, steps, table_state, scratch, batch, row, stop)
         if stop[0]:
             return
         if now < math.inf or len(batch.finals):

@@ -7,6 +7,7 @@ the excess is a move that does nothing. The counts are integers, so no rounding 
 
 import numpy as np
 
+from spikenet.kernels.compiling.cache_lines import unshared_zeros
 from spikenet.kernels.table.table_steps import RateGroups, TableState
 from spikenet.lumping.tables.end_rule import asks_only_if_empty
 from spikenet.lumping.tables.rule_arrays import EndRule
@@ -17,14 +18,14 @@ from spikenet.support.array_types import Ints
 _FEW_RATES = 12
 
 
-def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
+def rate_groups_of(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
     """Return the kernels' form of a table and a graph."""
     totals = table.cell_rates
     few = len(np.unique(totals)) <= _FEW_RATES
     level = totals if few else np.where(totals > 0, np.frexp(totals)[1], -np.inf)
-    plain = asks_only_if_empty(rule)
-    vital = (rule.weights[0] > 0) & plain
-    keys, group = np.unique(np.column_stack([-level, vital]), axis=0, return_inverse=True)
+    ends_when_empty = asks_only_if_empty(rule)
+    keeps_alive = (rule.weights[0] > 0) & ends_when_empty
+    keys, group = np.unique(np.column_stack([-level, keeps_alive]), axis=0, return_inverse=True)
     cell_of = np.argsort(group.ravel(), kind="stable")
     slot_of, group_of = np.argsort(cell_of), group.ravel()[cell_of]
     group_starts = np.searchsorted(group_of, np.arange(len(keys) + 1))
@@ -49,8 +50,8 @@ def arrange(table: Table, graph: Graph, rule: EndRule) -> RateGroups:
         group_starts=group_starts,
         bounds=np.maximum.reduceat(totals[cell_of], group_starts[:-1]),
         rule=EndRule.of(rule.weights[:, cell_of], rule.limits, rule.following),
-        plain=plain,
-        vital=keys[:, 1] > 0,
+        ends_when_empty=ends_when_empty,
+        keeps_alive=keys[:, 1] > 0,
         move_starts=move_starts,
         move_sums=move_sums,
         move_targets=slot_of[table.targets[moves]],
@@ -73,20 +74,20 @@ def empty_state(groups: RateGroups) -> TableState:
     """Return memory for one network."""
     cells, count = len(groups.cell_of), len(groups.bounds)
     size = len(groups.edge_starts) - 1 if groups.on_graph else 0
-    # The margins keep the small arrays of two threads off one cache line.
-    slots = np.zeros((size or cells) + 32, dtype=np.int32)[16:-16]
+    slots = unshared_zeros(size or cells, dtype=np.int32)
     return TableState(
         slots=slots,
-        by_slot=np.zeros(cells + 32, dtype=np.int32)[16:-16] if size else slots,
-        before_spike=np.zeros(cells + 32, dtype=np.int32)[16:-16],
-        group_sizes=np.zeros(count + 16, dtype=np.int64)[8:-8],
+        by_slot=unshared_zeros(cells, dtype=np.int32) if size else slots,
+        before_spike=unshared_zeros(cells, dtype=np.int32),
+        group_sizes=unshared_zeros(count, dtype=np.int64),
         members=np.zeros((count, size), dtype=np.int32),
         places=np.zeros(size, dtype=np.int32),
-        counts=np.zeros(cells + 32, dtype=np.int32)[16:-16],
+        counts=unshared_zeros(cells, dtype=np.int32),
     )
 
 
 def _shifts(targets: Ints, group_of: Ints) -> Ints:
+    """Write a map of slots as the rows of `RateGroups.shifts`."""
     breaks = (np.diff(targets) != 1) | (np.diff(group_of[targets]) != 0)
     starts = np.flatnonzero(np.append(True, breaks))
     lengths = np.diff(np.append(starts, len(targets)))

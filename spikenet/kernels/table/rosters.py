@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spikenet.kernels.compiling.cache_lines import unshared_zeros
 from spikenet.kernels.compiling.decorators import inlined, inner
 from spikenet.kernels.compiling.random_bits import I64, U64, Words, below, draw
 from spikenet.support.array_types import Ints
@@ -49,15 +50,15 @@ class Rosters(NamedTuple):
 def empty_rosters(size: int, received: Ints) -> Rosters:
     """Return memory for `size` neurons. ``received[a, s]`` is what amount a makes of slot s."""
     slots = received.shape[1]
-    plans = [_plan(targets) for targets in received]
+    plans = [_merges_and_shifts(targets) for targets in received]
     merges = [np.zeros((0, 2), dtype=np.int64), *(plan[0] for plan in plans)]
     shifts = [np.zeros((0, 3), dtype=np.int64), *(plan[1] for plan in plans)]
     return Rosters(
-        of_slot=np.zeros(slots + 32, dtype=np.uint32)[16:-16],
-        before_input=np.zeros(slots + 32, dtype=np.uint32)[16:-16],
-        extents=np.zeros((slots + 8, 3), dtype=np.int64)[4:-4],
+        of_slot=unshared_zeros(slots, dtype=np.uint32),
+        before_input=unshared_zeros(slots, dtype=np.uint32),
+        extents=unshared_zeros(slots, 3, dtype=np.int64),
         pool=np.zeros(6 * size + 4 * _SPARE * slots, dtype=np.int32),
-        used=np.zeros(18, dtype=np.int64)[8:-8],
+        used=unshared_zeros(2, dtype=np.int64),
         spare=np.zeros(size, dtype=np.int32),
         waiting=np.zeros((size, 2), dtype=np.int32),
         merge_starts=np.cumsum([len(rows) for rows in merges]),
@@ -67,7 +68,7 @@ def empty_rosters(size: int, received: Ints) -> Rosters:
     )
 
 
-def _plan(targets: Ints) -> tuple[Ints, Ints]:
+def _merges_and_shifts(targets: Ints) -> tuple[Ints, Ints]:
     """Write a map of slots as some merges, followed by a permutation of the rosters."""
     slots = np.arange(len(targets))
     reached, firsts, which = np.unique(targets, return_index=True, return_inverse=True)

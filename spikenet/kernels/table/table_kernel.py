@@ -7,7 +7,7 @@ import numpy as np
 
 from spikenet.kernels.interface import Batch, Interval, Mover
 from spikenet.kernels.spike_buffer import SpikeBuffer
-from spikenet.kernels.table.rate_groups import arrange, empty_state
+from spikenet.kernels.table.rate_groups import empty_state, rate_groups_of
 from spikenet.kernels.table.rosters import empty_rosters
 from spikenet.kernels.table.table_steps import (
     RateGroups,
@@ -34,7 +34,7 @@ class TableKernel:
 
     @classmethod
     def of(cls, table: Table, graph: Graph, rule: EndRule) -> "TableKernel":
-        return cls(arrange(table, graph, rule))
+        return cls(rate_groups_of(table, graph, rule))
 
     def run(self, batch: Batch, stop: Ints) -> None:
         run_batch(self.groups, empty_state(self.groups), batch, stop)

@@ -38,7 +38,10 @@ from spikenet.support.array_types import Bools, Floats, Ints
 
 
 class RateGroups(NamedTuple):
-    """A table whose cells are renumbered as *slots*, so that each group is contiguous."""
+    """A table whose cells are renumbered as *slots*, so that each group is contiguous.
+
+    Old checkpoints hold a hash of the fields before `rule`, so those must stay as they are.
+    """
 
     #: The cell and the group of each slot, and the slot of each cell.
     cell_of: Ints
@@ -47,8 +50,8 @@ class RateGroups(NamedTuple):
     group_starts: Ints
     #: The largest total rate in each group.
     bounds: Floats
-    #: If the end rule is `plain`, it ends a run when these groups are empty.
-    vital: Bools
+    #: If `ends_when_empty`, a network is alive just while one of these groups has a neuron.
+    keeps_alive: Bools
     #: The moves of a slot, each with the sum of the rates up to and including its own.
     move_starts: Ints
     move_sums: Floats
@@ -65,7 +68,7 @@ class RateGroups(NamedTuple):
     edge_weights: Ints
     #: The end rule, by slot.
     rule: EndRule
-    plain: bool
+    ends_when_empty: bool
     move_revives: Bools
     move_spikes: Bools
     #: The other outcomes of an input and their probabilities, by slot, as in the table.
@@ -113,20 +116,18 @@ def _total_rate(model: RateGroups, group_sizes: Ints) -> float:
 
 @inlined
 def _outcome(model: RateGroups, state: TableState) -> int:
-    if not model.plain:
+    if not model.ends_when_empty:
         return outcome_of(model.rule, state.by_slot)
-    vital = 0
+    living = 0
     for group in range(len(state.group_sizes)):
-        vital += state.group_sizes[group] * model.vital[group]
-    return ALIVE if vital else EXTINCT
+        living += state.group_sizes[group] * model.keeps_alive[group]
+    return ALIVE if living else EXTINCT
 
 
 @inlined
 def _add_to_group(state: TableState, neuron: int, group: int) -> None:
-    state.members[group, state.group_sizes[group]], state.places[neuron] = (
-        neuron,
-        state.group_sizes[group],
-    )
+    place = state.group_sizes[group]
+    state.members[group, place], state.places[neuron] = neuron, place
     state.group_sizes[group] += 1
 
 

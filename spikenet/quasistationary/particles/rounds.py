@@ -7,7 +7,7 @@ import numpy as np
 
 from spikenet.kernels.compiling.random_bits import key_of
 from spikenet.kernels.growing_rows import RowsTooShortError, stacked, widened
-from spikenet.kernels.interface import MEANS_SPACING, Interval, Walking
+from spikenet.kernels.interface import MEANS_SPACING, Interval, MovesWalkers
 from spikenet.quasistationary.particles.resampling import Coordinate, Scratch, Terms, resample
 from spikenet.support.array_types import Floats, Ints
 from spikenet.support.seeds import stream
@@ -26,7 +26,7 @@ _SAMPLED_WALKERS, _SAMPLED_NUMBERS = 256, 2**17
 class Run:
     """The walkers of one run, and what they saw in the last round."""
 
-    kernel: Walking
+    kernel: MovesWalkers
     #: Whether a walker's state is itself its counts.
     state_is_counts: bool
     seed: int

@@ -33,7 +33,10 @@ _SINE_FALLS_TO, _LEAST_SINE_SLOPE = 4.49, -0.22
 
 
 def spans(roots: list[Node], box: dict[str, Span], *, finite: bool = True) -> list[Span]:
-    """Return the least and the most of each expression, given those of some inputs."""
+    """Return the least and the most of each expression, given those of some inputs.
+
+    `finite` promises that no end of an interval in the `box` is infinite, which saves some tests.
+    """
     found: dict[Node, Span] = {}
     unbounded: set[Node] = set()
     for part in in_order(roots):
@@ -45,9 +48,9 @@ def spans(roots: list[Node], box: dict[str, Span], *, finite: bool = True) -> li
             found[part] = _chord_slope_span(call.op, found[call.args[0]])
             unbounded.add(part)
         else:
-            careful = not finite or not unbounded.isdisjoint(part.args)
-            found[part] = _span(part, [found[arg] for arg in part.args], careful)
-            if careful or part.op in _UNBOUNDED:
+            may_be_infinite = not finite or not unbounded.isdisjoint(part.args)
+            found[part] = _span(part, [found[arg] for arg in part.args], may_be_infinite)
+            if may_be_infinite or part.op in _UNBOUNDED:
                 unbounded.add(part)
     return [found[root] for root in roots]
 
@@ -84,7 +87,7 @@ def _chord_slope_span(function: str, x: Span) -> Span:
     if function in RISING_FROM:
         first, last = (node("max", end, RISING_FROM[function]) for end in x)
     else:
-        first, last = x if function == "expm1" else _size(x)
+        first, last = x if function == "expm1" else _absolute(x)
     # At an infinite end the quotient would be NaN.
     ends = [node("min", node("max", end, -_HUGE), _HUGE) for end in (first, last)]
     by_ends = hull(*(chord_slope(function, end) for end in ends))
@@ -93,11 +96,11 @@ def _chord_slope_span(function: str, x: Span) -> Span:
     beyond = node("max", first, _SINE_FALLS_TO), ends[1]
     low, high = _quotient(_wave("sin", *beyond), beyond)
     both = number(_LEAST_SINE_SLOPE), node("max", high, by_ends[1])
-    far = _either(node("le", _SINE_FALLS_TO, first), (low, high), both)
-    return _either(node("le", last, _SINE_FALLS_TO), by_ends, far)
+    far = _where(node("le", _SINE_FALLS_TO, first), (low, high), both)
+    return _where(node("le", last, _SINE_FALLS_TO), by_ends, far)
 
 
-def _span(part: Node, args: list[Span], careful: bool) -> Span:
+def _span(part: Node, args: list[Span], may_be_infinite: bool) -> Span:
     op, (low, high), (other_low, other_high) = part.op, args[0], args[-1]
     if op in ("add", "min", "max", "and", "or"):
         return node(op, low, other_low), node(op, high, other_high)
@@ -116,19 +119,19 @@ def _span(part: Node, args: list[Span], careful: bool) -> Span:
         surely = node("and", node("le", high, other_low), node("le", other_high, low))
         return surely, node("and", node("le", low, other_high), node("le", other_low, high))
     if op == "abs":
-        return _size(args[0])
+        return _absolute(args[0])
     if op == "cosh":
-        near, far = _size(args[0])
+        near, far = _absolute(args[0])
         return node(op, near), node(op, far)
     if op == "where":
         yes, no = args[1:]
         either = node("min", yes[0], no[0]), node("max", yes[1], no[1])
-        return _either(low, yes, _either(high, either, no))
+        return _where(low, yes, _where(high, either, no))
     if op == "mul":
         if part.args[0] is part.args[1]:
-            near, far = _size(args[0])
+            near, far = _absolute(args[0])
             return node(op, near, near), node(op, far, far)
-        return _product(*args, careful=careful)
+        return _product(*args, may_be_infinite=may_be_infinite)
     if op == "div":
         return _quotient(*args)
     if op == "pow":
@@ -136,17 +139,17 @@ def _span(part: Node, args: list[Span], careful: bool) -> Span:
     if op == "fmod":
         return _remainder(*args)
     if op == "copysign":
-        near, far = _size(args[0])
+        near, far = _absolute(args[0])
         below = node("neg", far), node("where", node("lt", other_high, 0), node("neg", near), far)
-        return _either(node("lt", 0, other_low), (near, far), below)
+        return _where(node("lt", 0, other_low), (near, far), below)
     return _wave(op, low, high)
 
 
-def _either(test: Node, yes: Span, no: Span) -> Span:
+def _where(test: Node, yes: Span, no: Span) -> Span:
     return node("where", test, yes[0], no[0]), node("where", test, yes[1], no[1])
 
 
-def _size(span: Span) -> Span:
+def _absolute(span: Span) -> Span:
     low, high = span
     near = node("max", node("max", low, node("neg", high)), 0)
     return near, node("max", high, node("neg", low))
@@ -156,41 +159,41 @@ def _holds_zero(span: Span) -> Node:
     return node("and", node("le", span[0], 0), node("le", 0, span[1]))
 
 
-def _product(one: Span, other: Span, *, careful: bool) -> Span:
+def _product(one: Span, other: Span, *, may_be_infinite: bool) -> Span:
     def times(a: Node, b: Node) -> Node:
         # An infinite bound stands for finite values, so 0 times it is 0.
-        nothing = node("or", node("eq", a, 0), node("eq", b, 0)) if careful else FALSE
+        nothing = node("or", node("eq", a, 0), node("eq", b, 0)) if may_be_infinite else FALSE
         return node("where", nothing, ZERO, node("mul", a, b))
 
     for factor, span in ((one, other), (other, one)):
         if factor[0] is factor[1]:
             (k, _), (low, high) = factor, span
-            ends = _either(node("lt", k, 0), (high, low), span)
+            ends = _where(node("lt", k, 0), (high, low), span)
             return times(k, ends[0]), times(k, ends[1])
     return hull(*(times(a, b) for a in one for b in other))
 
 
 def _quotient(top: Span, bottom: Span) -> Span:
     corners = hull(*(node("div", a, b) for a in top for b in bottom))
-    return _either(_holds_zero(bottom), EVERYTHING, corners)
+    return _where(_holds_zero(bottom), EVERYTHING, corners)
 
 
 def _power(base: Span, exponent: Span) -> Span:
     """Bound a power: it is monotone in each argument, on each side of a base of 0."""
     fixed = exponent[0]
     whole = node("eq", fixed, node("floor", fixed)) if fixed is exponent[1] else FALSE
-    low, high = _either(whole, base, (node("max", base[0], 0), node("max", base[1], 0)))
+    low, high = _where(whole, base, (node("max", base[0], 0), node("max", base[1], 0)))
     nearest = node("min", node("max", low, 0), high)
     corners = hull(*(node("pow", x, y) for x in (low, high, nearest) for y in exponent))
     negative = node("and", node("lt", base[0], 0), node("le", 0, base[1]))
     pole = node("and", negative, node("lt", exponent[0], 0))
     if fixed is not exponent[1]:
         pole = node("lt", base[0], 0)
-    return _either(pole, EVERYTHING, corners)
+    return _where(pole, EVERYTHING, corners)
 
 
 def _remainder(top: Span, bottom: Span) -> Span:
-    most = _size(bottom)[1]
+    most = _absolute(bottom)[1]
     loose = (
         node("where", node("lt", top[0], 0), node("neg", most), ZERO),
         node("where", node("lt", 0, top[1]), most, ZERO),
@@ -200,7 +203,7 @@ def _remainder(top: Span, bottom: Span) -> Span:
     narrow = node("and", node("lt", node("sub", top[1], top[0]), most), node("le", low, high))
     one_side = node("or", node("le", 0, top[0]), node("le", top[1], 0))
     tooth = fold("and", [narrow, one_side], node("eq", *bottom))
-    return _either(tooth, (low, high), loose)
+    return _where(tooth, (low, high), loose)
 
 
 def _wave(op: str, low: Node, high: Node) -> Span:

@@ -30,19 +30,20 @@ def linear_parts(root: Node, inputs: Collection[str]) -> LinearParts | None:
 
 def _operation(op: str, args: list[LinearParts]) -> LinearParts | None:
     """Apply an operation to the constants, and to the factors of each input."""
-    # The place of the argument that must be free of the inputs, and that acts on every part.
+    # A factor, a divisor or a test must be free of the inputs, and acts on every part alike.
     if op in ("add", "sub", "neg"):
-        fixed = None
+        shared_place = None
     elif op in ("mul", "where") and not args[0].factors:
-        fixed = 0
+        shared_place = 0
     elif op in ("mul", "div") and not args[1].factors:
-        fixed = 1
+        shared_place = 1
     else:
         return None
 
     def factor_of(name: str) -> Node:
         parts = (
-            a.constant if k == fixed else a.factors.get(name, ZERO) for k, a in enumerate(args)
+            a.constant if k == shared_place else a.factors.get(name, ZERO)
+            for k, a in enumerate(args)
         )
         return node(op, *parts)
 

@@ -52,7 +52,7 @@ class Tracer(Generic[Found]):
 
     def __init__(self, cls: type, work: Callable[[Subject], Found]) -> None:
         self._cls, self._work = cls, work
-        self._known: set[str] = set()
+        self._needed_by_value: set[str] = set()
         self._numeric = set(decays_of(cls))
         self._found: dict[Any, Found | UntraceableError] = {}
 
@@ -75,24 +75,26 @@ class Tracer(Generic[Found]):
                     self._found[roles] = error
                     raise
                 self._numeric |= error.numeric
-                self._known |= error.needed
+                self._needed_by_value |= error.needed
 
     def __len__(self) -> int:
         return len(self._found)
 
     def _role(self, name: str, value: Any) -> str | tuple[Any, ...]:
+        """Return "number" or "flag" for an input of the trace, or else its type and value."""
         kind = type(value)
         plain = kind in (float, bool) or (kind is int and abs(value) < LARGEST_WHOLE)
-        if not plain or name in self._known:
+        if not plain or name in self._needed_by_value:
             return kind, value
         return "flag" if kind is bool and name not in self._numeric else "number"
 
 
 @attrs.frozen(eq=False)
 class Rates:
-    """The rate of each clock of an agent, and how its fields move between events."""
+    """The rate of each kind of event of an agent, and how its fields move between events."""
 
     subject: Subject
+    #: By kind of event. The fields that grow with time are `flow.clocks`.
     clocks: dict[str, Traced]
     flow: TracedFlow
     #: Whether Python may round a rate so differently that it would exceed the bound found here.
@@ -215,10 +217,10 @@ class TracedAgent:
         moved = set(self.rates.flow.fields).union(*changed)
         box = {name: (named(name), named(name)) for name in sorted(moved)}
         for _ in range(_EXACT_STEPS):
-            box = self._step(box)
+            box = self._after_one_step(box)
         # Each round either changes nothing, or moves a limit, which can happen twice to each.
         for _ in range(4 * len(box) if transitions else 0):
-            wider = self._step(box)
+            wider = self._after_one_step(box)
             box = {name: _widened(box[name], wider[name]) for name in box}
         return spans([self.rates.clocks["spike"].value], box, finite=False)[0][1]
 
@@ -240,7 +242,7 @@ class TracedAgent:
     def _transitions(self) -> list[str]:
         return [name for name in self.rates.clocks if name != "spike"]
 
-    def _step(self, box: dict[str, Span]) -> dict[str, Span]:
+    def _after_one_step(self, box: dict[str, Span]) -> dict[str, Span]:
         """Return a box that also holds what the flow, or one transition, makes of a state in it."""
         reached = {name: list(span) for name, span in box.items()}
         for name, values in self.rates.flow.reach(box).items():

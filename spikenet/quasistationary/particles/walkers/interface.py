@@ -8,7 +8,7 @@ table, and else totals of its fields.
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
-from spikenet.kernels.interface import Walking
+from spikenet.kernels.interface import MovesWalkers
 from spikenet.model.conditions.logic import Comparison, Condition
 from spikenet.model.criterion import Criterion
 from spikenet.quasistationary.particles.resampling import Coordinate
@@ -82,7 +82,7 @@ class Walkers(Protocol):
     cheaper_methods: str
 
     @property
-    def kernel(self) -> Walking:
+    def kernel(self) -> MovesWalkers:
         """The compiled code that moves them."""
 
     def near(self, means: Floats) -> MeanState:
