@@ -29,7 +29,7 @@ def measure(trains):
     intervals = [statistics.isi(train).rescale("ms").magnitude for train in trains]
     matrix = correlation_coefficient(BinnedSpikeTrain(trains, bin_size=BIN))
     pairs = matrix[np.triu_indices(len(trains), k=1)]
-    return rates, np.concatenate(intervals), [statistics.cv(own) for own in intervals], pairs
+    return rates, np.concatenate(intervals), [statistics.cv(gaps) for gaps in intervals], pairs
 
 
 def draw(trains, intervals, pairs, mean_field_rate):

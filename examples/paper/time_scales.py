@@ -77,11 +77,11 @@ def draw(quick):
     figure, panels = common.figure(10, 4.3, columns=2)
     for ax, (per, found) in zip(panels, points(quick).items(), strict=True):
         for method, look in LOOKS.items():
-            if own := [point for point in found if point.method == method]:
-                ratios = [point.ratio for point in own]
-                below = [-p.ratio * math.expm1(-2 * p.error) for p in own]
-                above = [p.ratio * math.expm1(2 * p.error) for p in own]
-                sizes = [point.size for point in own]
+            if of_method := [point for point in found if point.method == method]:
+                ratios = [point.ratio for point in of_method]
+                below = [-p.ratio * math.expm1(-2 * p.error) for p in of_method]
+                above = [p.ratio * math.expm1(2 * p.error) for p in of_method]
+                sizes = [point.size for point in of_method]
                 ax.errorbar(sizes, ratios, [below, above], ls="", label=method, **look)
         ax.set(title=f"N/θ = {per}", xlabel="N", ylabel="lifetime / relaxation time")
         ax.legend(loc="lower right")

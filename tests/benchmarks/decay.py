@@ -79,12 +79,12 @@ def last_spike(seed):
 def scheduler():
     """The published models on the scheduler, which takes about ten minutes."""
     found = np.array([last_spike(seed) for seed in range(200)])
-    for name, own, reference in zip(("last spike", "spikes"), found.T, (274.1, 1770), strict=True):
-        print(f"N = 10, {name}: {own.mean():.1f} ± {stats.sem(own):.1f} (reference {reference})")
+    for name, seen, reference in zip(("last spike", "spikes"), found.T, (274.1, 1770), strict=True):
+        print(f"N = 10, {name}: {seen.mean():.1f} ± {stats.sem(seen):.1f} (reference {reference})")
     sims = [sn.Simulation(calcium(100), rng=seed).run(2.5) for seed in range(6)]
     for field, reference in [("potential", 130.4), ("calcium", 5.29)]:
-        own = [sim.network.count(sn.total(field)) / 100 for sim in sims]
-        print(f"N = 100, {field}: {np.mean(own):.2f} ± {stats.sem(own):.2f} (limit {reference})")
+        seen = [sim.network.count(sn.total(field)) / 100 for sim in sims]
+        print(f"N = 100, {field}: {np.mean(seen):.2f} ± {stats.sem(seen):.2f} (limit {reference})")
 
 
 def particles():

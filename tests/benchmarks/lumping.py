@@ -39,8 +39,8 @@ def check_rows(chain):
             if (target := chain.rank(move.target)) != rank:
                 row[target] = row.get(target, 0) + move.rate
                 row[rank] = row.get(rank, 0) - move.rate
-        own = slice(q.indptr[rank], q.indptr[rank + 1])
-        assert row == dict(zip(q.indices[own].tolist(), q.data[own].tolist(), strict=True))
+        entries = slice(q.indptr[rank], q.indptr[rank + 1])
+        assert row == dict(zip(q.indices[entries].tolist(), q.data[entries].tolist(), strict=True))
         assert np.array_equal(z, chain.states[rank])
 
 

@@ -25,8 +25,8 @@ def complete(size, threshold, neuron="Neuron", synapse="Synapse", **fields):
     neuron, synapse = (
         vars(sn.variants).get(name) or getattr(sn, name) for name in (neuron, synapse)
     )
-    own = neuron(threshold=threshold, spike_rate=10, **fields)
-    return sn.Network.complete(size, own, synapse(loss_rate=5))
+    agent = neuron(threshold=threshold, spike_rate=10, **fields)
+    return sn.Network.complete(size, agent, synapse(loss_rate=5))
 
 
 def lattice(*shape):

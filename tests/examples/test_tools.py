@@ -45,7 +45,7 @@ def test_the_statistics_from_elephant(tmp_path):
     counts = np.array([np.histogram(train, 80, (2, 42))[0] for train in trains])
     gaps = [np.diff(train) for train in trains]
     assert rate == pytest.approx(counts.mean() * 4, abs=1e-4)
-    assert variation == pytest.approx(np.mean([own.std() / own.mean() for own in gaps]), abs=1e-4)
+    assert variation == pytest.approx(np.mean([gap.std() / gap.mean() for gap in gaps]), abs=1e-4)
     assert correlation == pytest.approx((np.corrcoef(counts).sum() - 50) / (50 * 49), abs=1e-4)
 
     # βμ/(θ + μ), with the root of the paper's equation.

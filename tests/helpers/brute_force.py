@@ -108,8 +108,8 @@ def events(state, weights):
 def after_spike(state, node, weights):
     """Yield (probability, state): the neuron resets, its synapse transmits, the targets receive."""
     neuron, synapse = state[node]
-    own = itertools.product(outcomes(neuron, "reset"), outcomes(synapse, "transmit"))
-    for (first, reset, _), (second, spent, amount) in own:
+    ways = itertools.product(outcomes(neuron, "reset"), outcomes(synapse, "transmit"))
+    for (first, reset, _), (second, spent, amount) in ways:
         cells = replaced(state, node, (reset, spent))
         heard = [after_input(cell, amount * w) for cell, w in zip(cells, weights, strict=True)]
         for way in itertools.product(*heard):
@@ -200,7 +200,7 @@ class Chain:
             dict(n.fields + s.fields, neuron=n.cls.__name__, synapse=s.cls.__name__).items()
             for n, s in self.cells
         ]
-        return np.array([[own <= row for own in wanted] for row in rows], dtype=int)
+        return np.array([[one <= row for one in wanted] for row in rows], dtype=int)
 
 
 class Life:

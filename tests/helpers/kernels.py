@@ -20,7 +20,7 @@ def kernels_for(network, criterion):
     """Return the names of the kernels that can run a network from its table."""
     if network.graph.describe()["kind"] == "graph":
         return ["table", "graph"]
-    return ["table", "lanes", *["paper"] * (criterion == "doomed")]
+    return ["table", "lanes", "paper"] if criterion == "doomed" else ["table", "lanes"]
 
 
 @contextlib.contextmanager
@@ -34,5 +34,6 @@ def forced(kernel):
         return
     rules = {name: lambda *_, answer=answer: answer for name, answer in _RULES[kernel].items()}
     least = 1 if kernel == "paper" else 10**9
-    with mock.patch.multiple(choice, _PAPER_IS_FASTER=least, _PAPER_WALKS_FASTER=least, **rules):
+    rules |= {"_LONGEST_STEP_FOR_PAPER": least, "_LEAST_THRESHOLD_FOR_WALKERS": least}
+    with mock.patch.multiple(choice, **rules):
         yield

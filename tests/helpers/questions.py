@@ -22,7 +22,7 @@ _STARTS = [0.0, 0.1, 0.25, 0.4, 0.9]
 class Twofold(NamedTuple):
     """A quantity or a condition, and a function of a brute-force state that means the same."""
 
-    own: object
+    tested: object
     plain: object
 
 
@@ -63,15 +63,17 @@ def conditions(draw, chain, blocks=(), depth=2):
     if kind == "compare":
         one, other = draw(quantities(blocks)), draw(quantities(blocks))
         if draw(st.booleans()):
-            one = Twofold(one.own - other.own, lambda s, first=one: first.plain(s) - other.plain(s))
+            one = Twofold(
+                one.tested - other.tested, lambda s, first=one: first.plain(s) - other.plain(s)
+            )
         sign, limit = draw(st.sampled_from(SIGNS)), one.plain(draw(st.sampled_from(chain.states)))
-        return Twofold(sign(one.own, float(limit)), lambda state: sign(one.plain(state), limit))
+        return Twofold(sign(one.tested, float(limit)), lambda state: sign(one.plain(state), limit))
     one, other = (draw(conditions(chain, blocks, depth - 1)) for _ in range(2))
     if kind == "not":
-        return Twofold(~one.own, lambda state: not one.plain(state))
+        return Twofold(~one.tested, lambda state: not one.plain(state))
     join = operator.and_ if kind == "and" else operator.or_
     return Twofold(
-        join(one.own, other.own), lambda state: join(one.plain(state), other.plain(state))
+        join(one.tested, other.tested), lambda state: join(one.plain(state), other.plain(state))
     )
 
 
@@ -94,7 +96,7 @@ class Stimulus(NamedTuple):
     def steps(self):
         return [self]
 
-    def own(self):
+    def tested(self):
         if self.rate:
             times = {"start": self.start, "stop": self.stop}
             return drive(list(self.neurons), rate=self.rate, amount=self.amount, **times)
@@ -131,7 +133,7 @@ class Recorded(NamedTuple):
     made: object
     steps: list
 
-    def own(self):
+    def tested(self):
         return self.made
 
 
@@ -217,13 +219,15 @@ class Protocol:
         """Return, at each time, the probability of being alive and in each state."""
         size, zero = len(ended), 0 * self.chain.rates
         judged = sparse.hstack([sparse.diags_array(1.0 * ~ended), sparse.diags_array(1.0 * ended)])
-        own = sparse.vstack([self.chain.rates @ judged, sparse.hstack([zero, self.chain.rates])])
+        undriven = sparse.vstack(
+            [self.chain.rates @ judged, sparse.hstack([zero, self.chain.rates])]
+        )
         law, now, laws = np.eye(1, size)[0] @ judged, 0.0, []
         stops = [s.stop for s in self.given if s.rate and s.stop < times[-1]]
         for time in sorted(
             {*times, *stops, *(s.start for s in self.given if s.start <= times[-1])}
         ):
-            rates = own
+            rates = undriven
             for stimulus in (s for s in self.given if s.rate and s.start <= now < s.stop):
                 rates = rates + sparse.vstack([self._matrix(stimulus) @ judged] * 2)
             generator = rates - sparse.diags_array(rates.sum(axis=1))

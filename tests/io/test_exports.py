@@ -31,9 +31,9 @@ def test_each_neuron_gets_its_own_spikes():
     trains, spikes = to_neo(sim, "ms"), sim.spikes
     assert len(trains) == 5
     for neuron, train in enumerate(trains):
-        own = spikes.neurons == neuron
-        assert_array_equal(train.magnitude, spikes.times[own])
-        assert_array_equal(train.array_annotations["efficient"], spikes.efficient[own])
+        of_neuron = spikes.neurons == neuron
+        assert_array_equal(train.magnitude, spikes.times[of_neuron])
+        assert_array_equal(train.array_annotations["efficient"], spikes.efficient[of_neuron])
         assert (train.t_start, train.t_stop, train.dtype) == (0 * pq.s, 20 * pq.ms, np.float64)
         assert train.annotations["neuron"] == neuron
         assert train.annotations["seed"] == str(2**128 - 1)

@@ -54,8 +54,8 @@ def test_a_result_comes_back_whole_from_the_oldest_format_that_holds_it(version,
     with np.load(path) as file:
         assert json.loads(file["metadata"].item())["format_version"] == version
     if law := getattr(loaded, "exact", loaded if hasattr(loaded, "residual") else None):
-        own = getattr(result, "exact", result)
-        assert law.mean_extinction_time() == pytest.approx(own.mean_extinction_time())
-        assert law.mean(population=0) == own.mean(population=0)
+        original = getattr(result, "exact", result)
+        assert law.mean_extinction_time() == pytest.approx(original.mean_extinction_time())
+        assert law.mean(population=0) == original.mean(population=0)
     assert main(["show", str(path), "--json", "--csv", str(tmp_path / "table.csv")]) == 0
     assert sn.plot.sheet(loaded).axes

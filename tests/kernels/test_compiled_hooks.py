@@ -51,8 +51,8 @@ def test_the_spike_count_of_a_hawkes_ring():
 def test_a_large_network_settles_on_the_stable_point_and_a_weak_start_dies():
     runs = sn.replicate(calcium(1000), 8, [3.0], rng=1)
     for field, value in (("potential", 130.4), ("calcium", 5.29)):
-        own = sn.total(field) / 1000
-        assert runs.mean(own)[0] == pytest.approx(value, abs=5 * runs.stderr(own)[0] + 1e-3 * value)
+        avg = sn.total(field) / 1000
+        assert runs.mean(avg)[0] == pytest.approx(value, abs=5 * runs.stderr(avg)[0] + 1e-3 * value)
     assert not sn.replicate(calcium(1000, 0.9, 0.4), 8, [10.0], rng=1).alive[0]
 
 

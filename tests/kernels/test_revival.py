@@ -27,7 +27,11 @@ def test_a_drive_too_weak_for_any_input_revives_the_papers_model(kernel):
     survival = [law.sum() for law in protocol.laws(ended, times)]
     assert survival[1] > survival[0] + 0.1
 
-    options = {"criterion": sn.count(facilitated=True) <= 2, "stimuli": [weak.own()], "workers": 1}
+    options = {
+        "criterion": sn.count(facilitated=True) <= 2,
+        "stimuli": [weak.tested()],
+        "workers": 1,
+    }
     with forced(kernel):
         runs = sn.replicate(blueprint.network(), 4000, times, rng=1, **options)
     assert runs.engine == ("compiled" if kernel == "fields" else "table")

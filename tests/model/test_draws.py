@@ -17,8 +17,8 @@ NEURON = sn.Neuron(threshold=1, spike_rate=10)
 
 
 def with_transmit(transmit):
-    own = type("Own", (sn.Synapse,), {"transmit": transmit})
-    return sn.Network.complete(3, NEURON, own(loss_rate=4))
+    synapse_class = type("Own", (sn.Synapse,), {"transmit": transmit})
+    return sn.Network.complete(3, NEURON, synapse_class(loss_rate=4))
 
 
 def without_end(self):

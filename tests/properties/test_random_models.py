@@ -210,5 +210,5 @@ def test_the_particles_have_the_limit_of_brute_force(blueprint, criterion, seed)
             law.extinction_rate, law.extinction_rate_stderr, runs, rate, 0.01 * rate
         )
     means = law.run_means @ life.chain.matching(law.cells)
-    for own, truth in zip(means.T, life.limit @ life.chain.head_counts, strict=True):
-        agreement.assert_estimate(own.mean(), stats.sem(own), runs, truth, 0.01)
+    for by_run, truth in zip(means.T, life.limit @ life.chain.head_counts, strict=True):
+        agreement.assert_estimate(by_run.mean(), stats.sem(by_run), runs, truth, 0.01)

@@ -25,7 +25,7 @@ def ending_condition(data, blueprint, chain):
     """Draw a condition that does not hold at the start, and does later."""
     condition = data.draw(conditions(chain, blueprint.blocks))
     if condition.plain(chain.states[0]):
-        condition = type(condition)(~condition.own, lambda z, held=condition.plain: not held(z))
+        condition = type(condition)(~condition.tested, lambda z, held=condition.plain: not held(z))
     assume(chain.marked(condition.plain).any())
     return condition
 
@@ -34,7 +34,7 @@ def ending_condition(data, blueprint, chain):
 def test_a_condition_ends_a_life_in_each_engine(blueprint, data, seed):
     chain, network = Chain(blueprint), blueprint.network()
     condition = ending_condition(data, blueprint, chain)
-    life, criterion = Life(chain, chain.extinct(condition.plain)), condition.own
+    life, criterion = Life(chain, chain.extinct(condition.plain)), condition.tested
     assert read_condition(str(criterion), limited=False) == criterion
     paths = agreement.PathCheck(life)
     for run in range(4):
@@ -63,7 +63,7 @@ def test_the_particles_follow_a_condition(blueprint, data, seed):
     life, runs = Life(chain, chain.extinct(condition.plain)), 16
     late = life.law(3.0)
     assume(life.extinction_rate > 1e-3 and np.abs(late / late.sum() - life.limit).sum() < 1e-3)
-    options = {"rng": seed, "criterion": condition.own, "workers": 1, "runs": runs}
+    options = {"rng": seed, "criterion": condition.tested, "workers": 1, "runs": runs}
     law, rate = (
         sn.qsd(blueprint.network(), "particles", effort=0.003, **options),
         life.extinction_rate,
@@ -82,7 +82,7 @@ def test_a_race_has_the_odds_of_brute_force(blueprint, data, seed):
     won += [chain.silent() & ~won[0] & ~won[1]]
     life = Life(chain, np.any(won, axis=0))
     assume(life.mean_time() < 30)
-    odds, goals = [life.chance_of(ended) for ended in won], {"a": first.own, "b": second.own}
+    odds, goals = [life.chance_of(ended) for ended in won], {"a": first.tested, "b": second.tested}
     exact = sn.first_passage(network, goals, "exact", criterion="silent")
     assert list(exact.probabilities.values()) == pytest.approx(odds, abs=1e-7)
     assert exact.mean_time == pytest.approx(life.mean_time(), rel=1e-6)
@@ -103,7 +103,7 @@ def assert_stimuli_in_ensembles(blueprint, data, floor, seed, fields_kernel=Fals
     chain = protocol.chain
     criterion, plain = ending_condition(data, blueprint, chain) if floor else ("silent", "silent")
     laws = protocol.laws(chain.extinct(plain), TIMES)
-    options = {"criterion": criterion, "stimuli": [stimulus.own() for stimulus in given]}
+    options = {"criterion": criterion, "stimuli": [stimulus.tested() for stimulus in given]}
     for kernel in ["fields"] if fields_kernel else kernels_for(network, criterion):
         with forced(kernel):
             runs = sn.replicate(

@@ -108,9 +108,9 @@ def test_pickle_takes_lambdas_local_classes_and_references_to_the_simulation():
 def test_a_recorder_pickled_beside_its_simulation_stays_its_recorder():
     recorder = Recorder()
     recorder.sim = sn.Simulation(NETWORKS["paper"], recorders=[recorder])
-    sim, own = pickle.loads(pickle.dumps((recorder.sim, recorder)))
-    assert sim.recorders == (own,)
-    assert own.sim is sim
+    sim, restored = pickle.loads(pickle.dumps((recorder.sim, recorder)))
+    assert sim.recorders == (restored,)
+    assert restored.sim is sim
 
 
 @pytest.mark.parametrize(

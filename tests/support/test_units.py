@@ -54,7 +54,7 @@ def quiet(**options):
     return sn.Simulation(paper_network(3, 1, 4).with_state([[0, 0]] * 3), rng=1, **options)
 
 
-def own(**fields):
+def subclassed(**fields):
     neuron = Own(threshold=1, spike_rate=1, **fields)
     return sn.Network.complete(2, neuron, sn.Synapse(loss_rate=1)).neurons[0]
 
@@ -90,8 +90,8 @@ PLACES = {
     "threshold": lambda x: sn.Neuron(threshold=x, spike_rate=1).threshold,
     "leak_rate": lambda x: LeakyNeuron(threshold=1, spike_rate=1, leak_rate=x).leak_rate,
     "recovery_rate": lambda x: DepressingSynapse(recovery_rate=x).recovery_rate,
-    "Own.gain": lambda x: own(gain=x).gain,
-    "Own.gains": lambda x: own(gains=(1, x)).gains[1],
+    "Own.gain": lambda x: subclassed(gain=x).gain,
+    "Own.gains": lambda x: subclassed(gains=(1, x)).gains[1],
     "loss_rate": lambda x: scheduled(1, assign(loss_rate=x)).network.synapses[0].loss_rate,
     "until": lambda x: quiet().run(x).time,
     "time": lambda x: scheduled(x, assign(potential=0)).time,

@@ -59,8 +59,8 @@ def test_tasks_in_flight_are_bounded_and_cancelled_on_leaving(workers):
     assert [f.cancelled() for f in executor.futures] == [False] * 10 + [True] * (2 * workers - 1)
 
 
-@pytest.mark.parametrize("own", [True, False])
-def test_an_error_stops_the_other_threads(own):
+@pytest.mark.parametrize("built_in", [True, False])
+def test_an_error_stops_the_other_threads(built_in):
     running, stopped = threading.Event(), threading.Event()
 
     def work(task, stop):
@@ -76,7 +76,7 @@ def test_an_error_stops_the_other_threads(own):
     with ThreadPoolExecutor(2) as executor:
         with (
             pytest.raises(TimeoutError, match="from the task"),
-            Workers(2, None if own else executor) as pool,
+            Workers(2, None if built_in else executor) as pool,
         ):
             list(pool.map(work, range(2)))
         assert stopped.wait(60)

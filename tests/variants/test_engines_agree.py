@@ -76,12 +76,12 @@ each_variant = pytest.mark.parametrize("name", FINITE_VARIANTS)
 
 @each_variant
 def test_three_engines_agree(name):
-    net, own = CASES[name]
+    net, selection = CASES[name]
     exact, runs = Exact.lumped(net, TIMES), sn.replicate(net, 50_000, TIMES, rng=1)
     assert runs.engine == "table"
     assert 0.1 < exact.survival[-1] < 0.9 or name == "BackgroundNeuron"
-    exact.assert_ensemble(runs, own, {"facilitated": True})
-    exact.assert_scheduler(net, 500, own, {"facilitated": True})
+    exact.assert_ensemble(runs, selection, {"facilitated": True})
+    exact.assert_scheduler(net, 500, selection, {"facilitated": True})
 
 
 @each_variant

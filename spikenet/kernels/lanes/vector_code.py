@@ -80,6 +80,7 @@ class _Writer:
         def rotated(word: Value, by: int) -> Value:
             high = code.shl(word, self.filled(32, by))
             return code.or_(high, code.lshr(word, self.filled(32, 32 - by)))
+
         a, b, c, d = stream
         bits = code.add(rotated(code.add(a, d), 7), a)
         c, d = code.xor(c, a), code.xor(d, b)

@@ -13,14 +13,7 @@ from typing import Any, NamedTuple
 
 from spikenet.kernels import step_times
 from spikenet.kernels.compiling.decorators import copy_into, inlined, inner, kernel
-from spikenet.kernels.compiling.random_bits import (
-    I64,
-    U64,
-    Words,
-    below,
-    draw,
-    start_stream,
-)
+from spikenet.kernels.compiling.random_bits import I64, U64, Words, below, draw, start_stream
 from spikenet.kernels.interface import Batch
 from spikenet.kernels.step_times import SLOT, ClockPosition
 from spikenet.kernels.sums import add_to_sums

@@ -41,10 +41,8 @@ class StateList:
         """Return the place of each column; ~outcome if it has ended, else ~ALIVE if it is new."""
         if add:
             self._make_room(self._count + counts.shape[1])
-        asked, places = (
-            np.ascontiguousarray(counts.T, self._rows.dtype),
-            np.empty(counts.shape[1], np.int64),
-        )
+        asked = np.ascontiguousarray(counts.T, self._rows.dtype)
+        places = np.empty(counts.shape[1], np.int64)
         table = self._rows, self._slots, self._words
         self._count = _look_up(*table, self._rule, self._count, asked, places, add)
         return places

@@ -22,9 +22,11 @@ def test_hook_overridden_without_a_decorator_works():
         def intensity(self):
             return 2 * super().intensity()
 
-    own, stock = network_of(Twice), paper_network(5, 1, 4, spike_rate=20)
-    assert sn.Simulation(own, rng=1).run(2).spikes == sn.Simulation(stock, rng=1).run(2).spikes
-    runs = [sn.replicate(net, 10, [1], rng=1) for net in (own, stock)]
+    subclassed, stock = network_of(Twice), paper_network(5, 1, 4, spike_rate=20)
+    assert (
+        sn.Simulation(subclassed, rng=1).run(2).spikes == sn.Simulation(stock, rng=1).run(2).spikes
+    )
+    runs = [sn.replicate(net, 10, [1], rng=1) for net in (subclassed, stock)]
     assert np.array_equal(runs[0].extinction_times, runs[1].extinction_times)
 
 

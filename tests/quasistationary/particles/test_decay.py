@@ -64,10 +64,10 @@ def test_the_particles_agree_with_a_long_ensemble(network, criterion, settled):
     tail = memorylessness(runs, after=settled)
     error = math.hypot(law.extinction_rate_stderr, tail.rate / math.sqrt(tail.deaths))
     assert law.extinction_rate == pytest.approx(tail.rate, abs=5 * error)
-    for own in map(sn.total, law.real_fields):
-        error = math.hypot(law.stderr(own), runs.stderr(own)[0])
-        assert law.mean(own) == pytest.approx(runs.mean(own)[0], abs=5 * error)
-        assert law.variance(own) == pytest.approx(runs.variance(own)[0], rel=0.15)
+    for quantity in map(sn.total, law.real_fields):
+        error = math.hypot(law.stderr(quantity), runs.stderr(quantity)[0])
+        assert law.mean(quantity) == pytest.approx(runs.mean(quantity)[0], abs=5 * error)
+        assert law.variance(quantity) == pytest.approx(runs.variance(quantity)[0], rel=0.15)
 
 
 def test_a_network_that_cannot_die_has_its_stationary_means():
