@@ -33,7 +33,7 @@ def to_drn(model: Network | Chain, path: PathLike, *, criterion: CriterionLike =
     if not isinstance(model, Network | Chain):
         raise TypeError(f"model must be a Network or a Chain, not {model!r}")
     chain = lump(model) if isinstance(model, Network) else model
-    rule = choose_criterion(criterion, chain.parameters is not None, graph=True)
+    rule = choose_criterion(criterion, chain.parameters is not None, whole_chain=True)
     with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"{line}\n" for line in _header(chain, rule))
         file.writelines(_states(chain, rule))

@@ -67,7 +67,7 @@ def add_to_sums(sums: Sums, row: int, time: int, counts: Ints) -> None:
 
 
 @kernel
-def add_one(sums: Sums, row: int, time: int, counts: Ints) -> None:
+def add_from_python(sums: Sums, row: int, time: int, counts: Ints) -> None:
     """Do as `add_to_sums`, for a caller in Python."""
     add_to_sums(sums, row, time, counts)
 

@@ -30,7 +30,7 @@ from spikenet.lumping.tables.derive_table import (
     NetworkTable,
     derive,
     refuse_delays,
-    wired,
+    with_group_weights,
 )
 from spikenet.lumping.tables.end_rule import Ending, outcomes_of
 from spikenet.lumping.tables.table import Move, Table
@@ -135,9 +135,8 @@ class Chain:
         return self.space.size
 
     def __repr__(self) -> str:
-        return (
-            f"Chain(N={self.start.sum()}, {len(self.table)} cell states, {large(self.size)} states)"
-        )
+        states = format_count(self.size)
+        return f"Chain(N={self.start.sum()}, {len(self.table)} cell states, {states} states)"
 
     def state(self, z: Network | ArrayLike) -> Ints:
         """Return the head counts of a network of this model. Given head counts are checked."""
@@ -165,9 +164,8 @@ class Chain:
         if self.groups is None and all(cell in place for cell in cells):
             start = np.array([place[cell] for cell in cells])[which]
             heads = np.bincount(start, minlength=len(self.table))
-            return require_same(outline, attrs.evolve(outline, heads=heads), "the network").take(
-                start
-            )
+            places = require_same(outline, attrs.evolve(outline, heads=heads), "the network")
+            return places.take(start)
         parameters = recognise(network)
         derived = derive(network, parameters, MAX_CELLS + len(self.table))
         derived = _on_head_counts(derived, network, self.groups)
@@ -202,9 +200,8 @@ class Chain:
         """Return the path of head counts of a run whose `StateRecorder` recorded all neurons."""
         if not isinstance(run, Trajectory | States):
             raise TypeError(f"run must be a Trajectory, such as sim.trajectory, not {run!r}")
-        states, size = (
-            (run, self.start.sum()) if isinstance(run, States) else (run.states, run.size)
-        )
+        states = run if isinstance(run, States) else run.states
+        size = self.start.sum() if isinstance(run, States) else run.size
         if states is None or len(states.recorded) != size:
             raise ValueError("the run must have a StateRecorder() of all its neurons")
         if isinstance(run, Trajectory):
@@ -274,7 +271,9 @@ class Chain:
     def unrank(self, rank: int) -> Ints:
         """Return the state in a given row of `states`. This works however large the chain is."""
         if validate.whole("rank", rank) >= self.size:
-            raise ValueError(f"rank must be below {large(self.size)}, not {large(int(rank))}")
+            raise ValueError(
+                f"rank must be below {format_count(self.size)}, not {format_count(int(rank))}"
+            )
         return self.space.unrank(int(rank))
 
     def enumerable(self) -> Space:
@@ -282,11 +281,11 @@ class Chain:
         if self.size > self.max_states:
             approximate = "" if self.graph["kind"] == "graph" else "mean_field, "
             raise TooLargeError(
-                f"the chain has {large(self.size)} states, more than max_states="
+                f"the chain has {format_count(self.size)} states, more than max_states="
                 f"{self.max_states:,}. Use replicate, qsd(method='particles'), {approximate}or the "
                 "chain's moves and simulate; or raise max_states"
             )
-        fits_in_memory(f"{large(self.size)} states", 8 * self.size)
+        fits_in_memory(f"{format_count(self.size)} states", 8 * self.size)
         return self.space
 
     @functools.cached_property
@@ -361,7 +360,7 @@ class Chain:
 
     def extinct(self, criterion: CriterionLike = None) -> Bools:
         """Return for each state whether it is extinct, by this criterion or by the default one."""
-        chosen = choose_criterion(criterion, bool(self.parameters), graph=True)
+        chosen = choose_criterion(criterion, bool(self.parameters), whole_chain=True)
         if isinstance(chosen, Condition):
             rule = Ending(chosen).checked(self.table, self.start).rule(self.table, self.start, None)
             return np.concatenate(
@@ -475,7 +474,7 @@ def _on_head_counts(derived: NetworkTable, network: Network, groups: Ints | None
     if network.graph.has_edge_list and groups is not None:
         require_room((int(groups.max()) + 1) ** 2)
         weights = group_weights(network.graph.edge_list, groups)
-        return wired(derived, network, groups, weights, "group")
+        return with_group_weights(derived, network, groups, weights, "group")
     return derived
 
 
@@ -485,6 +484,6 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def large(number: int) -> str:
+def format_count(number: int) -> str:
     """Write a whole number of any size."""
     return f"{number:,}" if number < 10**12 else f"{Decimal(number):.2e}"

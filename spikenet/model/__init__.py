@@ -1,4 +1,4 @@
-"""Neurons, synapses and networks, conditions on their state, and the errors of spikenet."""
+"""What a user subclasses or builds: the agents, their network, and conditions on its state."""
 
 from spikenet.model.agent import transition
 from spikenet.model.conditions.logic import Condition

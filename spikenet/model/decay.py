@@ -24,9 +24,7 @@ class Decay:
 
 @attrs.frozen
 class Clock(Decay):
-    """Marks a field that does not relax, but grows."""
-
-    growth_rate: float = 1.0
+    """Marks a field that does not relax, but grows at rate 1."""
 
 
 def decaying(
@@ -118,16 +116,17 @@ def clocks_of(cls: type) -> tuple[str, ...]:
 
 def decaying_field(network: Network) -> str:
     """Return a decaying field or a clock, as in "Fading.potential", or "" if there is none."""
-    states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
-    classes = dict.fromkeys(state[0] for state in states)
-    return next((f"{cls.__name__}.{name}" for cls in classes for name in decays_of(cls)), "")
+    return next((field for field, _ in _moving_fields(network)), "")
 
 
 def motion_in_words(network: Network) -> str:
     """Name a field that moves between events, as in "Fading.potential decays"; or return ""."""
-    field = decaying_field(network)
+    for field, decay in _moving_fields(network):
+        return f"{field} is a clock" if isinstance(decay, Clock) else f"{field} decays"
+    return ""
+
+
+def _moving_fields(network: Network) -> list[tuple[str, Decay]]:
     states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
-    classes = {state[0] for state in states}
-    if any(field == f"{cls.__name__}.{name}" for cls in classes for name in clocks_of(cls)):
-        return f"{field} is a clock"
-    return field and f"{field} decays"
+    classes = dict.fromkeys(state[0] for state in states)
+    return [(f"{c.__name__}.{name}", d) for c in classes for name, d in decays_of(c).items()]

@@ -18,10 +18,7 @@ from spikenet.model.graph import Complete, Graph, delays_in_words, lattice_matri
 from spikenet.model.hooks.agent_state import State, fields_of
 from spikenet.model.neuron import Neuron
 from spikenet.model.reading import node_labels
-from spikenet.model.reading.agents import (
-    agent_list,
-    require_whole_weights,
-)
+from spikenet.model.reading.agents import agent_list, require_whole_weights
 from spikenet.model.reading.delays import Delay, with_delay
 from spikenet.model.reading.graphs import (
     BYTES_PER_NEURON,

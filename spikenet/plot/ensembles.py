@@ -68,7 +68,7 @@ def survival(
     total, end = runs.replicates, float(runs.times[-1])
     times, alive = _steps(runs)
     color = color or style.next_colour(ax, "survival")
-    label = label or f"{total:,} replicate{'s' * (total > 1)}, {confidence * 100:g}% band"
+    label = label or f"{total:,} replicate{'s' if total > 1 else ''}, {confidence * 100:g}% band"
     look: dict[str, Any] = {"marker": "o", "ms": 3} if runs.stimuli else {"drawstyle": "steps-post"}
     ax.plot(times, alive / total, color=color, label=label, gid="survival", **look)
     ax.update_datalim([(0, 1)])
@@ -97,7 +97,9 @@ def survival(
         name = rf"$\mathregular{{e^{{-\gamma t}}}}$, {about}"
         ax.plot(grid, np.exp(-rate * grid), color=style.THEORY, ls="--", label=name, gid="theory")
     _log_scale(ax)
-    until = f"\n({textwrap.shorten(str(runs.criterion), 60)})" * (fate(runs.criterion) == "extinct")
+    until = ""
+    if fate(runs.criterion) == "extinct":
+        until = f"\n({textwrap.shorten(str(runs.criterion), 60)})"
     ax.set_ylabel(f"fraction not {fate(runs.criterion)}{style.literal(until)}")
     style.time_axis(ax, 0, end)
     style.legend(ax, columns=2)

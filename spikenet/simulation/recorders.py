@@ -198,36 +198,36 @@ class HeadCountRecorder(BuiltInRecorder):
         #: Each cell with its block, or 0 on any other graph; and in what populations it was seen.
         self._cells: dict[tuple[Cell, int], int] = {}
         self._seen: set[tuple[int, int]] = set()
-        self._next, self._blocks = self._time(0), False
+        self._next_time, self._has_blocks = self._sample_time(0), False
 
     def start(self, network: Network) -> None:
         super().start(network)
         parameters = Analysis(network).parameters
         cells = all_cells(network, parameters) if parameters else network.cells()[0]
-        self._blocks = network.graph.has_blocks
-        self._cells = {} if self._blocks else {(cell, 0): k for k, cell in enumerate(cells)}
+        self._has_blocks = network.graph.has_blocks
+        self._cells = {} if self._has_blocks else {(cell, 0): k for k, cell in enumerate(cells)}
         self._count(network)
 
     def hold(self, until: float, network: Network) -> None:
-        if self._next < until:
+        if self._next_time < until:
             if self._grid is None:
                 points = until / self._every
                 fits_in_memory(f"every={self._every}", points * 8 * (len(self._cells) + 8))
             row = self._count(network)
-            while self._next < until:
-                self._times.append(self._next)
+            while self._next_time < until:
+                self._times.append(self._next_time)
                 self._rows.append(row)
-                self._next = self._time(len(self._times))
+                self._next_time = self._sample_time(len(self._times))
 
     @property
     def next_time(self) -> float:
         """The first time that has not been recorded yet."""
-        return self._next
+        return self._next_time
 
     def pause(self, time: float, network: Network) -> None:
         """Record a time that lies after the end of a run only because of rounding."""
-        if self._next - time <= _ROUNDING * time:
-            self.hold(math.nextafter(self._next, math.inf), network)
+        if self._next_time - time <= _ROUNDING * time:
+            self.hold(math.nextafter(self._next_time, math.inf), network)
             if self._grid is None:
                 self._times[-1] = time
 
@@ -241,7 +241,7 @@ class HeadCountRecorder(BuiltInRecorder):
         if self._seen:
             present, populations = np.transpose(list(self._seen))
             cells = cells.placed(np.arange(len(cells)), present, populations)
-        if self._blocks:
+        if self._has_blocks:
             cells = cells.tagged("population", (block for _, block in self._cells))
         return HeadCounts(times=np.array(self._times), counts=counts, cells=cells)
 
@@ -251,12 +251,12 @@ class HeadCountRecorder(BuiltInRecorder):
         pairs, heads = np.unique(network.populations * len(cells) + which, return_counts=True)
         places = []
         for population, k in (divmod(pair, len(cells)) for pair in pairs.tolist()):
-            key = cells[k], population if self._blocks else 0
+            key = cells[k], population if self._has_blocks else 0
             places.append(self._cells.setdefault(key, len(self._cells)))
             self._seen.add((places[-1], population))
         return np.array(places), heads
 
-    def _time(self, index: int) -> float:
+    def _sample_time(self, index: int) -> float:
         if self._grid is None:
             top, bottom = self._step.as_integer_ratio()
             return index * top / bottom if index * self._every < math.inf else math.inf

@@ -244,7 +244,7 @@ class Simulation:
         if not callable(action):
             raise TypeError(f"action must be a function of the network, not {action!r}")
         if isinstance(action, Assignment):
-            action = action.settled(self.network)
+            action = action.checked_for(self.network)
         self._loop.agenda.add(self._future("time", time), action)
 
     def drive(

@@ -194,7 +194,8 @@ def time_grid(name: str, values: ArrayLike) -> Floats:
         raise ValueError(f"{name} must be a flat list of at least one time, not {values!r}")
     for value in times[~(np.isfinite(times) & (times >= 0))]:
         non_negative(name, value)
-    for at in np.flatnonzero(np.diff(times) <= 0):
+    if (out_of_order := np.diff(times) <= 0).any():
+        at = out_of_order.argmax()
         raise ValueError(
             f"{name} must be sorted and distinct, but {times[at + 1]} follows {times[at]}"
         )

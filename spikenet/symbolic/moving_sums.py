@@ -48,7 +48,8 @@ class Tests:
         """Refuse to count cells by a decaying field."""
         decaying = decaying_columns(neuron, synapse)
         for term in (term for terms in self.terms for _, term in terms):
-            for name in decaying.keys() & term.selection.keys():
+            if moving := decaying.keys() & term.selection.keys():
+                name = min(moving)
                 raise ValueError(
                     f"{term} selects by {name}, which decays or grows, and so never stays at one "
                     f"value. Select by other fields, or use total({name!r})"

@@ -24,11 +24,7 @@ from spikenet.symbolic.input_formula import InputFormula, Values, input_formula
 from spikenet.symbolic.thinning import FOREVER
 from spikenet.symbolic.tracing.expressions import FALSE, Node, as_function, fold, named
 from spikenet.symbolic.tracing.trace import Subject, UntraceableError
-from spikenet.symbolic.tracing.traced_agent import (
-    Rates,
-    TracedAgent,
-    Tracer,
-)
+from spikenet.symbolic.tracing.traced_agent import Rates, TracedAgent, Tracer
 
 # The first calls of each hook also go through a `HookCache`, which holds it to the contract.
 _AUDITS = 8
@@ -36,7 +32,7 @@ _AUDITS = 8
 # many times the highest value.
 _SAMPLES, _MARGIN = 16, 2.0
 # So many flows, and so many traces, are remembered for each class.
-_ROOM = 4096
+_MOST_REMEMBERED = 4096
 _WINDOW = "(window)"
 _NO_MOTION = Flow(())
 
@@ -99,14 +95,16 @@ class Hooks:
         self._rates = rates_of(cls)
         #: The name of each kind of event that the agent makes by itself.
         self.kinds = tuple(self._rates)
-        self._moving = [field_names(cls).index(name) for name in decays_of(cls)]
-        self._steady = [k for k in range(len(field_names(cls))) if k not in self._moving]
+        self.moving_places = [field_names(cls).index(name) for name in decays_of(cls)]
+        self._steady_places = [
+            k for k in range(len(field_names(cls))) if k not in self.moving_places
+        ]
         self._calls: dict[str, int] = {}
         #: The motions, by the values of the fields that do not move.
-        self._known: dict[tuple[Any, ...], Motion] = {}
+        self._motions: dict[tuple[Any, ...], Motion] = {}
         self._inputs = Tracer(cls, input_formula)
         #: Whether the `input_formula` has always agreed with `receive` itself.
-        self._trusts_formula = True
+        self.trusts_formula = True
         self._tracer = Tracer(cls, _TracedRates.of)
         self._highest = Tracer(cls, _highest_intensity)
 
@@ -120,12 +118,12 @@ class Hooks:
     def motion(self, state: State) -> "Motion":
         """Return what serves all agents that differ from this one only in their moving fields."""
         values = state[1]
-        key = tuple([values[place] for place in self._steady]) if self._moving else ()
-        motion = self._known.get(key)
+        key = tuple([values[place] for place in self._steady_places]) if self.moving_places else ()
+        motion = self._motions.get(key)
         if motion is None:
-            if len(self._known) > _ROOM:
-                self._known.clear()
-            motion = self._known[key] = Motion(self, state)
+            if len(self._motions) > _MOST_REMEMBERED:
+                self._motions.clear()
+            motion = self._motions[key] = Motion(self, state)
         return motion
 
     def rates(self, state: State) -> list[float]:
@@ -167,7 +165,7 @@ class Hooks:
     ) -> tuple[float, State]:
         """Carry out an event, "receive" or "transmit"; return the amount sent and the agent."""
         hook = effect_hook(kind)
-        if self._is_audited(hook):
+        if self.counts_as_audit(hook):
             self._ask_audit(state, kind, args)
         with answering(drawing(f"{self.cls.__name__}.{hook}", uniform)):
             sent, after = call_hook(state, hook, *args)
@@ -175,7 +173,7 @@ class Hooks:
 
     def checked(self, state: State, when: str) -> State:
         """Return an agent whose decaying fields are finite numbers, or raise."""
-        for place in self._moving:
+        for place in self.moving_places:
             if not isinstance(value := state[1][place], float | int) or not math.isfinite(value):
                 name = f"{self.cls.__name__}.{field_names(self.cls)[place]}"
                 cause = "; its dynamics explode" if isinstance(value, float) else ""
@@ -183,11 +181,11 @@ class Hooks:
         return state
 
     def _rates_in_python(self, state: State) -> list[float]:
-        if self._is_audited("rates"):
+        if self.counts_as_audit("rates"):
             return list(self._audit.rates(self._audit.number(state)))
         return call_rates(state, self._rates)
 
-    def _is_audited(self, hook: str) -> bool:
+    def counts_as_audit(self, hook: str) -> bool:
         """Count a call of a hook, and say whether it is one of the first."""
         self._calls[hook] = calls = self._calls.get(hook, 0) + 1
         return calls <= _AUDITS
@@ -199,17 +197,17 @@ class Hooks:
         else:
             getattr(audit, kind)(number, *args)
 
-    def _input_formula(self, state: State) -> InputFormula | None:
-        if len(self._inputs) > _ROOM:
+    def formula_for_inputs(self, state: State) -> InputFormula | None:
+        if len(self._inputs) > _MOST_REMEMBERED:
             self._inputs = Tracer(self.cls, input_formula)
         try:
             return self._inputs.of(state)
         except UntraceableError:
             return None
 
-    def _trace(self, state: State) -> _TracedRates | None:
+    def trace(self, state: State) -> _TracedRates | None:
         """Trace the rates; or warn, and return None, if they cannot be traced."""
-        if len(self._tracer) > _ROOM:
+        if len(self._tracer) > _MOST_REMEMBERED:
             self._tracer = Tracer(self.cls, _TracedRates.of)
         # A mistake in a rate has a better message here. `rates` deals with errors of arithmetic.
         with contextlib.suppress(OverflowError, ZeroDivisionError):
@@ -232,7 +230,7 @@ class Hooks:
             self._warned = True
             return None
 
-    def _sampled_bounds(self, state: State, flow: Flow, window: float) -> list[float]:
+    def sampled_bounds(self, state: State, flow: Flow, window: float) -> list[float]:
         """Sample the rates at moments between which each field moves by equal steps."""
         ages = flow.sample_ages(window, _SAMPLES)
         samples = [self.rates(flow.after(state, age)) for age in ages]
@@ -246,12 +244,12 @@ class Motion:
         self._hooks, self._example = hooks, example
         self.flow = _NO_MOTION
         self.traced: _TracedRates | None = None
-        if hooks._moving:
+        if hooks.moving_places:
             self.flow = Flow.of(example)
-            self.traced = hooks._trace(example)
+            self.traced = hooks.trace(example)
         #: Gives a neuron an input, as `InputFormula` describes.
         self.receive: InputFormula = self._receive_and_compare
-        self._is_due = False
+        self._must_compare = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Hooks.motion, (self._hooks, self._example)
@@ -259,16 +257,16 @@ class Motion:
     def bounds(self, state: State, window: float) -> list[float]:
         """Return the most that each rate can be within a time without an event."""
         hooks = self._hooks
-        if not hooks._moving or not hooks.kinds:
+        if not hooks.moving_places or not hooks.kinds:
             return hooks.rates(state)
         if self.traced is None:
-            return hooks._sampled_bounds(state, self.flow, window)
+            return hooks.sampled_bounds(state, self.flow, window)
         bounds = list(self.traced.bounds.at(state, window))
-        are_usual = min(bounds) > 0 and sum(bounds) < math.inf
-        if are_usual and not hooks._is_audited("bounds"):
+        positive_and_finite = min(bounds) > 0 and sum(bounds) < math.inf
+        if positive_and_finite and not hooks.counts_as_audit("bounds"):
             return bounds
         rates = hooks.rates(state)  # Perhaps no candidate would come to show that one is invalid.
-        if are_usual:
+        if positive_and_finite:
             return bounds
         if self.flow.after(state, window) == state:
             return rates
@@ -285,19 +283,19 @@ class Motion:
 
     def compare_next_input(self) -> None:
         """Have the next call of `receive` compared with the hook itself."""
-        self.receive, self._is_due = self._receive_and_compare, True
+        self.receive, self._must_compare = self._receive_and_compare, True
 
     def _receive_and_compare(
         self, values: Values, age: float, amount: float, window: float
     ) -> tuple[Values, float]:
         hooks = self._hooks
-        formula = hooks._input_formula(self._example) if self.traced else None
-        if formula is None or not hooks._trusts_formula:
-            self.receive = _leave_undone
+        formula = hooks.formula_for_inputs(self._example) if self.traced else None
+        if formula is None or not hooks.trusts_formula:
+            self.receive = _defer_to_hook
             return values, math.inf
         after, bound = formula(values, age, amount, window)
-        is_compared = hooks._is_audited("formula") or self._is_due
-        self._is_due = False
+        is_compared = hooks.counts_as_audit("formula") or self._must_compare
+        self._must_compare = False
         if is_compared and bound < math.inf and not self._agrees(values, age, amount, after):
             return values, math.inf
         if not is_compared:
@@ -309,21 +307,23 @@ class Motion:
         state, after = (self._example[0], values), (self._example[0], found)
         hooks, before = self._hooks, self.flow.after(state, age)
         expected = hooks.call(before, "receive", lambda: 0.5, as_amount(amount))[1]
-        size = abs(amount) + sum(abs(s[1][k]) for s in (state, before) for k in hooks._moving)
+        size = abs(amount) + sum(abs(s[1][k]) for s in (state, before) for k in hooks.moving_places)
         for place, (ours, theirs) in enumerate(zip(after[1], expected[1], strict=True)):
-            moves = place in hooks._moving
-            if not (math.isclose(ours, theirs, abs_tol=1e-9 * size) if moves else ours in [theirs]):
+            moves = place in hooks.moving_places
+            is_same = ours is theirs or ours == theirs  # NaN is not equal to itself.
+            if not (math.isclose(ours, theirs, abs_tol=1e-9 * size) if moves else is_same):
                 validate.warn(
                     f"{hooks.cls.__name__}.receive gives {restore(expected)!r} in Python, but "
                     f"{restore(after)!r} when it is compiled. This run continues in Python, and "
                     "compiled results for this model cannot be trusted"
                 )
-                hooks._trusts_formula = False
+                hooks.trusts_formula = False
                 return False
         return True
 
 
-def _leave_undone(values: Values, *_: float) -> tuple[Values, float]:
+def _defer_to_hook(values: Values, *_: float) -> tuple[Values, float]:
+    """Do as an `InputFormula` that leaves every input to `receive` itself."""
     return values, math.inf
 
 

@@ -67,5 +67,7 @@ def _met_at_equality(condition: Condition, negated: bool = False) -> Iterator[Co
     elif isinstance(condition, Joined):
         for part in condition.parts:
             yield from _met_at_equality(part, negated)
-    elif isinstance(condition, Comparison) and ("=" in condition.sign) != negated:
-        yield condition
+    elif isinstance(condition, Comparison):
+        holds_at_equality = condition.sign in ("<=", ">=")
+        if holds_at_equality != negated:
+            yield condition

@@ -16,7 +16,7 @@ from spikenet.ensemble.recording.watching import Watch
 from spikenet.ensemble.request import Request
 from spikenet.ensemble.sums.field_totals import Fields
 from spikenet.ensemble.sums.running_totals import Totals, splits
-from spikenet.kernels.sums import add_one, empty_sums
+from spikenet.kernels.sums import add_from_python, empty_sums
 from spikenet.lumping.tables.end_rule import ALIVE
 from spikenet.model.description.cells import Cells
 from spikenet.model.network import Network
@@ -119,7 +119,7 @@ class SchedulerEngine(Engine):
         sums = empty_sums(splits(cells), len(self.request.times), kept)
         for row, t, bins, heads in seen:
             counts = np.bincount([place_of[cell] for cell in bins], heads, len(cells))
-            add_one(sums, row, t, counts.astype(np.int32))
+            add_from_python(sums, row, t, counts.astype(np.int32))
         return Totals.of(cells, sums, deaths)
 
     def labelled(self, cells: Cells) -> Cells:

@@ -84,6 +84,6 @@ def _emit_call(context: Any, address: Any, words: Any) -> Any:
 _call_address = intrinsic(_emit_call)
 
 
-@overload(call, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
+@overload(call, jit_options={"_nrt": False})
 def _call_in_kernel(address, words):  # type: ignore[no-untyped-def]
     return lambda address, words: _call_address(address, words)

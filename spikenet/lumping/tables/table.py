@@ -125,12 +125,11 @@ class Table(Record):
 
         `places` gives the index in this table of each cell state of the other.
         """
-        mine, theirs = self._moves(np.arange(len(self)), places), other._moves(places, None)
-        return mine == theirs
+        mine = self._comparable_moves(among=places, places=np.arange(len(self)))
+        return mine == other._comparable_moves(among=np.arange(len(other)), places=places)
 
-    def _moves(self, places: Ints, among: Ints | None) -> list[tuple[Any, ...]]:
-        """List the moves of some cells, each with all that it does to those cells."""
-        among = np.arange(len(self)) if among is None else among
+    def _comparable_moves(self, among: Ints, places: Ints) -> list[tuple[Any, ...]]:
+        """List what the moves of some cells do `among` those, with cell k called ``places[k]``."""
         outcomes, chances = self.inputs()
         outcomes, chances = outcomes[..., among], chances[..., among]
         effects = []

@@ -204,7 +204,7 @@ class Negated(Condition):
         return self.part.comparisons()
 
     def holds(self, excess: Callable[[Comparison], Any]) -> Any:
-        return self.part.holds(excess) ^ True
+        return self.part.holds(excess) ^ True  # Unlike `not`, this serves arrays too.
 
     def named(self, cells: Any) -> Condition:
         return Negated(self.part.named(cells))
@@ -219,5 +219,6 @@ def _parts(condition: Any, sign: str) -> tuple[Condition, ...]:
             f"{sign} must join two conditions, but one side is {condition!r}. Put each comparison "
             f"in parentheses, as in (a <= 3) {sign} (b >= 1)"
         )
-    alike = isinstance(condition, Joined) and condition.sign == sign
-    return condition.parts if alike else (condition,)  # type: ignore[attr-defined]
+    if isinstance(condition, Joined) and condition.sign == sign:
+        return condition.parts
+    return (condition,)

@@ -154,7 +154,7 @@ class Quantity:
 
     def __truediv__(self, divisor: float) -> Quantity:
         if isinstance(divisor, Quantity):
-            return self * divisor
+            return self * divisor  # This raises the error for a product or quotient of quantities.
         if not _as_quantity(divisor).constant:
             raise ValueError("a quantity cannot be divided by 0")
         return self * (1 / divisor)
@@ -213,7 +213,7 @@ def count(**fields: Any) -> Quantity:
     >>> count(potential=2, facilitated=True) <= 3
     count(potential=2, facilitated=True) <= 3
     """
-    return Quantity(((1, Term(None, _kept(fields))),))
+    return Quantity(((1, Term(None, _copied_selection(fields))),))
 
 
 def total(field: str, /, **fields: Any) -> Quantity:
@@ -226,7 +226,7 @@ def total(field: str, /, **fields: Any) -> Quantity:
     """
     if not isinstance(field, str):
         raise TypeError(f"total takes the name of a field, as in total('potential'), not {field!r}")
-    return Quantity(((1, Term(field, _kept(fields))),))
+    return Quantity(((1, Term(field, _copied_selection(fields))),))
 
 
 def asked(quantity: Quantity | None, fields: dict[str, Any]) -> Quantity:
@@ -271,7 +271,7 @@ def _finite(number: float) -> float:
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
-def _kept(fields: dict[str, Any]) -> dict[str, Any]:
+def _copied_selection(fields: dict[str, Any]) -> dict[str, Any]:
     """Return a selection that later changes to the user's lists cannot reach."""
     values = {name: validate.plain(validate.bare(name, v)) for name, v in fields.items()}
     for name, value in values.items():

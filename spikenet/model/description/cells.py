@@ -199,24 +199,26 @@ class Cells:
                     "were counted together. Simulation, an exact qsd and criterion='silent' keep "
                     "them apart"
                 )
-            if isinstance(given, range) and self._own(name):
-                self._equal_to(name, given.start)
+            if isinstance(given, range) and self._is_agent_field(name):
+                self._equal_to(name, given.start)  # This raises if no number can match.
                 chosen &= [matches(value, given) for value in values]
             else:
-                several = given if isinstance(given, SEVERAL) else [given]
-                chosen &= np.any([chosen & False, *(self._equal_to(name, v) for v in several)], 0)
+                matching = np.zeros(len(self), dtype=bool)
+                for value in given if isinstance(given, SEVERAL) else [given]:
+                    matching |= self._equal_to(name, value)
+                chosen &= matching
         return chosen
 
     def as_named(self, name: str, given: Any) -> Any:
         """Return a value of a field as plain data, with a name in place of a class or function."""
-        self._values(name)
+        values = self._values(name)
         if isinstance(given, list):
             return [self.as_named(name, one) for one in given]
         numeric = isinstance(validate.plain(given), numbers.Real | range | None)
-        misfit = not numeric and all(sort_key(value)[0] == 0 for value in self._values(name))
-        unknown = not self._own(name) and not isinstance(given, range)
+        misfit = not numeric and all(isinstance(value, int | float) for value in values)
+        unknown = not self._is_agent_field(name) and not isinstance(given, range)
         if name in ("neuron", "synapse") or callable(given) or misfit or unknown:
-            self._equal_to(name, given)
+            self._equal_to(name, given)  # This raises if no cell has the value.
         if callable(given):
             return self._name_for(name, given)
         return given if isinstance(given, range) else as_data(given, self.names)
@@ -228,7 +230,7 @@ class Cells:
         elif isinstance(given, str) and given not in values:
             values = self._by_bare_name(name, given)
         found = np.fromiter((value == wanted for value in values), bool, len(values))
-        number = isinstance(wanted, int | float) and self._own(name)
+        number = isinstance(wanted, int | float) and self._is_agent_field(name)
         if name not in self.columns and SHARED in values and (wanted == SHARED or not found.any()):
             raise ValueError(
                 f"population={given!r} cannot be selected, because populations with identical "
@@ -241,12 +243,12 @@ class Cells:
             raise ValueError(
                 f"{name} has infinitely many values, so only its whole-number values were counted"
             )
-        if number and (near := _nearly(wanted, values)):
+        if number and (near := _equal_but_for_rounding(wanted, values)):
             validate.warn(
                 f"{name}={given!r} leaves out the cells with {name}={near[0]!r}, which differs "
                 "only by rounding. Select both, or round the field in the hooks"
             )
-        if not found.any() and not (number and any(sort_key(v)[0] == 0 for v in values)):
+        if not found.any() and not (number and any(isinstance(v, int | float) for v in values)):
             known = sorted(set(values), key=sort_key)[:8]
             raise ValueError(f"no cell has {name}={given!r}; its values include {known}")
         return found
@@ -263,7 +265,7 @@ class Cells:
         columns = list(self.columns | other.columns)
         known, rows = self._rows(columns), other._rows(columns)
         rows = [tuple(renamed.get(value, value) for value in row) for row in rows]
-        if not set(known).issuperset(rows) and not any(map(_has_mark, rows)):
+        if not set(known).issuperset(rows) and not any(map(_has_marked_name, rows)):
             # A file may have its namesakes without marks, and yet tell them apart by their fields.
             known = [tuple(map(unmarked, row)) for row in known]
         place = {row: k for k, row in enumerate(known)}
@@ -282,8 +284,7 @@ class Cells:
         keys = zip(*(self._values(name) for name in names), [0] * len(self), strict=True)
         return np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
 
-    def _own(self, name: str) -> bool:
-        """Say whether a column is a field of the agents, and no tag."""
+    def _is_agent_field(self, name: str) -> bool:
         return name != "population" or self.columns.get(name) not in (None, self.populations)
 
     def _rows(self, columns: list[str]) -> list[tuple[Any, ...]]:
@@ -326,7 +327,7 @@ class Cells:
         return self.columns[name]
 
 
-def _nearly(wanted: float, values: tuple[Any, ...]) -> list[float]:
+def _equal_but_for_rounding(wanted: float, values: tuple[Any, ...]) -> list[float]:
     others = (value for value in set(values) if type(value) is float and value != wanted)
     return [value for value in others if abs(value - wanted) <= 1e-14 * abs(wanted)]
 
@@ -344,5 +345,5 @@ def _warn_of_lookalikes(states: set[State]) -> None:
                 )
 
 
-def _has_mark(row: tuple[Any, ...]) -> bool:
+def _has_marked_name(row: tuple[Any, ...]) -> bool:
     return any(unmarked(value) != value for value in row)

@@ -195,7 +195,8 @@ def _from_sparse(matrix: Any, edges: Edges, nodes: Nodes, given: Any) -> Floats:
         weights = sparse.coo_array(given)
         known = np.append(known, _pairs(weights.row, weights.col, size))
     stray = ~np.isin(pairs, known) & (entries.row != entries.col) & (delays != 0)
-    for pair in pairs[stray][:1].tolist():
+    if stray.any():
+        pair = pairs[stray].item(0)
         raise ValueError(
             "delay does not match the edges: it has an entry "
             f"{_between(nodes, *divmod(pair, size))}, where there is no edge"
@@ -232,13 +233,15 @@ def _of_each_edge(edges: Edges, pairs: Ints, delays: NDArray[Any], nodes: Nodes)
     """Look up the delay of each edge in a list that may name a pair of neurons several times."""
     size = len(nodes)
     distinct, first, which = np.unique(pairs, return_index=True, return_inverse=True)
-    for k in np.flatnonzero((delays != delays[first][which]) & ~np.isnan(delays))[:1]:
+    if (differs := (delays != delays[first][which]) & ~np.isnan(delays)).any():
+        k = differs.argmax()
         raise ValueError(
             f"the parallel edges {_between(nodes, *divmod(pairs[k], size))} have the delays "
             f"{delays[first[which[k]]]} and {delays[k]}, but a pair of neurons can have only one"
         )
     wanted = _pairs(edges.sources, edges.targets, size)
-    for pair in wanted[~np.isin(wanted, distinct)][:1].tolist():
+    if (missing := ~np.isin(wanted, distinct)).any():
+        pair = wanted[missing].item(0)
         raise ValueError(
             "delay does not match the edges: it has no entry for the edge "
             f"{_between(nodes, *divmod(pair, size))}. For a delay of 0, store a 0 there, or pass "

@@ -134,14 +134,16 @@ def _as_graph(links: _Links, self_edges: SelfEdges) -> Graph:
         raise ValueError("graph has no nodes")
     kept = links.sources != links.targets if self_edges == "drop" else slice(None)
     sources, targets, weights = links.sources[kept], links.targets[kept], links.weights[kept]
-    for k in np.flatnonzero(~np.isfinite(weights)):
+    if not (is_finite := np.isfinite(weights)).all():
+        k = is_finite.argmin()
         advice = "; write 0 for no edge, as fillna(0) does" if np.isnan(weights[k]) else ""
         raise ValueError(
             f"the weights of graph must be finite, not {weights[k].item()!r} from "
             f"{links.nodes[sources[k]]!r} to {links.nodes[targets[k]]!r}{advice}"
         )
     matrix = sparse.csr_array((as_weights(weights), (sources, targets)), shape=(size, size))
-    for neuron in np.flatnonzero(matrix.diagonal()).tolist() if self_edges == "refuse" else ():
+    if self_edges == "refuse" and matrix.diagonal().any():
+        neuron = np.flatnonzero(matrix.diagonal()).item(0)
         raise ValueError(
             f"graph has a self-edge at {node_labels.name_of(neuron, links.nodes)}; pass "
             "self_edges='drop' to leave such edges out, or 'keep' to let a neuron receive its "
@@ -205,10 +207,8 @@ def _from_frame(frame: Any, order: Nodes | None) -> _Links:
             "graph.to_numpy() to read it by position"
         )
     row, column = np.nonzero(values)
-    sources, targets = (
-        node_labels.places(rows, nodes)[row],
-        node_labels.places(columns, nodes)[column],
-    )
+    sources = node_labels.places(rows, nodes)[row]
+    targets = node_labels.places(columns, nodes)[column]
     return _Links(nodes, sources, targets, values[row, column])
 
 

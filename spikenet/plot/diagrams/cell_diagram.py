@@ -148,6 +148,6 @@ def _between(values: Floats) -> str:
 
 
 def _short(value: Any) -> str:
-    return (
-        f"{value:.3g}" if isinstance(value, int | float) else "–" if value is None else str(value)
-    )
+    if isinstance(value, int | float):
+        return f"{value:.3g}"
+    return "–" if value is None else str(value)

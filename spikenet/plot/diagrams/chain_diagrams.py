@@ -107,10 +107,8 @@ def matrix_pattern(model: Network | Chain, ax: Axes | None = None) -> Axes:
     keys: list[Artist] = []
     for kind, pieces in found.items():
         rows, columns, heads = np.hstack(pieces)
-        entries, colour = (
-            sparse.coo_array((heads, (rows, columns)), (size,) * 2),
-            looks[kind]["color"],
-        )
+        entries = sparse.coo_array((heads, (rows, columns)), (size, size))
+        colour = looks[kind]["color"]
         entries.sum_duplicates()
         if numbered:
             for row, column, factor in zip(

@@ -109,8 +109,8 @@ class Recording(abc.ABC):
         if neurons is None:
             return self.neurons
         chosen = chosen_neurons(self.result, neurons)
-        for neuron in np.setdiff1d(chosen, self.neurons):
-            raise ValueError(f"neuron {neuron} was not recorded")
+        if len(missing := np.setdiff1d(chosen, self.neurons)):
+            raise ValueError(f"neuron {missing[0]} was not recorded")
         return chosen
 
 

@@ -77,10 +77,8 @@ class ReachedLivingStates(LivingStates):
     def __init__(
         self, chain: Chain, ending: Ending, starts: Ints, most: int, max_sweeps: int | None
     ) -> None:
-        table, rule = (
-            _in_units(chain.table),
-            ending.rule(chain.table, chain.start, chain.parameters),
-        )
+        table = _in_units(chain.table)
+        rule = ending.rule(chain.table, chain.start, chain.parameters)
         self._states = states = reach(table, rule, starts, most)
         if len(states):
             # In the order of ranks most moves go forward, which suits the solver.

@@ -90,8 +90,8 @@ def study(
     running
         `workers`, `executor` and `progress`, as in `replicate`.
     """
-    for name in running.keys() - {"workers", "executor", "progress"}:
-        raise TypeError(f"study() got an unexpected keyword argument {name!r}")
+    if unknown := running.keys() - {"workers", "executor", "progress"}:
+        raise TypeError(f"study() got an unexpected keyword argument {min(unknown)!r}")
     given, seed = EnsembleOptions.checked(until, times, replicates), seed_from(rng)
     options = Options.checked(
         method="particles",

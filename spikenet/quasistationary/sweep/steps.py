@@ -15,12 +15,7 @@ from spikenet.model.network import Network
 from spikenet.quasistationary.solver_choice import Options
 from spikenet.quasistationary.sweep.checkpoint import Solved, SweepCheckpoint
 from spikenet.quasistationary.sweep.grid import labels_of, read_axes
-from spikenet.quasistationary.sweep.points import (
-    Task,
-    TaskMaker,
-    failed,
-    solve_point,
-)
+from spikenet.quasistationary.sweep.points import Task, TaskMaker, failed, solve_point
 from spikenet.quasistationary.sweep.result import Point, Sweep
 from spikenet.support import validate
 from spikenet.support.atomic_files import PathLike

@@ -77,14 +77,14 @@ class Assignment:
                 fields[name] = validate.bare(name, value)
         return cls(neurons, fields)
 
-    def settled(self, network: Network) -> Assignment:
+    def checked_for(self, network: Network) -> Assignment:
         """Return this action checked against a network, with its neurons in increasing order."""
         chosen, fields = self.neurons.among(network.size, network.nodes), dict(self.fields)
         for name, given in self.by_neuron.items():
             count = len(given.values)
             order = order_by_neuron(name, "values", count, given.labels, self.neurons, network)
             fields[name] = ByNeuron([given.values[k] for k in order.tolist()])
-        return attrs.evolve(self, neurons=Selection(chosen, slice(None)), fields=fields)
+        return attrs.evolve(self, neurons=Selection.of_indices(chosen), fields=fields)
 
     @property
     def by_neuron(self) -> dict[str, ByNeuron]:
@@ -92,7 +92,7 @@ class Assignment:
         return {name: given for name, given in self.fields.items() if isinstance(given, ByNeuron)}
 
     def parts(self, size: int) -> list[tuple[Ints, Assignment]]:
-        """Split a settled action into groups of neurons, each with the one action that it gets."""
+        """Split a checked action into groups of neurons, each with the one action that it gets."""
         chosen, by_neuron = self.neurons.among(size), self.by_neuron
         if not by_neuron:
             return [(chosen, self)]
@@ -103,7 +103,7 @@ class Assignment:
         parts = []
         for row, neurons in groups.items():
             fields, group = self.fields | dict(zip(by_neuron, row, strict=True)), np.array(neurons)
-            parts.append((group, Assignment(Selection(group, slice(None)), fields)))
+            parts.append((group, Assignment(Selection.of_indices(group), fields)))
         return parts
 
     def in_words(self, size: int) -> str:
@@ -124,11 +124,7 @@ class Assignment:
 
     def changed(self, cell: Cell) -> Cell:
         """Return what the action makes of a chosen cell. It must be one of the `parts`."""
-        neuron, synapse = (
-            self._change(side, state, self._keywords(side, state))
-            for side, state in zip(("neuron", "synapse"), cell, strict=True)
-        )
-        return neuron, synapse
+        return self._change("neuron", cell[0]), self._change("synapse", cell[1])
 
     def names_set(self, side: int, state: State) -> list[str]:
         """Return the fields that the action sets in a neuron, on side 0, or in a synapse."""
@@ -138,7 +134,7 @@ class Assignment:
         return names
 
     def __call__(self, network: Network) -> None:
-        action = self.settled(network)
+        action = self.checked_for(network)
         chosen = action.neurons.among(network.size)
         action.check_keywords(network)
         if sites := contact_sites(network):
@@ -149,9 +145,7 @@ class Assignment:
             present, which = agents.distinct()
             for neurons, part in parts:
                 states = [present[k] for k in set(which[neurons].tolist())]
-                changed = {
-                    old: part._change(side, old, part._keywords(side, old)) for old in states
-                }
+                changed = {old: part._change(side, old) for old in states}
                 if any(new != old for old, new in changed.items()) or len(parts) == 1:
                     planned.append((agents, neurons, changed))
         for agents, neurons, changed in planned:
@@ -193,7 +187,8 @@ class Assignment:
         prefixed = {name: f"{side}_{name}" for name in names}
         return keywords | {n: k for n, k in prefixed.items() if k in self.fields and k not in names}
 
-    def _change(self, side: str, state: State, keywords: dict[str, str]) -> State:
+    def _change(self, side: str, state: State) -> State:
+        keywords = self._keywords(side, state)
         changes = {name: self.fields[keyword] for name, keyword in keywords.items()}
         if self.to_threshold and side == "neuron":
             changes["potential"] = fields_of(state)["threshold"]

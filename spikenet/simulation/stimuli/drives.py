@@ -29,7 +29,7 @@ class Drive:
     stop: float
     amount: float
 
-    def settled(self, network: Network) -> Drive | None:
+    def checked_for(self, network: Network) -> Drive | None:
         """Return this drive checked against a network, or None if it gives no input."""
         chosen, rate = self.neurons.among(network.size, network.nodes), self.rate
         highest = float(self.samples.values.max())
@@ -40,7 +40,7 @@ class Drive:
             return None
         if sites := contact_sites(network):
             sites.require_undriven(chosen)
-        return attrs.evolve(self, neurons=Selection(chosen, slice(None)), rate=rate)
+        return attrs.evolve(self, neurons=Selection.of_indices(chosen), rate=rate)
 
     @property
     def samples(self) -> Signal:
@@ -57,7 +57,7 @@ class Drive:
 
     @functools.cached_property
     def steps(self) -> Floats:
-        """The total rate of a settled drive, as the table that `next_input` takes."""
+        """The total rate of a checked drive, as the table that `next_input` takes."""
         if len(self.running_rates):
             rates = self.running_rates[:, -1]
         else:

@@ -132,14 +132,14 @@ class Following:
     neurons: Selection
     signals: dict[str, Signal]
 
-    def settled(self, network: Network) -> list[FollowedField]:
+    def checked_for(self, network: Network) -> list[FollowedField]:
         """Return one stimulus for each field, checked against a network."""
         chosen = self.neurons.among(network.size, network.nodes)
         fields = []
         for keyword, signal in self.signals.items():
             in_order = signal._for_neurons(keyword, self.neurons, network)
             if len(chosen):
-                fields.append(FollowedField(Selection(chosen, slice(None)), keyword, in_order))
+                fields.append(FollowedField(Selection.of_indices(chosen), keyword, in_order))
                 fields[-1].check(network)
         return fields
 

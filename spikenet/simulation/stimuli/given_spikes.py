@@ -40,11 +40,11 @@ class GivenSpikes:
     def stop(self) -> float:
         return float(self.times[-1])
 
-    def settled(self, network: Network) -> GivenSpikes | None:
+    def checked_for(self, network: Network) -> GivenSpikes | None:
         """Return these spikes after checking them against a network, or None if there are none."""
         if not len(self.times):
             return None
-        Selection(self.targets.max(keepdims=True), slice(None)).among(network.size, network.nodes)
+        Selection.of_indices(self.targets.max(keepdims=True)).among(network.size, network.nodes)
         if sites := contact_sites(network):
             sites.require_undriven(self.targets)
         return self

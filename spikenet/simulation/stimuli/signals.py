@@ -81,13 +81,12 @@ def signal(
         if not hasattr(type(times), "time_slice") or np.ndim(times) != 2:
             raise TypeError("signal needs times and values, or else a single Neo signal")
         times, values = times.times, times
-    moments, samples = (
-        times_in("times", times, time_unit),
-        numbers_in("values", values, unit, "unit"),
-    )
+    moments = times_in("times", times, time_unit)
+    samples = numbers_in("values", values, unit, "unit")
     if not len(moments):
         raise ValueError("a signal needs at least one time")
-    for k in np.flatnonzero(np.diff(moments) <= 0)[:1]:
+    if (out_of_order := np.diff(moments) <= 0).any():
+        k = out_of_order.argmax()
         raise ValueError(
             f"the times of a signal must increase, but {moments[k + 1]} follows {moments[k]} "
             f"at [{k + 1}]"

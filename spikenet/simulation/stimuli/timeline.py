@@ -32,12 +32,12 @@ def timed(stimuli: Iterable[Stimulus] | Stimulus | None, network: Network) -> li
     found: list[Timed] = []
     for item in items:
         if isinstance(item, Following):
-            found += [(field.start, field) for field in item.checked(network)]
+            found += [(field.start, field) for field in item.checked_for(network)]
         elif isinstance(item, Drive | GivenSpikes):
-            if checked := item.checked(network):
+            if checked := item.checked_for(network):
                 found.append((checked.start, checked))
         elif isinstance(item, tuple | list) and len(item) == 2 and callable(action := item[1]):
-            action = action.checked(network) if isinstance(action, Assignment) else action
+            action = action.checked_for(network) if isinstance(action, Assignment) else action
             found.append((validate.non_negative("the time of a stimulus", item[0]), action))
         else:
             raise TypeError(

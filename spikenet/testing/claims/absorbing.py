@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from scipy import optimize, sparse
 
-from spikenet.lumping.chain import Chain, large
+from spikenet.lumping.chain import Chain, format_count
 from spikenet.lumping.regions import head_counts_in_words
 from spikenet.lumping.tables.end_rule import EXTINCT, Ending, EndRule, outcomes_of
 from spikenet.lumping.tables.table import Table
@@ -60,7 +60,7 @@ def require_absorbing(network: Network, chain: Chain, condition: Condition) -> s
         scope = "the states that the start reaches"
     else:
         exits, inside = _exits(chain, rule)
-        scope = f"all {large(chain.size)} head counts of {network.size:,} neurons"
+        scope = f"all {format_count(chain.size)} head counts of {network.size:,} neurons"
     if not inside:
         raise ValueError(f"{condition} holds in none of {scope}, so the claim says nothing")
     if not exits:
