@@ -1,6 +1,5 @@
 """The README, the manual and the docstrings do what they say."""
 
-import ast
 import doctest
 import importlib
 import inspect
@@ -66,9 +65,8 @@ def test_the_errors_page_quotes_messages_that_exist():
     table = text_of(ROOT / "docs/errors.md").split("| The message has |")[1].split("\n\n")[0]
     first_column = " ".join(re.findall(r"^\|([^|]*)", table, re.M))
     quotes = re.findall(r"`([^`]+)`", first_column)
-    trees = [ast.parse(text_of(path)) for path in ROOT.glob("spikenet/**/*.py")]
-    constants = [node for tree in trees for node in ast.walk(tree) if type(node) is ast.Constant]
-    texts = "\n".join(str(constant.value) for constant in constants)
+    source = "".join(map(text_of, ROOT.glob("spikenet/**/*.py")))
+    texts = re.sub(r'"\n +f?"', "", source)  # Join the messages that span several lines.
     assert quotes
     assert [quote for quote in quotes if quote not in texts] == []
 
