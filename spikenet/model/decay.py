@@ -24,7 +24,10 @@ class Decay:
 
 @attrs.frozen
 class Clock(Decay):
-    """Marks a field that does not relax, but grows at rate 1."""
+    """Marks a field that does not relax, but grows."""
+
+    #: Only `Analysis.fingerprint` reads this. It tells a clock from a field that decays at rate 0.
+    growth_rate: float = 1.0
 
 
 def decaying(
