@@ -1,7 +1,8 @@
-"""Settings for every test. The long run is ``pytest --hypothesis-profile=thorough``."""
+"""Settings for every test. ``--hypothesis-profile=thorough`` draws 20 times the examples."""
 
 import os
 
+import pytest
 from hypothesis import settings
 
 # Figures are drawn without a display, also in the processes that tests start.
@@ -13,7 +14,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("thorough", max_examples=2000)
 
 
-def pytest_collection_modifyitems(config, items):
-    if config.getoption("hypothesis_profile") != "thorough":
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("thorough")])
-        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("thorough"):
+            item.add_marker("slow")

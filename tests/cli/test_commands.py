@@ -80,7 +80,7 @@ def test_qsd_gives_the_reference_values(command):
     assert silent["extinction_rate"] == pytest.approx(1.5197976369)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_qsd_at_the_extremes(command):
     assert "doomed from the start" in command("qsd -N 3 --theta 3")
     assert "never dies" in command("qsd -N 5 --theta 1 --lambda 0")
@@ -143,7 +143,7 @@ def test_a_users_own_network(command):
     assert "N=4, Deaf, Synapse, complete graph" in command("simulate --network mine.py:net")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_commands_run_on_a_dask_cluster(command):
     from distributed import LocalCluster
 

@@ -71,7 +71,7 @@ def test_a_study_of_a_variant_has_its_mean_field(command):
     assert command("show s.npz --json") == data
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_study_notes_that_the_mean_field_falls_silent(command):
     notes = command(f"study --network model.py:dying {QUICK} --json")["notes"]
     assert "From this start the mean field falls silent." in notes

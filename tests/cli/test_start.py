@@ -20,7 +20,7 @@ def run(line, folder, **environment):
     )
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_second_start_compiles_nothing(tmp_path):
     line = "study -N 5 --theta 1 --lambda 4 --effort 0.005 --replicates 100 --seed 1"
     cache = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
@@ -30,7 +30,7 @@ def test_a_second_start_compiles_nothing(tmp_path):
     assert "data saved" not in log
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_an_install_with_no_folder_to_write_in(tmp_path):
     # Permissions do not bind the superuser, so a file stands where each cache folder would be.
     package = tmp_path / "spikenet"

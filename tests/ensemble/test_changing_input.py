@@ -231,7 +231,7 @@ def test_a_checkpoint_notices_a_change_in_any_array(tmp_path):
             run(**{name: 2 if name == "neuron" else 0.75 if name in ("spike", "value") else 1.5})
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_other_processes_give_the_same_result():
     network, options = wired(HawkesNeuron(), "ring", 0.4)[0], {"stimuli": small_stimuli(), "rng": 1}
     with ProcessPoolExecutor(1) as executor:

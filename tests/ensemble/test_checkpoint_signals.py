@@ -96,7 +96,7 @@ def is_gone(process):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(("name", "seed"), [("SIGKILL", None), ("SIGINT", 7)])
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_process_that_is_killed_or_interrupted(engine, name, seed, path, tmp_path):
     with started(tmp_path, STALLING, engine, seed) as process:
         wait_until(lambda: len(finished(path)) >= COUNT // 2, process)
@@ -124,7 +124,7 @@ def test_a_busy_process_that_is_killed_twice(path, tmp_path):
     assert np.array_equal(totals / counts[-1], unbroken.means)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_ctrl_c_ends_work_that_would_go_on_for_years(tmp_path):
     script = """
 import faulthandler, threading

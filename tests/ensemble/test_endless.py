@@ -101,7 +101,7 @@ def test_fractional_values_are_not_counted_one_by_one(module):
         runs.mean(potential=0.7)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_workers_give_the_same_result_or_name_the_variable_that_they_lack(module):
     one, two = (noticed(module.net, 60, [0.3], rng=3, workers=n)[0] for n in (1, 2))
     assert one == two
@@ -111,7 +111,7 @@ def test_workers_give_the_same_result_or_name_the_variable_that_they_lack(module
         noticed(module.net, 60, [0.3], rng=3, workers=2)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_class_in_a_script_with_no_main_guard(tmp_path):
     work = (
         "GAIN = 0.8\n"

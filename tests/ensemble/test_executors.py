@@ -128,7 +128,7 @@ def test_an_ensemble_equals_the_local_one(engine, executor, networks):
     assert runs == run(networks[engine], workers=1)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_own_processes_take_a_class_from_a_script(networks):
     assert run(networks["scheduler"], workers=2) == run(networks["scheduler"], workers=1)
 
@@ -313,7 +313,7 @@ class Sabotaged(Watched):
     [run, lambda net, **more: sn.qsd(net, "particles", rng=1, effort=0.002, runs=4, **more)],
     ids=["ensemble", "particles"],
 )
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_worker_that_is_killed_changes_nothing(compute, client, tmp_path):
     before = set(client.run(os.getpid).values())
     assert compute(NET, executor=Sabotaged(client, tmp_path / "killed")) == compute(NET)

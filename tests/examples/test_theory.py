@@ -26,7 +26,7 @@ def test_a_users_own_pytest_file_passes(tmp_path):
     assert output.splitlines()[-1].startswith("3 passed"), output
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_users_own_pytest_file_finds_a_neuron_that_listens_while_it_rests(tmp_path):
     source = USERS_TESTS.read_text(encoding="utf-8").replace("if not self.resting:", "if True:")
     output = run_pytest(source, tmp_path)

@@ -22,7 +22,7 @@ def run_example(name, folder):
     return printed
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_sweep_on_a_cluster(tmp_path):
     printed = run_example("dask_sweep", tmp_path)
     with (tmp_path / "out" / "dask_sweep.csv").open() as file:
@@ -34,7 +34,7 @@ def test_the_sweep_on_a_cluster(tmp_path):
         assert f"{lifetime:.7g}" in printed
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_statistics_from_elephant(tmp_path):
     lines = run_example("elephant_statistics", tmp_path).splitlines()
     rate, mean_field, variation, correlation = (float(line.split(": ")[1]) for line in lines)
@@ -57,7 +57,7 @@ def test_the_statistics_from_elephant(tmp_path):
     assert_within(rate, runs.mean(potential=5)[0] * 20 / 50, error)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_statistics_over_trials_from_elephant(tmp_path):
     lines = run_example("elephant_trials", tmp_path).splitlines()
     rate, interval, fano_factor, correlation = (float(line.split(": ")[1]) for line in lines)

@@ -40,7 +40,7 @@ def test_the_spike_count_of_a_hawkes_ring_with_a_delay():
 @pytest.mark.parametrize(("delay", "spikes"), [(0.001, 216.83), (0.02, 218.75)])
 @pytest.mark.parametrize(
     ("engine", "replicates"),
-    [("compiled", 2000), pytest.param("scheduler", 40, marks=pytest.mark.thorough)],
+    [("compiled", 2000), pytest.param("scheduler", 40, marks=pytest.mark.slow)],
 )
 def test_the_spike_count_of_neurons_with_escape_noise(engine, replicates, delay, spikes):
     runs = runs_in(engine, escape_network(50, 10, delay), replicates, 0.5, criterion="never")
@@ -59,7 +59,7 @@ def test_the_particles_find_the_extinction_rate_with_a_spike_in_flight():
     assert abs(law.extinction_rate - 0.24318224) < 4 * law.extinction_rate_stderr < 0.02
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_particles_agree_with_replicates_where_fields_decay_and_delays_differ():
     delays = np.add.outer(np.arange(4), 2 * np.arange(4)) / 10 * (1 - np.eye(4))
     network = sn.Network.complete(

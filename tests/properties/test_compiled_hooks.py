@@ -109,7 +109,7 @@ def test_the_scheduler_delivers_each_spike_after_its_delay(network, seed):
     assert (run.network, run.in_flight) == (stepped.network, stepped.in_flight)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @claim(with_delays(decaying_networks()), seeds(), examples=6)
 def test_the_scheduler_thins_with_spikes_in_flight(network, seed):
     exact_checks.events_follow_hooks(network, seed, 40)

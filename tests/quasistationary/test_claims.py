@@ -137,9 +137,7 @@ def test_rates_too_unequal_for_particles_are_refused():
             sn.qsd(network, "particles", **QUICK)
 
 
-@pytest.mark.parametrize(
-    "kind", [Restless, pytest.param(CountingRestless, marks=pytest.mark.thorough)]
-)
+@pytest.mark.parametrize("kind", [Restless, pytest.param(CountingRestless, marks=pytest.mark.slow)])
 def test_a_study_plans_for_the_rate_of_the_network_once_awake(kind):
     network = at_rest(30, 4, 0.01, kind)
     limits = {"max_states": 0, "max_cells": 100}

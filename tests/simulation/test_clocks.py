@@ -39,7 +39,7 @@ def test_the_mean_number_of_spikes(case, engine, spikes):
     assert_mean_count(case, engine, spikes)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MEAN_COUNTS)
 def test_the_mean_number_of_spikes_in_many_runs_of_the_scheduler(case):
     assert_mean_count(case, "scheduler", 4e4)
@@ -199,7 +199,7 @@ def test_the_solvers_on_tables_refuse_a_clock_by_name(solver):
         solver(alone(DeadTime(spike_rate=1)))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "neuron", [DeadTime(spike_rate=1e4), Filtered(wave=1.0), Late(spike_rate=1)]
 )

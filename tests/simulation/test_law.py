@@ -29,7 +29,7 @@ def in_a(z):
     return starved or z[top, 0] + z[:, 1].sum() <= top
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_exact_survival_of_the_small_network():
     net = paper_network(5, 1, 4)
     deaths = np.array([sn.Simulation(net, rng=seed).run().time for seed in range(2500)])
@@ -37,7 +37,7 @@ def test_exact_survival_of_the_small_network():
     assert_mean(deaths, SMALL_LIFETIME)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_smallest_row_of_the_papers_tables():
     size, threshold, _, mean, stderr = PAPER_ROWS[0]
     net = paper_network(size, threshold, 5)

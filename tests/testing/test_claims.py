@@ -184,7 +184,7 @@ class Decaying(sn.Neuron):
         pytest.param(
             sn.Network.complete(3, Unbounded(threshold=1, spike_rate=1), SYNAPSE),
             "no finite table",
-            marks=pytest.mark.thorough,
+            marks=pytest.mark.slow,
         ),
     ],
 )

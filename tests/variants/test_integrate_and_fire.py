@@ -78,7 +78,7 @@ def test_the_mean_utilisation_under_poisson_spikes():
     assert abs(runs.mean(level)[0] - 0.2 * 6 / 2.8) < 4 * runs.stderr(level)[0]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_check_model_accepts_both():
     sn.testing.check_model(sn.Network.from_graph(WEIGHTS, NEURON, TsodyksMarkramSynapse()))
 

@@ -44,7 +44,7 @@ class Capped(Filtered):
         self.potential = 0.0
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_extinction_rate_with_a_current_is_that_of_a_long_ensemble():
     network = sn.Network.complete(5, Capped(potential=1.0), ReliableSynapse(), weight=1.1)
     law = sn.qsd(network, rng=1, precision=0.03, workers=1)

@@ -24,7 +24,7 @@ def renewing(rate):
     return sn.Network.complete(1, *agents, weight=1, self_edges="keep")
 
 
-@pytest.mark.parametrize("rate", [3.0, pytest.param(30.0, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("rate", [3.0, pytest.param(30.0, marks=pytest.mark.slow)])
 def test_a_renewal_process_has_the_rate_of_lundberg(rate):
     """γ solves E[exp(γ·wait); a spike comes] = 1. At rate 30 the lifetime is 3e11."""
 

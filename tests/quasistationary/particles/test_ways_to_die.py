@@ -17,7 +17,7 @@ from spikenet.quasistationary.particles.walkers.choice import walkers_for
 from spikenet.quasistationary.particles.ways_to_die import Ways, alternatives
 from spikenet.variants import FadingNeuron, ReliableSynapse
 
-THOROUGH = pytest.mark.thorough
+SLOW = pytest.mark.slow
 # A low limit, so that a model with no finite table is soon found to have none.
 CELLS = 100
 
@@ -42,8 +42,8 @@ def ways_of(network, criterion):
     ("floor", "effort", "precision"),
     [
         (11, 0.04, 0.2),
-        pytest.param(10, 0.3, 0.1, marks=THOROUGH),
-        pytest.param(12, 0.3, 0.1, marks=THOROUGH),
+        pytest.param(10, 0.3, 0.1, marks=SLOW),
+        pytest.param(12, 0.3, 0.1, marks=SLOW),
     ],
 )
 def test_silence_and_a_floor_both_count(floor, effort, precision):
@@ -63,7 +63,7 @@ def test_both_sides_of_a_band_count():
 
 @pytest.mark.parametrize(
     ("neuron", "effort"),
-    [(models.Counting, 0.04), pytest.param(models.Tracing, 0.1, marks=THOROUGH)],
+    [(models.Counting, 0.04), pytest.param(models.Tracing, 0.1, marks=SLOW)],
 )
 def test_either_population_may_fail_in_a_model_with_no_table(neuron, effort):
     def network(neuron):

@@ -13,7 +13,7 @@ from spikenet.variants import ReliableSynapse
 NETWORK, RATE = paper_network(5, 1, 4), 1.5197976369
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_runs_from_the_qsd_are_accepted_at_the_nominal_level_despite_censoring():
     law = sn.qsd(NETWORK)
     # Nearly half of the replicates are still alive at the end.

@@ -70,7 +70,7 @@ class Counting(sn.Neuron):
         self.spikes += 1
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_model_that_neither_lumps_nor_compiles_is_studied_by_its_ensemble():
     class Indexing(Counting):
         def intensity(self):
@@ -84,7 +84,7 @@ def test_a_model_that_neither_lumps_nor_compiles_is_studied_by_its_ensemble():
     assert "Indexing.spikes" in found.notes[0]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_field_that_grows_for_ever_is_not_taken_for_slow_relaxation():
     network = sn.Network.complete(6, Counting(threshold=1, spike_rate=10), sn.Synapse(loss_rate=3))
     found = sn.study(network, rng=2, replicates=20_000, until=3, effort=0.02, workers=1)
