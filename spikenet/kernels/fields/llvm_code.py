@@ -226,15 +226,25 @@ class _EdgeWriter(_Writer):
         return loop.values
 
     def _operation(self, part: Node, args: list[Value]) -> Value:
-        code, x = self._code, args[0]
-        if part.op not in ("exp", "fade") or NOW not in part.inputs or x.type == _DOUBLE:
-            return super()._operation(part, args)
-        if part.op == "exp":
-            return vector_exp(code, x)
+        is_vector = isinstance(args[0].type, ir.VectorType)
+        if part.op in ("exp", "fade") and NOW in part.inputs and is_vector:
+            return vector_exp(self._code, args[0]) if part.op == "exp" else self._fade(args[0])
+        return super()._operation(part, args)
+
+    def _fade(self, x: Value) -> Value:
+        """Write `fading.fade` for a vector."""
+        code = self._code
         not_faded = code.fcmp_ordered("<", x, x.type(FADED))
-        # Some processors are slow to find that a result is too small for a float.
-        share = vector_exp(code, code.fneg(code.select(not_faded, x, x.type(0.0))))
-        return code.select(not_faded, share, x.type(0.0))
+        # Most windows have no end, so often all lanes have faded and there is nothing to compute.
+        lanes, before = code.bitcast(not_faded, ir.IntType(x.type.count)), code.block
+        with code.if_then(code.icmp_unsigned("!=", lanes, lanes.type(0))):
+            # Some processors are slow to find that a result is too small for a float.
+            share = vector_exp(code, code.fneg(code.select(not_faded, x, x.type(0.0))))
+            share, computed = code.select(not_faded, share, x.type(0.0)), code.block
+        result = code.phi(x.type)
+        result.add_incoming(x.type(0.0), before)
+        result.add_incoming(share, computed)
+        return result
 
 
 def _operation(code: Builder, op: str, args: list[Value]) -> Value:
