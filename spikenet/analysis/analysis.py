@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from spikenet.analysis.fingerprint import fingerprint_of
 from spikenet.model.criterion import Criterion, CriterionLike, choose_criterion
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.description.paper_parameters import Parameters, recognise
 from spikenet.model.description.provenance import describe
 from spikenet.model.network import Network, require_network
@@ -53,9 +53,9 @@ class Analysis:
         return recognise(self.network)
 
     @functools.cached_property
-    def decaying_field(self) -> str:
+    def moving_field(self) -> str:
         """The name of a decaying field or a clock, as in "Fading.potential"; or "" for none."""
-        return decaying_field(self.network)
+        return moving_field(self.network)
 
     @functools.cached_property
     def description(self) -> dict[str, Any]:
@@ -143,7 +143,7 @@ class Analysis:
 
         Nobody expects a table where fields decay or edges have delays, so that reason is left out.
         """
-        if self.decaying_field or self.network.graph.has_delays:
+        if self.moving_field or self.network.graph.has_delays:
             return str(not_compiled)
         return f"{no_table}; and {not_compiled}"
 

@@ -11,7 +11,7 @@ import spikenet as sn
 from spikenet.cli import flag_checks, networks, output_files, summaries
 from spikenet.cli.flags import REPLICATES, UNTIL
 from spikenet.model import ExtinctError, Network, SpikenetWarning
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.reading.neuron_selection import spread_over_populations
 from spikenet.simulation import HeadCountRecorder, Recorder, SpikeRecorder, StateRecorder
 from spikenet.support.atomic_files import expanded
@@ -98,7 +98,7 @@ def _simulate(network: Network, until: float, states: bool, options: dict[str, A
     if states:
         recorders.append(StateRecorder(_neurons_to_record(network)))
         # Where a field decays, each neuron is a cell of its own at each time: too many to count.
-        if until > 0 and not decaying_field(network):
+        if until > 0 and not moving_field(network):
             recorders.append(HeadCountRecorder(every=until / _HEAD_COUNTS))
     return sn.Simulation(network, recorders=recorders, **options).run(until).trajectory
 

@@ -129,6 +129,13 @@ def parser() -> argparse.ArgumentParser:
     _relaxation(work)
     _solvers(work)
 
+    _sweep_command(command)
+    _mean_field_commands(command)
+    _show_command(command)
+    return top
+
+
+def _sweep_command(command: Any) -> None:
     work = command("sweep", "find the lifetime over a grid of parameters")
     work.add_argument(
         "--vary",
@@ -142,10 +149,6 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="keep finished points in this file, and continue from it",
     )
-
-    _mean_field_commands(command)
-    _show_command(command)
-    return top
 
 
 def _show_command(command: Any) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from spikenet.model.agent import transitions_of
-from spikenet.model.decay import clocks_of, decays_of
+from spikenet.model.decay import clocks_of, moving_fields_of
 from spikenet.model.draws import outcomes_of
 from spikenet.model.graph import Graph, as_amount
 from spikenet.model.hooks.agent_state import State, capture, fields_of, replace, restore
@@ -49,7 +49,7 @@ def _aged(state: State, time: float) -> State:
     """Let the clocks grow, and move the decaying fields by a matrix exponential."""
     now = fields_of(state)
     changes = {name: now[name] + time for name in clocks_of(state[0])}
-    if names := tuple(name for name in decays_of(state[0]) if name not in changes):
+    if names := tuple(name for name in moving_fields_of(state[0]) if name not in changes):
         matrix, rest = _linear_system(state, names)
         start = np.array([now[name] for name in names], dtype=float)
         shares = linalg.expm(matrix * time)
@@ -62,7 +62,7 @@ def _aged(state: State, time: float) -> State:
 @functools.lru_cache(maxsize=64)
 def _linear_system(state: State, names: tuple[str, ...]) -> tuple[Floats, Floats]:
     """Return the matrix A and the rest r with which some decaying fields obey x' = A (x − r)."""
-    decays, unit = [decays_of(state[0])[name] for name in names], np.eye(len(names))
+    decays, unit = [moving_fields_of(state[0])[name] for name in names], np.eye(len(names))
     # Each toward is linear, so its values at 0 and at the unit vectors tell all of it.
     points = [dict(zip(names, row, strict=True)) for row in [0 * unit[0], *unit]]
     probes = [restore(replace(state, **point)) for point in points]

@@ -66,7 +66,7 @@ def decaying(
         rate if callable(rate) else ConstantRate(validate.non_negative("rate", rate)),
         toward if callable(toward) else ConstantRate(validate.real("toward", toward)),
     )
-    return _moving_field(default, decay)
+    return _declare_moving(default, decay)
 
 
 def clock(default: float = 0.0) -> Any:
@@ -91,10 +91,10 @@ def clock(default: float = 0.0) -> Any:
     ...     def reset(self):
     ...         self.age = 0.0
     """
-    return _moving_field(default, Clock(ConstantRate(0.0), ConstantRate(0.0)))
+    return _declare_moving(default, Clock(ConstantRate(0.0), ConstantRate(0.0)))
 
 
-def _moving_field(default: Any, decay: Decay) -> Any:
+def _declare_moving(default: Any, decay: Decay) -> Any:
     if default is not attrs.NOTHING and not isinstance(default, attrs.Factory):  # type: ignore[arg-type]
         default = validate.real("default", default)
     return attrs.field(
@@ -106,7 +106,7 @@ def _moving_field(default: Any, decay: Decay) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def decays_of(cls: type) -> dict[str, Decay]:
+def moving_fields_of(cls: type) -> dict[str, Decay]:
     """Return by name the fields of a class that move between events, its clocks among them."""
     return {f.name: f.metadata[DECAY] for f in attrs.fields(cls) if DECAY in f.metadata}
 
@@ -114,22 +114,22 @@ def decays_of(cls: type) -> dict[str, Decay]:
 @functools.lru_cache(maxsize=256)
 def clocks_of(cls: type) -> tuple[str, ...]:
     """Return the names of the clocks of a class."""
-    return tuple(name for name, decay in decays_of(cls).items() if isinstance(decay, Clock))
+    return tuple(name for name, decay in moving_fields_of(cls).items() if isinstance(decay, Clock))
 
 
-def decaying_field(network: Network) -> str:
+def moving_field(network: Network) -> str:
     """Return a decaying field or a clock, as in "Fading.potential", or "" if there is none."""
-    return next((field for field, _ in _moving_fields(network)), "")
+    return next((field for field, _ in _all_moving_fields(network)), "")
 
 
 def motion_in_words(network: Network) -> str:
     """Name a field that moves between events, as in "Fading.potential decays"; or return ""."""
-    for field, decay in _moving_fields(network):
+    for field, decay in _all_moving_fields(network):
         return f"{field} is a clock" if isinstance(decay, Clock) else f"{field} decays"
     return ""
 
 
-def _moving_fields(network: Network) -> list[tuple[str, Decay]]:
+def _all_moving_fields(network: Network) -> list[tuple[str, Decay]]:
     states = (*network.neurons.distinct()[0], *network.synapses.distinct()[0])
     classes = dict.fromkeys(state[0] for state in states)
-    return [(f"{c.__name__}.{name}", d) for c in classes for name, d in decays_of(c).items()]
+    return [(f"{c.__name__}.{name}", d) for c in classes for name, d in moving_fields_of(c).items()]

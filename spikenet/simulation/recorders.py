@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spikenet.analysis import Analysis
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.description.cells import Cells
 from spikenet.model.description.paper_parameters import all_cells
 from spikenet.model.network import Cell, Network
@@ -130,7 +130,7 @@ class StateRecorder(BuiltInRecorder):
             raise ValueError("neurons must choose at least one neuron to record")
         super().start(network)
         self._is_chosen = set(self._chosen.tolist())
-        self._decays = bool(decaying_field(network))
+        self._decays = bool(moving_field(network))
         self._acts_at_once = 0 in network.graph.distinct_delays()
         #: The numbers, in the `_caches`, of the chosen agents when they were last noted.
         self._seen = np.full((2, len(self._chosen)), -1)

@@ -314,7 +314,7 @@ class Simulation:
 def _dynamics(analysis: Analysis, seed: int) -> ConstantRates | Thinning:
     """Return what moves a copy of the network."""
     network = analysis.network.copy()
-    if analysis.decaying_field:
+    if analysis.moving_field:
         return Thinning(network, seed)
     if network.graph.has_delays:
         return DelayedConstantRates(network, seed)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spikenet.model.decay import clocks_of, decays_of
+from spikenet.model.decay import clocks_of, moving_fields_of
 from spikenet.model.description.cells import row_of
 from spikenet.model.hooks.agent_state import field_names
 
@@ -18,11 +18,13 @@ def columns_of(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
     return {column: field for column, field in row.items() if isinstance(field, tuple)}
 
 
-def decaying_columns(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
-    """Do as `columns_of`, for the fields that move: the decaying fields and the clocks."""
+def moving_columns(neuron: type, synapse: type) -> dict[str, tuple[int, str]]:
+    """Do as `columns_of`, for the decaying fields and the clocks."""
     columns, classes = columns_of(neuron, synapse).items(), (neuron, synapse)
     return {
-        column: (side, name) for column, (side, name) in columns if name in decays_of(classes[side])
+        column: (side, name)
+        for column, (side, name) in columns
+        if name in moving_fields_of(classes[side])
     }
 
 

@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, NoReturn
 
-from spikenet.model.decay import clocks_of, decays_of
+from spikenet.model.decay import clocks_of, moving_fields_of
 from spikenet.model.hooks.agent_state import State, replace, restore
 from spikenet.support import validate
 from spikenet.support.errors import ModelError
@@ -26,7 +26,9 @@ class Equation(NamedTuple):
 def equations_of(state: State) -> dict[str, Equation]:
     """Return the equation of each decaying field, or raise `ModelError` if one is not valid."""
     cls, equations = state[0], {}
-    agent = restore(replace(state, **{name: _Linear(0.0, {name: 1.0}) for name in decays_of(cls)}))
+    agent = restore(
+        replace(state, **{name: _Linear(0.0, {name: 1.0}) for name in moving_fields_of(cls)})
+    )
 
     def value_of(function: Callable[[Any], Any], name: str, error: Callable[..., Exception]) -> Any:
         try:
@@ -35,7 +37,7 @@ def equations_of(state: State) -> dict[str, Equation]:
             function(restore(state))  # An error that plain numbers give too is the model's own.
             raise error(cls, name, cause.args if isinstance(cause, _NotLinear) else ()) from None
 
-    for name, decay in decays_of(cls).items():
+    for name, decay in moving_fields_of(cls).items():
         if name in clocks_of(cls):
             continue
         field = f"{cls.__name__}.{name}"

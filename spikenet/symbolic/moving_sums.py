@@ -15,7 +15,7 @@ from spikenet.model.conditions.linear_tests import linear_tests
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.quantities import Term
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.columns import decaying_columns
+from spikenet.symbolic.columns import moving_columns
 from spikenet.symbolic.fading import STEADY, Mode, mode_at
 from spikenet.symbolic.flow import Curve
 from spikenet.symbolic.sum_arrays import crossing_search
@@ -46,7 +46,7 @@ class Tests:
 
     def require_steady_selection(self, neuron: type, synapse: type) -> None:
         """Refuse to count cells by a decaying field."""
-        decaying = decaying_columns(neuron, synapse)
+        decaying = moving_columns(neuron, synapse)
         for term in (term for terms in self.terms for _, term in terms):
             if moving := decaying.keys() & term.selection.keys():
                 name = min(moving)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-from spikenet.model.decay import clocks_of, decays_of
+from spikenet.model.decay import clocks_of, moving_fields_of
 from spikenet.model.draws import answering, drawing
 from spikenet.model.graph import as_amount
 from spikenet.model.hooks.agent_state import State, field_names, restore
@@ -95,7 +95,7 @@ class Hooks:
         self._rates = rates_of(cls)
         #: The name of each kind of event that the agent makes by itself.
         self.kinds = tuple(self._rates)
-        self.moving_places = [field_names(cls).index(name) for name in decays_of(cls)]
+        self.moving_places = [field_names(cls).index(name) for name in moving_fields_of(cls)]
         self._steady_places = [
             k for k in range(len(field_names(cls))) if k not in self.moving_places
         ]

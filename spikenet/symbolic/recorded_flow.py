@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from spikenet.model.hooks.agent_state import field_names
 from spikenet.model.network import Cell
 from spikenet.support.array_types import Bools, Floats, Ints
-from spikenet.symbolic.columns import decaying_columns
+from spikenet.symbolic.columns import moving_columns
 from spikenet.symbolic.fading import mode_at
 from spikenet.symbolic.flow import Flow
 
@@ -37,7 +37,7 @@ class RecordedFlow:
     def of(cls, cells: Sequence[Cell]) -> "RecordedFlow":
         """Return the flow of some cells. A field that a cell lacks gets the rate 0 there."""
         classes = {(neuron[0], synapse[0]) for neuron, synapse in cells}
-        columns = {pair: decaying_columns(*pair) for pair in classes}
+        columns = {pair: moving_columns(*pair) for pair in classes}
         names = sorted({name for of_pair in columns.values() for name in of_pair})
         rates, rests = np.zeros((2, len(names), len(cells)))
         is_clock = np.zeros(rates.shape, dtype=bool)

@@ -10,9 +10,9 @@ from spikenet.model.conditions.evaluation import ConditionTest
 from spikenet.model.conditions.linear_tests import exact, linear_tests
 from spikenet.model.conditions.logic import Comparison, Condition, Joined, Negated
 from spikenet.model.criterion import Criterion
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.network import Cell, Network
-from spikenet.symbolic.columns import clock_columns, decaying_columns
+from spikenet.symbolic.columns import clock_columns, moving_columns
 from spikenet.symbolic.python_hooks import HooksByClass, hooks_for_a_run
 
 # Two sides count as equal if they differ by this share of the size of their terms.
@@ -29,14 +29,14 @@ def is_surely_extinct(network: Network, criterion: Criterion) -> bool:
 
 def refuse_level_at_rest(conditions: Sequence[Condition], network: Network) -> None:
     """Refuse a comparison that only rounding would make true, as the fields come to rest."""
-    if not conditions or not decaying_field(network):
+    if not conditions or not moving_field(network):
         return
     (cells, which), hooks = network.cells(), hooks_for_a_run()
     at_rest = [
         tuple(hooks[state[0]].flow(state).at_rest(state) for state in cell) for cell in cells
     ]
     rested = network.with_cells(cast(list[Cell], at_rest), which)
-    decaying = {name for a, b in cells for name in decaying_columns(a[0], b[0])}
+    decaying = {name for a, b in cells for name in moving_columns(a[0], b[0])}
     clocks = {name for a, b in cells for name in clock_columns(a[0], b[0])}
     for comparison in (part for whole in conditions for part in _met_at_equality(whole)):
         fields = {term.field for _, term in comparison.excess.terms}

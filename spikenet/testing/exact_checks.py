@@ -15,7 +15,7 @@ from spikenet.lumping.chain import Chain, lump
 from spikenet.lumping.irreducibility_proof import legal_steps
 from spikenet.lumping.neuron_chain import neuron_chain
 from spikenet.lumping.plain_dynamics import Clock
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.graph import Graph
 from spikenet.model.network import Cell, Network
 from spikenet.simulation.dynamics import ARRIVAL, Event
@@ -57,7 +57,7 @@ def follow(network: Network, seed: int, events: int) -> Iterator[tuple[list[Cloc
     Yields each event, with all that the agents could have done in its place.
     """
     sim, cells = Simulation(network, rng=seed, recorders=[]), plain_dynamics.cells_of(network)
-    decays = bool(decaying_field(network))
+    decays = bool(moving_field(network))
     same = nearly_equal if decays else operator.eq
     in_flight: list[_Arrival] = []
     for count in range(1, events + 1):

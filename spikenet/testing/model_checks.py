@@ -13,7 +13,7 @@ from spikenet.analysis import Analysis
 from spikenet.lumping.chain import MAX_STATES, Chain, lump
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.conditions.parser import read_condition
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Network
 from spikenet.simulation.simulation import Simulation
@@ -198,7 +198,7 @@ class _Checker:
 
     def clocks(self) -> str:
         test, size, each = statistical_checks.clocks_keep_time, 8, 25
-        if decaying_field(self.network):
+        if moving_field(self.network):
             test, size, each = field_checks.rescaled_waits_are_exponential, 3, 10
         sample = self.reached.sample(max(size, len(self.reached.populations)))
         with self._blaming(sample):

@@ -12,7 +12,7 @@ from spikenet.lumping.plain_dynamics import aged, clocks
 from spikenet.lumping.tables.cell_walk import CellWalk, Pair
 from spikenet.model.agent import transitions_of
 from spikenet.model.agent_list import AgentList
-from spikenet.model.decay import clocks_of, decaying_field, decays_of
+from spikenet.model.decay import clocks_of, moving_field, moving_fields_of
 from spikenet.model.graph import Graph
 from spikenet.model.hooks.agent_state import restore
 from spikenet.model.network import Cell, Network, require_network
@@ -76,7 +76,7 @@ class ReachedCells:
             if amounts and not self.finite:
                 break
         self.left_out = len(set(present) - seen)
-        self.finite &= not decaying_field(network)
+        self.finite &= not moving_field(network)
         self.blocks = self._by_block(network) if graph.has_blocks else {}
 
     @property
@@ -194,7 +194,7 @@ def _ageing(hooks: HooksByClass, cell: Cell) -> Iterator[tuple[str, Cell]]:
 
     A cell with a clock also waits until after each switch of a rate, and for one unit of time.
     """
-    decays = [(state, decay) for state in cell for decay in decays_of(state[0]).values()]
+    decays = [(state, decay) for state in cell for decay in moving_fields_of(state[0]).values()]
     rates = [decay.rate(restore(state)) for state, decay in decays]
     times = {1 / rate for rate in rates if rate > 0}
     for state in (state for state in cell if clocks_of(state[0])):

@@ -20,7 +20,7 @@ import spikenet as sn
 from spikenet.model import ModelError
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.simulation import assign, drive, follow, inputs, silence
-from spikenet.simulation.constant_rates import extinction
+from spikenet.simulation.constant_rates import doom
 from spikenet.variants import ContactNeuron, ContactSynapse, HawkesNeuron, ReliableSynapse
 
 NET = paper_network(4, 2, 5)
@@ -273,8 +273,8 @@ def test_memory_stays_flat_under_inputs_that_no_spike_follows(network):
 
 def test_doom_is_found_at_a_flat_cost_while_a_rate_follows_a_signal():
     signal = sn.signal(np.arange(400) * 1e-4, np.linspace(1, 9, 400))
-    network, read = paper_network(6, 2, 5), extinction._Field._value
-    with mock.patch.object(extinction._Field, "_value", autospec=True, side_effect=read) as spy:
+    network, read = paper_network(6, 2, 5), doom._LevelReader._value
+    with mock.patch.object(doom._LevelReader, "_value", autospec=True, side_effect=read) as spy:
         sim = sn.Simulation(network, rng=1, stimuli=[follow(loss_rate=signal)]).run(0.04)
     assert spy.call_count < 20 * 400
     paper = Parameters(6, 2, 10, 9)

@@ -48,10 +48,10 @@ def resume(
             old["list of stimuli"] = digest([*stimuli, ("", old_formats.classes_of(network))])
         return identity | old
 
-    decay_unknown = store.has_old_format and analysis.decaying_field
+    decay_unknown = store.has_old_format and analysis.moving_field
     done = store.resume(identity, old_identity)
     if decay_unknown:
-        store.warn_of_unknown_decay(analysis.decaying_field)
+        store.warn_of_unknown_decay(analysis.moving_field)
     return done
 
 

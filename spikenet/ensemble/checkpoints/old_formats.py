@@ -27,7 +27,7 @@ def network_of_replicates(analysis: Analysis, engine: Engine, last_time: float) 
     network = analysis.network
     if isinstance(engine, TableEngine):
         dynamics = _table_on_graph(network, engine) if engine.name == "table" else ""
-    elif analysis.decaying_field:
+    elif analysis.moving_field:
         dynamics = digest(network.cells()[1], classes_of(network))
     else:
         dynamics = digest(network.cells()[1], _first_events(network, last_time))

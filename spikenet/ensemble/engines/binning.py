@@ -15,7 +15,7 @@ from spikenet.model.description.cells import BETWEEN, Cells, Row
 from spikenet.model.description.class_names import Names
 from spikenet.model.network import Network
 from spikenet.support.array_types import Floats, Ints
-from spikenet.symbolic.columns import columns_of, decaying_columns
+from spikenet.symbolic.columns import columns_of, moving_columns
 
 Bin = tuple[Any, ...]
 
@@ -44,7 +44,7 @@ class Binning:
     def of(cls, network: Network) -> "Binning":
         start, which = present_cells(network)
         pairs = {(neuron[0], synapse[0]) for neuron, synapse in network.cells()[0]}
-        decaying = {(start.names[a], start.names[b]): set(decaying_columns(a, b)) for a, b in pairs}
+        decaying = {(start.names[a], start.names[b]): set(moving_columns(a, b)) for a, b in pairs}
         given = {name: set(values) for name, values in start.columns.items()}
         return cls(start, which, given, decaying, bool(network.populations.any()))
 
@@ -97,7 +97,7 @@ class ColumnBinning:
                 for name, field in columns_of(*group.classes).items()
                 if field in layout.changing
                 and field in group.inputs
-                and name not in decaying_columns(*group.classes)
+                and name not in moving_columns(*group.classes)
             }
             for group in layout.groups
         ]

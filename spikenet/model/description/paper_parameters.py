@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from spikenet.model.agent import checked
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.description.cells import POOLED, Cells
 from spikenet.model.graph import Complete
 from spikenet.model.hooks.agent_state import State, fields_of, replace
@@ -52,7 +52,7 @@ class Parameters:
 
 def recognise(network: Network) -> Parameters | None:
     """Return the parameters if the network behaves as the paper's, whatever its classes."""
-    if network.graph != Complete(1) or decaying_field(network):
+    if network.graph != Complete(1) or moving_field(network):
         return None
     neurons, synapses = network.neurons.distinct()[0], network.synapses.distinct()[0]
     threshold = fields_of(neurons[0])["threshold"]

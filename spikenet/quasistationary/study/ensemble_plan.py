@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from spikenet.analysis import Analysis
 from spikenet.lumping.tables.table import Table
-from spikenet.model.decay import decaying_field
+from spikenet.model.decay import moving_field
 from spikenet.model.network import Network
 from spikenet.quasistationary.study.result import Study
 from spikenet.simulation.simulation import Simulation
@@ -123,7 +123,7 @@ def events_without_table(network: Network, *, compiled: bool) -> float:
 
 def _scheduler_cost(network: Network) -> float:
     """Return the cost of an event. Where fields decay, the hooks of each target run anew."""
-    return 2 + 2 * _targets(network) if decaying_field(network) else 1
+    return 2 + 2 * _targets(network) if moving_field(network) else 1
 
 
 def _targets(network: Network) -> float:
@@ -149,7 +149,7 @@ def _pilot_rate(network: Network, rng: Rng) -> float:
     """Return the highest rate of events that a short simulation shows."""
     sim, times = Simulation(network, rng=rng, recorders=[]), [0.0]
     # Where fields decay, each step also reads every neuron.
-    most = _PILOT_EVENTS / (1 + network.size / 10 if decaying_field(network) else 1)
+    most = _PILOT_EVENTS / (1 + network.size / 10 if moving_field(network) else 1)
     while len(times) <= most and not sim.extinct and sim.step():
         times.append(sim.time)
     stretches = np.diff(times[::_STRETCH])

@@ -112,7 +112,7 @@ def study(
     sim = Simulation(network, rng=stream(seed, _SIMULATION), criterion=rule)
     field, notes = mean_field_and_notes(analysis)
     found = Study(mean_field=field, notes=tuple(notes), trajectory=sim.trajectory, seed=seed)
-    if is_surely_extinct(network, rule) if analysis.decaying_field else sim.extinct:
+    if is_surely_extinct(network, rule) if analysis.moving_field else sim.extinct:
         return attrs.evolve(found, lifetime=Estimate(0.0, 0.0, "exact"))
 
     found = _with_solvers(found, analysis, rule, options, running)

@@ -54,7 +54,7 @@ class SweepCheckpoint(CheckpointFile[Finished]):
         is_old = self.has_old_format
         done = self.resume(identity, lambda: identity | _old_identity(maker)) or {}
         held: dict[int, Task | Point] = {}
-        decaying_field = ""
+        moving_field = ""
         for place in range(max(done, default=-1) + 1):
             task = maker.make(place)
             if place not in done:
@@ -62,11 +62,11 @@ class SweepCheckpoint(CheckpointFile[Finished]):
                     held[place] = task
             elif is_old and isinstance(task, Task):
                 done[place] = Solved(done[place].point, task.analysis.fingerprint)
-                decaying_field = decaying_field or task.analysis.decaying_field
+                moving_field = moving_field or task.analysis.moving_field
             else:
                 self._require_same_point(done[place], task)
-        if decaying_field:
-            self.warn_of_unknown_decay(decaying_field)
+        if moving_field:
+            self.warn_of_unknown_decay(moving_field)
         return done, held
 
     def _require_same_point(self, solved: Solved, task: Task | Point) -> None:

@@ -18,7 +18,7 @@ from spikenet.model.network import Cell, Network
 from spikenet.simulation.thinning.cells import ClockedCell
 from spikenet.simulation.thinning.clocks import Clocks
 from spikenet.simulation.thinning.running_sums import Contribution, RunningSums
-from spikenet.symbolic.columns import clock_columns, columns_of, decaying_columns
+from spikenet.symbolic.columns import clock_columns, columns_of, moving_columns
 from spikenet.symbolic.flow import Curve
 from spikenet.symbolic.moving_sums import Tests
 from spikenet.symbolic.start_checks import refuse_level_at_rest
@@ -113,6 +113,6 @@ class CrossingFinder:
                     for column, (side, name) in columns_of(*classes).items()
                     if column in read
                 },
-                frozenset(decaying_columns(*classes)),
+                frozenset(moving_columns(*classes)),
             )
         return self._columns[classes]

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spikenet.model.decay import decays_of
+from spikenet.model.decay import moving_fields_of
 from spikenet.model.draws import answering
 from spikenet.model.hooks.agent_state import State, field_names, fields_of, restore
 from spikenet.support.errors import NotLumpableError
@@ -141,7 +141,7 @@ class _Tracing:
             way = Way(
                 script,
                 is_rate=self._role is Role.READ,
-                real_fields=decays_of(self._subject.state[0]),
+                real_fields=moving_fields_of(self._subject.state[0]),
                 uncaught=uncaught,
                 needs_restart=self._shadow_caller,
                 may_catch=_is_in_try_or_with,

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import attrs
 
 from spikenet.model.agent import transitions_of
-from spikenet.model.decay import decays_of
+from spikenet.model.decay import moving_fields_of
 from spikenet.model.hooks.agent_state import State, field_names, fields_of
 from spikenet.model.hooks.hook_calls import rate_hook, rates_of
 from spikenet.model.neuron import Neuron
@@ -53,7 +53,7 @@ class Tracer(Generic[Found]):
     def __init__(self, cls: type, work: Callable[[Subject], Found]) -> None:
         self._cls, self._work = cls, work
         self._needed_by_value: set[str] = set()
-        self._numeric = set(decays_of(cls))
+        self._numeric = set(moving_fields_of(cls))
         self._found: dict[Any, Found | UntraceableError] = {}
 
     def of(self, state: State) -> Found:
@@ -70,7 +70,7 @@ class Tracer(Generic[Found]):
             try:
                 self._found[roles] = self._work(Subject(state, unknown, flags))
             except UntraceableError as error:
-                knowable = error.needed <= set(unknown).difference(decays_of(self._cls))
+                knowable = error.needed <= set(unknown).difference(moving_fields_of(self._cls))
                 if not error.numeric and not (error.needed and knowable):
                     self._found[roles] = error
                     raise

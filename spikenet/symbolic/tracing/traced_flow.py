@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import attrs
 
-from spikenet.model.decay import clocks_of, decays_of
+from spikenet.model.decay import clocks_of, moving_fields_of
 from spikenet.symbolic.coupling import chains_of, moving_rate, nonlinear
 from spikenet.symbolic.fading import GROWING, NEAREST, STEADY, Mode
 from spikenet.symbolic.thinning import FOREVER
@@ -72,7 +72,7 @@ class TracedFlow:
     def of(cls, subject: Subject) -> "TracedFlow":
         """Trace the `rate` and the `toward` of each decaying field."""
         agent_class = subject.state[0]
-        moving, clocks = decays_of(agent_class), clocks_of(agent_class)
+        moving, clocks = moving_fields_of(agent_class), clocks_of(agent_class)
         rates, towards = {}, {}
         parts: dict[str, LinearParts] = {}
         for name in (name for name in moving if name not in clocks):
