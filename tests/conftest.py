@@ -4,6 +4,7 @@ import os
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 # Figures are drawn without a display, also in the processes that tests start.
 os.environ["MPLBACKEND"] = "Agg"
@@ -12,6 +13,12 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 # Each claim scales its own number of examples by this over the usual 100.
 settings.register_profile("thorough", max_examples=2000)
+
+# Hypothesis also draws the numbers that it finds in the source of the modules loaded so far. Even
+# with a fixed seed, a test's examples would then depend on the tests that ran before it.
+# No setting turns that off, so the function that collects them is made to return none.
+if hasattr(providers, "Constants"):
+    providers._get_local_constants = providers.Constants
 
 
 @pytest.hookimpl(tryfirst=True)

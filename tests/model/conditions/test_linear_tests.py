@@ -2,7 +2,7 @@
 
 import operator
 
-from hypothesis import given
+from helpers.claims import claim
 from hypothesis import strategies as st
 
 import spikenet as sn
@@ -28,7 +28,7 @@ def joined(parts):
     )
 
 
-@given(st.lists(st.recursive(comparisons, joined, max_leaves=6), max_size=3))
+@claim(st.lists(st.recursive(comparisons, joined, max_leaves=6), max_size=3))
 def test_the_linear_tests_find_the_first_condition_that_holds(conditions):
     tests = linear_tests([condition for condition, _ in conditions])
     for x in range(-4, 5):
