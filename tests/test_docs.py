@@ -56,9 +56,28 @@ def test_every_image_is_shown():
     assert set(pages.IMAGES.rglob("*.*")) == shown
 
 
-def test_no_two_pages_draw_an_image_of_the_same_name():
-    drawn = [image for page in PAGES for image in set(pages.images_drawn(page))]
-    assert len(drawn) == len(set(drawn))
+def test_the_images_are_small():
+    sizes = {image.name: image.stat().st_size for image in pages.IMAGES.rglob("*.*")}
+    assert not {name for name, size in sizes.items() if size > pages.MAX_IMAGE_BYTES}
+
+
+def test_the_index_lists_every_page():
+    index = pages.DOCS / "index.md"
+    assert set(PAGES) - {target for target, _ in links_of(index)} == {index}
+
+
+def test_the_gallery_links_to_every_example_and_shows_its_figure():
+    gallery = pages.DOCS / "gallery.md"
+    assert set(ROOT.glob("examples/**/*.py")) <= {target for target, _ in links_of(gallery)}
+    figures = [pages.GALLERY / f"{example.stem}.png" for example in pages.EXAMPLES]
+    assert sorted(pages.images_shown(gallery)) == sorted(figures)
+
+
+def test_each_image_is_made_by_exactly_one_page_or_example():
+    made = [pages.GALLERY / f"{example.stem}.png" for example in pages.EXAMPLES]
+    for page in PAGES:
+        made += {*pages.images_drawn(page), *pages.images_plotted(page)}
+    assert sorted(made) == sorted(pages.IMAGES.rglob("*.*"))
 
 
 def test_the_errors_page_quotes_messages_that_exist():

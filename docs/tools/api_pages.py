@@ -3,6 +3,7 @@
 The pages stand below api.md in the site's navigation, and the names on api.md link to them.
 """
 
+import functools
 import inspect
 import re
 
@@ -36,6 +37,8 @@ def text_for(module):
     names = sorted(module.__all__, key=lambda name: (name not in sn.__all__, name[0].isupper()))
     if shortcuts := [f"``sn.{name}``" for name in names if is_at_the_top(module, name)]:
         parts.append(f"After ``import spikenet as sn``, you can write {', '.join(shortcuts)}.\n")
+    if module is not sn.model:  # An error that two subpackages offer is documented only once.
+        names = [name for name in names if name not in sn.model.__all__]
     # A submodule comes last, because Sphinx looks for all later names inside it.
     names.sort(key=lambda name: inspect.ismodule(getattr(module, name)))
     return "\n".join(parts + [entry(name, getattr(module, name)) for name in names])
@@ -58,25 +61,42 @@ def list_pages(app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n\n{folder}/*\n```\n"
 
 
-def full_name(name, row_name):
-    """Return the full name of something on api.md, given the first name of its row in a table."""
-    modules = pages.public_modules()
-    for module in modules:
-        if module.__name__ == f"spikenet.{row_name}" and name in module.__all__:
-            return f"{module.__name__}.{name}"
-        if row_name in module.__all__ and name != row_name and name[0].islower():
-            owner = getattr(module, row_name)
-            if inspect.isclass(owner):
-                return f"{module.__name__}.{row_name}.{name}"
-    for module in modules:
-        if name in module.__all__ and (name[0].isupper() or is_at_the_top(module, name)):
-            return f"{module.__name__}.{name}"
-    return f"spikenet.{name}"
+@functools.cache
+def full_names():
+    """Map the short form of each public name to its full form.
+
+    Plots and strategies are left out, as their names are common words such as `means` and `rates`.
+    """
+    return {
+        name: f"{module.__name__}.{name}"
+        for module in pages.public_modules()
+        for name in module.__all__
+        if name[0].isupper() or module not in (sn.plot, sn.testing) or name == "check_model"
+    }
 
 
-def first_name(node):
-    found = re.match(r"(?:sn\.)?([A-Za-z][\w.]*)(\(|$)", node.astext())
-    return found[1] if found else None
+def name_in(literal):
+    """Return the name that a piece of code starts with, such as ``qsd`` in ``qsd(network)``."""
+    found = re.match(r"(?:sn\.)?([A-Za-z][\w.]*)(\(|$)", literal.astext())
+    return found[1] if found else ""
+
+
+def meaning_of(literal):
+    """Return the full name that a piece of code on api.md stands for, or None."""
+    name, row = name_in(literal), literal.parent.parent.parent
+    if not isinstance(row, nodes.row):
+        return full_names().get(name)
+    first = row.next_node(nodes.literal)
+    subject = name_in(first)
+    if subject in full_names() and subject[0].isupper() and name[:1].islower():
+        return f"{full_names()[subject]}.{name}"  # The row lists the members of a class.
+    for module in (sn.plot, sn.testing):
+        table = row.parent.findall(nodes.row)
+        subjects = {name_in(code) for other in table for code in other[0].findall(nodes.literal)}
+        is_about_module = module.__name__ == f"spikenet.{subject}" or subjects <= {*module.__all__}
+        if is_about_module and name in module.__all__:
+            return f"{module.__name__}.{name}"
+    return full_names().get(name)
 
 
 def link_names(app, doctree):
@@ -84,14 +104,21 @@ def link_names(app, doctree):
     if app.env.docname != "api":
         return
     for literal in list(doctree.findall(nodes.literal)):
-        name = first_name(literal)
-        if name and isinstance(literal.parent, nodes.paragraph):
-            row = literal.parent.parent.parent
-            row_name = first_name(row.next_node(nodes.literal)) if row.tagname == "row" else None
-            target = full_name(name, row_name)
+        if isinstance(literal.parent, nodes.paragraph) and (target := meaning_of(literal)):
             link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=target)
+            link["refdoc"] = "api"
             link += literal.deepcopy()
             literal.replace_self(link)
+
+
+def link_to_another_subpackage(app, env, link, text):
+    """Let a docstring link to a public name of any subpackage by its short form."""
+    name, dot, member = link["reftarget"].partition(".")
+    if link.get("refdomain") != "py" or name not in full_names():
+        return None
+    target = full_names()[name] + dot + member
+    python = env.get_domain("py")
+    return python.resolve_xref(env, link["refdoc"], app.builder, "obj", target, link, text)
 
 
 def keep_colons(app, what, name, thing, options, lines):
@@ -105,4 +132,5 @@ def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("source-read", list_pages)
     app.connect("doctree-read", link_names)
+    app.connect("missing-reference", link_to_another_subpackage)
     return {"parallel_read_safe": True}

@@ -38,8 +38,12 @@ def store(source, target):
 
 
 def make_images_of_page(page, folder):
-    pages.run_snippets(page, folder)
-    for image in pages.images_drawn(page):
+    drawn, plotted = pages.images_drawn(page), pages.images_plotted(page)
+    if drawn:
+        pages.run_snippets(page, folder)
+    for arguments in plotted.values():
+        pages.run_python(["-m", "spikenet", *arguments], folder)
+    for image in [*drawn, *plotted]:
         store(folder / image.name, image)
 
 
@@ -64,7 +68,8 @@ def main(arguments=None):
         "folder, such as examples/paper (default: all)",
     )
     names = parser.parse_args(arguments).names
-    sources = [*filter(pages.images_drawn, pages.PAGES), *pages.EXAMPLES]
+    sources = [p for p in pages.PAGES if pages.images_drawn(p) or pages.images_plotted(p)]
+    sources += pages.EXAMPLES
     for name in names:
         if not any(is_named(source, name) for source in sources):
             parser.error(f"{name} is neither an example nor a page that saves and shows a figure")

@@ -7,6 +7,7 @@ import importlib
 import os
 import pkgutil
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -63,6 +64,14 @@ def images_drawn(page):
     """Return the paths of the images that a page shows, and that its own snippets save."""
     code = blocks(page, "python")
     return [image for image in images_shown(page) if f'"{image.name}"' in code]
+
+
+def images_plotted(page):
+    """Map each image that a page shows, and makes with ``spikenet --plot``, to the arguments."""
+    lines = re.findall(r"\bspikenet (\w.* --plot .*)", blocks(page, "bash"))
+    commands = [shlex.split(line, comments=True) for line in lines]
+    shown = images_shown(page)
+    return {image: words for image in shown for words in commands if image.name in words}
 
 
 def run_python(arguments, folder):
