@@ -27,7 +27,7 @@ _RATE = "_spikenet_rate"
 
 
 class Agent:
-    """Base of `Neuron` and `Synapse`. It reads a subclass before attrs rewrites it."""
+    """The base class of `Neuron` and `Synapse`. It checks each subclass for common mistakes."""
 
     __slots__ = ()
 
@@ -59,15 +59,16 @@ class ConstantRate:
 
 
 def transition(*misplaced: Never, rate: Rate | float | None = None) -> Callable[[Method], Method]:
-    """Mark a method of a neuron or a synapse as something that happens by itself.
+    """Mark a method of a neuron or a synapse as an event that happens by itself, at random.
 
-    A subclass may override the method and keep its rate, decorate it again to change the rate, or
-    set the name to None to switch it off.
+    A subclass can override the method, which keeps its rate. It can also decorate the method again
+    to change the rate, or set the name to None to switch the transition off.
 
     Parameters
     ----------
     rate
-        Events per unit of time: a number, or a function of the agent.
+        How often the event happens in a unit of time. Give a number, or a function that takes the
+        neuron or the synapse and returns a number.
 
     Examples
     --------
@@ -130,7 +131,9 @@ def _rate_in_class(cls: type, rate: Rate) -> Rate:
     if hasattr(method, _RATE):  # The transition took over the name of its rate.
         return rate
     if not callable(method):
-        raise ModelError(f"{cls.__name__}.{name} is the rate of a transition, so must be a method")
+        raise ModelError(
+            f"{cls.__name__}.{name} is the rate of a transition, so it must be a method"
+        )
     return cast(Rate, method)
 
 

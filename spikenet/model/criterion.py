@@ -40,8 +40,9 @@ def choose_criterion(
         return "silent"
     if not paper and not whole_chain:
         raise ModelError(
-            "criterion='doomed' is known in closed form for the paper's model only. "
-            "Use criterion='silent', or qsd(method='exact'), which finds it from the whole chain"
+            "criterion='doomed' is known in closed form for the paper's model only. Use "
+            "criterion='silent', or qsd(method='exact'), which finds the doomed states from the "
+            "whole chain"
         )
     return "doomed"
 

@@ -66,7 +66,7 @@ def test_a_limit_that_rounding_would_decide_is_refused():
 
 @pytest.mark.parametrize("rate", [1e-3, 1e-7])
 def test_particles_do_not_call_runs_converged_that_are_too_short(rate):
-    with pytest.warns(SpikenetWarning, match="a change as slow as"):
+    with pytest.warns(SpikenetWarning, match="the slowest change in the network takes"):
         law = sn.qsd(switching(4, 1, rate, rate), "particles", rng=1, effort=0.005, precision=1)
     assert not law.converged
     assert 0.5 < law.relaxation_rate / (2 * rate) < 2

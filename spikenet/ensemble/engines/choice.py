@@ -25,7 +25,7 @@ def choose_engine(analysis: Analysis, request: Request, *, compile_hooks: bool =
     for function in functions:
         _refuse_random_draws(function)
     if functions:
-        reason = "excite, silence, assign, drive, follow and inputs run compiled"
+        reason = "only excite, silence, assign, drive, follow and inputs run compiled"
         return on_scheduler(
             request, network, f"the stimulus {name_of(functions[0])} is a function; {reason}"
         )
@@ -50,8 +50,9 @@ def _refuse_random_draws(action: Any) -> None:
         OutsideReads(Neuron).follow("stimulus", action)
     except ModelError:
         raise ModelError(
-            f"the stimulus {name_of(action)} draws random numbers, which the seed would not fix "
-            "and workers would repeat. Use drive for random input, or a Simulation for each cue"
+            f"the stimulus {name_of(action)} draws random numbers, which the seed would not "
+            "control, and which different workers would repeat. Use drive for random input, or "
+            "run a separate Simulation for each random stimulus"
         ) from None
 
 

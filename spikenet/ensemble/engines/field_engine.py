@@ -168,8 +168,8 @@ def _doom_as_condition(threshold: int) -> Condition:
     """Return the paper's set A, which `Parameters.margin` describes, as a condition."""
     if threshold > _HIGHEST_THRESHOLD:
         raise UntraceableError(
-            f"the compiled hooks test for doom only up to threshold {_HIGHEST_THRESHOLD}; pass "
-            "criterion='silent'"
+            "the compiled hooks can use criterion='doomed' only up to threshold "
+            f"{_HIGHEST_THRESHOLD}; pass criterion='silent'"
         )
     can_spike = count(facilitated=True) + count(potential=threshold, facilitated=False)
     doomed = can_spike <= threshold

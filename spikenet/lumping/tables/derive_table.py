@@ -77,7 +77,9 @@ class StimulusEffects:
             try:
                 yield "a stimulus", change(cell)
             except ValueError as error:
-                raise NotLumpableError(f"a stimulus does not suit every state: {error}") from error
+                raise NotLumpableError(
+                    f"a stimulus cannot be applied to every cell state: {error}"
+                ) from error
 
 
 def _visit_all_cells(
@@ -101,7 +103,7 @@ def _visit_all_cells(
             cells, sent = len(walk.came_from), len(walk.amounts)
             if sent > _MAX_AMOUNTS and cells * sent * len(weights) > 100 * limit:
                 raise NotLumpableError(
-                    f"the table is too large: over {cells:,} cells can each receive "
+                    f"the table is too large: over {cells:,} cell states can each receive "
                     f"{sent:,} amounts. Raise max_cells to allow it"
                 )
 
@@ -115,9 +117,9 @@ def _endless_error(walk: CellWalk) -> NotLumpableError:
             values[f"{state[0].__name__}.{name}"].add(value)
     field = max(values, key=lambda name: len(values[name]))
     return NotLumpableError(
-        f"the model has no finite table: {field} takes {len(values[field]):,} values with no "
-        "end in sight, so it grows without bound or is real-valued. If it does have an end, "
-        "raise max_cells"
+        f"the model has no finite table: {field} takes {len(values[field]):,} values and keeps "
+        "taking new ones, so it seems to grow without bound or to be real-valued. If it does "
+        "have finitely many values, raise max_cells"
     )
 
 

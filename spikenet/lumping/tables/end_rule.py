@@ -127,7 +127,9 @@ def _doom_rule(table: Table, parameters: Parameters) -> EndRule:
     threshold, below = parameters.threshold, np.arange(parameters.threshold + 1)
     if not parameters.spike_rate:
         return silence_rule(table)
-    fits_in_memory(f"the test of doom at threshold {threshold}", 48 * threshold * len(table))
+    fits_in_memory(
+        f"the test for criterion='doomed' at threshold {threshold}", 48 * threshold * len(table)
+    )
     potential, facilitated = (table.cells.column(name) for name in ("potential", "facilitated"))
     weights = (potential >= threshold - below[:, None]) & facilitated.astype(bool)
     weights[-1] |= potential == threshold

@@ -94,8 +94,8 @@ class Selection:
         repeats = len(values) > 2 or values[0] == values[1]
         if repeats and len(values) == size:
             validate.warn(
-                f"neurons holds a 0 or a 1 for each of the {size} neurons, so it is read as a mask "
-                "and not as indices. Give it the type bool to say so"
+                f"neurons holds a 0 or a 1 for each of the {size} neurons, so it is read as a "
+                "mask and not as indices. Convert it to the type bool to confirm that"
             )
             return True
         if (repeats and np.sum(self.present) > 2) or (self.is_array and len(values) == size):

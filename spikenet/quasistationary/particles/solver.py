@@ -249,8 +249,8 @@ class ParticleSolver:
                 there, here = self._walkers.difference(elsewhere.means, means)
                 return (
                     f"{ELSEWHERE}: from a {name} one, {there}, against {here:.3g} from the "
-                    "network's own. The result describes one long-lived state, which may not be "
-                    "the quasi-stationary one"
+                    "network's own start. The result describes one long-lived state, which may "
+                    "not be the quasi-stationary one"
                 )
         return ""
 

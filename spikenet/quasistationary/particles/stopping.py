@@ -52,8 +52,8 @@ def burn_in_problem(time: float, slowest: float, gap: float) -> str:
     if time >= _SETTLING * relaxation:
         return ""
     return (
-        f"the runs had {time:.2g} time units to settle, and the network has a change as slow "
-        f"as {relaxation:.1g}, so the rate and the means may be far off"
+        f"the runs had {time:.2g} time units to settle, but the slowest change in the network "
+        f"takes about {relaxation:.1g}, so the rate and the means may be far off"
     )
 
 
@@ -69,8 +69,8 @@ def precision_problem(losses: Floats, rates: Floats, precision: float) -> str:
         percent = float(f"{100 * error:.{2 if error > 1.1 * precision else 4}g}")
         return (
             f"the extinction rate is known to ±{percent:g}% only, not to the "
-            f"±{100 * precision:g}% asked for; a rough estimate is more often "
-            "too low than too high, and its error bar can hide that"
+            f"±{100 * precision:g}% asked for. A rough estimate is more often too low than too "
+            "high, and its error bar may not show this bias"
         )
     return ""
 
