@@ -61,8 +61,9 @@ def main(arguments=None):
 
     figure = Figure(figsize=(10, 6.5), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    sn.plot.raster(run, above, window=(0, 0.5))
-    sn.plot.psth(run, below, window=(0, 0.5), bin_width=0.002)
+    names = ["excitatory", "inhibitory"]
+    sn.plot.raster(run, above, window=(0.1, 0.2), label=names)
+    sn.plot.psth(run, below, window=(0.1, 0.2), bin_width=0.002, label=names)
     above.set(xlabel="")
     below.set(xlabel="time (s)", ylabel="rate (Hz)")
     figure.savefig(options.output / "balanced_network.png", dpi=150)

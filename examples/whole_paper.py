@@ -73,6 +73,7 @@ def main(arguments=None):
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])
     sn.plot.state_graph(network(size=3), left)
     sn.plot.bifurcation(diagram, right, sweep=exact, facilitated=True)
+    right.set(xlabel="loss rate λ", ylabel="mean number of facilitated synapses")
     figure.suptitle("A partial reset (θ = 2, β = 10): the states of 3 neurons, and the means of 16")
     figure.savefig(options.output / "whole_paper.png", dpi=150)
     return figure

@@ -78,7 +78,8 @@ def main(arguments=None):
     axes = figure.subplot_mosaic("ac;bc", width_ratios=[5, 2], height_ratios=[3, 2])
     times = np.arange(0, CUE[1] + SHOWN + 2 * READOUT - 0.005, 0.01)
     one = trials(net, SHOWN, 1, times, watch=range(ITEMS * SIZE))
-    sn.plot.raster(one.trial(0), axes["a"])
+    names = [f"item {k + 1}{' (cued)' if k == CUED else ''}" for k in range(ITEMS)]
+    sn.plot.raster(one.trial(0), axes["a"], label=[*names, "inhibitory"])
     axes["a"].set(xlabel="")
     axes["b"].sharex(axes["a"])
     draw_synapses(axes["b"], one)

@@ -382,9 +382,11 @@ class Chain:
         return Blocks(states, with_diagonal(rates, leaving), leaving)
 
     def summary(self) -> RegionSummary:
-        """Return a short account of the regions: their sizes, R*'s classes, and the border of A.
+        """Return a short account of the regions, which you can print.
 
-        It follows the definitions of the regions even where the paper's β or λ is 0.
+        It has the size of each region, the number of communicating classes in R*, and the states
+        from which one move leads into A. It follows the general definitions of the regions, even
+        for the paper's model with β = 0 or λ = 0.
         """
         regions = self._regions_by_definition()
         return RegionSummary(

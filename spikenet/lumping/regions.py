@@ -25,10 +25,12 @@ _BORDER_SHOWN = 3
 class RegionSummary:
     """The regions of a chain in a few numbers. Make it with `Chain.summary`, and print it.
 
+    `Chain.regions` defines the three regions R*, R′ and A.
+
     Attributes
     ----------
     cells
-        The columns of a head count.
+        The cell states, one for each column of the head counts.
     sizes
         The numbers of states in R*, R′ and A.
     classes

@@ -63,7 +63,8 @@ class Report:
     skipped
         For each of the others, why not.
     notes
-        What was found out besides: the sizes of the ``"regions"``, and what ``"never happens"``.
+        Further findings. The key ``"regions"`` gives the sizes of the regions, and
+        ``"never happens"`` names any spike or transition that never happens.
     """
 
     passed: dict[str, str]

@@ -32,12 +32,14 @@ REGION_COLOURS = ("#F4D3E4", "#FFFFFF", "#D4D4D4")
 
 
 def state_graph(model: Network | Chain, ax: Axes | None = None) -> Axes:
-    """Draw every head count of a small chain as a box coloured by its region, and every move.
+    """Draw each state of a small chain as a box, and each move as an arrow.
 
-    The regions are those of `Chain.regions`. For the paper's model a box has a column for each
-    potential, with the unfacilitated above the facilitated. For another model a box lists the
-    counts of `Chain.cells`. A number in the corner is the state's row in `matrix_pattern`. Moves
-    that change no count are left out.
+    A box shows head counts, and its colour shows its region, as defined in `Chain.regions`. For the
+    paper's model, a box has a column for each potential, with the unfacilitated neurons above the
+    facilitated ones. For another model, a box lists the counts in the order of `Chain.cells`.
+
+    A number in the corner is the state's row in `matrix_pattern`. Moves that change no count are
+    left out.
 
     Parameters
     ----------

@@ -50,7 +50,7 @@ class AbsorbingChain:
     trusted
         Skip the second start, as the chain is known to have no wells that its labels miss.
     max_sweeps
-        Give up on a class after so many sweeps.
+        Give up on a class after so many iterations.
     """
 
     def __init__(

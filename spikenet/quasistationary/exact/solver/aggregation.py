@@ -1,9 +1,10 @@
-"""Cycles of sweeps and aggregation, which solve the balance of one class.
+"""Cycles of iterations and aggregation, which solve the balance of one class.
 
-Sweeps settle the ratios of states that are near each other, but move weight slowly over long ways
-and hardly at all between wells. So the states are put into groups. The present ratios within each
-group give a smaller chain between the groups, and each is rescaled to its weight in that chain.
-The solution is a fixed point whatever the groups are; they decide only how fast it is reached.
+Iterations settle the ratios of states that are near each other, but move weight slowly over long
+ways and hardly at all between wells. So the states are put into groups. The present ratios within
+each group give a smaller chain between the groups, and each is rescaled to its weight in that
+chain. The solution is a fixed point whatever the groups are; they decide only how fast it is
+reached.
 """
 
 import math
@@ -23,8 +24,8 @@ from spikenet.quasistationary.exact.solver.gauss_seidel import (
 )
 from spikenet.support.array_types import Floats, Ints
 
-#: The sweeps of one cycle, with groups by labels and with groups by flows.
-LABEL_SWEEPS, FLOW_SWEEPS = 6, 2
+#: The iterations of one cycle, with groups by labels and with groups by flows.
+LABEL_ITERATIONS, FLOW_ITERATIONS = 6, 2
 #: Elimination among more groups than this would cost more than it saves.
 _MOST_GROUPS = 1500
 #: Groups by flows are grouped again until there are no more than this.
@@ -36,15 +37,15 @@ _REDUCTION = 0.01
 class FewGroups:
     """Groups that are few enough to find their weights by elimination."""
 
-    def __init__(self, block: Block, groups: Ints, sweeps: int) -> None:
-        self.sweeps, self._count = sweeps, int(groups.max()) + 1
+    def __init__(self, block: Block, groups: Ints, iterations: int) -> None:
+        self.iterations, self._count = iterations, int(groups.max()) + 1
         self._groups = groups.astype(np.uint16, copy=False)
         self._of_all = np.full(block.span, self._count, dtype=np.uint16)
         self._of_all[block.members] = groups
 
     def cycle(self, balance: Balance, x: Floats) -> None:
         """Improve x in place."""
-        relax(balance, x, self.sweeps)
+        relax(balance, x, self.iterations)
         block, source, shift = balance
         flows, sums = np.zeros((self._count, self._count + 1)), np.zeros((2, self._count))
         add_group_flows(block, x, self._of_all, flows, sums)
@@ -61,7 +62,7 @@ class FewGroups:
 class NestedGroups:
     """Small groups, whose chain is in turn improved by two cycles on groups of groups."""
 
-    sweeps = FLOW_SWEEPS
+    iterations = FLOW_ITERATIONS
 
     def __init__(self, block: Block, groups: Ints, x: Floats) -> None:
         self._groups, self._pattern = groups, _Pattern(block.matrix(), groups)
@@ -70,7 +71,7 @@ class NestedGroups:
 
     def cycle(self, balance: Balance, x: Floats) -> None:
         """Improve x in place."""
-        relax(balance, x, self.sweeps)
+        relax(balance, x, self.iterations)
         block, source, shift = balance
         weights = _added(self._groups, x)
         entering = None if source is None else _added(self._groups, source)
@@ -88,10 +89,10 @@ class NestedGroups:
 
 
 def by_labels(block: Block, labels: Ints) -> FewGroups:
-    """Group by labels, as finely as keeps the elimination at about the cost of a sweep."""
+    """Group by labels, as finely as keeps the elimination at about the cost of an iteration."""
     moves = len(block.rates) * len(block.members) // block.span
     most = min(max(math.isqrt(moves) // 2, _FEW_GROUPS), _MOST_GROUPS)
-    return FewGroups(block, grouping.by_labels(labels, most), LABEL_SWEEPS)
+    return FewGroups(block, grouping.by_labels(labels, most), LABEL_ITERATIONS)
 
 
 def by_flows(block: Block, x: Floats) -> FewGroups | NestedGroups:
@@ -103,7 +104,7 @@ def by_flows(block: Block, x: Floats) -> FewGroups | NestedGroups:
         flows = _Pattern(matrix, groups).added(np.repeat(x, np.diff(block.starts)) * block.rates)
         groups = grouping.by_flows(flows, np.ones(count))[groups]
     if count <= _FEW_GROUPS:
-        return FewGroups(block, groups, FLOW_SWEEPS)
+        return FewGroups(block, groups, FLOW_ITERATIONS)
     return NestedGroups(block, groups, x)
 
 

@@ -1,8 +1,8 @@
-"""Gauss-Seidel sweeps over one communicating class of a sparse chain.
+"""Gauss-Seidel iterations over one communicating class of a sparse chain.
 
-A sweep is in *push* form. ``inflow[i]`` holds what has flowed into state i and not yet left it. A
-visit turns that into an occupation and pushes it on along i's moves, so one sweep follows every
-path up to its next move to an earlier state. Only positive numbers are added, so the smallest
+An iteration is in *push* form. ``inflow[i]`` holds what has flowed into state i and not yet left
+it. A visit turns that into an occupation and pushes it on along i's moves, so one iteration follows
+every path up to its next move to an earlier state. Only positive numbers are added, so the smallest
 probability keeps its relative precision.
 """
 
@@ -80,18 +80,18 @@ def relative_change(before: Floats, after: Floats) -> float:
         return float(np.abs(np.log(extremes)).max())
 
 
-def relax(balance: Balance, x: Floats, sweeps: int) -> None:
+def relax(balance: Balance, x: Floats, iterations: int) -> None:
     """Bring x nearer to the solution, in place."""
     block, source, shift = balance
     inflow = np.zeros(block.span)
     # The first pass only finds what the backward moves carry.
-    for update in [False] + [True] * sweeps:
-        rate = _sweep(block, x, inflow, np.empty(0) if source is None else source, shift, update)
+    for update in [False] + [True] * iterations:
+        rate = _iterate(block, x, inflow, np.empty(0) if source is None else source, shift, update)
         shift = rate if source is None else shift
 
 
 @kernel
-def _sweep(
+def _iterate(
     block: Block, x: Floats, inflow: Floats, source: Floats, shift: float, update: bool
 ) -> float:
     """Visit each member once, and return the mean leak under x."""

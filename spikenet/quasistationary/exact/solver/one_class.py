@@ -43,8 +43,8 @@ _EXTRAPOLATED = 2_000_000
 _LEAST_CHANGE = 1e-11
 #: Groups by flows are made anew after so many cycles; the last number repeats.
 _REGROUPING = (2, 6, 30, 60)
-#: By default a start is given up after so many sweeps.
-_MOST_SWEEPS = 2000
+#: By default a start is given up after so many iterations.
+_MOST_ITERATIONS = 2000
 #: From this size on, the two starts are worth a thread each.
 _THREADED = 20_000
 
@@ -130,23 +130,23 @@ class ClassSolver:
                 yield x if changes[-1] < _LEAST_CHANGE else None
                 x = anderson.extrapolate(before, x)
             if self.max_sweeps:
-                self._check_budget(len(changes) * level.sweeps, changes[-1])
+                self._check_budget(len(changes) * level.iterations, changes[-1])
 
     def _flow_cycles(self, balance: Balance, x: Floats) -> Run:
-        relax(balance, x, aggregation.LABEL_SWEEPS)
-        sweeps = 0
+        relax(balance, x, aggregation.LABEL_ITERATIONS)
+        iterations = 0
         for length in itertools.chain(_REGROUPING, itertools.repeat(_REGROUPING[-1])):
             level, anderson = aggregation.by_flows(balance.block, x), Anderson()
             for _ in range(length):
                 before = x.copy()
-                change, sweeps = _cycle(level, balance, x), sweeps + level.sweeps
+                change, iterations = _cycle(level, balance, x), iterations + level.iterations
                 yield x if change < _LEAST_CHANGE else None
-                self._check_budget(sweeps, change)
+                self._check_budget(iterations, change)
                 x = anderson.extrapolate(before, x)
 
-    def _check_budget(self, sweeps: int, change: float) -> None:
-        most = self.max_sweeps or _MOST_SWEEPS
-        if sweeps >= most:
+    def _check_budget(self, iterations: int, change: float) -> None:
+        most = self.max_sweeps or _MOST_ITERATIONS
+        if iterations >= most:
             raise ConvergenceError(
                 f"the exact solver has not converged in {most:,} iterations: the relative change "
                 f"of the probabilities is still {change:.1e}. Raise max_sweeps"
