@@ -56,8 +56,8 @@ def psth(
 
     Each population has a curve. The rate is the mean over all trials, including those that are
     extinct. The band is two standard errors. It comes from the differences between the trials, so a
-    single run has no band. The duration of a drive is shaded, and a dotted line marks the time of
-    each other stimulus.
+    single run has no band. An input that lasts, such as a drive, is shaded. A dotted line marks
+    each action, such as `excite`.
 
     Parameters
     ----------
