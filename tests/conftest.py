@@ -1,6 +1,7 @@
 """Settings for every test. ``--hypothesis-profile=thorough`` draws 20 times the examples."""
 
 import os
+import sys
 
 import pytest
 from hypothesis import settings
@@ -10,6 +11,9 @@ from hypothesis.internal.conjecture import providers
 os.environ["MPLBACKEND"] = "Agg"
 # Tests run side by side, and BLAS threads that wait for a busy core slow them severalfold.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Many tests start Python. Without stored bytecode, each would compile scipy and numba anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 # Each claim scales its own number of examples by this over the usual 100.
 settings.register_profile("thorough", max_examples=2000)

@@ -25,7 +25,12 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
-@each([page for page in PAGES if blocks(page, "python")])
+def slow_unless_read_first(page):
+    first = page.name in ("README.md", "first-lifetime.md")
+    return pytest.param(page, marks=[] if first else [pytest.mark.slow])
+
+
+@each([slow_unless_read_first(page) for page in PAGES if blocks(page, "python")])
 def test_the_snippets_run_and_print_what_their_comments_show(page, tmp_path):
     printed = pages.run_snippets(page, tmp_path).splitlines()
     assert all((tmp_path / image.name).exists() for image in pages.images_drawn(page))

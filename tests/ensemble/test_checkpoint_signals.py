@@ -109,6 +109,7 @@ def test_a_process_that_is_killed_or_interrupted(engine, name, seed, path, tmp_p
     assert assert_resumes(path, network(engine), seed).engine == engine
 
 
+@pytest.mark.slow
 def test_a_busy_process_that_is_killed_twice(path, tmp_path):
     script = "sn.replicate(network('paper', 0), 10**6, [0, 1e5], rng=3, checkpoint='run.npz')"
     counts = [0]

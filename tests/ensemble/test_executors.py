@@ -111,7 +111,7 @@ def processes():
         yield executor
 
 
-@pytest.fixture(params=["threads", "processes", "client"])
+@pytest.fixture(params=["threads", pytest.param("processes", marks=pytest.mark.slow), "client"])
 def executor(request):
     return request.getfixturevalue(request.param)
 
@@ -151,6 +151,7 @@ def test_the_particle_solver_equals_the_local_one(net, executor):
     assert sn.qsd(net, executor=executor, **call) == sn.qsd(net, **call)
 
 
+@pytest.mark.slow
 def test_the_particle_solver_with_a_subclass(client, networks):
     call = {"method": "particles", "rng": 1, "effort": 0.002, "runs": 4}
     assert sn.qsd(networks["table"], executor=client, **call) == sn.qsd(networks["table"], **call)
@@ -177,6 +178,7 @@ def test_the_users_class_is_left_as_it_is(executor, networks):
     assert all(vars(cls)[name] is member for name, member in before.items())
 
 
+@pytest.mark.slow
 def test_a_module_that_the_workers_lack(client, tmp_path, monkeypatch):
     (tmp_path / "lab_models.py").write_text(SCRIPT)
     monkeypatch.syspath_prepend(tmp_path)

@@ -97,6 +97,7 @@ def test_competing_items(tmp_path):
     assert_fraction(runs.survival, held, 1000)
 
 
+@pytest.mark.slow
 def test_fading_potentials(tmp_path):
     example, figure = run("fading_potentials", tmp_path)
     small, large = figure.axes[1].containers[0].lines[0].get_ydata()
@@ -112,6 +113,7 @@ def test_hawkes_counts(tmp_path, capsys):
     assert_within(found[:, 1], found[:, 3], found[:, 2])
 
 
+@pytest.mark.slow
 def test_calcium_memory(tmp_path):
     _, figure = run("calcium_memory", tmp_path)
     large, small = ([line.get_xydata() for line in ax.lines] for ax in figure.axes)
@@ -120,6 +122,7 @@ def test_calcium_memory(tmp_path):
     assert (small[0][-1] < [1.16, 0.5]).all()
 
 
+@pytest.mark.slow
 def test_balanced_network(tmp_path, capsys):
     example, _ = run("balanced_network", tmp_path)
     rate, variation, *currents = map(float, re.findall(r"\d+\.\d+", capsys.readouterr().out))
@@ -130,6 +133,7 @@ def test_balanced_network(tmp_path, capsys):
     assert (2 < rate < 20, 0.7 < variation < 1.3) == (True, True)
 
 
+@pytest.mark.slow
 def test_working_memory(tmp_path):
     example, figure = run("working_memory", tmp_path)
     recall = next(ax for ax in figure.axes if ax.get_title() == "recall")

@@ -174,6 +174,7 @@ def script(name, *arguments, cwd):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_a_script_runs_alone_from_any_folder(tmp_path):
     done = script("fig01_cell", "--format", "svg", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")

@@ -35,6 +35,7 @@ def test_the_law_of_the_neurons_is_the_exponential_of_the_lumped_generator(netwo
     assert law.extinct[-1] == pytest.approx(shares[~alive].sum(), abs=1e-10)
 
 
+@pytest.mark.slow
 @claim(SMALL, CRITERIA, seeds(), st.just(300), examples=4)
 @example(paper_network(5, 1, 4), "doomed", 0, 2000)
 def test_the_scheduler_has_the_exact_law(network, criterion, seed, runs):
@@ -56,6 +57,7 @@ def test_a_clock_that_is_stopped_and_started_again_forgets_its_old_time(leak_rat
     assert statistical_checks.clocks_keep_time(network, seed, 1500) == 1500
 
 
+@pytest.mark.slow
 @claim(SMALL, CRITERIA, seeds(), st.just(300), examples=4)
 @example(paper_network(5, 1, 4), "doomed", 0, 2000)
 def test_the_simulation_of_z_has_the_exact_law(network, criterion, seed, runs):

@@ -46,11 +46,12 @@ BROAD = ["complete", "uniform", "irregular"]
 LUMPED = ["complete", "uniform", "chance", "paper", "reweighted paper"]
 
 
-def family_claim(families, examples, criteria=None):
-    """Make a test of `(blueprint, criterion, seed)` for each family."""
+def family_claim(families, examples, criteria=None, slow=()):
+    """Make a test of `(blueprint, criterion, seed)` for each family, and mark the slow ones."""
+    cases = [pytest.param(f, marks=[pytest.mark.slow] if f in slow else []) for f in families]
 
     def decorate(check):
-        @pytest.mark.parametrize("family", families)
+        @pytest.mark.parametrize("family", cases)
         def test(family):
             models, usual = FAMILIES[family]
             count = examples if family in BROAD else max(examples // 3, 2)
@@ -165,7 +166,7 @@ def test_an_ensemble_on_the_scheduler_has_the_law_of_brute_force(blueprint, seed
     agreement.assert_ensemble(life, runs)
 
 
-@family_claim(FAMILIES, examples=10, criteria=["silent", "doomed"])
+@family_claim(FAMILIES, examples=10, criteria=["silent", "doomed"], slow=["uniform"])
 def test_the_exact_solver_has_the_limit_of_brute_force(blueprint, criterion, seed):
     life, network = life_of(blueprint, criterion), blueprint.network()
     if life.ended[0]:
@@ -197,7 +198,9 @@ def settles(life):
 
 
 @pytest.mark.filterwarnings("ignore:the particle solver has not converged")
-@family_claim(["uniform", "irregular", "paper", "chance", "blocks"], examples=3)
+@family_claim(
+    ["uniform", "irregular", "paper", "chance", "blocks"], examples=3, slow=[*BROAD, "paper"]
+)
 def test_the_particles_have_the_limit_of_brute_force(blueprint, criterion, seed):
     life, runs = life_of(blueprint, criterion), 16
     assume(not life.ended[0] and settles(life))

@@ -62,6 +62,7 @@ def test_a_race_without_a_table():
     assert_within(race.mean_time, 1 / 45, race.mean_time_stderr)
 
 
+@pytest.mark.slow
 def test_the_particles_find_a_tiny_rate_for_a_floor():
     neuron = BackgroundNeuron(threshold=1, spike_rate=10)
     network, floor = sn.Network.complete(75, neuron, sn.Synapse(loss_rate=5)), ON <= 16
