@@ -18,6 +18,8 @@ from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.support.array_types import Floats
 
 _MARKS = {"fold": ("D", "fold"), "hopf": ("s", "Hopf point")}
+# A branch has faded out if it ends below this share of its highest firing rate.
+_FADED = 1e-3
 
 
 def bifurcation(
@@ -76,11 +78,13 @@ def bifurcation(
     return ax
 
 
-def fold_points(grid: Sweep, make_network: Callable[..., Network], x: str, y: str) -> Floats:
-    """Return the folds of the mean field within a sweep over x and y, as rows (x, y).
+def borders(
+    grid: Sweep, make_network: Callable[..., Network], x: str, y: str
+) -> tuple[Floats, Floats]:
+    """Return the mean field's folds in a sweep over x and y, and where its activity fades out.
 
-    The folds are sought along a parameter with real values, once for each value of the other. Each
-    curve of folds comes in one run of rows, and a row of NaN stands between two curves.
+    Both are rows (x, y). They are sought along a parameter with real values, once for each value of
+    the other. Each curve comes in one run of rows, and a row of NaN stands between two curves.
     """
     if not callable(make_network):
         raise TypeError(f"fold must be the sweep's make_network, not {make_network!r}")
@@ -90,17 +94,40 @@ def fold_points(grid: Sweep, make_network: Callable[..., Network], x: str, y: st
     limits = {along: (min(grid.parameters[along]), max(grid.parameters[along]))}
     levels = sorted(grid.parameters[across])
     makers = [functools.partial(make_network, **fixed, **{across: level}) for level in levels]
-    folds = [follow_fixed_points(make, limits).folds for make in makers]
+    diagrams = [follow_fixed_points(make, limits) for make in makers]
+    folds = _joined([diagram.folds for diagram in diagrams], levels)
+    fades = _joined([_fade_points(diagram) for diagram in diagrams], levels)
+    return (folds, fades) if along == x else (folds[:, ::-1], fades[:, ::-1])
+
+
+def _fade_points(diagram: Bifurcation) -> Floats:
+    """Return the parameter's values at which a stable branch falls to the firing rate 0."""
+    low, high = diagram.limits
+    margin = 1e-6 * (high - low)
+    return np.sort(
+        [
+            branch.values[end]
+            for branch in diagram.branches
+            for end in (0, -1)
+            if branch.stable
+            and not branch.ends[end]
+            and low + margin < branch.values[end] < high - margin
+            and branch.firing_rate[end] < _FADED * branch.firing_rate.max()
+        ]
+    )
+
+
+def _joined(values: list[Floats], levels: list[float]) -> Floats:
+    """Join the values found at each level into curves of rows (value, level), with NaN between."""
     rows: list[tuple[float, float]] = []
-    for order in range(max(map(len, folds))):
-        for k, (level, found) in enumerate(zip(levels, folds, strict=True)):
-            # Where the number of folds changes, it is not known which one goes on.
-            if not k or len(found) != len(folds[k - 1]):
+    for order in range(max(map(len, values))):
+        for k, (level, found) in enumerate(zip(levels, values, strict=True)):
+            # Where the number of values changes, it is not known which curve goes on.
+            if not k or len(found) != len(values[k - 1]):
                 rows.append((np.nan, np.nan))
             if order < len(found):
                 rows.append((found[order], level))
-    points = np.reshape(rows, (-1, 2))
-    return points if along == x else points[:, ::-1]
+    return np.reshape(rows, (-1, 2))
 
 
 def _real_parameter(grid: Sweep, x: str, y: str) -> str:

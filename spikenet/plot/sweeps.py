@@ -16,7 +16,7 @@ from matplotlib.patheffects import withStroke
 
 from spikenet.model.network import Network
 from spikenet.plot import style
-from spikenet.plot.bifurcation_diagram import fold_points
+from spikenet.plot.bifurcation_diagram import borders
 from spikenet.quasistationary.sweep.result import Sweep
 from spikenet.support.array_types import Floats
 from spikenet.support.tables import distinct_texts
@@ -100,7 +100,8 @@ def lifetime_map(
         The parameter on the horizontal axis; by default the second one.
     fold
         The function that made the sweep's networks. If you give it, a line shows the folds of the
-        mean field, where two of its fixed points meet and vanish. One of the two parameters must
+        mean field, where two of its fixed points meet and vanish. A second line, with squares,
+        shows where its firing rate falls smoothly to 0, if it does. One of the two parameters must
         have real values.
     """
     varied = [name for name in _names(grid) if len(grid.parameters[name]) > 1]
@@ -109,7 +110,7 @@ def lifetime_map(
         raise ValueError(f"a map needs two parameters that vary, not {varied}; see plot.lifetimes")
     x = _parameter(grid, "x", x, varied[1], varied)
     y = varied[1] if varied[0] == x else varied[0]
-    folds = None if fold is None else fold_points(grid, fold, x, y)
+    lines = None if fold is None else borders(grid, fold, x, y)
     ax = style.axes(ax)
     across, up = _axis(ax.xaxis, x, grid.parameters[x]), _axis(ax.yaxis, y, grid.parameters[y])
     shape = [len(grid.parameters[name]) for name in varied]
@@ -131,14 +132,21 @@ def lifetime_map(
         colour = style.THEORY if kind == "not converged" else style.DATA
         ax.plot(across[columns], up[rows], **_look(marker, colour, kind))
     keys = _keys(grid)
-    if folds is not None:
-        label = "mean-field fold" if len(folds) else "no mean-field fold in this range"
-        outline = [withStroke(linewidth=3.5, foreground=style.DATA)]
-        keys += ax.plot(
-            *folds.T, ".-", color="white", path_effects=outline, label=label, gid="fold"
-        )
+    if lines is not None:
+        keys += _draw_borders(ax, *lines)
     style.legend(ax, keys)
     return ax
+
+
+def _draw_borders(ax: Axes, folds: Floats, fades: Floats) -> list[Line2D]:
+    outline = [withStroke(linewidth=3.5, foreground=style.DATA)]
+    look: dict[str, Any] = {"color": "white", "path_effects": outline}
+    label = "mean-field fold" if len(folds) else "no mean-field fold in this range"
+    lines = ax.plot(*folds.T, ".-", label=label, gid="fold", **look)
+    if len(fades):
+        label = "mean-field rate falls to 0"
+        lines += ax.plot(*fades.T, "s--", ms=4, label=label, gid="fade", **look)
+    return lines
 
 
 def _names(grid: Sweep) -> list[str]:

@@ -7,7 +7,7 @@ from helpers import paper_network
 import spikenet as sn
 from spikenet.model import ModelError, SpikenetWarning
 from spikenet.quasistationary import critical_ratio
-from spikenet.variants import LeakyNeuron
+from spikenet.variants import LeakyNeuron, ReliableSynapse
 
 READY = {"potential": 1, "facilitated": True}
 
@@ -60,6 +60,21 @@ def test_the_map_draws_the_fold(x, ax):
     sn.plot.lifetime_map(grid, ax, x=x, fold=paper)
     points = line(ax, "mean-field fold").get_xydata()[1:, :: 1 if x == "loss_rate" else -1]
     assert points == pytest.approx(np.array([[10 * critical_ratio(n, 1), n] for n in (4, 5, 6)]))
+    assert "fade" not in [line.get_gid() for line in ax.lines]
+
+
+@pytest.mark.parametrize("x", ["leak_rate", "size"])
+def test_the_map_draws_where_the_activity_fades_out_with_no_fold(x, ax):
+    def reliable(size, leak_rate):
+        neuron = LeakyNeuron(threshold=1, spike_rate=10, leak_rate=leak_rate)
+        return sn.Network.complete(size, neuron, ReliableSynapse())
+
+    grid = sn.sweep(reliable, {"size": [3, 4, 9], "leak_rate": [5.0, 45.0]}, workers=1)
+    sn.plot.lifetime_map(grid, ax, x=x, fold=reliable)
+    points = line(ax, "mean-field rate").get_xydata()[:, :: 1 if x == "leak_rate" else -1]
+    # With z active neurons, dz/dt = 10 z (N - z) - (10 + leak_rate) z. So the activity ends at
+    # the leak rate 10 (N - 1), which for N = 9 lies outside the map.
+    assert points[~np.isnan(points[:, 0])] == pytest.approx(np.array([[20, 3], [30, 4]]), rel=1e-4)
 
 
 def test_a_fold_needs_a_parameter_with_real_values(ax):

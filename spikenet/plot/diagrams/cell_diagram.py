@@ -30,6 +30,9 @@ def transition_diagram(model: Network | Chain | Table, ax: Axes | None = None) -
     ring, or from left to right if there are fewer than four. Each population has a diagram of its
     own. An input that changes nothing has no arrow.
 
+    A circle is a state with a facilitated synapse, and a square is one without. If a hook makes a
+    random draw, each state that it can lead to gets an arrow, with its share of the rate.
+
     Parameters
     ----------
     model
