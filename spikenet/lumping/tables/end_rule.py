@@ -5,6 +5,7 @@ and so do the kernels that run on a table.
 """
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 import attrs
@@ -16,12 +17,13 @@ from spikenet.lumping.tables.rule_arrays import EndRule as EndRule
 from spikenet.lumping.tables.table import Table
 from spikenet.model.conditions.linear_tests import (
     NONE_HOLDS,
+    Exact,
     LinearTest,
     condition_of,
     linear_tests,
 )
 from spikenet.model.conditions.logic import Condition
-from spikenet.model.conditions.quantities import Quantity, as_fraction
+from spikenet.model.conditions.quantities import Quantity, Term, as_fraction
 from spikenet.model.criterion import Criterion
 from spikenet.model.description.paper_parameters import Parameters
 from spikenet.support.array_types import Ints
@@ -81,13 +83,13 @@ class Ending:
 
     def checked(self, table: Table, counts: Ints) -> "Ending":
         """Refuse conditions that do not suit the table, and name their classes as it does."""
-        heads = np.bincount(table.populations, counts)
+        heads = np.bincount(table.populations, counts).astype(int).astype(object)
         firsts = np.searchsorted(table.populations, np.arange(len(heads)))
 
         def span(quantity: Quantity) -> tuple[float, float]:
-            weights = quantity.weights(table.cells)
+            weights = np.array(_exact_weights(quantity.exact_terms(), table), dtype=object)
             low, high = (heads @ end.reduceat(weights, firsts) for end in (np.minimum, np.maximum))
-            return float(as_fraction(float(low))), float(as_fraction(float(high)))
+            return float(low), float(high)
 
         for condition in self.conditions:
             condition._require_matches(table.cells, span)
@@ -140,12 +142,18 @@ def _doom_rule(table: Table, parameters: Parameters) -> EndRule:
     return rule
 
 
-def _in_integers(test: LinearTest, table: Table, size: int) -> tuple[Ints, int]:
-    """Return whole weights and a limit, such that weights @ counts <= limit where a test passes."""
+def _exact_weights(terms: Iterable[tuple[Exact, Term]], table: Table) -> list[Fraction]:
+    """Return what each cell adds to a sum of terms, with no rounding error."""
     weights = [Fraction(0)] * len(table)
-    for factor, term in test.terms:
+    for factor, term in terms:
         values = map(as_fraction, term.values(table.cells).tolist())
         weights = [weight + factor * v for weight, v in zip(weights, values, strict=True)]
+    return weights
+
+
+def _in_integers(test: LinearTest, table: Table, size: int) -> tuple[Ints, int]:
+    """Return whole weights and a limit, such that weights @ counts <= limit where a test passes."""
+    weights = _exact_weights(test.terms, table)
     largest = max(map(abs, weights)) or Fraction(1)
     unit = Fraction(
         math.gcd(*(w.numerator for w in weights)) or 1, math.lcm(*(w.denominator for w in weights))

@@ -65,6 +65,18 @@ def test_in_the_fields_kernel(graph, values, condition, holds):
     assert runs.extinction_times.tolist() == [0 if holds else math.inf] * 5
 
 
+@pytest.mark.parametrize(("values", "condition", "holds"), CASES)
+def test_on_a_table(values, condition, holds):
+    def run():
+        return sn.replicate(network_of(Steady, values), 5, [1], criterion=condition, workers=1)
+
+    if holds:
+        assert (run().engine, run().extinction_times.tolist()) == ("table", [0] * 5)
+    else:
+        with pytest.raises(ValueError, match="can never hold"):
+            run()
+
+
 @attrs.define(kw_only=True)
 class Shrinking(WithDecay):
     """A spike takes x almost to 0, far below the rounding error of a running sum."""
