@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from spikenet.cli.console import say
+
 #: The network of the paper's rasters, which lives some tens of time units.
 NETWORK = {"neurons": 50, "threshold": 5, "spike_rate": 10.0, "loss_rate": 6.7}
 #: All that flags can say of that network. It has no delay unless one is given.
@@ -69,7 +71,15 @@ class _Numbers(argparse.Action):
     def __call__(
         self, parser: Any, flags: argparse.Namespace, given: Any, flag: str | None = None
     ) -> None:
-        words = listed_words(str(flag), given, fractions=self.dest not in ("neurons", "threshold"))
+        fractions = self.dest not in ("neurons", "threshold")
+        words = listed_words(str(flag), given, fractions=fractions)
+        # Alone, 6,5 is a valid list, so it cannot be refused.
+        is_rate_or_delay = fractions and self.dest in NETWORK_FLAGS
+        if is_rate_or_delay and _DECIMAL_COMMA.fullmatch(text := " ".join(given).strip()):
+            say(
+                "note",
+                f"{flag} {text} is read as two values. For one, write {text.replace(',', '.')}",
+            )
         try:
             found = [self.const(word) for word in words]
         except ValueError:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import spikenet as sn
-from spikenet.cli import commands
+from spikenet.cli import commands, main
 from spikenet.model import ConvergenceError
 
 
@@ -115,6 +115,14 @@ def test_a_decimal_comma_is_refused(line, command):
 def test_commas_between_values_are_not_taken_for_decimal_ones(command):
     found = command("sweep -N 2,3 4 --theta 1 --lambda 0.5,1 2 --beta 5,10 --workers 1 --json")
     assert [*found["parameters"].values()] == [[2, 3, 4], [1], [5, 10], [0.5, 1, 2]]
+
+
+def test_a_lone_pair_of_rates_is_two_values_with_a_note(capsys):
+    assert main(["sweep", "-N", "2,3", "--theta", "1", "--lambda", "6,5", "--workers", "1"]) == 0
+    printed = capsys.readouterr()
+    assert "4 points" in printed.out
+    assert printed.err.count("note") == 1
+    assert "For one, write 6.5" in printed.err
 
 
 def test_a_sweep_in_which_every_point_fails_gives_the_cause(command, tmp_path):
