@@ -23,7 +23,7 @@ from spikenet.lumping.tables.end_rule import Ending
 from spikenet.model.conditions.logic import Condition
 from spikenet.model.criterion import CriterionLike, choose_criterion
 from spikenet.model.description.paper_parameters import Parameters
-from spikenet.model.network import Network
+from spikenet.model.network import Network, warn_of_spikes_in_flight
 from spikenet.records.run_result import NodeInfo
 from spikenet.simulation.stimuli import (
     Assignment,
@@ -161,6 +161,7 @@ def replicate_analysed(
 ) -> Ensemble:
     """Do as `replicate`, for a caller that has analysed the network already."""
     network = analysis.network
+    warn_of_spikes_in_flight(network)
     count = validate.whole("replicates", replicates, 1)
     grid = validate.time_grid("times", times)
     keep_states = validate.flag("keep_states", keep_states)

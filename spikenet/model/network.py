@@ -84,6 +84,8 @@ class Network:
     graph: Graph
     nodes: Nodes = attrs.field(eq=False)
     populations: Ints = attrs.field(eq=False)
+    #: For the network of a `Simulation`, or a copy of it: as long as the list of arrivals to come.
+    _in_flight: Sized = attrs.field(default=(), eq=False)
 
     def __init__(
         self,
@@ -354,7 +356,12 @@ class Network:
 
     def copy(self) -> Self:
         """Return an independent network in the same state."""
-        return self._with(self.neurons.copy(), self.synapses.copy())
+        other = self._with(self.neurons.copy(), self.synapses.copy())
+        other._note_in_flight(range(len(self._in_flight)))
+        return other
+
+    def _note_in_flight(self, arrivals: Sized) -> None:
+        object.__setattr__(self, "_in_flight", arrivals)
 
     def __copy__(self) -> Self:
         return self.copy()
@@ -396,6 +403,15 @@ def require_network(network: Any) -> Network:
     if sites := contact_sites(network):
         sites.require_agreement()
     return network
+
+
+def warn_of_spikes_in_flight(network: Network) -> None:
+    """Warn if a new run is to start from a simulation whose spikes have not all arrived."""
+    if len(network._in_flight):
+        validate.warn(
+            "this network comes from a Simulation that has spikes in flight, and a new run starts "
+            "without them. To keep them, go on with copy.copy(simulation)"
+        )
 
 
 def contact_sites(network: Network) -> ContactSites | None:

@@ -24,7 +24,7 @@ from spikenet.model.conditions.logic import Condition, Joined
 from spikenet.model.conditions.parser import read_condition
 from spikenet.model.criterion import Criterion, CriterionLike, meaning
 from spikenet.model.description.provenance import Result
-from spikenet.model.network import Network
+from spikenet.model.network import Network, warn_of_spikes_in_flight
 from spikenet.quasistationary.exact.living_states import ReachedLivingStates, too_large, unit_rate
 from spikenet.quasistationary.solver_choice import AUTO_STATES, affordable_states, small_chain
 from spikenet.quasistationary.study.ensemble_plan import events_without_table, start_rate
@@ -199,6 +199,7 @@ def first_passage(
     states = validate.whole("max_states", max_states)
     sweeps = None if max_sweeps is None else validate.whole("max_sweeps", max_sweeps, least=1)
     analysis = Analysis(network, validate.whole("max_cells", max_cells))
+    warn_of_spikes_in_flight(network)
     named, rule = _goals(goals, network), analysis.criterion(criterion)
     ending = Ending(rule, _with_ties(list(named.values())))
     found = None

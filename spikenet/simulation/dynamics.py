@@ -73,6 +73,7 @@ class Dynamics(abc.ABC):
         #: The clocks, and the one stream of random numbers of the run.
         self.queue = queue
         self.in_flight = in_flight
+        network._note_in_flight(in_flight)
         self.time = 0.0
         self.agent_lists: tuple[AgentList[Any], ...] = network.neurons, network.synapses
         self._has_contact_sites = contact_sites(network) is not None

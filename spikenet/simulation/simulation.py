@@ -13,7 +13,7 @@ import attrs
 from spikenet.analysis import Analysis
 from spikenet.model.conditions.logic import Condition, NoMatchError
 from spikenet.model.criterion import Criterion, CriterionLike, fate
-from spikenet.model.network import Network
+from spikenet.model.network import Network, warn_of_spikes_in_flight
 from spikenet.records.run_result import NodeInfo
 from spikenet.records.trajectory import HeadCounts, Spikes, States, Trajectory
 from spikenet.simulation import pickling
@@ -84,6 +84,7 @@ class Simulation:
         stimuli: Iterable[Stimulus] | None = None,
     ) -> None:
         analysis = Analysis(network)
+        warn_of_spikes_in_flight(network)
         chosen, checked_stimuli = analysis.criterion(criterion, never=True), timed(stimuli, network)
         self._start(analysis, rng, recorders, chosen, (), checked_stimuli)
         if self._loop.extinction.ended_by >= 0:

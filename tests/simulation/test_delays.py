@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import attrs
 import numpy as np
@@ -26,6 +27,19 @@ def fading_pair(delay, spike_rate):
     """The first neuron all but surely spikes once, and soon. Only its spike can wake the other."""
     neurons = [FadingNeuron(spike_rate=100), FadingNeuron(potential=0, spike_rate=spike_rate)]
     return sn.Network(neurons, ReliableSynapse(), ONE_WAY, delay=delay)
+
+
+@pytest.mark.parametrize("network", [pair(50, ONE_WAY), fading_pair(50, 0)])
+def test_a_new_run_warns_that_it_loses_the_spikes_in_flight(network):
+    sim = sn.Simulation(network, rng=1, criterion="never").run(10)
+    earlier = sim.network.copy()
+    assert sim.in_flight
+    with pytest.warns(sn.model.SpikenetWarning, match="in flight"):
+        sn.replicate(sim.network, 1, [1], workers=1)
+    with warnings.catch_warnings(action="error"):
+        sn.Simulation(sim.run(100).network)
+    with pytest.warns(sn.model.SpikenetWarning, match="in flight"):
+        sn.Simulation(earlier)
 
 
 def test_the_lifetime_with_a_spike_in_flight():
