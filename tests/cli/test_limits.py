@@ -18,7 +18,9 @@ QUICK = "--replicates 20 --effort 0.005 --until 1"
         ("qsd -N 12 --theta 2", "--max-sweeps", 1),
         (f"qsd {GRADED} --method exact", "--max-cells", 2),
         ("replicate --network graded.py:indexing --replicates 5", "--max-cells", 0),
-        (f"study --network graded.py:indexing {QUICK}", "--max-cells", 0),
+        pytest.param(
+            f"study --network graded.py:indexing {QUICK}", "--max-cells", 0, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_message_names_the_flag_that_helps(command, capsys, line, flag, status):

@@ -25,7 +25,9 @@ def network():
     rest.__name__ = ODD
     named = type(ODD, (Tagged,), {ODD: sn.transition(rate=1.0)(rest)})
     neurons = [named(threshold=1, spike_rate=5, tag=tag) for tag in (ODD, "plain")]
-    return sn.Network.from_populations([(1, one, sn.Synapse(loss_rate=1)) for one in neurons])
+    # With fewer than three neurons, every rest would leave R*, which is all that the matrix shows.
+    synapse = sn.Synapse(loss_rate=1)
+    return sn.Network.from_populations([(2, neurons[0], synapse), (1, neurons[1], synapse)])
 
 
 DRAWINGS = {
