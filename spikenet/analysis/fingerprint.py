@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 #: The plain data in some variables, by the class that reads each and its name.
 Variables = dict[tuple[str, str], Any]
+_FIELDS_OF = "the fields of "
 
 
 def digest(*parts: Any) -> str:
@@ -76,15 +77,18 @@ def outside_variables(network: Network) -> Variables:
             for function in filter(callable, _declaration(field)):
                 reads.follow(field.name, function)
         for name, data in reads.settings().items():
-            found[f"the fields of {cls.__name__}", name] = data
+            found[_FIELDS_OF + cls.__name__, name] = data
     return found
 
 
 def changed_variable(network: Network, earlier: Variables) -> str | None:
-    """Return the name of one of the `outside_variables` that no longer has its earlier value."""
-    for (cls, name), data in outside_variables(network).items():
-        if earlier.get((cls, name), data) != data:
-            return name
+    """Find one of the `outside_variables` that no longer has its earlier value.
+
+    Return its class and its name as the start of a message, such as "MyNeuron reads 'GAIN'".
+    """
+    for (reader, name), data in outside_variables(network).items():
+        if earlier.get((reader, name), data) != data:
+            return f"{reader.removeprefix(_FIELDS_OF)} reads {name!r}"
     return None
 
 

@@ -51,9 +51,9 @@ def stalling(chunk, stop):
     while chunk.first >= {COUNT // 2} and not stop[0]:
         time.sleep(0.05)
     from spikenet.ensemble import chunks
-    return getattr(chunks, "usual", chunks._run)(chunk, stop)
+    return getattr(chunks, "usual", chunks._run_chunk)(chunk, stop)
 
-chunks.usual, chunks._run = chunks._run, stalling
+chunks.usual, chunks._run_chunk = chunks._run_chunk, stalling
 net, seed = network(sys.argv[1]), None if sys.argv[2] == "None" else int(sys.argv[2])
 sn.replicate(net, {COUNT}, {TIMES}, rng=seed, keep_states=True, checkpoint="run.npz", workers=2)
 """

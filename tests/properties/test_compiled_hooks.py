@@ -148,6 +148,7 @@ STIMULI += [
 CRITERIA = ["silent", POTENTIAL <= 0.5, (sn.total("adaptation") >= 0.5) | (POTENTIAL > 6.5)]
 
 
+@pytest.mark.slow
 @claim(
     decaying_networks() | with_delays(decaying_networks()),
     st.sampled_from(STIMULI),

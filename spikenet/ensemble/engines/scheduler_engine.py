@@ -78,9 +78,9 @@ class SchedulerEngine(Engine):
     def run(self, first: int, count: int, starts: Ints | None, stop: Ints) -> Totals:
         request, template = self.request, self.network.copy()
         # This also audits each class, once for all the replicates.
-        if name := changed_variable(template, self.variables):
+        if changed := changed_variable(template, self.variables):
             raise ModelError(
-                f"the model reads {name!r}, which has another value in a worker process, because "
+                f"{changed}, which has another value in a worker process, because "
                 "the worker imports the module again. Make it a field, or pass workers=1"
             )
         analysis, binning, fields = Analysis(template), Binning.of(template), Fields.of(template)

@@ -101,10 +101,9 @@ def solve_point(task: Task, stop: Ints) -> Point:
     """Solve a point, in a worker. An error becomes its `problem`."""
     point = Point(criterion=str(task.criterion))
     try:
-        if name := changed_variable(task.analysis.network, task.variables):
+        if changed := changed_variable(task.analysis.network, task.variables):
             raise ValueError(
-                f"the model reads {name!r}, whose value has changed since this network was made. "
-                "Make it a field"
+                f"{changed}, whose value has changed since this network was made. Make it a field"
             )
         point = attrs.evolve(point, model=task.analysis.description)
         law = solve(task.analysis, task.criterion, task.options, InPlace(stop), progress=False)
