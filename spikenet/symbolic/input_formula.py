@@ -54,7 +54,7 @@ def _total_bound(rates: Rates) -> Node:
     smooth = TracedAgent(rates, effects={}).smooth
     total = fold("add", rates.bounds(named(_WINDOW), smooth), ZERO)
     # With a bound of 0, no candidate would come to show the error.
-    for rate in rates.clocks.values():
+    for rate in rates.by_event.values():
         is_valid = node("and", node("not", rate.fault), node("le", 0, rate.value))
         total = node("where", is_valid, total, INFINITY)
     return total

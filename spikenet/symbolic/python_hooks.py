@@ -67,10 +67,10 @@ class _TracedRates(NamedTuple):
     @classmethod
     def of(cls, subject: Subject) -> "_TracedRates":
         rates = Rates.of(subject)
-        fault = fold("or", (clock.fault for clock in rates.clocks.values()), FALSE)
+        fault = fold("or", (rate.fault for rate in rates.by_event.values()), FALSE)
         return cls(
             _Formula.of(subject, rates.bounds(named(_WINDOW)), _WINDOW),
-            _Formula.of(subject, [fault, *(clock.value for clock in rates.clocks.values())]),
+            _Formula.of(subject, [fault, *(rate.value for rate in rates.by_event.values())]),
             _Formula.of(subject, [rates.next_switch(), *rates.switch_times()]),
             rates.rounds_differently,
         )

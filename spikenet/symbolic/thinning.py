@@ -49,19 +49,19 @@ class Scales(NamedTuple):
         return cls(1 / fastest, 1 / slowest, _NEGLIGIBLE * slowest, max(fastest, start_rate))
 
 
-def shorter(window: float, scales: Scales) -> float:
+def shorter_window(window: float, scales: Scales) -> float:
     """Return the window after one whose bound was loose; 0 if there is none."""
     if window >= FOREVER:
         return scales.slow
     return window / 2 if window > _SHORTEST * scales.fast else 0.0
 
 
-def longer(window: float, scales: Scales) -> float:
+def longer_window(window: float, scales: Scales) -> float:
     """Return the window after one that passed without a candidate."""
     return 2 * window if window < SETTLED * scales.slow else FOREVER
 
 
-def stretch(size: int) -> int:
+def events_in_stretch(size: int) -> int:
     """Return the number of events over which their pace is measured."""
     return 100 + 4 * size
 

@@ -127,7 +127,7 @@ class _Code:
         self.draws = max(self.arrays.candidate_draws, self.arrays.receive_draws)
         agents = [agent for group in self.layout.groups for agent in group.agents]
         hooks = [
-            x for agent in agents for x in (*agent.rates.clocks.values(), *agent.effects.values())
+            x for agent in agents for x in (*agent.rates.by_event.values(), *agent.effects.values())
         ]
         #: By what share Python and the compiled code may differ.
         self.tolerance = _ROUNDING_IN_32_BITS if any(x.is_in_32_bits for x in hooks) else _ROUNDING

@@ -44,7 +44,7 @@ def alone(shape, start=1.0):
 def traced(shape):
     """Return a function of the potential and a window that gives the rate, fault and bound."""
     rates = Tracer(type(neuron := neuron_with(shape)), Rates.of).of(capture(neuron))
-    spike = rates.clocks["spike"]
+    spike = rates.by_event["spike"]
     roots = spike.value, spike.fault, *rates.bounds(named("window"))
     return as_function(roots, ("potential", "window"))
 

@@ -86,7 +86,7 @@ class CompiledModel:
         tests, groups, size = Tests.of(conditions), layout.groups, network.size
         for group in groups:
             tests.require_steady_selection(*group.classes)
-        names, constants = dict(network.described_cells()[0].names), layout.constant_values
+        names, constants = network.described_cells()[0].names, layout.constant_values
         programs = [Programs(g, layout, names, constants[k].tolist()) for k, g in enumerate(groups)]
         modes, steady = _modes_and_steady_tests(programs, tests)
         scales, wiring = _scales(layout), wiring_of(network.graph, layout)

@@ -105,13 +105,14 @@ def _groups(network: Network, traces: list[TracedCell]) -> tuple[list[CellGroup]
 def _changing(groups: list[CellGroup], cells: list[Cell]) -> set[Field]:
     """Return the fields that change. One that is only ever given its own value does not."""
     changing = set()
-    for agent, side in ((group.agents[side], side) for group in groups for side in (0, 1)):
-        cls = agent.rates.subject.state[0]
-        for name in agent.changing:
-            place = field_names(cls).index(name)
-            values = {cell[side][1][place] for cell in cells if cell[side][0] is cls}
-            if len(values) > 1 or not agent.keeps(name, values.pop()):
-                changing.add((side, name))
+    for group in groups:
+        for side, agent in enumerate(group.agents):
+            cls = agent.rates.subject.state[0]
+            for name in agent.changing:
+                place = field_names(cls).index(name)
+                first, *others = {cell[side][1][place] for cell in cells if cell[side][0] is cls}
+                if others or not agent.keeps(name, first):
+                    changing.add((side, name))
     return changing
 
 

@@ -338,4 +338,6 @@ def _sizes_in_memory(model: ModelArrays, room: int) -> dict[str, int]:
 def _aligned_zeros(count: int) -> Floats:
     """Return zeros that begin on a line of the cache, so that no vector straddles two lines."""
     zeros = np.zeros(count + BLOCK)
-    return zeros[-zeros.ctypes.data // 8 % BLOCK :][:count]
+    floats_past_a_line = zeros.ctypes.data // zeros.itemsize % BLOCK
+    first = (BLOCK - floats_past_a_line) % BLOCK
+    return zeros[first : first + count]

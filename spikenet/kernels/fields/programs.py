@@ -7,6 +7,7 @@ from spikenet.kernels.fields.layout import CellGroup, Field, Layout
 from spikenet.kernels.fields.memory import SPIKE, TRANSITION, Function
 from spikenet.model.conditions.quantities import Term
 from spikenet.model.description.cells import matches, row_of
+from spikenet.model.description.class_names import Names
 from spikenet.symbolic.columns import columns_of
 from spikenet.symbolic.flow import STEADY, Mode
 from spikenet.symbolic.moving_sums import Tests
@@ -41,7 +42,8 @@ Values = dict[Field, Node]
 # A test for an error in a rate is made after every change if it needs none of these, and else
 # only at candidates, as it would double the cost.
 _COSTLY = {"exp", "expm1", "log", "log1p", "log2", "log10", "pow", "tanh", "sinh", "cosh", "erfc"}
-_COST = 150
+# Each of those functions takes as long as so many plain operations.
+_OPERATIONS_IN_COSTLY = 150
 
 
 class Program(NamedTuple):
@@ -63,7 +65,7 @@ class Programs:
     """The functions of one group."""
 
     def __init__(
-        self, group: CellGroup, layout: Layout, names: Any, constants: list[float]
+        self, group: CellGroup, layout: Layout, names: Names, constants: list[float]
     ) -> None:
         self._constants = dict(zip(map(input_of, layout.constants), constants, strict=True))
         self._group, self._layout, self._agents = group, layout, group.agents
@@ -74,7 +76,7 @@ class Programs:
         self._now = dict(self._stored)
         for side, agent in enumerate(self._agents):
             after = agent.rates.flow.after(named(AGE), agent.smooth)
-            decayed = self._at(side, list(after.values()), self._stored)
+            decayed = self._with_values(side, list(after.values()), self._stored)
             self._now |= {(side, name): new for name, new in zip(after, decayed, strict=True)}
         effects = [effect for agent in self._agents for effect in agent.effects.items()]
         draws = {name: effect.draws for name, effect in effects}
@@ -106,11 +108,11 @@ class Programs:
         return functions
 
     def pass_time(self) -> Program:
-        return self._storing(self._now, FALSE, [])
+        return self._program_that_stores(self._now, FALSE, [])
 
     def receive(self) -> Program:
         changes, _, fault = self._effect(0, self._agents[0].effects["receive"])
-        return self._storing(self._now | changes, fault, [])
+        return self._program_that_stores(self._now | changes, fault, [])
 
     def receive_along_edges(self) -> Program:
         """Do as `receive`, but keep a bound that still holds. The one sum says if it does not."""
@@ -129,38 +131,39 @@ class Programs:
     def find_switch(self) -> Program:
         """Find the window that ends just before a clock field switches a rate. No time passes."""
         waits = [
-            self._at(side, [agent.rates.next_switch(agent.smooth)], self._stored)[0]
+            self._with_values(side, [agent.rates.next_switch(agent.smooth)], self._stored)[0]
             for side, agent in enumerate(self._agents)
         ]
         return Program((), tuple(decided([node("min", *waits)], self._constants)))
 
     def decide_candidate(self) -> Program:
         """Lay the rates of the cell end to end, and carry out the event on which the point lies."""
-        clocks = [(s, *item) for s in (0, 1) for item in self._agents[s].rates.clocks.items()]
-        total, fault, limits = ZERO, FALSE, []
-        for side, _, traced in clocks:
-            rate, wrong = self._at(side, [traced.value, traced.fault], self._now)
-            valid = node("and", node("le", 0, rate), node("lt", rate, INFINITY))
-            fault = fold("or", [wrong, node("not", valid)], fault)
-            limits.append(total := node("add", total, rate))
-        values, kind, sent, failed = dict(self._now), ZERO, ZERO, FALSE
-        for (side, name, _), limit in list(zip(clocks, limits, strict=True))[::-1]:
-            effect, chosen = self._agents[side].effects[name], node("lt", named(POINT), limit)
-            changes, _, wrong = self._effect(side, effect)
+        events, total, bad_rate = [], ZERO, FALSE
+        for side, agent in enumerate(self._agents):
+            for name, traced in agent.rates.by_event.items():
+                rate, raises = self._with_values(side, [traced.value, traced.fault], self._now)
+                valid = node("and", node("le", 0, rate), node("lt", rate, INFINITY))
+                bad_rate = fold("or", [raises, node("not", valid)], bad_rate)
+                total = node("add", total, rate)
+                events.append((side, name, total))
+
+        # The last event is written first, so that an earlier one overrides it.
+        values, kind, sent, bad_effect = dict(self._now), ZERO, ZERO, FALSE
+        for side, name, upper_end in reversed(events):
+            chosen = node("lt", named(POINT), upper_end)
             if name == "spike":
-                more, amount, also = self._effect(
-                    1, self._agents[1].effects["transmit"], effect.draws
-                )
-                endless = node("not", node("lt", node("abs", amount), INFINITY))
-                changes, wrong = changes | more, fold("or", [also, endless], wrong)
+                changes, amount, fault = self._spike()
                 sent = node("where", chosen, amount, 0)
+            else:
+                changes, _, fault = self._effect(side, self._agents[side].effects[name])
             values = {
                 field: node("where", chosen, changes.get(field, self._now[field]), old)
                 for field, old in values.items()
             }
             kind = node("where", chosen, SPIKE if name == "spike" else TRANSITION, kind)
-            failed = node("where", chosen, wrong, failed)
-        return self._storing(values, node("or", fault, failed), [kind, sent, total])
+            bad_effect = node("where", chosen, fault, bad_effect)
+        fault = node("or", bad_rate, bad_effect)
+        return self._program_that_stores(values, fault, [kind, sent, total])
 
     def sum_fields(self, names: tuple[str, ...]) -> Program:
         """Add up some fields, and then the intensity."""
@@ -168,7 +171,7 @@ class Programs:
 
     def count_active(self) -> Program:
         """Count the neurons that can spike now, and those that ever can without more input."""
-        (highest,) = self._at(0, [self._agents[0].highest_intensity()], self._now)
+        (highest,) = self._with_values(0, [self._agents[0].highest_intensity()], self._now)
         tests = (
             node("lt", 0, self._intensity()),
             node("not", node("le", highest, named(NEGLIGIBLE))),
@@ -179,7 +182,7 @@ class Programs:
         """Count what `receive` does for each cell. A costly function counts for many."""
         columns = set(map(input_of, self._layout.columns))
         parts = [p for p in in_order(self.receive().results) if p.inputs & columns]
-        return sum(_COST if part.op in _COSTLY else 1 for part in parts)
+        return sum(_OPERATIONS_IN_COSTLY if part.op in _COSTLY else 1 for part in parts)
 
     def curve(self, term: Term) -> dict[Mode, Node]:
         """Return what one cell adds to a term from now on, as the size of each mode."""
@@ -196,7 +199,9 @@ class Programs:
             raise UntraceableError(
                 f"{term} is in a condition, and its rate of decay differs within a population"
             )
-        return dict(zip(sizes, self._at(side, list(sizes.values()), self._now), strict=True))
+        return dict(
+            zip(sizes, self._with_values(side, list(sizes.values()), self._now), strict=True)
+        )
 
     def is_steady(self, term: Term) -> bool:
         """Say whether a term stays as it is between events."""
@@ -239,9 +244,11 @@ class Programs:
         )
 
     def _intensity(self) -> Node:
-        return self._at(0, [self._agents[0].rates.clocks["spike"].value], self._now)[0]
+        return self._with_values(0, [self._agents[0].rates.by_event["spike"].value], self._now)[0]
 
-    def _at(self, side: int, roots: list[Node], values: Values, draws: int = 0) -> list[Node]:
+    def _with_values(
+        self, side: int, roots: list[Node], values: Values, draws: int = 0
+    ) -> list[Node]:
         """Put values into an agent's expressions, whose draws come after so many others."""
         inputs = {field[1]: value for field, value in values.items() if field[0] == side}
         most = max(effect.draws for effect in self._agents[side].effects.values()) if draws else 0
@@ -251,7 +258,7 @@ class Programs:
     def _effect(self, side: int, effect: Traced, draws: int = 0) -> tuple[Values, Node, Node]:
         """Return the fields that a hook changes, what it returns, and where it fails."""
         roots = [effect.value, effect.fault, *effect.changes.values()]
-        value, fault, *new = self._at(side, roots, self._now, draws)
+        value, fault, *new = self._with_values(side, roots, self._now, draws)
         for name, changed in zip(effect.changes, new, strict=True):
             real = name in self._agents[side].rates.flow.fields
             fits = node("lt", node("abs", changed), INFINITY if real else LARGEST_WHOLE)
@@ -259,25 +266,35 @@ class Programs:
         fields = [(side, name) for name in effect.changes]
         return dict(zip(fields, new, strict=True)), value, fault
 
+    def _spike(self) -> tuple[Values, Node, Node]:
+        """Return the fields that a spike changes, the amount that it sends, and where it fails."""
+        reset, transmit = self._agents[0].effects["spike"], self._agents[1].effects["transmit"]
+        neuron_changes, _, reset_fault = self._effect(0, reset)
+        synapse_changes, amount, transmit_fault = self._effect(1, transmit, reset.draws)
+        not_finite = node("not", node("lt", node("abs", amount), INFINITY))
+        fault = fold("or", [transmit_fault, not_finite], reset_fault)
+        return neuron_changes | synapse_changes, amount, fault
+
     def _is_negative(self, side: int, rate: Node, values: Values) -> Node:
         """Test a rate, unless its form shows that it is never negative."""
-        (stored,), (now,) = self._at(side, [rate], self._stored), self._at(side, [rate], values)
+        (stored,) = self._with_values(side, [rate], self._stored)
+        (now,) = self._with_values(side, [rate], values)
         box = dict.fromkeys(stored.inputs - self._constants.keys(), EVERYTHING)
         least = spans([stored], box, finite=False)[0][0]
         return node("where", node("le", 0, least), FALSE, node("lt", now, 0))
 
-    def _storing(self, values: Values, fault: Node, sums: list[Node]) -> Program:
+    def _program_that_stores(self, values: Values, fault: Node, sums: list[Node]) -> Program:
         """Store some values with their bound: infinite if there is none, and NaN after an error."""
         bound = ZERO
         for side, agent in enumerate(self._agents):
             bounds = agent.rates.bounds(named(WINDOW), agent.smooth)
-            bound = fold("add", self._at(side, bounds, values), bound)
-            checks = [traced.fault for traced in agent.rates.clocks.values()]
+            bound = fold("add", self._with_values(side, bounds, values), bound)
+            checks = [traced.fault for traced in agent.rates.by_event.values()]
             checks = [c for c in checks if _COSTLY.isdisjoint(part.op for part in in_order([c]))]
-            for clock in agent.rates.clocks.values():
-                fault = node("or", fault, self._is_negative(side, clock.value, values))
+            for rate in agent.rates.by_event.values():
+                fault = node("or", fault, self._is_negative(side, rate.value, values))
             checks += agent.rates.flow.faults
-            fault = fold("or", self._at(side, checks, values), fault)
+            fault = fold("or", self._with_values(side, checks, values), fault)
         bound = node("where", fault, math.nan, node("min", INFINITY, bound))
         changed = (f for f, new in values.items() if new is not self._stored[f])
         stores = {input_of(f): values[f] for f in changed if f in self._layout.columns}

@@ -75,7 +75,13 @@ class Progress(NamedTuple):
 
     @classmethod
     def for_run(cls, stimuli: StimulusArrays) -> "Progress":
-        return cls(*(np.zeros(len(stimuli.kinds), kind) for kind in (float, np.int64) * 2))
+        count = len(stimuli.kinds)
+        return cls(
+            due=np.zeros(count),
+            done=np.zeros(count, dtype=np.int64),
+            next_inputs=np.zeros(count),
+            steps=np.zeros(count, dtype=np.int64),
+        )
 
 
 @inner

@@ -43,7 +43,7 @@ class FieldWalkerKernel:
 
     @property
     def features(self) -> int:
-        """How many features a walker has, each of which is written twice."""
+        """How many features a walker has. Its row of counts holds two copies of them."""
         return self.activities.stop
 
     def start(self) -> Floats:

@@ -33,7 +33,8 @@ from spikenet.support.array_types import Bools, Floats, Ints
 #: The first *features* of a walker: its intensity, the spikes that this would give if no event
 #: came plus those in flight, its spikes and its candidates in a unit of time, and a 1. Its totals
 #: follow, then the excess of each test, and then, with several groups, the activity of each.
-#: All are written twice, the second time as 0 unless the walker counts for the means.
+#: A row holds two copies of them. The first guides the resampling. The second gives the means, and
+#: is 0 for a walker that will not spike again.
 INTENSITY, TO_COME, FIRING, CANDIDATES, ONE, FIRST_TOTAL = range(6)
 # The sum for TO_COME ends at a term below this share of it.
 _SLIGHT = 0.01
@@ -74,7 +75,7 @@ def move_walkers(
         until = row[_TIME_PASSED] + length
         status, still_promised = _run_walker(model, state, row, key, stream_number, until, stop)
         if status == Status.OK:
-            _describe(model, state, walkers, k, until, length)
+            _fill_features(model, state, walkers, k, until, length)
             if still_promised:
                 row[_TIME_PASSED] = until
             else:
@@ -82,7 +83,7 @@ def move_walkers(
                 in_flight.save(state, row[_SNAPSHOT + model.field_count * model.stride :])
                 row[_PROMISED_STREAM], row[_TIME_PASSED] = -1.0, 0.0
                 stream = float(hashed(key[4], stream_number) >> U64(11))
-                status = _judge(model, state, walkers, k, stream, takes_means, stop)
+                status = _look_for_next_spike(model, state, walkers, k, stream, takes_means, stop)
         if status >= Status.HOOK_FAILED or stop[0]:
             return status
         walkers.alive[k] = status == Status.OK
@@ -124,7 +125,7 @@ def _run_walker(
 
 
 @inner
-def _judge(
+def _look_for_next_spike(
     model: ModelArrays,
     state: State,
     walkers: Walkers,
@@ -166,7 +167,7 @@ def _take_up_stream(state: State, stream: float) -> None:
 
 
 @inner
-def _describe(
+def _fill_features(
     model: ModelArrays, state: State, walkers: Walkers, k: int, now: float, length: float
 ) -> None:
     """Fill in the features of a walker, and move its fields to `now`."""

@@ -76,7 +76,7 @@ class Candidates:
         """Accept or reject the candidate of cell i."""
         cell, bound = cell_at(cells[i], time), cells[i][2]
         if time >= bound.until:  # The bound has run out before any candidate came.
-            window = thinning.longer(bound.window, self.scales)
+            window = thinning.longer_window(bound.window, self.scales)
             return Candidate(time, None, {i: self.clocked(cell, time, window)}, [i])
         rates = self._rates(cell)
         if sum(rates) > bound.rate * thinning.SLACK:
@@ -192,7 +192,7 @@ class Candidates:
         return new
 
     def _shorter(self, window: float, time: float) -> float:
-        if not (window := thinning.shorter(window, self.scales)):
+        if not (window := thinning.shorter_window(window, self.scales)):
             raise thinning.explosion(time)
         return window
 

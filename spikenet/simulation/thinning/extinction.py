@@ -118,7 +118,9 @@ class ExtinctionWithDecay(Extinction):
         candidates = 0
         while ahead.next_candidate < math.inf:
             candidates += 1
-            is_time_to_ask = candidates % thinning.stretch(size) == 0 and ahead.time >= search_until
+            is_time_to_ask = (
+                candidates % thinning.events_in_stretch(size) == 0 and ahead.time >= search_until
+            )
             if is_time_to_ask and not ahead.may_spike():
                 break
             if candidates > thinning.PATIENCE * size:

@@ -22,7 +22,7 @@ class Pace:
 
     def count_event(self, time: float) -> None:
         """Count an event, and raise if the rates explode."""
-        if self.events < thinning.stretch(self.size):
+        if self.events < thinning.events_in_stretch(self.size):
             self.events += 1
             return
         pace = self.events / self.size / (time - self.since) if time > self.since else math.inf

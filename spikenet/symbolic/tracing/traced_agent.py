@@ -94,8 +94,8 @@ class Rates:
     """The rate of each kind of event of an agent, and how its fields move between events."""
 
     subject: Subject
-    #: By kind of event. The fields that grow with time are `flow.clocks`.
-    clocks: dict[str, Traced]
+    #: The rate of each kind of event: the spike, and each transition.
+    by_event: dict[str, Traced]
     flow: TracedFlow
     #: Whether Python may round a rate so differently that it would exceed the bound found here.
     rounds_differently: bool
@@ -108,20 +108,20 @@ class Rates:
             for name, rate in rates_of(subject.state[0]).items()
         }
         flow = TracedFlow.of(subject)
-        clocks = {name: _without_poles(rate, flow) for name, rate in written.items()}
-        has_poles = any(clocks[name].value is not written[name].value for name in clocks)
-        in_32_bits = any(rate.is_in_32_bits for rate in clocks.values())
-        return cls(subject, clocks, flow, has_poles or in_32_bits)
+        rates = {name: _without_poles(rate, flow) for name, rate in written.items()}
+        has_poles = any(rates[name].value is not written[name].value for name in rates)
+        in_32_bits = any(rate.is_in_32_bits for rate in rates.values())
+        return cls(subject, rates, flow, has_poles or in_32_bits)
 
     def bounds(self, window: Node, smooth: Container[str] = ()) -> list[Node]:
         """Return the most that each rate can be within a time without an event."""
         box = self.flow.ranges(window, smooth)
-        return [most for _, most in spans([rate.value for rate in self.clocks.values()], box)]
+        return [most for _, most in spans([rate.value for rate in self.by_event.values()], box)]
 
     def switch_times(self) -> list[Node]:
         """Return how soon each comparison of clock fields in a rate changes, if no event comes."""
         waits = []
-        for part in in_order(rate.value for rate in self.clocks.values()):
+        for part in in_order(rate.value for rate in self.by_event.values()):
             moving = part.inputs.intersection(self.flow.fields)
             if part.op in ("lt", "le", "min", "max") and moving and moving <= {*self.flow.clocks}:
                 gap = node("sub", *part.args)
@@ -135,7 +135,7 @@ class Rates:
 
         It is `FOREVER` if no switch is ahead, or if the bound for that window would be loose too.
         """
-        rates, window = [rate.value for rate in self.clocks.values()], number(FOREVER)
+        rates, window = [rate.value for rate in self.by_event.values()], number(FOREVER)
         for wait in self.switch_times():
             ahead = node("where", node("lt", 0, wait), node("mul", wait, _ALMOST), FOREVER)
             window = node("min", window, ahead)
@@ -190,7 +190,7 @@ class TracedAgent:
     @property
     def smooth(self) -> set[str]:
         """The decaying fields of which no hook can tell a tiny value from 0."""
-        hooks = [*self.rates.clocks.values(), *self.effects.values()]
+        hooks = [*self.rates.by_event.values(), *self.effects.values()]
         roots = [root for hook in hooks for root in (hook.value, *hook.changes.values())]
         sharp = (
             part.args[1].inputs if part.op == "div" else part.inputs
@@ -222,7 +222,7 @@ class TracedAgent:
         for _ in range(4 * len(box) if transitions else 0):
             wider = self._after_one_step(box)
             box = {name: _widened(box[name], wider[name]) for name in box}
-        return spans([self.rates.clocks["spike"].value], box, finite=False)[0][1]
+        return spans([self.rates.by_event["spike"].value], box, finite=False)[0][1]
 
     def never_rests(self, state: State, changing: Container[str]) -> bool:
         """Say yes only if a neuron's intensity tends to a positive limit, whatever it has heard."""
@@ -234,13 +234,13 @@ class TracedAgent:
             return False
         box = {name: EVERYTHING for name in self.unknown if name in changing}
         box |= flow.ranges_at_rest()
-        least = spans([self.rates.clocks["spike"].value], box, finite=False)[0][0]
+        least = spans([self.rates.by_event["spike"].value], box, finite=False)[0][0]
         found = as_function((least, *flow.rates), self.unknown)(*self.values(state))
         return all(x > 0 for x in found)
 
     @property
     def _transitions(self) -> list[str]:
-        return [name for name in self.rates.clocks if name != "spike"]
+        return [name for name in self.rates.by_event if name != "spike"]
 
     def _after_one_step(self, box: dict[str, Span]) -> dict[str, Span]:
         """Return a box that also holds what the flow, or one transition, makes of a state in it."""
@@ -250,7 +250,7 @@ class TracedAgent:
         for kind in self._transitions:
             effect = self.effects[kind]
             draws = {draw_name(k): (ZERO, ONE) for k in range(effect.draws)}
-            roots = [self.rates.clocks[kind].value, *effect.changes.values()]
+            roots = [self.rates.by_event[kind].value, *effect.changes.values()]
             (_, rate), *after = spans(roots, box | draws, finite=False)
             for name, span in zip(effect.changes, after, strict=True):
                 idle = node("le", rate, 0)

@@ -27,7 +27,7 @@ from spikenet.kernels.fields.stepping.hook_calls import age_at, call_function, o
 from spikenet.kernels.spike_buffer import note_spike
 from spikenet.symbolic import thinning
 
-events_in_stretch, _explodes = inlined(thinning.stretch), inlined(thinning.explodes)
+events_in_stretch, _explodes = inlined(thinning.events_in_stretch), inlined(thinning.explodes)
 
 
 class StopAt(enum.IntEnum):

@@ -10,7 +10,8 @@ from spikenet.kernels.fields.memory import BOUND, MOVED_AT, Function, ModelArray
 from spikenet.symbolic import thinning
 from spikenet.symbolic.thinning import FOREVER, SLACK
 
-shorter_window, longer_window = inlined(thinning.shorter), inlined(thinning.longer)
+shorter_window = inlined(thinning.shorter_window)
+longer_window = inlined(thinning.longer_window)
 
 
 class Span(NamedTuple):

@@ -73,7 +73,7 @@ def _read_by(criterion: Criterion) -> set[str]:
 
 def _relevant_fields(agent: TracedAgent, tested: Iterable[str]) -> set[str]:
     """Start from the fields that rates and amounts read, and add all that can change those."""
-    hooks = [*agent.rates.clocks.values(), *agent.effects.values()]
+    hooks = [*agent.rates.by_event.values(), *agent.effects.values()]
     found = set(tested).union(*(hook.value.inputs for hook in hooks))
     changes = [effect.changes for effect in agent.effects.values()]
     changes.append(agent.rates.flow.after(named("the time that passes")))
