@@ -41,8 +41,8 @@ def choose_criterion(
     if not paper and not whole_chain:
         raise ModelError(
             "criterion='doomed' is known in closed form for the paper's model only. Use "
-            "criterion='silent', or qsd(method='exact'), which finds the doomed states from the "
-            "whole chain"
+            "criterion='silent' or a condition. For another model, only the exact solver can find "
+            "the doomed states, and only if the model has finitely many states and no delays"
         )
     return "doomed"
 
