@@ -362,13 +362,26 @@ class Chain:
         """Return for each state whether it is extinct, by this criterion or by the default one."""
         chosen = choose_criterion(criterion, bool(self.parameters), whole_chain=True)
         if isinstance(chosen, Condition):
-            rule = Ending(chosen).checked(self.table, self.start).rule(self.table, self.start, None)
-            return np.concatenate(
-                list(self.enumerable().map(lambda _, z: outcomes_of(rule, z) > 0))
-            )
+            return self._ends(Ending(chosen))
         if chosen == "silent":
             return self.silent
         return self.regions == A if self.parameters and self.parameters.spike_rate else self.doomed
+
+    def meets(self, condition: Condition) -> Bools:
+        """Return for each state whether a condition holds in it, in the order of `states`.
+
+        Unlike `extinct`, this does not add the silent states.
+        """
+        if not isinstance(condition, Condition):
+            raise TypeError(
+                f"meets takes a condition such as count(potential=2) == 0, not {condition!r}"
+            )
+        return self._ends(Ending("never", (condition,)))
+
+    def _ends(self, ending: Ending) -> Bools:
+        """Return for each state whether it is extinct or meets a goal."""
+        rule = ending.checked(self.table, self.start).rule(self.table, self.start, None)
+        return np.concatenate(list(self.enumerable().map(lambda _, z: outcomes_of(rule, z) > 0)))
 
     def blocks(self) -> Blocks:
         """Return the blocks T and r of the generator: the rates within R*, and from R* into A."""

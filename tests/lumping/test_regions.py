@@ -6,6 +6,7 @@ import pytest
 from helpers import paper_network
 
 import spikenet as sn
+from spikenet.model import ModelError
 from spikenet.variants import LeakyNeuron, RefractoryNeuron, ReliableSynapse
 
 
@@ -90,3 +91,22 @@ def test_a_state_that_cannot_spike_at_once_can_lie_on_a_cycle_with_a_spike():
     neuron = RefractoryNeuron(threshold=0, spike_rate=1)
     chain = sn.lump(sn.Network.complete(1, neuron, ReliableSynapse()))
     assert chain.regions.tolist() == [0, 0]
+
+
+def test_meets_gives_the_states_of_a_condition_and_adds_no_silent_ones():
+    chain = sn.lump(paper_network(4, 1, loss_rate=4))
+    z = chain.states
+    condition = (sn.count(potential=1) == 3) | (0.1 * sn.count(facilitated=True) > 0.3)
+    expected = (z[:, 2] + z[:, 3] == 3) | (z[:, 1] + z[:, 3] == 4)
+    assert (chain.silent & ~expected).any()
+    assert chain.meets(condition).tolist() == expected.tolist()
+    assert chain.extinct(condition).tolist() == (expected | chain.silent).tolist()
+    with pytest.raises(TypeError, match="takes a condition"):
+        chain.meets(sn.count(potential=1))
+
+
+def test_with_delays_the_refusal_of_doom_does_not_advise_the_exact_solver():
+    neuron, synapse = sn.Neuron(threshold=1, spike_rate=10.0), sn.Synapse(loss_rate=4.0)
+    delayed = sn.Network.complete(4, neuron, synapse, delay=0.1)
+    with pytest.raises(ModelError, match=r"Use criterion='silent' or a condition.*no delays"):
+        sn.Simulation(delayed, criterion="doomed")

@@ -53,7 +53,7 @@ def require_irreducible(network: Network, chain: Chain) -> str:
     if includes_itself and len(sizes) == 1:
         return f"R* is {verdict} in the network itself"
     covered = f"R* is {verdict} in {len(sizes)} networks of {min(sizes)} to {max(sizes)} neurons"
-    return covered + (", and one is the network itself" if includes_itself else "")
+    return covered + (", including the network that you gave" if includes_itself else "")
 
 
 def regions_in_words(network: Network, chain: Chain) -> str:
