@@ -3,7 +3,6 @@
 import os
 import sys
 
-import pytest
 from hypothesis import settings
 from hypothesis.internal.conjecture import providers
 
@@ -23,10 +22,3 @@ settings.register_profile("thorough", max_examples=2000)
 # No setting turns that off, so the function that collects them is made to return none.
 if hasattr(providers, "Constants"):
     providers._get_local_constants = providers.Constants
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.get_closest_marker("thorough"):
-            item.add_marker("slow")

@@ -21,6 +21,7 @@ def run_pytest(source, folder, *options):
     return subprocess.run(command, capture_output=True, text=True, cwd=folder, timeout=600).stdout
 
 
+@pytest.mark.slow
 def test_a_users_own_pytest_file_passes(tmp_path):
     output = run_pytest(USERS_TESTS.read_text(encoding="utf-8"), tmp_path)
     assert output.splitlines()[-1].startswith("3 passed"), output

@@ -34,9 +34,13 @@ RESULTS = {
     ),
     "line": (2, lambda: sn.qsd(ferrari(3))),
     "self-edges": (2, lambda: sn.qsd(sn.Network.complete(3, NEURON, SYNAPSE, self_edges="keep"))),
-    "blocks": (2, lambda: sn.study(BLOCKS, replicates=50, **QUICK)),
-    "floor": (2, lambda: sn.study(BACKGROUND, criterion=FLOOR, replicates=50, **QUICK)),
-    "stimuli": (2, lambda: sn.replicate(KICKED, 9, [1], stimuli=[drive(rate=1), (0.5, excite(0))])),
+    # A study holds a mean field, which needs format 3 unless the model is the paper's.
+    "blocks": (3, lambda: sn.study(BLOCKS, replicates=50, **QUICK)),
+    "floor": (3, lambda: sn.study(BACKGROUND, criterion=FLOOR, replicates=50, **QUICK)),
+    "stimuli": (
+        2,
+        lambda: sn.replicate(KICKED, 9, [1], stimuli=[drive(rate=1), (0.5, excite(0))], rng=1),
+    ),
     "race": (2, lambda: sn.first_passage(KICKED, {"lit": READY >= 6})),
     "end": (2, lambda: sn.qsd(paper_network(5, 1, 4)).before_extinction([0, 1])),
     "sweep": (

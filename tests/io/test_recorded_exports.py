@@ -80,7 +80,7 @@ def test_exports_of_spikes_need_spikes(runs):
     for export in (to_pandas, lambda result: to_neo(result, "s")):
         with pytest.raises(ValueError, match="spikes=True"):
             export(plain)
-    with pytest.raises(TypeError, match="no mean level"):
+    with pytest.raises(TypeError, match="cannot hold the mean level"):
         to_pandas(runs, level=sn.total("potential"))
 
 

@@ -88,6 +88,7 @@ def assert_bounded(formula, rng):
             assert not values[-1] < low - 1e-9 * abs(low)
 
 
+@pytest.mark.slow
 @claim(decaying_networks(), seeds(), examples=5)
 def test_the_scheduler_thins_to_the_rates_of_the_hooks(network, seed):
     exact_checks.events_follow_hooks(network, seed)
@@ -109,7 +110,6 @@ def test_the_scheduler_delivers_each_spike_after_its_delay(network, seed):
     assert (run.network, run.in_flight) == (stepped.network, stepped.in_flight)
 
 
-@pytest.mark.slow
 @claim(with_delays(decaying_networks()), seeds(), examples=6)
 def test_the_scheduler_thins_with_spikes_in_flight(network, seed):
     exact_checks.events_follow_hooks(network, seed, 40)
@@ -132,6 +132,7 @@ def test_recorded_states_are_right_between_events(network, seed):
         sim.run(next_time)
 
 
+@pytest.mark.slow
 @claim(decaying_networks(), seeds(), examples=20)
 def test_the_machine_code_does_what_the_hooks_do(network, seed):
     later = sn.Simulation(network, rng=seed, recorders=[]).run(0.7).network

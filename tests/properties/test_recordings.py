@@ -200,6 +200,7 @@ def replayed(network, spikes, times):
         cells = [(capture(neuron), cell[1]) for neuron, cell in zip(neurons, cells, strict=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "scheduler"])
 def test_decaying_fields_follow_from_the_recorded_spikes(engine):
     criteria = st.sampled_from(["silent", "never", sn.total("potential") <= 0.5])

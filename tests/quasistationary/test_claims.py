@@ -159,8 +159,10 @@ def test_a_study_does_not_decide_between_two_long_lived_states():
 
 def test_advice_names_only_what_applies_and_an_effort_that_suffices():
     neuron = LeakyNeuron(threshold=1, spike_rate=10, leak_rate=1)
+    with pytest.raises(TooLargeError, match=r"or use replicate$"):
+        sn.qsd(sn.Network.lattice(5, neuron, sn.Synapse(loss_rate=4)), "particles", effort=1e-9)
     network = sn.Network.complete(5, neuron, sn.Synapse(loss_rate=4))
-    with pytest.raises(TooLargeError, match=r"or use replicate$") as caught:
+    with pytest.raises(TooLargeError, match=r"or use mean_field or replicate$") as caught:
         sn.qsd(network, "particles", effort=1e-9)
     least = float(str(caught.value).split("at least ")[1].split()[0])
     with pytest.warns(SpikenetWarning, match="Raise effort"):

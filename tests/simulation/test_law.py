@@ -163,7 +163,7 @@ def test_a_huge_threshold_costs_nothing_unless_its_levels_are_asked_for(criterio
     assert len(sn.Simulation(net, rng=1, criterion=criterion).run().run(9).spikes) == 50
     with pytest.raises(TooLargeError, match="threshold"):
         sn.Simulation(net, recorders=[HeadCountRecorder(every=1)])
-    with pytest.raises(TooLargeError, match="levels"):
+    with pytest.raises(TooLargeError, match="head counts up to a threshold"):
         _ = net.head_counts
 
 

@@ -127,4 +127,5 @@ def test_a_study_from_the_command_line(tmp_path, capsys, monkeypatch):
     data = sn.io.to_xarray(found.ensemble)
     assert np.array_equal(data.total_potential, found.ensemble.mean(POTENTIAL), equal_nan=True)
     axes = sn.plot.sheet(found).axes
-    assert axes[2].get_ylabel() == axes[3].get_xlabel() == "total('potential')"
+    assert axes[2].get_ylabel() == "potential per neuron,\nmean of those alive"
+    assert axes[3].get_xlabel() == "total('potential')"
