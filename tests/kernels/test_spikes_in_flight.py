@@ -63,7 +63,7 @@ def test_the_particles_find_the_extinction_rate_with_a_spike_in_flight():
 def test_the_particles_agree_with_replicates_where_fields_decay_and_delays_differ():
     delays = np.add.outer(np.arange(4), 2 * np.arange(4)) / 10 * (1 - np.eye(4))
     network = sn.Network.complete(
-        4, FadingNeuron(spike_rate=4), ReliableSynapse(), weight=0.4, delay=delays
+        4, FadingNeuron(spike_rate=4), ReliableSynapse(), weight=0.12, delay=delays
     )
     runs = sn.replicate(network, 40_000, [10, 2000], rng=1, workers=1)
     later = runs.extinction_times[runs.extinction_times > 10] - 10
