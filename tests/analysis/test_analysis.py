@@ -63,6 +63,7 @@ def test_a_study_derives_its_table_once(network, walks):
     assert len(walks) == 1
 
 
+@pytest.mark.slow
 def test_a_study_without_a_table_searches_once_and_traces_once(walks, monkeypatch):
     traces = calls_of(monkeypatch, expressions, "trace_cells")
     options = {"effort": 0.004, "replicates": 20, "until": 1, "workers": 1, "max_cells": 50}

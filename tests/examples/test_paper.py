@@ -151,6 +151,7 @@ def check_the_time_scales(figure, output):
 
 
 # This is one test, so that the workers of a parallel run do not each make all the figures.
+@pytest.mark.slow
 def test_the_paper_is_reproduced(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", ["reproduce.py", "--quick", "--output", str(tmp_path)])
